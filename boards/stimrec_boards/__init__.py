@@ -1,0 +1,1 @@
+"""The built-in board files, one TOML file a board."""

@@ -1,0 +1,174 @@
+"""What the core asks of a board. The RP2 drivers and the emulator's models both implement it.
+
+No method may block or allocate unless it says so. Every integer stays below 2**30, from where a
+32-bit MicroPython allocates. A *tick* is a conversion's index modulo 2**24.
+"""
+
+TICK_MASK = 0xFFFFFF
+MS_MASK = 0x3FFFFFFF
+
+LOOKAHEAD_MS = 60
+"""The core queues no pulse further ahead than this, so a hung interpreter ends the train."""
+MIN_LEAD_MS = 3
+"""The core queues no pulse closer to its tick than this."""
+QUEUE_PULSES = 8
+"""The most pulses that the core keeps queued and unfinished."""
+MODE_GUARD_US = 10
+"""Current mode begins this long before the first phase, and ends this long after the second."""
+
+# What the converter's inputs are switched to: the values of the ADS131M08's MUX field.
+MUX_PINS = 0
+MUX_SHORTED = 1
+MUX_TEST_POSITIVE = 2
+MUX_TEST_NEGATIVE = 3
+
+
+def ticks_between(earlier: int, later: int) -> int:
+    """Signed distance between two ticks, across the wrap."""
+    return ((later - earlier + 0x800000) & TICK_MASK) - 0x800000
+
+
+class Pulse:
+    """One pulse. With t = 0 at the data-ready edge of conversion `tick`, and times in µs:
+
+    0                          blanking on
+    pre_blank - MODE_GUARD     current mode
+    pre_blank                  first phase, at DAC code `code1`
+    + phase1                   gap
+    + gap                      second phase, at DAC code `code2`
+    + phase2 = end             both phase lines off
+    end + MODE_GUARD           active short
+    end + post_blank           blanking off
+
+    The first phase is on the cathodic line, unless `anodic_first`.
+    """
+
+    def __init__(self) -> None:
+        self.tick = 0
+        self.pre_blank_us = 0
+        self.phase1_us = 0
+        self.gap_us = 0
+        self.phase2_us = 0
+        self.post_blank_us = 0
+        self.anodic_first = 0
+        self.code1 = 0
+        self.code2 = 0
+
+
+class Stage:
+    """The pulse generator, the DAC, the high-voltage line and the two safety inputs.
+
+    A stage begins no pulse while either safety input is active, nor any pulse after one was,
+    until the next `enable`. It sees to that by itself, without waiting for the core.
+    """
+
+    def enable(self) -> None:
+        """Empty the queue, zero `finished`, clear the inputs' latches, turn high voltage on.
+
+        The converter is running, and no pulse is under way. May take a millisecond.
+        """
+        raise NotImplementedError
+
+    def queue(self, pulse: Pulse) -> None:
+        """Copy `pulse`, to be played once. It is due after every pulse queued before it ends."""
+        raise NotImplementedError
+
+    def finished(self) -> int:
+        """Pulses played to their end since `enable`. It holds its value after `safe`."""
+        raise NotImplementedError
+
+    def halt(self) -> None:
+        """Let no further pulse begin. One that is under way runs to its end."""
+        raise NotImplementedError
+
+    def busy(self) -> bool:
+        """Whether a pulse is under way. Once false after `halt`, `finished` is final."""
+        raise NotImplementedError
+
+    def safe(self) -> None:
+        """Phase lines off, active short, blanking off, high voltage off, nothing queued.
+
+        Works in any state. It first halts, and waits for a pulse under way (10 ms at most).
+        """
+        raise NotImplementedError
+
+    def emergency_stop(self) -> bool:
+        """Whether the stop input is active, or has held back a pulse since `enable`.
+
+        After `safe`, only whether it is active.
+        """
+        raise NotImplementedError
+
+    def compliance_fault(self) -> bool:
+        """The same for the compliance input, which an open electrode raises."""
+        raise NotImplementedError
+
+
+class Converter:
+    """The ADC chips and their ring of frames."""
+
+    first_tick = 0
+    """The tick of the first frame that the last `read` gave."""
+    crc_errors = 0
+    """Frames dropped for a bad CRC since `start`, modulo 2**24."""
+
+    def start(self, rate_hz: int, mux: int) -> bool:
+        """Reset, check and configure the chips, then convert from tick 0 on.
+
+        False where a chip fails a check. May allocate, and take up to 100 ms.
+        """
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        raise NotImplementedError
+
+    def tick(self) -> int:
+        """The tick of the newest conversion, read or not. `TICK_MASK` before the first."""
+        raise NotImplementedError
+
+    def pending(self) -> int:
+        """How many conversions `read` has neither given nor skipped yet."""
+        raise NotImplementedError
+
+    def read(self, buffer: bytearray, offset: int, frames: int) -> int:
+        """Copy up to `frames` consecutive, checked frames, and return how many.
+
+        A frame is three big-endian bytes for each of the board's channels. Frames that were
+        missed, overrun or damaged are skipped, so `first_tick` shows the exact gap.
+        """
+        raise NotImplementedError
+
+
+class Link:
+    """The byte stream to the host."""
+
+    def read(self, buffer: bytearray, offset: int, size: int) -> int:
+        """Copy up to `size` bytes that have arrived, and return how many."""
+        raise NotImplementedError
+
+    def write(self, buffer: bytearray, offset: int, size: int) -> int:
+        """Send as many of `size` bytes as fit at once, and return how many."""
+        raise NotImplementedError
+
+    def connected(self) -> bool:
+        """False where the link is known to be down (no DTR). True where that cannot be known."""
+        raise NotImplementedError
+
+
+class System:
+    """Clock, watchdog and the checksum, whose fast form differs from board to board."""
+
+    watchdog_reset = False
+    """Whether the watchdog caused the last boot, other than at the host's request."""
+
+    def now_ms(self) -> int:
+        """Milliseconds modulo 2**30."""
+        raise NotImplementedError
+
+    def feed_watchdog(self) -> None:
+        """Called once in each turn of the loop."""
+        raise NotImplementedError
+
+    def crc32(self, buffer: bytearray, start: int, stop: int, out: bytearray, at: int) -> None:
+        """Write zlib's CRC-32 of `buffer[start:stop]` to `out[at:at + 4]`, little-endian."""
+        raise NotImplementedError

@@ -1,0 +1,182 @@
+"""Board files: channels, gains, pins and limits, read by firmware, host and emulator alike."""
+
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stimrec.errors import InputError
+from stimrec.pins import Pins
+from stimrec.recording import ChannelKind
+from stimrec.tomlfile import Strict, read_toml, validate
+
+INPUTS_PER_CONVERTER = 8
+FULL_SCALE_COUNTS = 1 << 23
+FULL_SCALE_V = 1.2
+DAC_STEPS = 4096
+IMPULSE_LENGTH_US = {2000: 1000, 4000: 750, 8000: 375}
+"""How far back a sample's sinc filter reaches, by rate. Its delay is half of that."""
+
+Rate = Literal[2000, 4000, 8000]
+
+
+class Converter(Strict):
+    """The ADS131M08 chips."""
+
+    chips: Literal[1, 2] = 1
+    rate_hz: Rate = 4000
+    """The rate used unless another is asked for."""
+    max_rate_hz: Rate = 8000
+
+
+class Array(Strict):
+    """A linear electrode array, digitised as single differentials."""
+
+    name: str = Field(min_length=1)
+    electrodes: int = Field(ge=2, le=17)
+    ied_mm: float = Field(gt=0, le=50)
+    shape: Literal["bar", "point"] = "point"
+
+
+class BoardChannel(Strict):
+    """One streamed converter input: `value = offset + volts * units_per_volt`."""
+
+    name: str = Field(min_length=1, max_length=32)
+    input: int = Field(ge=0, le=15)
+    """0-7 on the first converter, 8-15 on the second."""
+    kind: ChannelKind = "emg"
+    unit: str = "uV"
+    units_per_volt: float = Field(gt=0)
+    offset: float = 0.0
+    gain: Literal[1, 2, 4, 8, 16, 32, 64, 128] = 1
+    """The converter's own gain."""
+    array: str | None = None
+
+    @property
+    def units_per_count(self) -> float:
+        return self.units_per_volt * FULL_SCALE_V / self.gain / FULL_SCALE_COUNTS
+
+
+class Limits(Strict):
+    """What the firmware refuses to exceed."""
+
+    max_current_ma: float = Field(gt=0, le=100)
+    max_charge_uc: float = Field(gt=0, le=100)
+    """Charge in one phase."""
+    max_imbalance_nc: float = Field(gt=0, le=100)
+    """Net charge of one pulse, which the DAC's rounding leaves in an asymmetric one."""
+    max_rms_ma: float = Field(gt=0, le=50)
+    max_train_s: int = Field(ge=1, le=1800)
+
+
+class Stage(Strict):
+    """The output stage."""
+
+    step_ua: int = Field(ge=1, le=100)
+    """Current for one step of the 12-bit DAC."""
+    compliance_v: float = Field(gt=0, le=500)
+
+
+class Board(Strict):
+    """A validated board file."""
+
+    format: Literal[1]
+    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,31}$")
+    description: str = ""
+    chip: Literal["rp2040", "rp2350"] = "rp2040"
+    link_bytes_s: int = Field(default=500_000, gt=0)
+    """What the USB link is trusted to carry."""
+    converter: Converter = Converter()
+    stage: Stage
+    limits: Limits
+    pins: Pins
+    arrays: tuple[Array, ...] = ()
+    channels: tuple[BoardChannel, ...] = Field(min_length=1, max_length=16)
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        inputs = INPUTS_PER_CONVERTER * self.converter.chips
+        for key in ("name", "input"):
+            values = [getattr(channel, key) for channel in self.channels]
+            if twice := [value for value in values if values.count(value) > 1]:
+                raise ValueError(f"two channels have the {key} {twice[0]!r}")
+        for channel in self.channels:
+            if channel.input >= inputs:
+                raise ValueError(f"channel {channel.name}: input must be 0-{inputs - 1}")
+            if channel.array not in (None, *(array.name for array in self.arrays)):
+                raise ValueError(f"channel {channel.name}: no array is named {channel.array!r}")
+            if channel.kind == "emg" and channel.unit != "uV":
+                raise ValueError(f"channel {channel.name}: the unit of EMG must be 'uV'")
+        for array in self.arrays:
+            count = sum(channel.array == array.name for channel in self.channels)
+            if count != array.electrodes - 1:
+                raise ValueError(
+                    f"array {array.name}: {array.electrodes} electrodes give "
+                    f"{array.electrodes - 1} channels, but {count} name it"
+                )
+        if len({array.ied_mm for array in self.arrays}) > 1:
+            raise ValueError("the arrays of one board must have the same ied_mm")
+        return self
+
+    @model_validator(mode="after")
+    def _check_hardware(self) -> Self:
+        converter = self.converter
+        if len(self.pins.adc_cs) != converter.chips:
+            raise ValueError(f"pins.adc_cs must list {converter.chips} pin(s), one a converter")
+        if converter.rate_hz > converter.max_rate_hz:
+            raise ValueError("converter.rate_hz is above converter.max_rate_hz")
+        needed = self.stream_bytes_s(converter.max_rate_hz)
+        if needed > self.link_bytes_s:
+            raise ValueError(
+                f"{len(self.channels)} channels at {converter.max_rate_hz} Hz need {needed} "
+                f"bytes/s, but the link carries {self.link_bytes_s}: lower converter.max_rate_hz"
+            )
+        reach_ma = self.stage.step_ua * (DAC_STEPS - 1) / 1000
+        if self.limits.max_current_ma > reach_ma:
+            raise ValueError(f"limits.max_current_ma is above the DAC's reach of {reach_ma:g} mA")
+        return self
+
+    def stream_bytes_s(self, rate_hz: int) -> int:
+        """The link's load: three bytes a sample, and 5 % for framing and events."""
+        return round(1.05 * 3 * len(self.channels) * rate_hz)
+
+    def firmware_settings(self) -> dict[str, Any]:
+        """This board as the firmware holds it: integers in the protocol's units, and text."""
+        limits = self.limits
+        return {
+            "name": self.name,
+            "chip": self.chip,
+            "chips": self.converter.chips,
+            "rate_hz": self.converter.rate_hz,
+            "max_rate_hz": self.converter.max_rate_hz,
+            "inputs": tuple(channel.input for channel in self.channels),
+            "gains": tuple(channel.gain for channel in self.channels),
+            "pins": self.pins.model_dump(),
+            "step_ua": self.stage.step_ua,
+            "max_current_ua": round(limits.max_current_ma * 1000),
+            "max_charge_nc": round(limits.max_charge_uc * 1000),
+            "max_imbalance_nc": round(limits.max_imbalance_nc),
+            "max_rms_ua": round(limits.max_rms_ma * 1000),
+            "max_train_s": limits.max_train_s,
+            "board_json": self.model_dump_json(exclude_defaults=False).encode(),
+        }
+
+
+def builtin_boards() -> list[str]:
+    files = resources.files("stimrec_boards").iterdir()
+    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+
+
+def load_board(board: Board | str | PathLike[str]) -> Board:
+    """Load a built-in board by name, or a board file by path."""
+    if isinstance(board, Board):
+        return board
+    if board in builtin_boards():
+        path = Path(str(resources.files("stimrec_boards") / f"{board}.toml"))
+    elif not (path := Path(board)).exists():
+        raise InputError(
+            f"No board {str(board)!r}. Give one of {', '.join(builtin_boards())}, or a TOML file."
+        )
+    return validate(Board, read_toml(path), path.name)
