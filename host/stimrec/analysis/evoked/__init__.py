@@ -1,0 +1,1 @@
+"""Electrically evoked signals: pulses, M-waves and what follows from them."""

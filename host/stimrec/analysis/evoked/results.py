@@ -1,0 +1,83 @@
+"""What evoked analysis adds to the results. Field names are keys of `analyze --json`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class MWave:
+    """The response to one pulse, or the average of several. Times count from the pulse."""
+
+    responses: int = 0
+    """How many whole responses are behind it."""
+    current_ma: float | None = None
+    """Their mean current."""
+    peak_to_peak_uv: float | None = None
+    latency_ms: float | None = None
+    duration_ms: float | None = None
+    area_uv_ms: float | None = None
+    noise_uv: float | None = None
+    """The RMS of the noise that is left in the average."""
+    late_peak_to_peak_uv: float | None = None
+    """Of a separate, later response such as the H-reflex."""
+    present: bool = False
+    """Whether a wave stands out of the noise."""
+    trusted: bool = False
+    """Whether `peak_to_peak_uv` is a measurement, be it of a wave or of its absence."""
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecruitmentPoint:
+    """The mean of the responses at one intensity."""
+
+    current: float
+    peak_to_peak_uv: float
+    sd_uv: float | None = None
+    """The standard deviation of peak-to-peak among the responses."""
+    area_uv_ms: float | None = None
+    late_peak_to_peak_uv: float | None = None
+    responses: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class MotorUnitCount:
+    """The incremental estimate of McComas: the maximal M-wave over the mean first increment."""
+
+    count: float | None = None
+    increments: int = 0
+    mean_increment_uv_ms: float | None = None
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recruitment:
+    """M-wave size against stimulus intensity. Currents are in `unit`."""
+
+    unit: str = "mA"
+    """`""` where the file does not say."""
+    points: tuple[RecruitmentPoint, ...] = ()
+    threshold: float | None = None
+    """The current that gives 5 % of the largest M-wave."""
+    half: float | None = None
+    """The current that gives 50 %."""
+    maximal: float | None = None
+    """The current that gives 95 %; `None` unless the curve levels off."""
+    max_peak_to_peak_uv: float | None = None
+    window_ms: tuple[float, float] | None = None
+    """The span after the pulse in which every response was measured."""
+    motor_units: MotorUnitCount | None = None
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crosstalk:
+    """What electrodes over another muscle pick up of the stimulated one (Merletti 1992, X)."""
+
+    name: str
+    """The other array or channel."""
+    index_pct: float | None = None
+    """Its peak-to-peak, as a share of that over the stimulated muscle."""
+    arv_index_pct: float | None = None
+    dd_to_sd: float | None = None
+    """Its DD over its SD amplitude: small for crosstalk, near 1 above active fibres."""
+    flags: tuple[str, ...] = ()
