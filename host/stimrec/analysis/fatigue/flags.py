@@ -1,0 +1,17 @@
+"""Why a fatigue index is missing or needs care, in words."""
+
+FLAGS = {
+    "too_few_epochs": "Too few epochs have a value for a fit.",
+    "starts_late": "The values start too late to tell where the variable began.",
+    "initial_uncertain": "The initial value is too uncertain to normalise by.",
+    "bend_unresolved": "The course bends, but the data cannot fix its initial slope; "
+    "the line gives the mean rate of change.",
+    "first_epoch_left_out": "The first epoch lies far off the course of the rest, "
+    "and was left out of the curve.",
+    "turns_back": "The variable turns back, so the curve covers only the part before the turn.",
+    "poor_fit": "The curve misses the shape of the course; look at the plot before using it.",
+    "no_5s_slope": "The first 5 s hold too few values for a slope of their own.",
+    "no_reference": "The first epochs have no positive value to refer the area ratio to.",
+    "no_temperature": "The skin temperature was missing or implausible, "
+    "so CV and frequencies could not be corrected.",
+}

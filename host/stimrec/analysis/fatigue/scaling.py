@@ -1,0 +1,44 @@
+"""Tests for pure time scaling, `x2(t) = h x1(k t - d)` (Merletti 1992, appendix and Fig. 14)."""
+
+import numpy as np
+
+from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS
+from stimrec.analysis.fatigue.regression import Noise, solve
+from stimrec.analysis.fatigue.results import Relation
+from stimrec.recording import Floats
+
+LAGS_S = np.geomspace(1e-4, 0.04, 160)
+"""Lags 4 % apart, which hold the first zero of any spectrum centred from 7 to 2000 Hz."""
+MIN_MDF_RANGE = 0.02
+"""Where MDF changes by less than this share, a slope against it is only noise."""
+
+
+def zero_crossing_ms(frequency_hz: Floats, power: Floats) -> Floats:
+    """The first zero of the autocorrelation of each spectrum (..., lines); NaN where it has none.
+
+    The autocorrelation is the spectrum's cosine transform, so it can be had at any lag, and the
+    result does not depend on the sampling rate.
+    """
+    correlation = power @ np.cos(2 * np.pi * np.outer(frequency_hz, LAGS_S))
+    after = np.argmax(correlation <= 0, axis=-1)
+    above = np.take_along_axis(correlation, after[..., None] - 1, axis=-1)[..., 0]
+    below = np.take_along_axis(correlation, after[..., None], axis=-1)[..., 0]
+    share = above / np.where(after > 0, above - below, np.nan)
+    return 1000 * (LAGS_S[after - 1] + share * (LAGS_S[after] - LAGS_S[after - 1]))
+
+
+def relate(mdf: Floats, other: Floats) -> Relation | None:
+    """Regress a variable on MDF, both as shares of their initial values with NaN where missing."""
+    kept = np.isfinite(mdf) & np.isfinite(other)
+    x, y = 100 * mdf[kept], 100 * other[kept]
+    if len(x) < MIN_CURVED_POINTS or np.ptp(x) < 100 * MIN_MDF_RANGE:
+        return None
+    line = solve(x[None], y)
+    noise = Noise.of(y, line.initial + line.slope * x, 2)
+    return Relation(
+        slope=float(line.slope[0]),
+        slope_ci=line.slope_interval(float(line.rss[0]) + noise.allowance()),
+        intercept_pct=float(line.initial[0]),
+        r=float(line.slope[0] * x.std() / y.std()) if np.ptp(y) else 0.0,
+        points=len(x),
+    )
