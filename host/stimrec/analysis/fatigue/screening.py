@@ -14,6 +14,7 @@ MATERIAL = 0.02
 """A departure smaller than this share of the variable does not matter, however clear it is."""
 MIN_SCREENED_POINTS = 10
 SMOOTH_DEGREE = 4
+RISE_SHARE = 2 / 3
 
 
 def first_is_stray(t: Floats, y: Floats) -> bool:
@@ -35,15 +36,19 @@ def first_is_stray(t: Floats, y: Floats) -> bool:
 
 
 def points_before_turn(t: Floats, y: Floats) -> int | None:
-    """How many points lead up to the top of a dome (ARV and RMS: Merletti 1992, IX), if any."""
+    """How many points make the rise of a dome (ARV and RMS: Merletti 1992, IX), if it is one.
+
+    The flat top is left out too, since an exponential forced through it starts too steeply.
+    """
     if len(t) < MIN_SCREENED_POINTS:
         return None
     smooth = _smooth(t, y)
-    noise = Noise.of(y, smooth, SMOOTH_DEGREE + 1)
-    needed = max(noise.allowance(SCREEN_P) ** 0.5, MATERIAL * abs(float(y.mean())))
+    clear = Noise.of(y, smooth, SMOOTH_DEGREE + 1).allowance(SCREEN_P) ** 0.5
     top = int(smooth.argmax())
     rise, fall = smooth[top] - smooth[0], smooth[top] - smooth[-1]
-    return top + 1 if min(rise, fall) > needed and top + 1 >= MIN_CURVED_POINTS else None
+    if rise < max(clear, MATERIAL * abs(float(y.mean()))) or fall < max(clear, MATERIAL * rise):
+        return None
+    return max(round(RISE_SHARE * top), MIN_CURVED_POINTS) if top >= MIN_CURVED_POINTS - 1 else None
 
 
 def misfits(fit: Fit, t: Floats, y: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Refer CV and the spectral variables to one skin temperature (Merletti 1990, Signal Processing)."""
+"""Refer CV and frequencies to one skin temperature (Merletti 1990, Signal Processing)."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
