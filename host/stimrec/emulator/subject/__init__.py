@@ -1,0 +1,7 @@
+"""A person behind the emulated board's electrodes: muscles, stimulation and the front end."""
+
+from stimrec.emulator.subject.settings import FrontEnd, Muscle, builtin_muscles, load_muscle
+from stimrec.emulator.subject.subject import Subject
+from stimrec.emulator.subject.truth import SpanTruth, Truth
+
+__all__ = ["FrontEnd", "Muscle", "SpanTruth", "Subject", "Truth", "builtin_muscles", "load_muscle"]

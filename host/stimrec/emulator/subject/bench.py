@@ -1,0 +1,208 @@
+"""The subject's clockwork: ticks and pulses lay waveforms on tapes, which the converter plays."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.board import Board
+from stimrec.emulator.source import Drive, Lines
+from stimrec.emulator.subject.belly import Belly
+from stimrec.emulator.subject.conductor import Discharges, Electrode
+from stimrec.emulator.subject.electrodes import Wiring, default_layout
+from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter
+from stimrec.emulator.subject.pool import TWITCH_MS
+from stimrec.emulator.subject.settings import FrontEnd, Muscle
+from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
+from stimrec.emulator.subject.stimulator import Delivery, artifact_uv, deliver, to_cells
+from stimrec.emulator.subject.task import Cycling
+from stimrec.emulator.subject.truth import Volley
+from stimrec.recording import Floats
+
+SEPTUM_MM = 5.0
+"""The gap between the muscle and its neighbour."""
+PULSE_SHAPES_KEPT = 16
+SHAKE_HZ = (1, 20)
+"""The band of movement artifacts."""
+SHAKE_TONES = 24
+
+
+class Bench:
+    """The state that `Subject` sets, and the signals that follow from it."""
+
+    def __init__(
+        self, board: Board, muscle: Muscle, front_end: FrontEnd, seed: int, keep_history: bool
+    ) -> None:
+        own, other, *electronics = np.random.SeedSequence(seed).spawn(5)
+        analog, digital, self._movement = (np.random.default_rng(each) for each in electronics)
+        self.board = board
+        self.own = Belly(muscle, own, 0.0)
+        self.neighbour = Belly(muscle, other, muscle.fibres.width_mm + SEPTUM_MM)
+        self.wiring = Wiring(default_layout(board, muscle))
+        self.stimulated = self.own
+        self.stimulator_mm = muscle.fibres.zones_mm[0]
+        self.stimulator_connected = True
+        self.held_deg = muscle.joint.reference_deg
+        self.history: list[Volley] | None = [] if keep_history else None
+        self._emg_rows = self.wiring.layout.channels
+        emg = [board.channels[row] for row in self._emg_rows]
+        rail_uv = np.array([RAIL_V * channel.units_per_volt / channel.gain for channel in emg])
+        self.amplifiers = Amplifiers(front_end, rail_uv, len(self.wiring.electrodes), analog)
+        self._converter = Converter(board, digital)
+        self._sensors = [
+            (row, each.kind) for row, each in enumerate(board.channels) if each.kind != "emg"
+        ]
+        self._actions: list[tuple[float, int, Callable[[], object]]] = []
+        self._order = itertools.count()
+        self._shake: tuple[int, Floats, Floats] | None = None
+        self._delivery = lru_cache(PULSE_SHAPES_KEPT)(self._deliver)
+        self._pulse_waves = lru_cache(PULSE_SHAPES_KEPT)(self._draw_pulse)
+        self.start(board.converter.rate_hz)
+
+    @property
+    def now_s(self) -> float:
+        return self._cell / CELL_HZ
+
+    @property
+    def angle_deg(self) -> float:
+        """In the middle of this tick."""
+        return float(self._angles_deg(np.array(TICK_CELLS / 2)))
+
+    @property
+    def off_motor_point_mm(self) -> float:
+        return min(abs(self.stimulator_mm - zone) for zone in self.own.muscle.fibres.zones_mm)
+
+    def start(self, fs_hz: int) -> None:
+        self._cell = 0
+        self._converter.start(fs_hz)
+        self.amplifiers.start()
+        self._monitor = Tape(1)
+        self._shake = None
+        self.relax()
+        if self.history is not None:
+            self.history.clear()
+
+    def relax(self) -> None:
+        """Drop the force that is left."""
+        self._impulses = Tape(len(TWITCH_MS))
+        self._twitch = (LowPass(TWITCH_MS), LowPass(TWITCH_MS))
+
+    def schedule(self, t_s: float, action: Callable[[], object]) -> None:
+        heapq.heappush(self._actions, (t_s, next(self._order), action))
+
+    def shake(self, seconds: float, rms_uv: float) -> None:
+        """Give each electrode a slow random potential: a sum of tones."""
+        tones_hz = np.exp(self._movement.uniform(*np.log(SHAKE_HZ), SHAKE_TONES))
+        size = (len(self.wiring.electrodes), SHAKE_TONES)
+        weights = self._movement.normal(0, rms_uv / np.sqrt(SHAKE_TONES), size)
+        self._shake = (round(seconds * CELL_HZ), tones_hz, weights)
+        self._shaken = 0
+
+    def delivery(self, drive: Drive) -> Delivery:
+        return self._delivery(drive.changes, self.stimulator_connected)
+
+    def convert(self, samples: int, drives: Sequence[Drive]) -> NDArray[np.int32]:
+        per_sample = self._converter.cells_per_sample
+        end = self._cell + samples * per_sample
+        waiting = sorted(drives, key=lambda drive: -drive.sample)
+        pieces = [np.zeros((0, len(self.board.channels)), np.int32)]
+        while self._cell < end:
+            into_tick = self._cell % TICK_CELLS
+            if not into_tick:
+                self._tick()
+            stop = min(end, self._cell - into_tick + TICK_CELLS)
+            while waiting and waiting[-1].sample * per_sample < stop:
+                drive = waiting.pop()
+                self._pulse(drive.sample * per_sample, drive)
+            pieces.append(self._converter.convert(self._play(self._cell, stop)))
+            self._cell = stop
+        return np.concatenate(pieces)
+
+    def _tick(self) -> None:
+        while self._actions and self._actions[0][0] <= self.now_s + 1e-9:
+            heapq.heappop(self._actions)[2]()
+        for belly in (self.own, self.neighbour):
+            if firing := belly.tick():
+                self._fire(belly, self._cell, *firing, evoked=False)
+        self.amplifiers.add_background(self._cell, self.wiring.from_electrodes, self.wiring.lifted)
+        if self._shake:
+            self._add_shake(*self._shake)
+
+    def _add_shake(self, cells: int, tones_hz: Floats, weights: Floats) -> None:
+        age = np.arange(self._shaken, min(self._shaken + TICK_CELLS, cells))
+        fade = np.minimum(np.minimum(age, cells - age) / TICK_CELLS, 1)
+        tones = np.sin(2 * np.pi / CELL_HZ * np.outer(tones_hz, age) + tones_hz[:, None] ** 2)
+        self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ weights @ tones * fade)
+        self._shaken += TICK_CELLS
+        if self._shaken >= cells:
+            self._shake = None
+
+    def _pulse(self, cell: int, drive: Drive) -> None:
+        belly = self.stimulated
+        stimulator = Electrode(self.stimulator_mm, belly.across_mm)
+        delivery, artifact, blanked, current = self._pulse_waves(
+            drive.changes, self.stimulator_connected, self.wiring, stimulator
+        )
+        self.amplifiers.input.add(cell, artifact)
+        self.amplifiers.blanking.add(cell, blanked)
+        self._monitor.add(cell, current)
+        at_ms = cell % TICK_CELLS * CELL_MS
+        firing = belly.pool.stimulate(delivery.phases, self.off_motor_point_mm, at_ms)
+        self._fire(belly, cell, *firing, evoked=True)
+
+    def _deliver(self, changes: tuple[Lines, ...], connected: bool) -> Delivery:
+        return deliver(changes, self.amplifiers.settings, self.board.stage.compliance_v, connected)
+
+    def _draw_pulse(
+        self, changes: tuple[Lines, ...], connected: bool, wiring: Wiring, stimulator: Electrode
+    ) -> tuple[Delivery, Floats, Floats, Floats]:
+        delivery = self._delivery(changes, connected)
+        slew_v_s = self.amplifiers.settings.slew_v_s
+        artifact = artifact_uv(delivery, wiring.transfer_ohm(stimulator), slew_v_s)
+        return (
+            delivery,
+            to_cells(artifact),
+            to_cells(delivery.blanked),
+            to_cells(delivery.current_ma),
+        )
+
+    def _fire(
+        self, belly: Belly, cell: int, discharges: Discharges, twitches: Floats, *, evoked: bool
+    ) -> None:
+        if not len(twitches):
+            return
+        if belly is self.own:
+            self._impulses.add(cell, belly.pool.impulses(discharges, twitches))
+        if not self._emg_rows:
+            return
+        field = belly.field(self.wiring.electrodes, self.angle_deg)
+        self.amplifiers.add_signal(cell, field.waves(discharges, self.wiring.from_skin))
+        if self.history is not None and belly is self.own:
+            self.history.append(Volley(cell / CELL_HZ, evoked, discharges, field))
+
+    def _angles_deg(self, cells_into_tick: Floats) -> Floats:
+        if not isinstance(task := self.own.task, Cycling):
+            return np.array(self.held_deg)
+        return task.angle_at(self.own.task_s + cells_into_tick / CELL_HZ, self.own.muscle.joint)
+
+    def _play(self, start: int, stop: int) -> Floats:
+        """(board channels, cells), each in its channel's unit."""
+        signal = np.zeros((len(self.board.channels), stop - start))
+        signal[self._emg_rows] = self.amplifiers.play(start, stop)
+        impulses, monitor = self._impulses.play(start, stop), self._monitor.play(start, stop)
+        force = self._twitch[1](self._twitch[0](impulses)).sum(axis=0)
+        for row, kind in self._sensors:
+            if kind == "force":
+                signal[row] = force
+            elif kind == "angle":
+                signal[row] = self._angles_deg(np.arange(start, stop) % TICK_CELLS + 0.5)
+            elif kind == "temperature":
+                signal[row] = self.own.pool.temperature_degc
+            elif kind == "monitor":
+                signal[row] = monitor
+            else:
+                signal[row] = self.board.channels[row].offset
+        return signal

@@ -1,0 +1,179 @@
+"""From discharges to potentials on the skin: the finite-fibre model of the thesis (3.3-1a).
+
+Its equation 3-1 convolves the source, dVm/dt, with the field of a dipole that leaves the end plate
+in both directions and stops at the fibre's ends. Against the distance travelled, that field is
+geometry alone. So it is summed over a unit's fibres and transformed once, and a discharge at any
+CV reads the transform at the wavenumbers k = ω / CV. End effects need no term of their own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.emulator.subject.anatomy import Anatomy
+from stimrec.emulator.subject.signals import CELL_MS
+from stimrec.recording import Floats
+
+Spectra = NDArray[np.complex64]
+
+BAR_MM = 10.0
+FIBRE_RADIUS_MM = 0.025
+CONDUCTIVITY_RATIO = 1.0
+"""Inside a fibre over the tissue's, which is taken as uniform and isotropic."""
+FIELD_MM2 = 2 * CONDUCTIVITY_RATIO * FIBRE_RADIUS_MM**2 / 4
+"""The line source's σi a² / 4 σe, doubled by the insulating air above the skin."""
+
+SOURCE_UV = 96_000.0
+SOURCE_SCALES = 10
+"""Vm = 96 s³ exp(-s) mV (Rosenfalck's shape), which is over 3 % of its peak for 0.4 < s < 10."""
+SOURCE_TAIL = 1.5
+"""After this many depolarised lengths, Vm is under 0.1 % of its peak."""
+
+MAX_HZ = 800
+MAX_WAVENUMBER = 1.6
+"""Per mm. Beyond either limit, the source and the tissue leave less than 1 % of the peak."""
+WAVENUMBER_STEP = 2 * np.pi / 1024
+WINDOW_STEP_MS = 8
+"""Windows are multiples of this, which keeps their transforms fast."""
+
+
+@dataclass(frozen=True)
+class Electrode:
+    """A point, or a bar that lies across the fibres."""
+
+    along_mm: float
+    across_mm: float = 0.0
+    bar: bool = False
+
+
+@dataclass(frozen=True)
+class Discharges:
+    """Action potentials of motor units. Every array is (discharges,)."""
+
+    unit: NDArray[np.intp]
+    at_ms: Floats
+    cv_m_s: Floats
+    depolarised_mm: Floats
+    amplitude: Floats
+    """The membrane's swing, over a fresh fibre's."""
+
+
+class LeadField:
+    """What each electrode sees of each unit, with the muscle at one length."""
+
+    def __init__(
+        self, anatomy: Anatomy, electrodes: tuple[Electrode, ...], origin_mm: float, stretch: float
+    ) -> None:
+        """The fibres are stretched by the factor `stretch`, away from `origin_mm`."""
+        plate, *ends = (
+            origin_mm + stretch * (mm - origin_mm)
+            for mm in (anatomy.end_plate_mm, anatomy.proximal_end_mm, anatomy.distal_end_mm)
+        )
+        self.reach_mm = max(np.abs(end - plate).max() for end in ends)
+        travelled = np.arange(np.ceil(self.reach_mm) + 1)
+        fronts = np.stack(
+            [
+                np.maximum(plate[..., None] - travelled, ends[0][..., None]),
+                np.minimum(plate[..., None] + travelled, ends[1][..., None]),
+            ]
+        ).astype(np.float32)
+        nearness = np.stack([_nearness(anatomy, fronts, each) for each in electrodes], axis=-1)
+        dipole = np.diff(nearness, axis=1) * (FIELD_MM2 * anatomy.fibres)[:, None, None]
+        self._table = _transform(dipole)
+        self._rows = self._table.reshape(-1, len(electrodes))
+
+    def unit_spectra(self, depolarised_mm: float) -> Spectra:
+        """(units, wavenumbers, electrodes): each unit's potential against distance travelled."""
+        wavenumbers = (WAVENUMBER_STEP * np.arange(self._table.shape[1])).astype(np.float32)
+        return self._table * source(wavenumbers, np.float32(depolarised_mm))[:, None]
+
+    def window_ms(self, discharges: Discharges) -> int:
+        """How long until the last of these potentials has died away."""
+        distance_mm = self.reach_mm + SOURCE_TAIL * discharges.depolarised_mm
+        last_ms = (discharges.at_ms + distance_mm / discharges.cv_m_s).max()
+        return WINDOW_STEP_MS * int(last_ms / WINDOW_STEP_MS + 1)
+
+    def spectrum(self, discharges: Discharges, window_ms: int) -> Spectra:
+        """(lines, electrodes) in µV·ms: the sum of the potentials, at lines 1 / window apart."""
+        lower, upper = (
+            weight[:, None] @ field for weight, field in self._terms(discharges, window_ms)
+        )
+        return (lower + upper)[:, 0]
+
+    def spectra(self, discharges: Discharges, window_ms: int) -> Spectra:
+        """(lines, discharges, electrodes): the same, before they are summed."""
+        lower, upper = (
+            weight[..., None] * field for weight, field in self._terms(discharges, window_ms)
+        )
+        return lower + upper
+
+    def waves(self, discharges: Discharges, montage: Floats) -> Floats:
+        """(channels, cells) in µV from time 0. `montage` is (channels, electrodes)."""
+        window_ms = self.window_ms(discharges)
+        spectrum = montage @ self.spectrum(discharges, window_ms).T
+        to_cell_centres = np.exp(1j * np.pi * CELL_MS / window_ms * np.arange(spectrum.shape[1]))
+        return np.fft.irfft(spectrum * (to_cell_centres / CELL_MS), round(window_ms / CELL_MS))
+
+    def _terms(self, discharges: Discharges, window_ms: int) -> Iterator[tuple[Spectra, Spectra]]:
+        """The table's rows on either side of each wavenumber, after their (lines, discharges) weights."""
+        lines = np.arange(MAX_HZ * window_ms // 1000, dtype=np.float32)
+        omega = lines[:, None] * np.float32(2 * np.pi / window_ms)
+        wavenumber = omega / discharges.cv_m_s.astype(np.float32)
+        weight = source(wavenumber, discharges.depolarised_mm.astype(np.float32))
+        weight *= _phasor(omega * -discharges.at_ms.astype(np.float32))
+        weight *= (discharges.amplitude / discharges.cv_m_s).astype(np.float32)
+        points = self._table.shape[1]
+        place = np.minimum(wavenumber / np.float32(WAVENUMBER_STEP), np.float32(points - 2))
+        below = np.floor(place)
+        rows = below.astype(np.intp) + discharges.unit * points
+        upper = weight * (place - below)
+        yield weight - upper, self._rows.take(rows, axis=0)
+        yield upper, self._rows.take(rows + 1, axis=0)
+
+
+def source(
+    wavenumber: NDArray[np.float32], depolarised_mm: NDArray[np.float32] | np.float32
+) -> Spectra:
+    """The transform of dVm/dz in µV: 6 jq / (1 + jq)⁴ times `SOURCE_UV`, with q = k × scale."""
+    q = wavenumber * (depolarised_mm / SOURCE_SCALES)
+    return _phasor(np.pi / 2 - 4 * np.arctan(q)) * (6 * SOURCE_UV * q / np.square(1 + q * q))
+
+
+def _phasor(angle: NDArray[np.floating]) -> Spectra:
+    """exp(j angle). Real sines in single precision are ten times as fast as a complex `exp`."""
+    result = np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
+def _nearness(anatomy: Anatomy, fronts: NDArray[np.float32], electrode: Electrode) -> Floats:
+    """(units, steps): 1 / distance to the two wave fronts, summed, as a mean over the fibres."""
+    depth, across = (
+        mm[..., None].astype(np.float32) for mm in (anatomy.depth_mm, anatomy.across_mm)
+    )
+    across = across - electrode.across_mm + anatomy.tilt[:, None, None].astype(np.float32) * fronts
+    squared = np.square(fronts - electrode.along_mm) + depth * depth
+    if electrode.bar:
+        radial = np.sqrt(squared)
+        edges = [np.arcsinh((across + end) / radial) for end in (BAR_MM / 2, -BAR_MM / 2)]
+        inverse = (edges[0] - edges[1]) / BAR_MM
+    else:
+        inverse = 1 / np.sqrt(squared + across * across)
+    return inverse.sum(axis=0).mean(axis=1, dtype=np.float64)
+
+
+def _transform(dipole: Floats) -> Spectra:
+    """From (units, 1 mm steps, electrodes) to (units, wavenumbers, electrodes).
+
+    It undoes the smoothing of the 1 mm steps, and that of the linear interpolation to come.
+    """
+    wavenumber = np.arange(0, MAX_WAVENUMBER, WAVENUMBER_STEP)[:, None]
+    middle_mm = np.arange(dipole.shape[1]) + 0.5
+    smoothing = (
+        np.sinc(wavenumber / (2 * np.pi)) * np.sinc(middle_mm * WAVENUMBER_STEP / (2 * np.pi)) ** 2
+    )
+    kernel = np.exp(-1j * wavenumber * middle_mm) / smoothing
+    kernel[-2:] = 0
+    return kernel.astype(np.complex64) @ dipole.astype(np.complex64)

@@ -1,0 +1,143 @@
+"""From the electrodes to the converter's counts (Merletti 1992, IV F).
+
+electrodes -> differences -> slew limit -> high-pass -> rails -> blanking -> RC -> sinc -> counts
+
+The slew limit is the one stage that acts on each waveform before they are summed.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.board import FULL_SCALE_COUNTS, FULL_SCALE_V, IMPULSE_LENGTH_US, Board
+from stimrec.emulator.subject.settings import FrontEnd
+from stimrec.emulator.subject.signals import (
+    CELL_HZ,
+    CELL_US,
+    TICK_CELLS,
+    LowPass,
+    Tape,
+    limit_slew,
+)
+from stimrec.recording import Floats
+
+RAIL_V = 1.1 * FULL_SCALE_V
+"""The last amplifier saturates a little beyond the converter's range."""
+CORNER_MISMATCH = 4
+"""Capacitors differ this many times as much as the resistors that set the gain."""
+ANTI_ALIAS_US = 20.0
+SINC_STAGE_US = 250
+"""The longest stage of the converter's sinc³. At slower rates it averages results."""
+CONVERTER_NOISE_V = {2000: 4.25e-6, 4000: 5.35e-6, 8000: 7.56e-6}
+"""The ADS131M08's at a gain of 1."""
+OFFSET_V = 100e-6
+MAINS_HARMONICS = {1: 1.0, 3: 0.2}
+LIFTED_MAINS_UV = 3000.0
+LIFTED_NOISE_NV_RT_HZ = 3000.0
+"""An electrode that has left the skin is an aerial with a huge impedance."""
+
+
+class Amplifiers:
+    """The EMG channels, from the electrodes to the blanking switches' outputs."""
+
+    def __init__(
+        self, settings: FrontEnd, rail_uv: Floats, electrodes: int, rng: np.random.Generator
+    ) -> None:
+        self.settings = settings
+        self.rail_uv = rail_uv[:, None]
+        self.overdrive = 1.0
+        self._rng = rng
+        gain, corner = settings.mismatch * np.clip(rng.standard_normal((2, len(rail_uv))), -2, 2)
+        self._gain = 1 + gain[:, None]
+        self._tau_ms = 1000 / (2 * np.pi * settings.highpass_hz) * (1 + CORNER_MISMATCH * corner)
+        self._mains = rng.normal(0, 0.5, (electrodes, 2 * len(MAINS_HARMONICS)))
+        self._mains *= np.repeat(list(MAINS_HARMONICS.values()), 2)
+        self.start()
+
+    def start(self) -> None:
+        self.input = Tape(len(self._gain))
+        self.blanking = Tape(1)
+        self._baseline = LowPass(self._tau_ms)
+
+    def add_signal(self, cell: int, wave_uv: Floats) -> None:
+        """Pass a waveform through the slew limiter, onto the input."""
+        slew_v_s = self.settings.slew_v_s
+        self.input.add(cell, limit_slew(wave_uv, slew_v_s * CELL_US) if slew_v_s else wave_uv)
+
+    def add_background(self, cell: int, wiring: Floats, lifted: NDArray[np.bool_]) -> None:
+        """Add a tick of each electrode's noise and mains. `wiring` is (channels, electrodes)."""
+        settings = self.settings
+        density = np.where(lifted, LIFTED_NOISE_NV_RT_HZ, settings.noise_nv_rt_hz)
+        noise = self._rng.standard_normal((len(lifted), TICK_CELLS), dtype=np.float32)
+        turns = settings.mains_hz * cell / CELL_HZ % 1 + settings.mains_hz * _TICK_S
+        angles = (2 * np.pi * np.outer(list(MAINS_HARMONICS), turns)).astype(np.float32)
+        mains = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, TICK_CELLS)
+        pickup = wiring * np.where(lifted, LIFTED_MAINS_UV, settings.mains_uv) @ self._mains
+        mixing = np.hstack([wiring * density * (np.sqrt(CELL_HZ / 2) / 1000), pickup])
+        self.input.add(cell, mixing @ np.vstack([noise, mains]))
+
+    def play(self, start: int, stop: int) -> Floats:
+        """(channels, cells) in µV at the input."""
+        signal = self.input.play(start, stop)
+        signal -= self._baseline(signal)
+        signal *= self._gain * self.overdrive
+        np.minimum(signal, self.rail_uv, out=signal)
+        np.maximum(signal, -self.rail_uv, out=signal)
+        signal *= np.maximum(1 - self.blanking.play(start, stop), 0)
+        return signal
+
+
+class Converter:
+    """The RC filter at the converter's pins, its sinc filter, its noise and its 24 bits."""
+
+    def __init__(self, board: Board, rng: np.random.Generator) -> None:
+        self._board = board
+        self._rng = rng
+        channels = board.channels
+        self._zero = np.array([channel.offset for channel in channels])
+        self._counts_per_unit = np.array([1 / channel.units_per_count for channel in channels])
+        self._offset = rng.normal(0, OFFSET_V / FULL_SCALE_V * FULL_SCALE_COUNTS, len(channels))
+        self.start(board.converter.rate_hz)
+
+    def start(self, fs_hz: int) -> None:
+        self.cells_per_sample = CELL_HZ // fs_hz
+        self._kernel = _kernel(fs_hz).reshape(-1, self.cells_per_sample)
+        self._noise = CONVERTER_NOISE_V[fs_hz] / FULL_SCALE_V * FULL_SCALE_COUNTS
+        self._past: Floats | None = None
+
+    def convert(self, signal: Floats) -> NDArray[np.int32]:
+        """From (channels, cells) in the channels' units to (samples, channels).
+
+        A sample is made of the cells before its own.
+        """
+        if self._past is None:
+            self._past = np.repeat(signal[:, :1], self._kernel.size, axis=1)
+        samples = signal.shape[1] // self.cells_per_sample
+        cells = np.hstack([self._past, signal])
+        self._past = cells[:, -self._kernel.size :]
+        shares = cells.reshape(-1, self.cells_per_sample) @ self._kernel.T
+        shares = shares.reshape(len(cells), -1, len(self._kernel))
+        values = sum(shares[:, lag : lag + samples, lag] for lag in range(len(self._kernel)))
+        counts = self._rng.normal(0, self._noise, (samples, len(cells)))
+        counts += (np.transpose(values) - self._zero) * self._counts_per_unit + self._offset
+        return np.rint(counts).clip(-FULL_SCALE_COUNTS, FULL_SCALE_COUNTS - 1).astype(np.int32)
+
+
+_TICK_S = (np.arange(TICK_CELLS) + 0.5) / CELL_HZ
+
+
+@cache
+def _kernel(fs_hz: int) -> Floats:
+    """The weights of the cells before a sample, the oldest first, over a whole number of samples."""
+    step_us = CELL_US / 50
+    length_us = IMPULSE_LENGTH_US[fs_hz]
+    stage = round(min(length_us / 3, SINC_STAGE_US) / step_us)
+    sinc = np.convolve(np.convolve(np.ones(stage), np.ones(stage)), np.ones(stage))
+    later = round(length_us / step_us) - 3 * stage
+    averaged = np.pad(sinc, (1, later + 1)) + np.pad(sinc, (later + 1, 1))
+    reach_us = length_us + 1e6 / fs_hz
+    age_us = step_us * (np.arange(round(reach_us / step_us)) + 0.5)
+    response = np.convolve(averaged, np.exp(-age_us / ANTI_ALIAS_US))[: len(age_us)]
+    weights = np.interp(np.arange(CELL_US / 2, reach_us, CELL_US), age_us + step_us / 2, response)
+    return (weights / weights.sum())[::-1]

@@ -1,0 +1,165 @@
+"""A muscle at work: which units fire, how tired they are, and the twitches that they give."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.emulator.subject.anatomy import draw_anatomy
+from stimrec.emulator.subject.conductor import Discharges
+from stimrec.emulator.subject.settings import Muscle
+from stimrec.emulator.subject.signals import CELL_MS, TICK_MS
+from stimrec.emulator.subject.stimulator import Phase
+from stimrec.recording import Floats
+
+Indices = NDArray[np.intp]
+
+REFERENCE_DEGC = 32.0
+CV_PER_DEGC = 0.035
+"""The share by which CV rises with each degree (Merletti 1990)."""
+
+REFERENCE_PHASE_US = 100
+ANODIC_EFFICACY = 0.7
+"""An anodic phase excites only at the edges of its field, so it needs more current."""
+MOTOR_POINT_MM = 25.0
+"""This far from the motor point, thresholds have doubled."""
+LATENCY_SCATTER_MS = 0.4
+"""The axons' branches differ in length, so some units answer this much later than others."""
+
+TWITCH_MS = (90.0, 40.0)
+"""Times to peak of the slowest and the fastest twitch. A unit mixes the two by its rank."""
+FUSION_HZ = 18.0
+"""At this rate a unit gives 63 % of its tetanic force."""
+
+DRIVE_SCATTER = 0.03
+DRIVE_MEMORY_MS = 400.0
+"""A person who tracks a target wavers by this share of the drive, at about this pace."""
+RETRY_MS = 30.0
+"""A silent unit tests the drive again within this time, so that units do not start in step."""
+MIN_INTERVAL = 0.3
+"""The shortest firing interval, over the mean."""
+
+
+class Pool:
+    """The motor units of one muscle."""
+
+    def __init__(self, muscle: Muscle, seed: np.random.SeedSequence) -> None:
+        build, self._will, self._axons = (np.random.default_rng(each) for each in seed.spawn(3))
+        self.muscle = muscle
+        self.anatomy = draw_anatomy(muscle, build)
+        self.temperature_degc = REFERENCE_DEGC
+        count = muscle.units.count
+        self._fatigue = np.zeros(count)
+        self._since_ms = np.full(count, np.inf)
+        """From each unit's last discharge to the start of this tick."""
+        self._due_ms = np.zeros(count)
+        self._waver = 0.0
+        self._latency_ms = muscle.stimulation.latency_ms + LATENCY_SCATTER_MS * build.random(count)
+        self._fast_share = (np.arange(count) + 0.5) / count
+        self._drives = np.linspace(0, 1, 201)
+        forces = (
+            _fusion(self._rate_hz(self._drives[:, None], np.arange(count))) @ self.anatomy.fibres
+        )
+        self._efforts = forces / forces[-1]
+        self._tetanic_n = muscle.joint.mvc_n * self.anatomy.fibres / forces[-1]
+
+    def pass_time(self, ms: float) -> None:
+        """Recover for this long, and count time from its end."""
+        self._fatigue *= np.exp(-ms / 1000 / self.muscle.fatigue.recovery_s)
+        self._since_ms += ms
+
+    def potentials(self, unit: Indices, at_ms: Floats) -> Discharges:
+        """The action potentials that these units would give in their present state."""
+        effects, fatigue = self.muscle.fatigue, self._fatigue[unit]
+        warmth = (1 + CV_PER_DEGC) ** (self.temperature_degc - REFERENCE_DEGC)
+        lengthened = effects.lengthening * (1 - (1 - fatigue) ** effects.lengthening_pace)
+        return Discharges(
+            unit,
+            at_ms,
+            self.anatomy.cv_m_s[unit] * warmth * (1 - effects.cv_loss * fatigue),
+            self.muscle.fibres.depolarised_mm * (1 + lengthened),
+            1 - effects.amplitude_loss * fatigue,
+        )
+
+    def thresholds_ma(self, width_us: float, off_mm: float) -> Floats:
+        """Each axon's threshold for a cathodic phase, by Weiss's strength-duration law."""
+        chronaxie_us = self.muscle.stimulation.chronaxie_us
+        duration = (1 + chronaxie_us / width_us) / (1 + chronaxie_us / REFERENCE_PHASE_US)
+        return self.anatomy.threshold_ma * (duration * (1 + (off_mm / MOTOR_POINT_MM) ** 2))
+
+    def stimulate(
+        self, phases: Sequence[Phase], off_mm: float, at_ms: float
+    ) -> tuple[Discharges, Floats]:
+        """Answer a pulse `at_ms` into the tick, given `off_mm` from the motor point.
+
+        Returns the discharges and their twitches' areas in N·ms, timed from the pulse's sample.
+        """
+        scatter = self.muscle.stimulation.threshold_scatter
+        excitability = 1 + scatter * self._axons.standard_normal(len(self._fatigue))
+        excited_us = np.zeros(len(excitability))
+        for phase in reversed(phases):
+            strength_ma = max(-phase.current_ma, ANODIC_EFFICACY * phase.current_ma)
+            reached = strength_ma * excitability >= self.thresholds_ma(phase.width_us, off_mm)
+            excited_us[reached] = phase.stop_us
+        unit = np.flatnonzero(excited_us)
+        fired_ms = excited_us[unit] / 1000 + self._latency_ms[unit]
+        discharges = self.potentials(unit, fired_ms)
+        return discharges, self.muscle.joint.share_of_mvc * self._tire(unit, at_ms + fired_ms)
+
+    def contract(self, effort_at: Callable[[Floats], Floats]) -> tuple[Discharges, Floats]:
+        """Plan a tick of voluntary firing. `effort_at` gives the share of MVC at times in ms.
+
+        Intervals are Gaussian and independent (thesis, 3-3a). The drive rises to make up for lost
+        force. Returns the discharges and their twitches' areas in N·ms.
+        """
+        memory = np.exp(-TICK_MS / DRIVE_MEMORY_MS)
+        self._waver = memory * self._waver + np.sqrt(1 - memory**2) * self._will.standard_normal()
+        weakness = self.muscle.fatigue.force_loss * (self._fatigue @ self._tetanic_n)
+        strength = 1 - weakness / self._tetanic_n.sum()
+        units, times, areas = [np.zeros(0, np.intp)], [np.zeros(0)], [np.zeros(0)]
+        while len(due := np.flatnonzero(self._due_ms < TICK_MS)):
+            at_ms = self._due_ms[due]
+            drive = np.interp(effort_at(at_ms) / strength, self._efforts, self._drives)
+            rate_hz = self._rate_hz(drive * (1 + DRIVE_SCATTER * self._waver), due)
+            fires = rate_hz > 0
+            self._due_ms[due[~fires]] += self._will.uniform(RETRY_MS / 2, RETRY_MS, len(due))[
+                ~fires
+            ]
+            unit, at_ms = due[fires], at_ms[fires]
+            spread = self._will.normal(1, self.muscle.units.interval_scatter, len(unit))
+            self._due_ms[unit] += 1000 / rate_hz[fires] * np.maximum(spread, MIN_INTERVAL)
+            units.append(unit)
+            times.append(at_ms)
+            areas.append(self._tire(unit, at_ms))
+        self._due_ms -= TICK_MS
+        return self.potentials(np.concatenate(units), np.concatenate(times)), np.concatenate(areas)
+
+    def relax(self) -> None:
+        """Let the next contraction find the units out of step."""
+        self._due_ms = self._will.uniform(0, RETRY_MS, len(self._due_ms))
+
+    def impulses(self, discharges: Discharges, areas: Floats) -> Floats:
+        """(slow and fast, cells) in N: what the twitches' filters turn into force."""
+        cell = (discharges.at_ms / CELL_MS).astype(np.intp)
+        fast = areas * self._fast_share[discharges.unit]
+        return np.array([np.bincount(cell, areas - fast), np.bincount(cell, fast)]) / CELL_MS
+
+    def _rate_hz(self, drive: Floats, unit: Indices) -> Floats:
+        """Zero below a unit's threshold. All rates rise alike, so later units stay slower."""
+        units, excess = self.muscle.units, drive - self.anatomy.recruited_at[unit]
+        rise_hz = units.max_rate_hz - units.min_rate_hz
+        return np.where(excess >= 0, units.min_rate_hz + rise_hz * excess, 0)
+
+    def _tire(self, unit: Indices, at_ms: Floats) -> Floats:
+        """Count one discharge of each unit, and return its twitch's area in N·ms."""
+        interval_ms = np.clip(at_ms + self._since_ms[unit], 1, 10_000)
+        self._since_ms[unit] = -at_ms
+        fatigue = self._fatigue[unit]
+        self._fatigue[unit] += self.anatomy.fatigue_per_discharge[unit] * (1 - fatigue)
+        force_n = self._tetanic_n[unit] * (1 - self.muscle.fatigue.force_loss * fatigue)
+        return force_n * interval_ms * _fusion(1000 / interval_ms)
+
+
+def _fusion(rate_hz: Floats) -> Floats:
+    """A unit's mean force at a steady rate, over its tetanic force."""
+    return -np.expm1(-rate_hz / FUSION_HZ)

@@ -1,0 +1,75 @@
+"""Analog signals, held as means over cells of 62.5 µs, and the filters that act on them.
+
+Signals are (rows, cells). Nothing here depends on how time is cut into pieces.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stimrec.recording import Floats
+
+CELL_HZ = 16_000
+CELL_MS = 1000 / CELL_HZ
+CELL_US = 1000 * CELL_MS
+TICK_MS = 50
+"""The subject moves, and plans its voluntary discharges, once a tick."""
+TICK_CELLS = round(TICK_MS / CELL_MS)
+
+
+class Tape:
+    """A sum of waveforms that reach into the future."""
+
+    def __init__(self, rows: int) -> None:
+        self._rows = rows
+        self._waves: list[tuple[int, Floats]] = []
+
+    def add(self, cell: int, wave: Floats) -> None:
+        self._waves.append((cell, wave))
+
+    def play(self, start: int, stop: int) -> Floats:
+        """Return these cells, and forget all before `stop`."""
+        total = np.zeros((self._rows, stop - start))
+        for cell, wave in self._waves:
+            part = wave[:, max(start - cell, 0) : max(stop - cell, 0)]
+            first = max(cell - start, 0)
+            total[:, first : first + part.shape[1]] += part
+        self._waves = [(cell, wave) for cell, wave in self._waves if cell + wave.shape[1] > stop]
+        return total
+
+
+class LowPass:
+    """First-order low-passes, one a row, for pieces of a tick at most.
+
+    The recursion is solved as a cumulative sum, which is accurate for time constants of 5 ms up.
+    """
+
+    def __init__(self, tau_ms: ArrayLike) -> None:
+        rate = CELL_MS / np.asarray(tau_ms, dtype=float)[:, None]
+        self._decay = np.exp(-rate * np.arange(1, TICK_CELLS + 1))
+        self._weight = -np.expm1(-rate) / self._decay
+        self._level = np.zeros_like(rate)
+
+    def __call__(self, signal: Floats) -> Floats:
+        cells = signal.shape[1]
+        result = signal * self._weight[:, :cells]
+        result[:, :1] += self._level
+        np.cumsum(result, axis=1, out=result)
+        result *= self._decay[:, :cells]
+        self._level = result[:, -1:].copy()
+        return result
+
+
+def limit_slew(signal: Floats, step: float) -> Floats:
+    """Follow `signal` from zero by at most `step` a column."""
+    jumps = np.abs(signal[:, 1:] - signal[:, :-1]).max(axis=0, initial=0) > step
+    if not jumps.any() and np.abs(signal[:, 0]).max(initial=0) <= step:
+        return signal
+    last_jump = np.flatnonzero(jumps).max(initial=0)
+    result = signal.T.copy()
+    level = np.zeros(len(signal))
+    for index, wanted in enumerate(result):
+        level = np.minimum(np.maximum(wanted, level - step), level + step)
+        if index > last_jump and (level == wanted).all():
+            break
+        wanted[:] = level
+    return result.T

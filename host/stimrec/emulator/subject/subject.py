@@ -1,0 +1,231 @@
+"""The emulated person, as tests, plans and users handle them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.board import Board, load_board
+from stimrec.emulator.source import Drive
+from stimrec.emulator.subject.bench import Bench
+from stimrec.emulator.subject.electrodes import Wiring
+from stimrec.emulator.subject.settings import FrontEnd, Muscle, load_muscle
+from stimrec.emulator.subject.task import Cycling, Hold
+from stimrec.emulator.subject.truth import SpanTruth, Truth, Volley, mean_cv_m_s, span_truth
+from stimrec.errors import InputError
+from stimrec.recording import Floats
+
+REACH_MM = 300
+"""How far from the zone an electrode may be put."""
+
+
+class Subject:
+    """A relaxed person with a board's electrodes on one muscle: a `Source` for the emulator.
+
+    The same seed gives the same person and the same signals. What is asked of them takes effect
+    within 50 ms of emulated time. Positions are in mm from the main innervation zone at the
+    joint's reference angle; channel numbers and positions both rise towards the distal tendon.
+    `array` names one of the board's arrays, and `None` means the first.
+    """
+
+    def __init__(
+        self,
+        board: Board | str | PathLike[str],
+        muscle: Muscle | str | PathLike[str] = "tibialis-anterior",
+        seed: int = 0,
+        *,
+        front_end: FrontEnd | None = None,
+        keep_history: bool = False,
+    ) -> None:
+        """`keep_history` keeps every discharge for `truth_between`: up to 10 MB a minute."""
+        _check("seed", seed, 0, math.inf)
+        self.board = load_board(board)
+        self.muscle = load_muscle(muscle)
+        self._bench = Bench(self.board, self.muscle, front_end or FrontEnd(), seed, keep_history)
+
+    # The emulated board's side: see `Source`.
+
+    def start(self, fs_hz: int) -> None:
+        self._bench.start(fs_hz)
+
+    def convert(self, samples: int, drives: Sequence[Drive] = ()) -> NDArray[np.int32]:
+        return self._bench.convert(samples, drives)
+
+    def out_of_compliance(self, drive: Drive) -> bool:
+        return self._bench.delivery(drive).out_of_compliance
+
+    # The person.
+
+    @property
+    def now_s(self) -> float:
+        """The time since the converter started. Rests do not count."""
+        return self._bench.now_s
+
+    def at(self, t_s: float, action: Callable[[], object]) -> None:
+        """Call `action` when `now_s` reaches `t_s`, rounded up to a multiple of 50 ms."""
+        _check("t_s", t_s, 0, math.inf)
+        self._bench.schedule(t_s, action)
+
+    def set_effort(self, share_of_mvc: float, *, neighbour: bool = False) -> None:
+        """Go to a steady force within 0.2 s. The neighbouring muscle gives only crosstalk."""
+        _check("effort, as a share of MVC,", share_of_mvc, 0, 1)
+        (self._bench.neighbour if neighbour else self._bench.own).ask(Hold(share_of_mvc))
+
+    def cycle(self, rpm: float = 60, effort: float = 0.5) -> None:
+        """Pedal until the next `set_effort` or `rest`: a burst a turn, as the joint sweeps."""
+        _check("cadence in rpm", rpm, 5, 150)
+        _check("effort, as a share of MVC,", effort, 0, 1)
+        self._bench.own.ask(Cycling(rpm, effort))
+
+    def set_angle(self, degrees: float) -> None:
+        """Hold the joint at this angle, whenever the person is not pedalling."""
+        joint = self.muscle.joint
+        _check(f"joint angle for {self.muscle.name}", degrees, joint.min_deg, joint.max_deg)
+        self._bench.held_deg = degrees
+
+    def set_temperature(self, degc: float) -> None:
+        """Warm or cool skin and muscle. They start at 32 °C."""
+        _check("temperature in °C", degc, 15, 42)
+        for belly in (self._bench.own, self._bench.neighbour):
+            belly.pool.temperature_degc = degc
+
+    def rest(self, seconds: float) -> None:
+        """Relax, and recover for this long at once, with no samples made."""
+        _check("rest in seconds", seconds, 0, math.inf)
+        for belly in (self._bench.own, self._bench.neighbour):
+            belly.rest(seconds)
+        self._bench.relax()
+
+    # The electrodes.
+
+    def place_array(
+        self,
+        along_mm: float | None = None,
+        across_mm: float | None = None,
+        array: str | None = None,
+    ) -> None:
+        """Put an array's centre here. What is `None` stays as it is."""
+        layout = self._bench.wiring.layout
+        index = layout.index(array)
+        placed = layout.arrays[index]
+        along_mm = placed.along_mm if along_mm is None else along_mm
+        across_mm = placed.across_mm if across_mm is None else across_mm
+        for mm in (along_mm, across_mm):
+            _check("array's position in mm", mm, -REACH_MM, REACH_MM)
+        self._bench.wiring = Wiring(layout.moved(index, along_mm, across_mm))
+
+    def move_array(self, mm: float, array: str | None = None) -> None:
+        """Slide an array distally by this much."""
+        layout = self._bench.wiring.layout
+        self.place_array(layout.arrays[layout.index(array)].along_mm + mm, array=array)
+
+    def place_stimulator(self, along_mm: float = 0.0, *, neighbour: bool = False) -> None:
+        """Put the stimulation electrode here. Each innervation zone is a motor point."""
+        _check("stimulator's position in mm", along_mm, -REACH_MM, REACH_MM)
+        self._bench.stimulator_mm = along_mm
+        self._bench.stimulated = self._bench.neighbour if neighbour else self._bench.own
+
+    # Faults. Electrodes and channels count from 1 along their array.
+
+    def lift_electrode(self, number: int, array: str | None = None) -> None:
+        """It loses the muscle, and picks up mains and noise: on both channels that share it."""
+        lifted = self._bench.wiring.layout.lifted
+        self._rewire(lifted=lifted | {self._electrode("electrode", number, array, spare=0)})
+
+    def bridge_electrodes(self, channel: int, array: str | None = None) -> None:
+        """Gel joins the two electrodes of a channel, which goes dead."""
+        bridged = self._bench.wiring.layout.bridged
+        self._rewire(bridged=bridged | {self._electrode("channel", channel, array, spare=1)})
+
+    def open_stimulation_electrode(self) -> None:
+        """No current flows, and the stage runs out of compliance."""
+        self._bench.stimulator_connected = False
+
+    def overdrive(self, factor: float) -> None:
+        """Multiply the EMG channels' gain, so that large signals clip."""
+        _check("gain's factor", factor, 0, 1e6)
+        self._bench.amplifiers.overdrive = factor
+
+    def shake(self, seconds: float, uv: float = 1000.0) -> None:
+        """Move the cables: an artifact of 1-20 Hz, with about this rms in each channel."""
+        _check("movement's length in seconds", seconds, 0, 1e6)
+        _check("movement's size in µV", uv, 0, 1e6)
+        self._bench.shake(seconds, uv)
+
+    def repair(self) -> None:
+        """End every fault."""
+        self._rewire(lifted=frozenset(), bridged=frozenset())
+        self._bench.stimulator_connected = True
+        self.overdrive(1)
+        self.shake(0)
+
+    # The truth.
+
+    def truth(self, phase_us: float = 100, array: str | None = None) -> Truth:
+        """The present state. The currents hold for a cathodic phase of `phase_us`."""
+        _check("phase in µs", phase_us, 1, 1e6)
+        bench, fibres = self._bench, self.muscle.fibres
+        belly, angle_deg, layout = bench.own, bench.angle_deg, bench.wiring.layout
+        placed = layout.arrays[layout.index(array)]
+        first_mm, last_mm = placed.positions_mm[[0, -1]].tolist()
+        *zones, proximal, distal = (
+            belly.stretched_mm(mm, angle_deg) - first_mm
+            for mm in (*fibres.zones_mm, -fibres.proximal_mm, fibres.distal_mm)
+        )
+        length_mm = last_mm - first_mm
+        units = np.arange(self.muscle.units.count)
+        potentials = belly.pool.potentials(units, np.zeros(len(units)))
+        field = belly.field(bench.wiring.electrodes, angle_deg)
+        thresholds_ma = bench.stimulated.pool.thresholds_ma(phase_us, bench.off_motor_point_mm)
+        distal_of_zones = max(zones) + fibres.zone_scatter_mm <= 0
+        proximal_of_zones = min(zones) - fibres.zone_scatter_mm >= length_mm
+        return Truth(
+            cv_m_s=mean_cv_m_s([Volley(0, True, potentials, field)], self._single(array)),
+            threshold_ma=float(thresholds_ma.min()),
+            maximal_ma=float(thresholds_ma.max()),
+            zone_mm=min(zones, key=lambda mm: abs(mm - length_mm / 2)),
+            zones_mm=tuple(zones),
+            tendons_mm=(proximal, distal),
+            well_placed=(distal_of_zones or proximal_of_zones)
+            and proximal + fibres.end_scatter_mm <= 0
+            and distal - fibres.end_scatter_mm >= length_mm
+            and abs(placed.across_mm) <= fibres.width_mm / 2,
+            mvc_n=self.muscle.joint.mvc_n,
+            effort=belly.effort,
+            angle_deg=angle_deg,
+            temperature_degc=belly.pool.temperature_degc,
+        )
+
+    def truth_between(self, start_s: float, stop_s: float, array: str | None = None) -> SpanTruth:
+        """The muscle's own CV and spectra over the pulses or ticks that begin in this span."""
+        if self._bench.history is None:
+            raise InputError("truth_between needs a Subject made with keep_history=True.")
+        volleys = [volley for volley in self._bench.history if start_s <= volley.t_s < stop_s]
+        return span_truth(volleys, self._single(array))
+
+    def _single(self, array: str | None) -> Floats:
+        """(an array's channels, all electrodes)"""
+        wiring = self._bench.wiring
+        channels = wiring.layout.arrays[wiring.layout.index(array)].channels
+        return wiring.sound[[wiring.layout.channels.index(row) for row in channels]]
+
+    def _electrode(self, what: str, number: int, array: str | None, spare: int) -> int:
+        layout = self._bench.wiring.layout
+        index = layout.index(array)
+        count = layout.arrays[index].array.electrodes - spare
+        if number not in range(1, count + 1):
+            raise InputError(f"The {what} must be a whole number from 1 to {count}, not {number}.")
+        return layout.first_electrode(index) + int(number) - 1
+
+    def _rewire(self, **faults: Any) -> None:
+        self._bench.wiring = Wiring(replace(self._bench.wiring.layout, **faults))
+
+
+def _check(what: str, value: float, low: float, high: float) -> None:
+    if not (low <= value <= high and math.isfinite(value)):
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"The {what} must be {allowed}, not {value:g}.")
