@@ -1,14 +1,40 @@
 """The settings of an analysis. Each is a keyword of `analyze` and a flag of `stimrec analyze`."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Literal, Self, get_args
 
 from stimrec.channel_list import ChannelList
+from stimrec.errors import InputError
 from stimrec.recording import Montage
 
 ModeChoice = Literal["auto", "voluntary", "evoked", "dynamic"]
 CvMethod = Literal["mle", "mle-windowed", "spectral-matching", "xcorr", "dips", "phase"]
 Strategy = Literal["average", "periodic", "each"]
+Mains = Literal["auto", "off", "50", "60"]
+
+CHOICES = {
+    "mode": get_args(ModeChoice),
+    "montage": (*get_args(Montage), None),
+    "cv_method": get_args(CvMethod),
+    "mains_hz": get_args(Mains),
+    "strategy": get_args(Strategy),
+}
+RANGES = {
+    "start_s": (0, math.inf, "s"),
+    "stop_s": (0, math.inf, "s"),
+    "ied_mm": (1, 50, "mm"),
+    "epoch_s": (0.1, 10, "s"),
+    "window_ms": (10, 250, "ms"),
+    "reference_degc": (15, 45, "°C"),
+    "min_correlation": (0, 1, ""),
+    "band_hz": (0, 5000, "Hz"),
+    "cv_range_m_s": (0.5, 20, "m/s"),
+    "m_wave_ms": (0, 200, "ms"),
+}
+PAIRS = ("band_hz", "cv_range_m_s", "m_wave_ms")
+MIN_BAND_HZ = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,20 +42,83 @@ class Options:
     """`None` takes the value from the recording."""
 
     mode: ModeChoice = "auto"
+    """The kind of contraction to look for."""
     start_s: float | None = None
+    """Where to begin, in file time."""
     stop_s: float | None = None
+    """Where to end, in file time."""
     channels: ChannelList | None = None
     """In order along the muscle, counted from 1."""
     montage: Montage | None = None
+    """What the channels are: electrodes, or their single or double differentials."""
     ied_mm: float | None = None
+    """The distance between neighbouring electrodes."""
+    separate: bool = False
+    """The channels are no array: give each its own amplitude and spectrum."""
     cv_method: CvMethod = "mle"
+    """How the delay between channels is estimated."""
+    cv_range_m_s: tuple[float, float] = (1.5, 8.5)
+    """A CV outside this range is refused."""
+    min_correlation: float | None = None
+    """Refuse a CV whose channels correlate less. By default 0.7, or 0.6 from four DD channels."""
     epoch_s: float = 1.0
-    mains_hz: Literal["auto", "off", "50", "60"] = "auto"
+    """The length of a voluntary or evoked epoch."""
+    band_hz: tuple[float, float] = (10.0, 500.0)
+    """The frequencies that count as signal."""
+    mains_hz: Mains = "auto"
+    """The mains frequency to remove; `auto` removes either where it stands out."""
     strategy: Strategy = "average"
     """How an epoch's M-waves become one spectrum (Merletti 1992, VI)."""
     trigger: str | None = None
     """The channel that marks the pulses, where the recording does not list them."""
+    m_wave_ms: tuple[float, float] | None = None
+    """The span after a pulse that holds the M-wave, if it is not to be found from the signal."""
     window_ms: float = 50.0
     """The standard deviation of dynamic mode's Gaussian window."""
     reference_degc: float | None = None
     """Correct CV, MDF and MNF to this skin temperature."""
+
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """Build from keywords; one that is `None` keeps its default."""
+        names = [field.name for field in fields(cls)]
+        if unknown := [name for name in options if name not in names]:
+            raise InputError(f"There is no option {unknown[0]!r}. Use {', '.join(names)}.")
+        return cls(**{name: value for name, value in options.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        if self.mains_hz in (50, 60):
+            object.__setattr__(self, "mains_hz", f"{self.mains_hz:g}")
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                allowed = ", ".join(filter(None, choices))
+                raise InputError(f"{flag(name)} must be one of {allowed}, not {value!r}.")
+        for name in RANGES:
+            if (value := getattr(self, name)) is not None:
+                checked = _pair(name, value) if name in PAIRS else _number(name, value)
+                object.__setattr__(self, name, checked)
+        if self.stop_s is not None and self.stop_s <= (self.start_s or 0):
+            raise InputError(f"--stop {self.stop_s:g} must be after --start {self.start_s or 0:g}.")
+        if self.band_hz[1] - self.band_hz[0] < MIN_BAND_HZ:
+            raise InputError(f"--band-hz must be at least {MIN_BAND_HZ} Hz wide.")
+
+
+def flag(name: str) -> str:
+    """The command line's name for an option."""
+    return "--" + {"start_s": "start", "stop_s": "stop"}.get(name, name).replace("_", "-")
+
+
+def _number(name: str, value: Any) -> float:
+    low, high, unit = RANGES[name]
+    if isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high:
+        return float(value)
+    allowed = f"{low:g} {unit} or more" if high == math.inf else f"from {low:g} to {high:g} {unit}"
+    raise InputError(f"{flag(name)} must be {allowed.strip()}, not {value!r}.")
+
+
+def _pair(name: str, value: Any) -> tuple[float, float]:
+    if isinstance(value, tuple | list) and len(value) == 2:
+        low, high = (_number(name, item) for item in value)
+        if low < high:
+            return low, high
+    raise InputError(f"{flag(name)} must be two numbers, the lower first, not {value!r}.")

@@ -3,14 +3,20 @@
 What cannot be measured is `None`, with the reason in `flags`.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stimrec.analysis.options import Options
 from stimrec.recording import Floats, Mode
+
+if TYPE_CHECKING:  # Those packages import this module.
+    from stimrec.analysis.evoked.results import Crosstalk, MWave, Recruitment
+    from stimrec.analysis.fatigue.results import Fit, Relation
 
 SCHEMA = 1
 PLOT_ONLY = {"json": False}
@@ -18,35 +24,51 @@ PLOT_ONLY = {"json": False}
 
 @dataclass(frozen=True, kw_only=True)
 class Epoch:
+    """The variables of one stretch of signal. Channels are numbered as in `--channels`."""
+
     t_s: float
     """The epoch's centre, in file time."""
     cv_m_s: float | None = None
     cv_sd_m_s: float | None = None
+    """The standard error of `cv_m_s`."""
     correlation: float | None = None
+    """Between neighbouring DD channels, once aligned. It is given for a refused CV too."""
     iz_mm: float | None = None
+    """The innervation zone nearest to `cv_channels`, from the first chosen electrode."""
+    zones_mm: tuple[float, ...] = ()
+    """Every zone under the array."""
+    direction: int | None = None
+    """+1 where potentials travel towards the later of the chosen channels, -1 where back."""
     mdf_hz: float | None = None
     mnf_hz: float | None = None
     arv_uv: float | None = None
     rms_uv: float | None = None
+    arv_raw: float | None = None
+    """Takes the place of `arv_uv` where the unit is no known voltage; in `amplitude_unit`."""
+    rms_raw: float | None = None
+    zero_crossing_ms: float | None = None
+    """The first zero of the autocorrelation."""
+    scale_k: float | None = None
+    """The time scale against the contraction's start (Merletti 1992, appendix)."""
+    scale_h: float | None = None
+    """The amplitude scale, likewise."""
     force: float | None = None
-    """In the force channel's unit."""
+    """In the contraction's `force_unit`."""
     angle_deg: float | None = None
     temperature_degc: float | None = None
     pulse_count: float | None = None
     """Pulses from the contraction's start to `t_s`."""
-    flags: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fit:
-    """One variable's course, with time counted from the contraction's `start_s`."""
-
-    model: Literal["exponential", "linear", "quadratic"] | None = None
-    initial: float | None = None
-    tau_s: float | None = None
-    slope_pct_s: float | None = None
-    slope_5s_pct_s: float | None = None
-    area_ratio: float | None = None
+    m_wave: MWave | None = None
+    burst: int | None = None
+    burst_pct: int | None = None
+    """Where in its burst the window lies."""
+    mains_hz: float | None = None
+    """The mains frequency that was removed, if any."""
+    cv_channels: tuple[int, ...] = ()
+    spectrum_channels: tuple[int, ...] = ()
+    """The channels that gave amplitude and spectrum."""
+    quality: tuple[str, ...] = ()
+    """A word for each of the contraction's `channels`: see `QUALITIES`."""
     flags: tuple[str, ...] = ()
 
 
@@ -74,11 +96,26 @@ class Contraction:
     name: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
     """The conditions of its step or train, such as `rate_hz` and `current_ma`."""
+    array: str = ""
+    """The electrode array, or the lone channel, where the recording has more than one."""
+    channels: tuple[int, ...] = ()
+    """Its channels, numbered as in `--channels`."""
+    sd_names: tuple[str, ...] = ()
+    """Names for the single differentials that are formed from them."""
+    amplitude_unit: str = "uV"
+    """`""` where the file does not say."""
+    force_unit: str | None = None
     pulses: int = 0
     bursts: tuple[tuple[float, float], ...] = ()
     epochs: tuple[Epoch, ...] = ()
     fatigue: dict[str, Fit] = field(default_factory=dict)
     """By the name of the epochs' field."""
+    relations: dict[str, Relation] = field(default_factory=dict)
+    """MNF and CV against MDF."""
+    recruitment: Recruitment | None = None
+    crosstalk: tuple[Crosstalk, ...] = ()
+    rms_ratio: float | None = None
+    """The RMS of this evoked contraction over that of the strongest voluntary one."""
     flags: tuple[str, ...] = ()
     shapes: Shapes | None = field(default=None, repr=False, compare=False, metadata=PLOT_ONLY)
 
@@ -90,6 +127,7 @@ class Analysis:
     """The settings used, with the recording's values filled in."""
     fs_hz: float
     channels: tuple[str, ...] = ()
+    """The names of the channels that were analysed."""
     flags: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:

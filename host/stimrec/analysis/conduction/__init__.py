@@ -1,0 +1,1 @@
+"""Conduction velocity: the delay between channels, and whether to believe it."""

@@ -1,0 +1,214 @@
+"""The multichannel maximum-likelihood delay (Farina 2004, Eq. 1-3 and 11), for whole batches.
+
+Multiplied out, the squared error of Eq. 2 is a constant minus
+
+    J(delay) = sum over d and f of Re(C[d, f] exp(j omega[f] d delay))
+
+where C[d] is the sum of the cross spectra of all channels d apart. So the channels are visited
+once, a grid over both directions finds the right maximum, and Newton's steps refine it.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from stimrec.analysis.conduction.lines import (
+    TINY,
+    Axis,
+    Complexes,
+    Lines,
+    Singles,
+    correlate,
+    peak,
+    turn,
+)
+from stimrec.recording import Floats
+
+SMOOTH_HZ = 40.0
+MIN_SMOOTH_LINES = 5
+MAX_STEPS = 8
+CLOSE_ENOUGH_MS = 2e-3
+"""Newton's error falls with its square or faster, so the step after one this small is nothing."""
+MAX_LEVERAGE = 0.7
+MAX_SHARED_NOISE = 2 / 3
+"""Electrode noise gives neighbouring DD channels a correlation of -2/3; nothing gives less."""
+
+
+class Delay(NamedTuple):
+    """From one channel to the next, with its standard error; NaN where there is none."""
+
+    ms: Floats
+    sd_ms: Floats
+
+
+class _Sums(NamedTuple):
+    """J and its first two derivatives at one delay, line by line: (..., lines)."""
+
+    value: Singles
+    slope: Singles
+    bend: Singles
+    """Minus the second derivative."""
+
+
+def most_likely_delay(
+    lines: Lines, max_delay_ms: float, *, max_apart: int | None = None, moving: bool = False
+) -> Delay:
+    """The delay that aligns all channels best, within `max_delay_ms` either way.
+
+    `max_apart=1` matches only neighbours' spectra. `moving` says that the window travelled with
+    the potentials, and so pulled on nothing.
+    """
+    axis, channels = lines.axis, lines.channels
+    cross = _cross_sums(lines, max_apart or channels - 1)
+    pairs = np.arange(channels - 1, channels - 1 - cross.shape[-2], -1)
+    delay = _search(cross, axis, max_delay_ms)
+    turned = _turned(cross, axis, delay)
+    power = _smooth(lines.power.mean(axis=-2), axis)
+    weights = _wiener(_smooth(turned.real.sum(axis=-2), axis) / int(pairs.sum()), power, channels)
+    delay = delay + _step(_sums(turned, axis), weights, axis, len(pairs))
+    cross[..., 0, :] -= _shared_noise(cross[..., 0, :], power, axis, delay, channels - 1)
+    sums = _sums(_turned(cross, axis, delay), axis)
+    for _ in range(MAX_STEPS):
+        step = _step(sums, weights, axis, len(pairs))
+        delay = delay + step
+        if not (np.abs(step) > CLOSE_ENOUGH_MS).any():
+            break
+        sums = _sums(_turned(cross, axis, delay), axis)
+    bend = np.vecdot(sums.bend, weights)
+    bend = np.where(bend > 0, bend, np.nan)
+    if not moving:
+        delay = delay + _pull(axis, delay, pairs) * np.vecdot(sums.value, weights) / bend
+    return Delay(delay, _standard_error(sums, weights, bend, axis))
+
+
+def _cross_sums(lines: Lines, max_apart: int) -> Complexes:
+    """C: (..., max_apart, lines)."""
+    later, earlier = lines.values, lines.values.conj()
+    cross = later[..., 1 : max_apart + 1, :] * earlier[..., :1, :]
+    for channel in range(1, lines.channels - 1):
+        products = (
+            later[..., channel + 1 : channel + 1 + max_apart, :] * earlier[..., channel, None, :]
+        )
+        cross[..., : products.shape[-2], :] += products
+    return cross
+
+
+def _search(cross: Complexes, axis: Axis, max_delay_ms: float) -> Floats:
+    """The highest maximum of J, from correlation functions read at multiples of each delay."""
+    grid_ms, below, share = _grid(axis, cross.shape[-2], max_delay_ms)
+    by_lag = correlate(cross, axis).reshape(*cross.shape[:-2], -1)
+    value = np.einsum("...ng,ng->...g", by_lag.take(below, axis=-1), share)
+    return grid_ms[0] + peak(value)[0] * (grid_ms[1] - grid_ms[0])
+
+
+@lru_cache(maxsize=64)
+def _grid(
+    axis: Axis, max_apart: int, max_delay_ms: float
+) -> tuple[Floats, NDArray[np.intp], Singles]:
+    """Trial delays, and the (lags, delays) indices and weights that interpolate J at them."""
+    step_ms = axis.lag_ms / max_apart
+    reach = int(max_delay_ms / step_ms) + 2
+    trials = np.arange(-reach, reach + 1)
+    apart = np.arange(1, max_apart + 1)[:, None]
+    whole, part = np.divmod(apart * trials, max_apart)
+    u = part / max_apart
+    cubic = [
+        -u * (u - 1) * (u - 2) / 6,
+        (u * u - 1) * (u - 2) / 2,
+        -u * (u + 1) * (u - 2) / 2,
+        u * (u * u - 1) / 6,
+    ]
+    index = [(whole + near) % axis.lag_size + (apart - 1) * axis.lag_size for near in range(-1, 3)]
+    return trials * step_ms, np.concatenate(index), np.concatenate(cubic).astype(np.float32)
+
+
+def _turned(cross: Complexes, axis: Axis, delay_ms: Floats) -> Complexes:
+    """The terms of J, before their real part is taken."""
+    once = turn(axis, delay_ms)
+    turned, phasor = np.empty_like(cross), once
+    for row in range(cross.shape[-2]):
+        phasor = phasor * once if row else once
+        np.multiply(cross[..., row, :], phasor, out=turned[..., row, :])
+    return turned
+
+
+def _sums(turned: Complexes, axis: Axis) -> _Sums:
+    apart = np.arange(1, turned.shape[-2] + 1, dtype=np.float32)
+    moments = (np.stack([apart**0, apart, apart**2]) @ turned.view(np.float32)).view(np.complex64)
+    omega = axis.omega
+    return _Sums(
+        moments[..., 0, :].real,
+        -omega * moments[..., 1, :].imag,
+        omega**2 * moments[..., 2, :].real,
+    )
+
+
+def _step(sums: _Sums, weights: Singles, axis: Axis, max_apart: int) -> Floats:
+    """Newton's step (Eq. 11), held to the grid's spacing so that it stays on its maximum."""
+    slope, bend = np.vecdot(sums.slope, weights), np.vecdot(sums.bend, weights)
+    limit = axis.lag_ms / max_apart
+    return np.clip(slope / np.where(bend > 0, bend, np.inf), -limit, limit)
+
+
+def _smooth(values: Singles, axis: Axis) -> Singles:
+    width = max(SMOOTH_HZ / axis.step_hz, MIN_SMOOTH_LINES * axis.redundancy)
+    return uniform_filter1d(values, int(width) | 1, axis=-1)
+
+
+def _wiener(signal: Singles, power: Singles, channels: int) -> Singles:
+    """The signal's share of the aligned channels' mean, line by line.
+
+    It is near 1 wherever there is signal. Without it, lines that hold only noise would add to
+    the scatter in proportion to their frequency.
+    """
+    signal = np.maximum(signal, 0)
+    return signal / (signal + np.maximum(power - signal, 0) / channels + np.float32(TINY))
+
+
+def _shared_noise(
+    cross: Complexes, power: Singles, axis: Axis, delay_ms: Floats, pairs: int
+) -> Singles:
+    """(..., 1): the white noise that neighbours share, as it appears in their cross spectrum.
+
+    Neighbouring differentials have electrodes in common, with opposite signs, and that pushes
+    the delay away from zero. It is the part that stays out of phase once the delay is undone.
+    """
+    phasor = turn(axis, delay_ms)
+    floor = np.maximum(power.min(axis=-1, keepdims=True), np.float32(1e-12))
+    trust = np.square(floor / np.maximum(power, floor)) * phasor.imag
+    level = np.vecdot(trust, (cross * phasor).imag) / (
+        np.vecdot(trust, phasor.imag) + np.float32(TINY)
+    )
+    return np.clip(level[..., None], -1.5 * MAX_SHARED_NOISE * pairs * floor, 0)
+
+
+def _pull(axis: Axis, delay_ms: Floats, pairs: NDArray[np.int_]) -> Floats:
+    """-J'/J from the window alone, which overlaps itself less at longer delays."""
+    lags_ms, loss = _overlap_loss(axis)
+    apart = np.arange(1, len(pairs) + 1)
+    by_pair = np.interp(np.abs(delay_ms)[..., None] * apart, lags_ms, loss)
+    return np.sign(delay_ms) * (by_pair @ (apart * pairs)) / pairs.sum()
+
+
+@lru_cache(maxsize=16)
+def _overlap_loss(axis: Axis) -> tuple[Floats, Floats]:
+    """Lags, and the share of the window's overlap with itself that is lost in 1 ms at each."""
+    q = axis.window.weights()
+    lags_ms = np.arange(len(q) // 2 + 2) * (1000 / axis.window.fs_hz)
+    if q.min() == 1:  # Nothing is cut from a wave that lies within its block.
+        return lags_ms, np.zeros_like(lags_ms)
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(q, 2 * len(q))) ** 2)[: len(lags_ms)]
+    return lags_ms, -np.gradient(overlap, lags_ms) / overlap
+
+
+def _standard_error(sums: _Sums, weights: Singles, bend: Floats, axis: Axis) -> Floats:
+    """A jackknife over the lines: each is an independent witness to the delay.
+
+    It assumes nothing about the noise's colour, or about its correlation between channels.
+    """
+    leverage = sums.bend * weights * (axis.redundancy / bend[..., None]).astype(np.float32)
+    moves = sums.slope * weights / (1 - np.clip(leverage, 0, MAX_LEVERAGE))
+    return np.sqrt(axis.redundancy * np.vecdot(moves, moves).astype(float)) / bend

@@ -1,0 +1,154 @@
+"""Channels as spectral lines, where any delay is a turn of phase. Times are in ms.
+
+Single precision halves the work, and resolves delays a thousand times finer than noise does.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from stimrec.analysis.conduction.windows import Whole
+from stimrec.analysis.spectrum import in_band
+from stimrec.recording import Floats
+
+Singles = NDArray[np.float32]
+Complexes = NDArray[np.complex64]
+
+PAD_MS = 64
+"""Added to short blocks, so that a shifted channel does not wrap round onto the signal."""
+LONG_MS = 400
+TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The frequencies of the lines, and what the window did to them."""
+
+    window: Whole
+    band_hz: tuple[float, float]
+
+    @cached_property
+    def size(self) -> int:
+        """The length of the transform."""
+        samples, per_ms = self.window.samples, self.window.fs_hz / 1000
+        pad = 0 if samples >= LONG_MS * per_ms else round(PAD_MS * per_ms)
+        return int(fft.next_fast_len(samples + pad, real=True) or 0)
+
+    @cached_property
+    def step_hz(self) -> float:
+        return self.window.fs_hz / self.size
+
+    @cached_property
+    def kept(self) -> slice:
+        # The line at half the rate is real, so it carries no delay.
+        return in_band(np.arange((self.size + 1) // 2) * self.step_hz, self.band_hz)
+
+    @cached_property
+    def omega(self) -> Singles:
+        """(lines,) in rad/ms."""
+        lines = np.arange(self.kept.start, self.kept.stop, dtype=np.float32)
+        return lines * np.float32(2 * np.pi * self.step_hz / 1000)
+
+    @cached_property
+    def weights(self) -> Singles:
+        return self.window.weights().astype(np.float32)
+
+    @cached_property
+    def redundancy(self) -> float:
+        """How many lines there are for each independent one."""
+        p = self.weights.astype(np.float64) ** 2
+        return self.size * float(p @ p / p.sum() ** 2)
+
+    @cached_property
+    def lag_size(self) -> int:
+        """Lags at four to a cycle of the highest line, close enough to interpolate between."""
+        return int(fft.next_fast_len(4 * (self.kept.stop - 1), real=True) or 0)
+
+    @cached_property
+    def lag_ms(self) -> float:
+        return 1000 / (self.step_hz * self.lag_size)
+
+
+@lru_cache(maxsize=16)
+def axis_of(window: Whole, band_hz: tuple[float, float]) -> Axis:
+    return Axis(window, band_hz)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """`values` is (..., channels, lines), in arbitrary units."""
+
+    values: Complexes
+    axis: Axis
+
+    @classmethod
+    def of(cls, x: Floats, axis: Axis, shifts_ms: Floats | None = None) -> Self:
+        """Transform (..., channels, samples). With `shifts_ms` the window moves by channel."""
+        weights = axis.weights if shifts_ms is None else axis.window.weights(shifts_ms)
+        windowed = np.multiply(x, weights, dtype=np.float32)
+        values = np.ascontiguousarray(np.asarray(fft.rfft(windowed, axis.size))[..., axis.kept])
+        parts = values.view(np.float32)
+        # Products of products would leave single precision's range for volts or for counts.
+        peak = np.maximum(
+            parts.max(axis=(-2, -1), keepdims=True), -parts.min(axis=(-2, -1), keepdims=True)
+        )
+        parts *= 1 / (peak + TINY)
+        return cls(values, axis)
+
+    @property
+    def channels(self) -> int:
+        return self.values.shape[-2]
+
+    @cached_property
+    def power(self) -> Singles:
+        """(..., channels, lines)"""
+        return np.square(self.values.real) + np.square(self.values.imag)
+
+    @cached_property
+    def energy(self) -> Singles:
+        """(..., channels)"""
+        return self.power.sum(axis=-1) + np.float32(TINY)
+
+    def pick(self, channels: slice) -> Self:
+        return replace(self, values=self.values[..., channels, :])
+
+    def differences(self) -> Self:
+        return replace(self, values=np.diff(self.values, axis=-2))
+
+    def cross(self, apart: int = 1) -> Complexes:
+        """(..., pairs, lines): cross spectra, whose phase is -omega times the later one's delay."""
+        return self.values[..., apart:, :] * self.values[..., :-apart, :].conj()
+
+    def norms(self, apart: int = 1) -> Singles:
+        """(..., pairs): what turns a sum over `cross` into a correlation coefficient."""
+        root = np.sqrt(self.energy)
+        return root[..., apart:] * root[..., :-apart]
+
+
+def correlate(cross: Complexes, axis: Axis) -> Singles:
+    """(..., lags): the real sum over lines of `cross` turned by each lag. Negative lags wrap."""
+    padded = np.zeros((*cross.shape[:-1], axis.lag_size // 2 + 1), np.complex64)
+    padded[..., axis.kept] = cross
+    return np.asarray(fft.irfft(padded, axis.lag_size, norm="forward")) * np.float32(0.5)
+
+
+def turn(axis: Axis, delay_ms: Floats) -> Complexes:
+    """(..., lines): the factor that undoes a delay."""
+    angle = np.asarray(delay_ms, np.float32)[..., None] * axis.omega
+    phasor = np.empty(angle.shape, np.complex64)
+    phasor.real, phasor.imag = np.cos(angle), np.sin(angle)
+    return phasor
+
+
+def peak(values: NDArray[np.floating]) -> tuple[Floats, Floats]:
+    """The place and height of the last axis's maximum, by a parabola through three points."""
+    top = np.clip(values.argmax(axis=-1), 1, values.shape[-1] - 2)
+    three = np.take_along_axis(values, top[..., None] + np.arange(-1, 2), axis=-1).astype(float)
+    before, here, after = three[..., 0], three[..., 1], three[..., 2]
+    slope, bend = (after - before) / 2, np.maximum(2 * here - before - after, TINY)
+    offset = np.clip(slope / bend, -1, 1)
+    return top + offset, here + offset * (slope - bend * offset / 2)

@@ -1,0 +1,108 @@
+"""Innervation zones: where potentials start, and from which they travel both ways.
+
+Positions count electrode spacings from the first electrode. SD channel k lies at k + 0.5 and DD
+channel k at k + 1.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.analysis.conduction.lines import Lines
+from stimrec.analysis.conduction.pairs import Pairs
+from stimrec.analysis.conduction.runs import Run
+
+MIN_REVERSAL = 0.55
+"""Electrode noise alone makes neighbouring SD channels correlate at -0.5."""
+MIN_LONE_REVERSAL = 0.7
+"""The same where no run of channels bears the zone out."""
+MIN_MIRROR = 0.5
+MAX_ZONE_WIDTH_MM = 32.0
+SAME_ZONE = 1.6
+NULL_SHARE = 0.45
+"""An SD channel centred on a zone sees equal potentials on both electrodes, so next to nothing."""
+
+
+def find_zones(
+    sd: Lines | None,
+    dd: Lines,
+    sound_sd: NDArray[np.bool_],
+    runs: Sequence[Run],
+    ied_mm: float,
+    usual_delay_ms: float,
+) -> list[float]:
+    """Zones between runs that part, at reversals of the SD signals, and under an end's SD."""
+    longest = max(runs, key=lambda run: run.channels, default=None)
+    delay_ms = abs(longest.delay_ms) if longest else usual_delay_ms
+    zones = [
+        _between(dd, before, after, delay_ms)
+        for before, after in pairwise(runs)
+        if before.delay_ms < 0 < after.delay_ms
+        and (after.first - before.last) * ied_mm <= MAX_ZONE_WIDTH_MM
+    ]
+    if sd is not None:
+        for zone in (*_reversals(sd, sound_sd, runs, delay_ms), *_end_nulls(sd, sound_sd, runs)):
+            if all(abs(zone - known) > SAME_ZONE for known in zones):
+                zones.append(zone)
+    return sorted(zones)
+
+
+def _between(dd: Lines, before: Run, after: Run, delay_ms: float) -> float:
+    """DD signals mirror each other about a zone, and the nearer one is the earlier."""
+    left, right = before.last, after.first
+    if right - left < 2:  # These two straddle the zone; their outer neighbours are cleaner.
+        left, right = left - 1, right + 1
+    pair = Pairs.of(dd.pick(slice(left, right + 1)), (right - left) * delay_ms, right - left)
+    middle = (left + right) / 2 + 1
+    if pair.likeness[0] < MIN_MIRROR:
+        return middle
+    return float(np.clip(middle - pair.delay_ms[0] / (2 * delay_ms), left + 1, right + 1))
+
+
+def _reversals(
+    sd: Lines, sound: NDArray[np.bool_], runs: Sequence[Run], delay_ms: float
+) -> list[float]:
+    """SD signals on the two sides of a zone are each other's inverse. Strongest first."""
+    found: list[tuple[float, float]] = []
+    for apart in range(1, min(sd.channels, 3)):
+        # Far enough to hold the true peak of a travelling pair, which outdoes its side lobes.
+        pairs = Pairs.of(sd, 1.5 * apart * delay_ms, apart)
+        inverse = pairs.inverse_likeness
+        reversed_ = (inverse > np.maximum(pairs.likeness, MIN_REVERSAL)) & (
+            inverse > 3 * pairs.chance
+        )
+        reversed_ &= np.abs(pairs.inverse_delay_ms) < (apart - 0.25) * delay_ms
+        for k in np.flatnonzero(reversed_ & sound[apart:] & sound[:-apart]):
+            zone = k + 0.5 + apart / 2 - pairs.inverse_delay_ms[k] / (2 * delay_ms)
+            if _fits(zone, runs) if runs else inverse[k] > MIN_LONE_REVERSAL:
+                found.append((float(inverse[k]), float(zone)))
+    return [
+        float(np.mean([other for _, other in found if abs(other - zone) <= SAME_ZONE]))
+        for _, zone in sorted(found, reverse=True)
+    ]
+
+
+def _fits(zone: float, runs: Sequence[Run]) -> bool:
+    """Whether the nearest run leads away from the zone. One that leads to it ends at a tendon."""
+    nearest = min(runs, key=lambda run: max(run.first + 1 - zone, zone - run.last - 1))
+    if nearest.channels == 2:
+        return True  # Too short to contradict anything, and perhaps itself astride the zone.
+    source = nearest.first if nearest.delay_ms > 0 else nearest.last
+    return (zone - source - 1) * np.sign(nearest.delay_ms) < 1.5
+
+
+def _end_nulls(sd: Lines, sound: NDArray[np.bool_], runs: Sequence[Run]) -> list[float]:
+    """A zone between the two electrodes at either end, which leaves no pair to be reversed."""
+    amplitude, last = np.sqrt(sd.energy), sd.channels - 1
+    ends = []
+    if runs and runs[0].first <= 1 and runs[0].delay_ms > 0:
+        ends.append((0, [1, 2]))
+    if runs and runs[-1].last >= last - 2 and runs[-1].delay_ms < 0:
+        ends.append((last, [last - 1, last - 2]))
+    return [
+        end + 0.5
+        for end, inner in ends
+        if sound[[end, *inner]].all() and amplitude[end] < NULL_SHARE * amplitude[inner].min()
+    ]

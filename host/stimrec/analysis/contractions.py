@@ -1,0 +1,69 @@
+"""What to analyse, and in which mode: the steps of a plan, trains, or voluntary activity."""
+
+from dataclasses import replace
+
+from stimrec.analysis.activity import find_activity
+from stimrec.analysis.setup import Setup
+from stimrec.errors import InputError
+from stimrec.recording import Recording, Step
+
+Span = tuple[float, float]
+
+MIN_BURSTS = 3
+
+
+def find_contractions(recording: Recording, setup: Setup, span: Span) -> list[Step]:
+    """Steps with their mode set, in order. One that the file marks may reach beyond `span`."""
+    mode = setup.options.mode
+    marked = [step for step in marked_steps(recording) if _overlap(step, span)]
+    if mode in ("voluntary", "dynamic"):
+        unstimulated = [step for step in marked if step.mode != "evoked"]
+        steps = [step for step in marked if step.mode == mode] or unstimulated
+        return [replace(step, mode=mode) for step in steps or _blocks(recording, span)]
+    steps = [step for step in marked if mode in ("auto", step.mode)]
+    steps += _unmarked_trains(recording, marked, span)
+    if steps:
+        return sorted(steps, key=lambda step: step.start_s)
+    if mode == "evoked":
+        raise InputError(
+            "No stimulus pulses were found in the chosen span. Name their channel with --trigger, "
+            "or use --mode voluntary."
+        )
+    return [step for block in _blocks(recording, span) for step in _active(recording, setup, block)]
+
+
+def marked_steps(recording: Recording) -> list[Step]:
+    return [step for step in recording.steps if step.mode and step.kind != "sweep"]
+
+
+def _overlap(step: Step, span: Span) -> bool:
+    return step.start_s < span[1] and step.stop_s > span[0]
+
+
+def _unmarked_trains(recording: Recording, marked: list[Step], span: Span) -> list[Step]:
+    if not recording.pulses:
+        return []
+    from stimrec.analysis.evoked import find_trains
+
+    return [
+        train
+        for train in find_trains(recording.pulses, *span)
+        if not any(_overlap(train, (step.start_s, step.stop_s)) for step in marked)
+    ]
+
+
+def _blocks(recording: Recording, span: Span) -> list[Step]:
+    """The span, divided where the file's blocks end: an epoch must not join two recordings."""
+    blocks = [step for step in recording.steps if step.kind == "block" and _overlap(step, span)]
+    return [
+        replace(block, start_s=max(block.start_s, span[0]), stop_s=min(block.stop_s, span[1]))
+        for block in blocks or [Step("", *span)]
+    ]
+
+
+def _active(recording: Recording, setup: Setup, block: Step) -> list[Step]:
+    activity = find_activity(recording, setup, block.start_s, block.stop_s)
+    return [
+        replace(block, start_s=start_s, stop_s=stop_s, mode="voluntary")
+        for start_s, stop_s in activity.spans
+    ]

@@ -1,0 +1,61 @@
+"""Every flag that an analysis can raise, with the sentence that explains it."""
+
+from stimrec.analysis.fatigue.flags import FLAGS as FATIGUE
+
+SIGNAL = {
+    "gap": "Samples are missing; the channels that lack them were left out.",
+    "clipped": "A channel reached the limit of its amplifier or converter, and was left out.",
+    "dead_channel": "A channel is flat or far weaker than the others, and was left out.",
+    "noisy_channel": "A channel is far stronger than the others, as with a loose electrode, "
+    "and was left out.",
+    "unit_unknown": "The unit is no known voltage, so ARV and RMS are in the file's own unit "
+    "(arv_raw, rms_raw). If it is a voltage, give --units.",
+    "rate_too_low": "The sampling rate is under 400 Hz, too low for CV, MDF and MNF; "
+    "ARV and RMS miss most of the signal's band.",
+    "low_rate": "The sampling rate is under 900 Hz, so the top of the band is missing "
+    "and MDF and MNF read low.",
+    "not_single_differential": "Amplitude and spectrum come from monopolar or double-differential "
+    "signals, and cannot be compared with those of single differentials.",
+    "stimulated": "Stimuli fall in this epoch, so it is not voluntary signal alone.",
+}
+CONDUCTION = {
+    "no_array": "Each channel was analysed alone, so there is no CV. "
+    "If they are one array, give --montage and --ied-mm.",
+    "too_few_channels": "CV needs four neighbouring electrodes (three SD or two DD channels) "
+    "that are all sound.",
+    "low_correlation": "Neighbouring channels are too unlike for a CV: the muscle is at rest, "
+    "the signal is noisy, or the array is not along the fibres.",
+    "not_propagating": "The channels are alike, but nothing travels steadily along them at a "
+    "muscle's speed: a standing signal, crosstalk or the tendon.",
+    "astride_zone": "The array lies astride an innervation zone, with too few electrodes on "
+    "either side for a CV. Move it along the muscle.",
+    "cv_out_of_range": "The delay gives a CV outside the accepted range. "
+    "Check --ied-mm and --fs, or widen --cv-range-m-s.",
+    "uncertain_cv": "The standard error of the CV is over 10 % of it.",
+    "no_dip": "The spectrum has no clear dip at CV over spacing, which may lie above the "
+    "signal's band. Use another --cv-method.",
+}
+CONTRACTIONS = {
+    "too_short": "The contraction is shorter than one epoch. Lower --epoch-s.",
+    "cut": "--start, --stop or the end of the file cuts this contraction, "
+    "so its fits do not cover all of it.",
+    "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
+}
+FLAGS = {**FATIGUE, **SIGNAL, **CONDUCTION, **CONTRACTIONS}
+
+QUALITIES = {
+    "used": "It gave the CV.",
+    "propagating": "Potentials travel along it, but it did not give the CV.",
+    "zone": "It lies at an innervation zone.",
+    "not_propagating": "It has no fault, but no potential can be followed along it.",
+    "sound": "It has no fault; propagation could not be judged.",
+    "gap": "Samples are missing.",
+    "clipped": "It reached a rail.",
+    "dead": "It is flat, or far weaker than the others.",
+    "noisy": "It is far stronger than the others.",
+}
+
+
+def explain(flag: str) -> str:
+    """The sentence for a flag, or the flag itself if it has none."""
+    return FLAGS.get(flag, flag)

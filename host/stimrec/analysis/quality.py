@@ -1,0 +1,67 @@
+"""Faults of single channels: missing samples, clipping, silence and noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.analysis.setup import Setup
+from stimrec.recording import Floats
+
+RAIL_MARGIN = 1e-4
+"""A sample this close to a rail, as a share of the converter's range, is clipped."""
+MIN_PILE = 3
+"""So many samples at the very same extreme are a rail, if the level below holds far fewer."""
+COARSE_LEVELS = 200
+COARSE_PILE = 12
+"""A signal that spans few converter steps repeats its extremes by chance, so it needs more."""
+DEAD_SHARE = 0.08
+NOISY_FACTOR = 5.0
+"""Against the array's median amplitude. A zone or a tendon stays well within these two."""
+
+
+def screen(block: Floats, setup: Setup) -> list[str]:
+    """For each channel of (channels, samples): "gap", "clipped", "dead", "noisy" or ""."""
+    if block.shape[1] == 0:
+        return ["gap"] * len(block)
+    low, high = block.min(axis=1), block.max(axis=1)
+    faults = np.full(len(block), "", dtype=object)
+    faults[low == high] = "dead"
+    faults[clipped(block, setup)] = "clipped"
+    faults[~(np.isfinite(low) & np.isfinite(high))] = "gap"
+    sound = faults == ""
+    if setup.montage and sound.sum() >= 3:
+        # Steps across 2 ms ignore offsets and drift, and weigh the same band at every rate.
+        amplitude = np.diff(
+            block[sound, :: max(round(setup.fs_hz / 500), 1)], prepend=block[sound, :1]
+        ).std(axis=1)
+        usual = np.median(amplitude)
+        faults[sound] = np.select(
+            [amplitude < DEAD_SHARE * usual, amplitude > NOISY_FACTOR * usual],
+            ["dead", "noisy"],
+            "",
+        ).tolist()
+    return faults.tolist()
+
+
+def clipped(x: Floats, setup: Setup) -> NDArray[np.bool_]:
+    """(..., channels): whether each row of (..., channels, samples) reaches a rail.
+
+    A rail that the file does not state, such as an amplifier's, shows as a pile of samples at
+    the row's extreme.
+    """
+    rails = np.array([clip or (np.nan, np.nan) for clip in setup.clip or (None,)])
+    margin = RAIL_MARGIN * (rails[:, 1] - rails[:, 0])
+    low, high = x.min(axis=-1), x.max(axis=-1)
+    found = (low <= rails[:, 0] + margin) | (high >= rails[:, 1] - margin)
+    for extreme in (low, high):
+        piled = np.count_nonzero(x == extreme[..., None], axis=-1) >= MIN_PILE
+        for index in zip(*np.nonzero(piled & (low < high) & ~found), strict=True):
+            found[index] = _is_rail(x[index], extreme[index])
+    return found
+
+
+def _is_rail(row: Floats, extreme: float) -> bool:
+    levels, counts = np.unique(np.abs(row - extreme), return_counts=True)
+    if len(levels) < 2 or abs(np.median(row) - extreme) < 0.1 * levels[-1]:
+        return False  # The baseline of a one-sided signal.
+    coarse = levels[-1] < COARSE_LEVELS * np.diff(levels).min()
+    return counts[0] >= max(COARSE_PILE if coarse else 0, MIN_PILE * counts[1])

@@ -1,0 +1,68 @@
+"""Power spectra and their mean and median frequency (Merletti 1992, VI.B)."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from stimrec.analysis.setup import Setup
+from stimrec.recording import Floats
+
+MIN_SPECTRUM_RATE_HZ = 400
+"""Below this rate so much of EMG's band is missing that no frequency or delay is given."""
+FULL_RATE_HZ = 900
+"""Below this rate the top of the band is missing, which lowers MNF and MDF."""
+TREND_DEGREE = 3
+
+
+def periodogram(x: Floats, fs_hz: float, n: int) -> tuple[Floats, Floats]:
+    """Frequencies, and the one-sided density in unit²/Hz of the last axis, zero-padded to `n`."""
+    lines = np.asarray(fft.rfft(x, n))
+    power = (lines.real**2 + lines.imag**2) * (2 / (fs_hz * x.shape[-1]))
+    return np.fft.rfftfreq(n, 1 / fs_hz), power
+
+
+def spectral_variables(
+    frequency_hz: Floats, power: Floats, setup: Setup
+) -> tuple[float | None, float | None]:
+    """MDF and MNF of one spectrum within the band (Eq. 7 and 8).
+
+    Each line's power is spread evenly over its width, so MDF is not tied to the lines.
+    """
+    kept = in_band(frequency_hz, setup.options.band_hz)
+    frequency_hz, power = frequency_hz[kept], power[kept]
+    total = np.cumsum(power)
+    if setup.fs_hz < MIN_SPECTRUM_RATE_HZ or len(total) < 2 or not total[-1] > 0:
+        return None, None
+    line = int(np.searchsorted(total, total[-1] / 2))
+    excess = (total[line] - total[-1] / 2) / power[line]
+    mdf_hz = frequency_hz[line] + (0.5 - excess) * (frequency_hz[1] - frequency_hz[0])
+    return float(mdf_hz), float(frequency_hz @ power / total[-1])
+
+
+def in_band(frequency_hz: Floats, band_hz: tuple[float, float]) -> slice:
+    """The lines within the band, its ends included."""
+    low, high = np.searchsorted(frequency_hz, (band_hz[0] - 1e-6, band_hz[1] + 1e-6))
+    return slice(int(low), int(high))
+
+
+def band_limit(x: Floats, fs_hz: float, band_hz: tuple[float, float]) -> Floats:
+    """The last axis with every line outside the band set to zero."""
+    lines = np.asarray(fft.rfft(x))
+    kept = in_band(np.fft.rfftfreq(x.shape[-1], 1 / fs_hz), band_hz)
+    lines[..., : kept.start] = lines[..., kept.stop :] = 0
+    return np.asarray(fft.irfft(lines, x.shape[-1]))
+
+
+def detrend(x: Floats, fs_hz: float) -> Floats:
+    """The last axis without its offset and slow drift, which would leak into the band."""
+    samples = x.shape[-1]
+    # A polynomial of degree n reaches up to about n / 2 cycles in the block: keep that near 2 Hz.
+    basis = _polynomials(samples, min(1 + int(2 * samples / fs_hz), TREND_DEGREE, samples - 1))
+    return x - (x @ basis.T) @ basis
+
+
+@lru_cache(maxsize=8)
+def _polynomials(samples: int, degree: int) -> Floats:
+    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples), degree)
+    return np.ascontiguousarray(np.linalg.qr(powers).Q.T)
