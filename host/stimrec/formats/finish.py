@@ -1,0 +1,132 @@
+"""What happens after every reader: flags override, and EMG becomes µV."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from stimrec.channel_list import parse_channels
+from stimrec.errors import InputError
+from stimrec.formats.labels import MICROVOLTS, known_unit, listing
+from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_damage, same_rate
+from stimrec.recording import Channel, Floats, Montage, Pulse, Recording, SampleSource
+
+LOWEST_EMG_RATE_HZ = 1000.0
+"""Surface EMG has power up to about 500 Hz."""
+
+
+def check_flags(
+    fs_hz: float | None, units: str | None, ied_mm: float | None, montage: str | None
+) -> None:
+    if fs_hz is not None and not 0 < fs_hz <= MAX_RATE_HZ:
+        raise InputError(f"--fs must be above 0 and at most {MAX_RATE_HZ:.0f} Hz, not {fs_hz}.")
+    if units is not None and known_unit(units) not in MICROVOLTS:
+        raise InputError(f"--units must be uV, mV or V, not {units!r}.")
+    if ied_mm is not None and not 0 < ied_mm < math.inf:
+        raise InputError(f"--ied-mm must be a positive number of millimetres, not {ied_mm}.")
+    if montage is not None and montage not in get_args(Montage):
+        raise InputError(f"--montage must be monopolar, sd or dd, not {montage!r}.")
+
+
+def finish(request: Request, recording: Recording) -> Recording:
+    if not recording.samples and recording.complete and recording.format != "stimrec":
+        raise request.refusal("it holds no samples.")
+    request.check_size(len(recording.channels), max(recording.samples, 1))
+    recording = _at_flagged_rate(request, recording)
+    recording = _in_microvolts(request, _with_chosen_emg(request, recording))
+    if recording.fs_hz < LOWEST_EMG_RATE_HZ:
+        request.warn(
+            f"{recording.fs_hz:g} Hz is too slow for surface EMG, whose spectrum reaches 500 Hz."
+        )
+    return replace(
+        recording,
+        name=recording.name or request.path.name,
+        warnings=(*recording.warnings, *request.warnings),
+    )
+
+
+def _at_flagged_rate(request: Request, recording: Recording) -> Recording:
+    """Under another rate, every event stays on its sample."""
+    if request.fs_hz is None or request.fs_hz == recording.fs_hz:
+        return recording
+    if not same_rate(request.fs_hz, recording.fs_hz):
+        request.warn(f"--fs {request.fs_hz:g} overrides the file's own {recording.fs_hz:g} Hz.")
+    ratio = recording.fs_hz / request.fs_hz
+
+    def moved(pulse: Pulse) -> Pulse:
+        span = pulse.blanked_s and (pulse.blanked_s[0] * ratio, pulse.blanked_s[1] * ratio)
+        return replace(pulse, t_s=pulse.t_s * ratio, blanked_s=span)
+
+    return replace(
+        recording,
+        fs_hz=float(request.fs_hz),
+        pulses=tuple(map(moved, recording.pulses)),
+        steps=tuple(
+            replace(step, start_s=step.start_s * ratio, stop_s=step.stop_s * ratio)
+            for step in recording.steps
+        ),
+        notes=tuple(replace(note, t_s=note.t_s * ratio) for note in recording.notes),
+    )
+
+
+def _with_chosen_emg(request: Request, recording: Recording) -> Recording:
+    """A chosen channel is EMG whatever its name, unless its unit or the board says otherwise."""
+    if request.emg is None or recording.format == "stimrec":
+        return recording
+    channels = list(recording.channels)
+    for index in parse_channels(request.emg, [channel.name for channel in channels]):
+        channel = channels[index]
+        if channel.kind == "other" and (request.units or channel.unit in ("", *MICROVOLTS)):
+            channels[index] = replace(channel, kind="emg")
+    return replace(recording, channels=tuple(channels))
+
+
+def _in_microvolts(request: Request, recording: Recording) -> Recording:
+    flagged = known_unit(request.units or "")
+    emg = [channel for channel in recording.channels if channel.kind == "emg"]
+    if flagged and (stated := sorted({channel.unit for channel in emg} - {"", flagged})):
+        request.warn(f"--units {flagged} overrides the file's own {listing(stated)}.")
+    if not flagged and (unknown := [each.name for each in emg if each.unit not in MICROVOLTS]):
+        request.warn(
+            f"No voltage unit is stated for {listing(unknown)}. Amplitudes need --units uV, mV or V."
+        )
+    gains = [
+        MICROVOLTS.get(flagged or channel.unit) if channel.kind == "emg" else None
+        for channel in recording.channels
+    ]
+    return replace(
+        recording,
+        channels=tuple(map(_scaled, recording.channels, gains)),
+        source=_FinishedSource(request.path, recording.source, np.array([g or 1.0 for g in gains])),
+    )
+
+
+def _scaled(channel: Channel, gain: float | None) -> Channel:
+    if gain is None:
+        return channel
+    clip = channel.clip and (channel.clip[0] * gain, channel.clip[1] * gain)
+    return replace(channel, unit="uV", clip=clip)
+
+
+@dataclass(frozen=True)
+class _FinishedSource:
+    """Scales to µV, reads infinities as missing, and refuses a file that fails after opening."""
+
+    path: Path
+    inner: SampleSource
+    gains: Floats
+
+    def __len__(self) -> int:
+        return len(self.inner)
+
+    def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        gains = self.gains[list(channels), None]
+        with refusing_damage(self.path), np.errstate(over="ignore", invalid="ignore"):
+            block = self.inner.read(start, stop, channels)
+            if (gains != 1).any():
+                block *= gains
+        block[np.isinf(block)] = np.nan
+        return block

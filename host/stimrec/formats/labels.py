@@ -1,0 +1,109 @@
+"""What a column's label says: its name, its unit and the kind of signal."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from stimrec.recording import Channel, ChannelKind
+
+MICROVOLTS = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
+
+_PREFIXES = {"n": "nano", "u": "micro", "m": "milli", "": ""}
+_SPELLINGS = {
+    spelling: prefix + symbol
+    for symbol, words in (("V", ("volt",)), ("s", ("sec", "second")), ("A", ("amp",)))
+    for prefix, long in _PREFIXES.items()
+    for spelling in (
+        prefix + symbol.lower(),
+        *(start + word + end for start in (prefix, long) for word in words for end in ("", "s")),
+    )
+} | {
+    **{"n": "N", "kn": "kN", "nm": "Nm", "n.m": "Nm", "n·m": "Nm", "n*m": "Nm", "nmm": "Nmm"},
+    **{"kg": "kg", "kgf": "kgf", "lbf": "lbf", "%mvc": "%MVC", "%(mvc)": "%MVC", "%": "%"},
+    **{"deg": "deg", "degrees": "deg", "°": "deg", "rad": "rad", "°c": "degC", "degc": "degC"},
+    **{"g": "g", "°/s": "deg/s", "deg/s": "deg/s", "m/s": "m/s", "mm": "mm", "min": "min"},
+    **{"a.u": "a.u.", "a.u.": "a.u.", "au": "a.u.", "counts": "counts", "hz": "Hz"},
+}
+_SUFFIX_UNITS = {*MICROVOLTS, *SECONDS, "mA", "N", "Nm", "deg", "degC"} - {"min"}
+"""Units that count without brackets, as in `force_N`. Others would be part of the name."""
+
+_KIND_BY_UNIT: dict[str, ChannelKind] = {
+    **dict.fromkeys(("N", "kN", "Nm", "Nmm", "kg", "kgf", "lbf", "%MVC"), "force"),
+    **dict.fromkeys(("deg", "rad"), "angle"),
+    "degC": "temperature",
+}
+_EVENT = r"stim(ulus|uli|ulation|ulator)?|pulses?|markers?|events?|status|di"
+_KIND_BY_NAME: tuple[tuple[str, ChannelKind], ...] = (
+    (r"\b(trig(ger)?s?|ttl|sync|digital)\b", "trigger"),
+    (rf"^({_EVENT})( (channel|out|in|marker))?$", "trigger"),
+    (r"emg", "emg"),
+    (r"\b(force|torque|load|moment|kraft|fuerza|forza)\b", "force"),
+    (r"\b(angle|gonio\w*|winkel)\b", "angle"),
+    (r"\b(temp|temperature)\b", "temperature"),
+    (r"\bmonitor\b", "monitor"),
+    (r"^aux\b|\b(acc|accel\w*|gyro?\w*|e[eco]g|ekg|eda|resp|xyz|battery)\b", "other"),
+)
+
+
+def known_unit(text: str) -> str | None:
+    """The usual symbol for a unit in any spelling and letter case (`µV`, `[MV]`, `volts`)."""
+    key = re.sub(r"\s", "", text).casefold().replace("âμ", "μ").replace("μ", "u")
+    if key[:1] + key[-1:] in ("()", "[]"):
+        key = key[1:-1]
+    return _SPELLINGS.get(key)
+
+
+def split_label(label: str) -> tuple[str, str]:
+    """`SD1 (uV)`, `SD1 [µV]` and `SD1_uV` give `("SD1", "uV")`; `Biceps (left)` has no unit."""
+    label = " ".join(label.split())
+    if match := re.fullmatch(r"(.*)\[([^\[\]]*[^\d\[\]][^\[\]]*)\]", label[:500]):
+        return match[1].strip(" _"), known_unit(match[2]) or match[2].strip()
+    if (match := re.fullmatch(r"(.*)\(([^()]+)\)", label)) and (unit := known_unit(match[2])):
+        return match[1].strip(" _"), unit
+    match = re.fullmatch(r"(.*?[^ _/,.-])(?:[ _]in)?[ _/,.-]{1,3}([^ _/,.-]+)", label[:500])
+    if match and (unit := known_unit(match[2])) in _SUFFIX_UNITS:
+        return match[1], unit
+    return label, ""
+
+
+def words(name: str) -> str:
+    """A name as lower-case words without digits: `AccX_1` gives `acc x`."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
+
+
+def channel(name: str, unit: str = "", clip: tuple[float, float] | None = None) -> Channel:
+    """A channel whose kind follows from its unit and name. A bare voltage is EMG."""
+    unit = known_unit(unit) or unit.strip()
+    return Channel(name.strip(), unit, _kind(words(name), unit), clip=clip)
+
+
+def _kind(name: str, unit: str) -> ChannelKind:
+    if unit in _KIND_BY_UNIT:
+        return _KIND_BY_UNIT[unit]
+    may_be_emg = unit in ("", "counts", *MICROVOLTS)
+    for pattern, kind in _KIND_BY_NAME:
+        if re.search(pattern, name):
+            # `EMG 1: ACC X` in g is no EMG, but `EMG` in a unit that is unknown here is.
+            return "other" if kind == "emg" and not may_be_emg and _is_physical(unit) else kind
+    return "emg" if may_be_emg else "other"
+
+
+def _is_physical(unit: str) -> bool:
+    return known_unit(unit) not in (None, "a.u.") or "/" in unit
+
+
+def prefer_named_emg(channels: Sequence[Channel]) -> list[Channel]:
+    """On a general-purpose recorder every input is in volts. Where some say EMG, only those are."""
+    named = [each.kind == "emg" and "emg" in each.name.casefold() for each in channels]
+    return [
+        replace(each, kind="other") if any(named) and each.kind == "emg" and not is_named else each
+        for each, is_named in zip(channels, named, strict=True)
+    ]
+
+
+def listing(names: Sequence[str], most: int = 4) -> str:
+    """`a, b, c, d and 3 more`, for messages."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

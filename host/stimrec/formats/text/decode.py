@@ -1,0 +1,65 @@
+"""Lines of text from a file in any usual encoding, with any line ends."""
+
+import codecs
+from collections.abc import Iterator
+from itertools import chain
+
+from stimrec.formats.request import Request
+
+MAX_LINE_CHARS = 1 << 20
+"""Over 250 characters for each of the most channels."""
+LEGACY = "cp1252"
+_READ_CHARS = 1 << 18
+_PADDING = "\0\x1a\ufeff"
+"""What a crash, DOS and joined files leave in text."""
+
+
+def encoding_of(head: bytes) -> str | None:
+    """The encoding of a file that begins with `head`, or `None` if it is not text."""
+    encoding = _wide_encoding(head)
+    if encoding is None:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(head)
+            encoding = "utf-8"
+        except UnicodeDecodeError:
+            encoding = LEGACY
+    text = head[:4096].decode(encoding, errors="replace").rstrip(_PADDING)
+    controls = sum(char < " " and char not in "\t\n\f\r" for char in text)
+    return encoding if controls <= len(text) // 100 else None
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[0:400:2], head[1:400:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
+            return encoding
+    return None
+
+
+def split_lines(text: str) -> list[str]:
+    for char in _PADDING:
+        text = text.replace(char, "")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def read_lines(request: Request, encoding: str) -> Iterator[str]:
+    """Every line, without its end. Memory holds a few thousand at a time."""
+    return chain.from_iterable(_batches(request, encoding))
+
+
+def _batches(request: Request, encoding: str) -> Iterator[list[str]]:
+    with request.path.open(encoding=encoding, errors="replace") as file:
+        rest = ""
+        while text := file.read(_READ_CHARS):
+            *lines, rest = split_lines(rest + text)
+            if len(rest) > MAX_LINE_CHARS:
+                raise request.refusal(
+                    f"a line is over the limit of {MAX_LINE_CHARS} characters. "
+                    "Save one sample a row, with one column a channel."
+                )
+            yield lines
+        yield [rest] if rest else []

@@ -1,0 +1,58 @@
+"""Delimited text from any program: one sample a row, one channel a column."""
+
+import re
+from collections.abc import Sequence
+
+from stimrec.formats.columns import from_columns
+from stimrec.formats.labels import MICROVOLTS, known_unit
+from stimrec.formats.request import Request
+from stimrec.formats.text.layout import find_layout
+from stimrec.formats.text.rows import read_table
+from stimrec.formats.text.sweeps import read_sweeps
+from stimrec.formats.text.textfile import TextFile
+from stimrec.recording import Recording
+
+_BETWEEN = r"""[\s:=,;|"]*"""
+_RATE = re.compile(
+    r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate)"
+    rf"[ _]?[(\[]?(k?hz)?[)\]]?{_BETWEEN}(\d+(?:[., ']\d+)*(?:e[-+]?\d+)?) ?(k?hz)?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(rf"\bunits?\b{_BETWEEN}([^\s,;|\"]+){_BETWEEN}$", re.IGNORECASE)
+
+
+def read(request: Request, file: TextFile) -> Recording:
+    layout = find_layout(request, file.head)
+    table = read_table(request, file.lines(), layout)
+    if sweeps := read_sweeps(request, table):
+        return sweeps
+    return from_columns(
+        request,
+        table.columns(),
+        stated_unit=_stated_unit(layout.preamble),
+        stated_hz=stated_rate(layout.preamble),
+        marks=table.marks,
+        block_rows=table.block_rows,
+        complete=table.complete,
+        format="text",
+    )
+
+
+def stated_rate(lines: Sequence[str]) -> float | None:
+    """The rate in a line such as `Sampling rate: 2048 Hz`, if the lines give exactly one."""
+    rates = set()
+    for match in filter(None, map(_RATE.search, lines)):
+        kilo = "khz" in (f"{match[1]}".lower(), f"{match[3]}".lower())
+        digits = re.sub("[ ']", "", match[2])
+        if not kilo and re.fullmatch(r"\d\d?[.,]\d{3}", digits):  # 2,048 Hz is not 2 Hz
+            digits = re.sub("[.,]", "", digits)
+        if len(re.findall("[.,]", digits)) > 1:
+            return None
+        rates.add(float(digits.replace(",", ".")) * (1000 if kilo else 1))
+    return rates.pop() if len(rates) == 1 else None
+
+
+def _stated_unit(lines: Sequence[str]) -> str | None:
+    units = {known_unit(match[1]) for match in filter(None, map(_UNIT.search, lines))}
+    units &= set(MICROVOLTS)
+    return units.pop() if len(units) == 1 else None
