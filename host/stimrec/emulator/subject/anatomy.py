@@ -64,7 +64,7 @@ def draw_anatomy(muscle: Muscle, rng: np.random.Generator) -> Anatomy:
 
 
 def _even_draws(rng: np.random.Generator, count: int, dimensions: int) -> Floats:
-    """(dimensions, count) uniform values without clumps: a Kronecker sequence, shifted at random."""
+    """(dimensions, count) uniform values without clumps: a randomly shifted Kronecker sequence."""
     steps = np.sqrt(_PRIMES[:dimensions])[:, None]
     return (rng.random((dimensions, 1)) + steps * np.arange(count)) % 1
 

@@ -74,4 +74,4 @@ class Belly:
         local = tuple(
             replace(each, across_mm=each.across_mm - self.across_mm) for each in electrodes
         )
-        return LeadField(self.pool.anatomy, local, -self.muscle.fibres.proximal_mm, stretch)
+        return LeadField(self.pool.anatomy, local, self.muscle.fibres, stretch)

@@ -13,10 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.emulator.subject.anatomy import Anatomy
+from stimrec.emulator.subject.settings import Fibres
 from stimrec.emulator.subject.signals import CELL_MS
 from stimrec.recording import Floats
 
-Spectra = NDArray[np.complex64]
+Singles = NDArray[np.floating]
+Spectra = NDArray[np.complexfloating]
+"""Both are held in single precision, for speed."""
 
 BAR_MM = 10.0
 FIBRE_RADIUS_MM = 0.025
@@ -31,9 +34,10 @@ SOURCE_SCALES = 10
 SOURCE_TAIL = 1.5
 """After this many depolarised lengths, Vm is under 0.1 % of its peak."""
 
-MAX_HZ = 800
-MAX_WAVENUMBER = 1.6
-"""Per mm. Beyond either limit, the source and the tissue leave less than 1 % of the peak."""
+MAX_WAVENUMBER = 2.0
+"""Per mm. Even the shortest source has next to nothing beyond it."""
+ENERGY_LEFT_OUT = 2e-4
+"""A lead field ends at the wavenumber beyond which this share of the potentials' slopes lies."""
 WAVENUMBER_STEP = 2 * np.pi / 1024
 WINDOW_STEP_MS = 8
 """Windows are multiples of this, which keeps their transforms fast."""
@@ -64,9 +68,10 @@ class LeadField:
     """What each electrode sees of each unit, with the muscle at one length."""
 
     def __init__(
-        self, anatomy: Anatomy, electrodes: tuple[Electrode, ...], origin_mm: float, stretch: float
+        self, anatomy: Anatomy, electrodes: tuple[Electrode, ...], fibres: Fibres, stretch: float
     ) -> None:
-        """The fibres are stretched by the factor `stretch`, away from `origin_mm`."""
+        """The fibres are stretched by the factor `stretch`, away from the proximal tendon."""
+        origin_mm = -fibres.proximal_mm
         plate, *ends = (
             origin_mm + stretch * (mm - origin_mm)
             for mm in (anatomy.end_plate_mm, anatomy.proximal_end_mm, anatomy.distal_end_mm)
@@ -82,12 +87,16 @@ class LeadField:
         nearness = np.stack([_nearness(anatomy, fronts, each) for each in electrodes], axis=-1)
         dipole = np.diff(nearness, axis=1) * (FIELD_MM2 * anatomy.fibres)[:, None, None]
         self._table = _transform(dipole)
+        energy = np.linalg.norm(self.unit_spectra(fibres.depolarised_mm), axis=(0, 2)) ** 2
+        beyond = np.cumsum((energy * np.arange(len(energy)) ** 2)[::-1])
+        self._table = self._table[:, : np.sum(beyond > ENERGY_LEFT_OUT * beyond[-1]) + 2].copy()
+        self._table[:, -2:] = 0
         self._rows = self._table.reshape(-1, len(electrodes))
 
     def unit_spectra(self, depolarised_mm: float) -> Spectra:
         """(units, wavenumbers, electrodes): each unit's potential against distance travelled."""
         wavenumbers = (WAVENUMBER_STEP * np.arange(self._table.shape[1])).astype(np.float32)
-        return self._table * source(wavenumbers, np.float32(depolarised_mm))[:, None]
+        return self._table * _polar(*_source(wavenumbers, depolarised_mm))[:, None]
 
     def window_ms(self, discharges: Discharges) -> int:
         """How long until the last of these potentials has died away."""
@@ -117,14 +126,14 @@ class LeadField:
         return np.fft.irfft(spectrum * (to_cell_centres / CELL_MS), round(window_ms / CELL_MS))
 
     def _terms(self, discharges: Discharges, window_ms: int) -> Iterator[tuple[Spectra, Spectra]]:
-        """The table's rows on either side of each wavenumber, after their (lines, discharges) weights."""
-        lines = np.arange(MAX_HZ * window_ms // 1000, dtype=np.float32)
-        omega = lines[:, None] * np.float32(2 * np.pi / window_ms)
-        wavenumber = omega / discharges.cv_m_s.astype(np.float32)
-        weight = source(wavenumber, discharges.depolarised_mm.astype(np.float32))
-        weight *= _phasor(omega * -discharges.at_ms.astype(np.float32))
-        weight *= (discharges.amplitude / discharges.cv_m_s).astype(np.float32)
+        """(lines, discharges) weights and rows of the table, on either side of each wavenumber."""
         points = self._table.shape[1]
+        highest = points * WAVENUMBER_STEP * discharges.cv_m_s.max()
+        omega = np.arange(0, highest, 2 * np.pi / window_ms, dtype=np.float32)[:, None]
+        wavenumber = omega / discharges.cv_m_s.astype(np.float32)
+        size, phase = _source(wavenumber, discharges.depolarised_mm)
+        size *= (discharges.amplitude / discharges.cv_m_s).astype(np.float32)
+        weight = _polar(size, phase - omega * discharges.at_ms.astype(np.float32))
         place = np.minimum(wavenumber / np.float32(WAVENUMBER_STEP), np.float32(points - 2))
         below = np.floor(place)
         rows = below.astype(np.intp) + discharges.unit * points
@@ -133,22 +142,20 @@ class LeadField:
         yield upper, self._rows.take(rows + 1, axis=0)
 
 
-def source(
-    wavenumber: NDArray[np.float32], depolarised_mm: NDArray[np.float32] | np.float32
-) -> Spectra:
-    """The transform of dVm/dz in µV: 6 jq / (1 + jq)⁴ times `SOURCE_UV`, with q = k × scale."""
-    q = wavenumber * (depolarised_mm / SOURCE_SCALES)
-    return _phasor(np.pi / 2 - 4 * np.arctan(q)) * (6 * SOURCE_UV * q / np.square(1 + q * q))
+def _source(wavenumber: Singles, depolarised_mm: Floats | float) -> tuple[Singles, Singles]:
+    """Size in µV and phase of the transform of dVm/dz: 6 jq / (1 + jq)⁴, with q = k × scale."""
+    q = wavenumber * np.asarray(depolarised_mm / SOURCE_SCALES, np.float32)
+    return 6 * SOURCE_UV * q / np.square(1 + q * q), np.pi / 2 - 4 * np.arctan(q)
 
 
-def _phasor(angle: NDArray[np.floating]) -> Spectra:
-    """exp(j angle). Real sines in single precision are ten times as fast as a complex `exp`."""
-    result = np.empty(angle.shape, np.complex64)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
+def _polar(size: Singles, phase: Singles) -> Spectra:
+    """Real sines in single precision are ten times as fast as a complex `exp`."""
+    result = np.empty(size.shape, np.complex64)
+    result.real, result.imag = size * np.cos(phase), size * np.sin(phase)
     return result
 
 
-def _nearness(anatomy: Anatomy, fronts: NDArray[np.float32], electrode: Electrode) -> Floats:
+def _nearness(anatomy: Anatomy, fronts: Singles, electrode: Electrode) -> Floats:
     """(units, steps): 1 / distance to the two wave fronts, summed, as a mean over the fibres."""
     depth, across = (
         mm[..., None].astype(np.float32) for mm in (anatomy.depth_mm, anatomy.across_mm)
@@ -175,5 +182,4 @@ def _transform(dipole: Floats) -> Spectra:
         np.sinc(wavenumber / (2 * np.pi)) * np.sinc(middle_mm * WAVENUMBER_STEP / (2 * np.pi)) ** 2
     )
     kernel = np.exp(-1j * wavenumber * middle_mm) / smoothing
-    kernel[-2:] = 0
     return kernel.astype(np.complex64) @ dipole.astype(np.complex64)

@@ -11,7 +11,7 @@ from stimrec.emulator.subject.settings import Muscle
 from stimrec.errors import InputError
 from stimrec.recording import Floats
 
-ZONE_CLEARANCE_MM = 14.0
+ZONE_CLEARANCE_MM = 11.0
 """By default the first electrode lies this far distal of the zone, or as far as there is room."""
 MIN_CLEARANCE_MM = 5.0
 ARRAY_PITCH_MM = 10.0
@@ -35,7 +35,9 @@ class Placed:
     @property
     def positions_mm(self) -> Floats:
         count = self.array.electrodes
-        return self.along_mm + self.array.ied_mm * (np.arange(count) - (count - 1) / 2)
+        return self.along_mm + self.array.ied_mm * (
+            np.arange(count, dtype=np.float64) - (count - 1) / 2
+        )
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,9 @@ class Converter:
 
     def start(self, fs_hz: int) -> None:
         self.cells_per_sample = CELL_HZ // fs_hz
-        self._kernel = _kernel(fs_hz).reshape(-1, self.cells_per_sample)
+        self._kernel = _kernel(fs_hz)
+        firsts = np.arange(0, TICK_CELLS, self.cells_per_sample)
+        self._windows = firsts[:, None] + np.arange(len(self._kernel))
         self._noise = CONVERTER_NOISE_V[fs_hz] / FULL_SCALE_V * FULL_SCALE_COUNTS
         self._past: Floats | None = None
 
@@ -114,14 +116,13 @@ class Converter:
         if self._past is None:
             self._past = np.repeat(signal[:, :1], self._kernel.size, axis=1)
         samples = signal.shape[1] // self.cells_per_sample
-        cells = np.hstack([self._past, signal])
+        cells = np.concatenate([self._past, signal], axis=1)
         self._past = cells[:, -self._kernel.size :]
-        shares = cells.reshape(-1, self.cells_per_sample) @ self._kernel.T
-        shares = shares.reshape(len(cells), -1, len(self._kernel))
-        values = sum(shares[:, lag : lag + samples, lag] for lag in range(len(self._kernel)))
+        values = cells.T.take(self._windows[:samples], axis=0)
         counts = self._rng.normal(0, self._noise, (samples, len(cells)))
-        counts += (np.transpose(values) - self._zero) * self._counts_per_unit + self._offset
-        return np.rint(counts).clip(-FULL_SCALE_COUNTS, FULL_SCALE_COUNTS - 1).astype(np.int32)
+        counts += (self._kernel @ values - self._zero) * self._counts_per_unit + self._offset
+        counts = np.minimum(np.maximum(counts, -FULL_SCALE_COUNTS), FULL_SCALE_COUNTS - 1)
+        return np.rint(counts).astype(np.int32)
 
 
 _TICK_S = (np.arange(TICK_CELLS) + 0.5) / CELL_HZ
@@ -129,14 +130,14 @@ _TICK_S = (np.arange(TICK_CELLS) + 0.5) / CELL_HZ
 
 @cache
 def _kernel(fs_hz: int) -> Floats:
-    """The weights of the cells before a sample, the oldest first, over a whole number of samples."""
-    step_us = CELL_US / 50
+    """The weights of the cells before a sample, the oldest first."""
+    step_us = CELL_US / 100
     length_us = IMPULSE_LENGTH_US[fs_hz]
     stage = round(min(length_us / 3, SINC_STAGE_US) / step_us)
     sinc = np.convolve(np.convolve(np.ones(stage), np.ones(stage)), np.ones(stage))
     later = round(length_us / step_us) - 3 * stage
     averaged = np.pad(sinc, (1, later + 1)) + np.pad(sinc, (later + 1, 1))
-    reach_us = length_us + 1e6 / fs_hz
+    reach_us = length_us + CELL_US
     age_us = step_us * (np.arange(round(reach_us / step_us)) + 0.5)
     response = np.convolve(averaged, np.exp(-age_us / ANTI_ALIAS_US))[: len(age_us)]
     weights = np.interp(np.arange(CELL_US / 2, reach_us, CELL_US), age_us + step_us / 2, response)

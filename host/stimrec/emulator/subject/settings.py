@@ -56,7 +56,7 @@ class Units(Strict):
     count: int = Field(default=100, ge=1, le=400)
     size_ratio: float = Field(default=20, ge=1, le=200)
     """Fibres of the last unit over those of the first."""
-    cv_m_s: float = Field(default=4.2, ge=2, le=7)
+    cv_m_s: float = Field(default=4.5, ge=2, le=7)
     cv_sd_m_s: float = Field(default=0.25, ge=0, le=1)
     all_recruited_at: float = Field(default=0.7, gt=0, le=1)
     """The share of the full neural drive that recruits the last unit."""
@@ -82,7 +82,7 @@ class Stimulation(Strict):
     chronaxie_us: float = Field(default=250, ge=0, le=2000)
     threshold_scatter: float = Field(default=0.03, ge=0, le=0.2)
     """The standard deviation of a threshold from pulse to pulse, over its mean."""
-    latency_ms: float = Field(default=1.2, ge=0.5, le=20)
+    latency_ms: float = Field(default=0.8, ge=0.5, le=20)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

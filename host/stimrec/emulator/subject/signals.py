@@ -1,4 +1,4 @@
-"""Analog signals, held as means over cells of 62.5 µs, and the filters that act on them.
+"""Analog signals, held as means over cells of 125 µs, and the filters that act on them.
 
 Signals are (rows, cells). Nothing here depends on how time is cut into pieces.
 """
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stimrec.recording import Floats
 
-CELL_HZ = 16_000
+CELL_HZ = 8_000
 CELL_MS = 1000 / CELL_HZ
 CELL_US = 1000 * CELL_MS
 TICK_MS = 50
@@ -24,15 +24,15 @@ class Tape:
         self._waves: list[tuple[int, Floats]] = []
 
     def add(self, cell: int, wave: Floats) -> None:
+        """`cell` lies in the piece that is played next."""
         self._waves.append((cell, wave))
 
     def play(self, start: int, stop: int) -> Floats:
         """Return these cells, and forget all before `stop`."""
         total = np.zeros((self._rows, stop - start))
         for cell, wave in self._waves:
-            part = wave[:, max(start - cell, 0) : max(stop - cell, 0)]
-            first = max(cell - start, 0)
-            total[:, first : first + part.shape[1]] += part
+            first, last = max(cell, start), min(cell + wave.shape[1], stop)
+            total[:, first - start : last - start] += wave[:, first - cell : last - cell]
         self._waves = [(cell, wave) for cell, wave in self._waves if cell + wave.shape[1] > stop]
         return total
 
@@ -53,7 +53,7 @@ class LowPass:
         cells = signal.shape[1]
         result = signal * self._weight[:, :cells]
         result[:, :1] += self._level
-        np.cumsum(result, axis=1, out=result)
+        result.cumsum(axis=1, out=result)
         result *= self._decay[:, :cells]
         self._level = result[:, -1:].copy()
         return result
@@ -61,10 +61,12 @@ class LowPass:
 
 def limit_slew(signal: Floats, step: float) -> Floats:
     """Follow `signal` from zero by at most `step` a column."""
-    jumps = np.abs(signal[:, 1:] - signal[:, :-1]).max(axis=0, initial=0) > step
-    if not jumps.any() and np.abs(signal[:, 0]).max(initial=0) <= step:
+    change = signal.copy()
+    change[:, 1:] -= signal[:, :-1]
+    jumps = np.abs(change) > step
+    if not jumps.any():
         return signal
-    last_jump = np.flatnonzero(jumps).max(initial=0)
+    last_jump = np.flatnonzero(jumps.any(axis=0))[-1]
     result = signal.T.copy()
     level = np.zeros(len(signal))
     for index, wanted in enumerate(result):

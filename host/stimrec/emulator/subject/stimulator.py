@@ -17,7 +17,7 @@ from stimrec.recording import Floats
 
 ALPHA_MA_V = 0.02
 BETA_MA_V2 = 0.02
-STEPS_PER_CELL = 5
+STEPS_PER_CELL = 10
 STEP_US = CELL_US / STEPS_PER_CELL
 SHORTED_TAIL = 20
 """How many time constants of the discharge are followed once the output is shorted."""

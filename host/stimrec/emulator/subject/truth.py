@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stimrec.emulator.subject.conductor import Discharges, LeadField
 from stimrec.recording import Floats
@@ -82,10 +84,10 @@ def span_truth(volleys: Sequence[Volley], single: Floats) -> SpanTruth:
         return SpanTruth(discharges=0)
     window_ms = max(1000 // LINE_HZ, *(each.field.window_ms(each.discharges) for each in volleys))
     if volleys[0].evoked:
-        m_wave = sum(each.field.spectrum(each.discharges, window_ms) for each in volleys)
+        m_wave = _total([each.field.spectrum(each.discharges, window_ms) for each in volleys])
         power = np.abs(m_wave @ single.T) ** 2
     else:
-        power = np.sum([_summed_power(each, single, window_ms) for each in volleys], axis=0)
+        power = _total([_summed_power(each, single, window_ms) for each in volleys])
     frequency_hz = 1000 / window_ms * np.arange(len(power))
     below = np.cumsum(power, axis=0) - power / 2
     total = power.sum(axis=0)
@@ -100,7 +102,13 @@ def span_truth(volleys: Sequence[Volley], single: Floats) -> SpanTruth:
     )
 
 
+def _total(spectra: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Add (lines, columns) spectra that end at different lines."""
+    lines = max(len(spectrum) for spectrum in spectra)
+    return np.sum([np.pad(each, ((0, lines - len(each)), (0, 0))) for each in spectra], axis=0)
+
+
 def _summed_power(volley: Volley, single: Floats, window_ms: int) -> Floats:
     """(lines, channels): the discharges fall at random times, so their energies add."""
     spectra = volley.field.spectra(volley.discharges, window_ms) @ single.T.astype(np.complex64)
-    return np.sum(np.abs(spectra) ** 2, axis=1, dtype=np.float64)
+    return (np.abs(spectra) ** 2).sum(axis=1).astype(np.float64)
