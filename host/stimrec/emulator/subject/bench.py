@@ -13,7 +13,7 @@ from stimrec.emulator.source import Drive, Lines
 from stimrec.emulator.subject.belly import Belly
 from stimrec.emulator.subject.conductor import Discharges, Electrode
 from stimrec.emulator.subject.electrodes import Wiring, default_layout
-from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter
+from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter, Shake
 from stimrec.emulator.subject.pool import TWITCH_MS
 from stimrec.emulator.subject.settings import FrontEnd, Muscle
 from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
@@ -25,9 +25,6 @@ from stimrec.recording import Floats
 SEPTUM_MM = 5.0
 """The gap between the muscle and its neighbour."""
 PULSE_SHAPES_KEPT = 16
-SHAKE_HZ = (1, 20)
-"""The band of movement artifacts."""
-SHAKE_TONES = 24
 
 
 class Bench:
@@ -37,7 +34,7 @@ class Bench:
         self, board: Board, muscle: Muscle, front_end: FrontEnd, seed: int, keep_history: bool
     ) -> None:
         own, other, *electronics = np.random.SeedSequence(seed).spawn(5)
-        analog, digital, self._movement = (np.random.default_rng(each) for each in electronics)
+        analog, digital, self.movement = (np.random.default_rng(each) for each in electronics)
         self.board = board
         self.own = Belly(muscle, own, 0.0)
         self.neighbour = Belly(muscle, other, muscle.fibres.width_mm + SEPTUM_MM)
@@ -57,7 +54,6 @@ class Bench:
         ]
         self._actions: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
-        self._shake: tuple[int, Floats, Floats] | None = None
         self._delivery = lru_cache(PULSE_SHAPES_KEPT)(self._deliver)
         self._pulse_waves = lru_cache(PULSE_SHAPES_KEPT)(self._draw_pulse)
         self.start(board.converter.rate_hz)
@@ -80,7 +76,7 @@ class Bench:
         self._converter.start(fs_hz)
         self.amplifiers.start()
         self._monitor = Tape(1)
-        self._shake = None
+        self.shake: Shake | None = None
         self.relax()
         if self.history is not None:
             self.history.clear()
@@ -92,14 +88,6 @@ class Bench:
 
     def schedule(self, t_s: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._actions, (t_s, next(self._order), action))
-
-    def shake(self, seconds: float, rms_uv: float) -> None:
-        """Give each electrode a slow random potential: a sum of tones."""
-        tones_hz = np.exp(self._movement.uniform(*np.log(SHAKE_HZ), SHAKE_TONES))
-        size = (len(self.wiring.electrodes), SHAKE_TONES)
-        weights = self._movement.normal(0, rms_uv / np.sqrt(SHAKE_TONES), size)
-        self._shake = (round(seconds * CELL_HZ), tones_hz, weights)
-        self._shaken = 0
 
     def delivery(self, drive: Drive) -> Delivery:
         return self._delivery(drive.changes, self.stimulator_connected)
@@ -128,17 +116,8 @@ class Bench:
             if firing := belly.tick():
                 self._fire(belly, self._cell, *firing, evoked=False)
         self.amplifiers.add_background(self._cell, self.wiring.from_electrodes, self.wiring.lifted)
-        if self._shake:
-            self._add_shake(*self._shake)
-
-    def _add_shake(self, cells: int, tones_hz: Floats, weights: Floats) -> None:
-        age = np.arange(self._shaken, min(self._shaken + TICK_CELLS, cells))
-        fade = np.minimum(np.minimum(age, cells - age) / TICK_CELLS, 1)
-        tones = np.sin(2 * np.pi / CELL_HZ * np.outer(tones_hz, age) + tones_hz[:, None] ** 2)
-        self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ weights @ tones * fade)
-        self._shaken += TICK_CELLS
-        if self._shaken >= cells:
-            self._shake = None
+        if (shake := self.shake) and not shake.over:
+            self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ shake.tick())
 
     def _pulse(self, cell: int, drive: Drive) -> None:
         belly = self.stimulated
@@ -178,10 +157,14 @@ class Bench:
             self._impulses.add(cell, belly.pool.impulses(discharges, twitches))
         if not self._emg_rows:
             return
-        field = belly.field(self.wiring.electrodes, self.angle_deg)
+        angle_deg = self.angle_deg
+        field = belly.field(self.wiring.electrodes, angle_deg)
         self.amplifiers.add_signal(cell, field.waves(discharges, self.wiring.from_skin))
         if self.history is not None and belly is self.own:
-            self.history.append(Volley(cell / CELL_HZ, evoked, discharges, field))
+            layout = self.wiring.layout
+            self.history.append(
+                Volley(cell / CELL_HZ, evoked, discharges, field, layout, angle_deg)
+            )
 
     def _angles_deg(self, cells_into_tick: Floats) -> Floats:
         if not isinstance(task := self.own.task, Cycling):
@@ -198,7 +181,9 @@ class Bench:
             if kind == "force":
                 signal[row] = force
             elif kind == "angle":
-                signal[row] = self._angles_deg(np.arange(start, stop) % TICK_CELLS + 0.5)
+                signal[row] = self._angles_deg(
+                    np.arange(start + 0.5, stop, dtype=float) % TICK_CELLS
+                )
             elif kind == "temperature":
                 signal[row] = self.own.pool.temperature_degc
             elif kind == "monitor":

@@ -10,12 +10,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from stimrec.board import FULL_SCALE_COUNTS, FULL_SCALE_V, IMPULSE_LENGTH_US, Board
+from stimrec.board import FULL_SCALE_COUNTS, FULL_SCALE_V, IMPULSE_LENGTH_US, NOISE_UV, Board
 from stimrec.emulator.subject.settings import FrontEnd
 from stimrec.emulator.subject.signals import (
     CELL_HZ,
     CELL_US,
     TICK_CELLS,
+    TICK_MS,
     LowPass,
     Tape,
     limit_slew,
@@ -29,13 +30,41 @@ CORNER_MISMATCH = 4
 ANTI_ALIAS_US = 20.0
 SINC_STAGE_US = 250
 """The longest stage of the converter's sinc³. At slower rates it averages results."""
-CONVERTER_NOISE_V = {2000: 4.25e-6, 4000: 5.35e-6, 8000: 7.56e-6}
-"""The ADS131M08's at a gain of 1."""
-OFFSET_V = 100e-6
+OFFSET_UV = 100.0
+COUNTS_PER_UV = 1e-6 * FULL_SCALE_COUNTS / FULL_SCALE_V
+"""At the converter's pins, with a gain of 1."""
 MAINS_HARMONICS = {1: 1.0, 3: 0.2}
 LIFTED_MAINS_UV = 3000.0
 LIFTED_NOISE_NV_RT_HZ = 3000.0
 """An electrode that has left the skin is an aerial with a huge impedance."""
+SHAKE_HZ = (1, 20)
+SHAKE_TONES = 24
+
+_TICK_S = (np.arange(TICK_CELLS) + 0.5) / CELL_HZ
+
+
+class Shake:
+    """A movement artifact: each electrode's half-cell potential wanders, as a sum of tones."""
+
+    def __init__(
+        self, seconds: float, rms_uv: float, electrodes: int, rng: np.random.Generator
+    ) -> None:
+        self._seconds = seconds
+        self._age_s = 0.0
+        self._hz = np.geomspace(*SHAKE_HZ, SHAKE_TONES)[:, None]
+        self._phase = rng.random((SHAKE_TONES, 1))
+        self._weights = rng.normal(0, rms_uv / np.sqrt(SHAKE_TONES), (electrodes, SHAKE_TONES))
+
+    @property
+    def over(self) -> bool:
+        return self._age_s >= self._seconds
+
+    def tick(self) -> Floats:
+        """(electrodes, cells) in µV. It fades in and out over a tick."""
+        t_s = self._age_s + _TICK_S
+        self._age_s += TICK_MS / 1000
+        fade = np.clip(np.minimum(t_s, self._seconds - t_s) * 1000 / TICK_MS, 0, 1)
+        return self._weights @ np.sin(2 * np.pi * (self._hz * t_s + self._phase)) * fade
 
 
 class Amplifiers:
@@ -92,12 +121,11 @@ class Converter:
     """The RC filter at the converter's pins, its sinc filter, its noise and its 24 bits."""
 
     def __init__(self, board: Board, rng: np.random.Generator) -> None:
-        self._board = board
         self._rng = rng
         channels = board.channels
         self._zero = np.array([channel.offset for channel in channels])
         self._counts_per_unit = np.array([1 / channel.units_per_count for channel in channels])
-        self._offset = rng.normal(0, OFFSET_V / FULL_SCALE_V * FULL_SCALE_COUNTS, len(channels))
+        self._offset = rng.normal(0, OFFSET_UV * COUNTS_PER_UV, len(channels))
         self.start(board.converter.rate_hz)
 
     def start(self, fs_hz: int) -> None:
@@ -105,7 +133,7 @@ class Converter:
         self._kernel = _kernel(fs_hz)
         firsts = np.arange(0, TICK_CELLS, self.cells_per_sample)
         self._windows = firsts[:, None] + np.arange(len(self._kernel))
-        self._noise = CONVERTER_NOISE_V[fs_hz] / FULL_SCALE_V * FULL_SCALE_COUNTS
+        self._noise = NOISE_UV[fs_hz] * COUNTS_PER_UV
         self._past: Floats | None = None
 
     def convert(self, signal: Floats) -> NDArray[np.int32]:
@@ -123,9 +151,6 @@ class Converter:
         counts += (self._kernel @ values - self._zero) * self._counts_per_unit + self._offset
         counts = np.minimum(np.maximum(counts, -FULL_SCALE_COUNTS), FULL_SCALE_COUNTS - 1)
         return np.rint(counts).astype(np.int32)
-
-
-_TICK_S = (np.arange(TICK_CELLS) + 0.5) / CELL_HZ
 
 
 @cache

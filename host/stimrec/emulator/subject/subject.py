@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from stimrec.board import Board, load_board
 from stimrec.emulator.source import Drive
 from stimrec.emulator.subject.bench import Bench
-from stimrec.emulator.subject.electrodes import Wiring
+from stimrec.emulator.subject.electrodes import Layout, Wiring
+from stimrec.emulator.subject.frontend import Shake
 from stimrec.emulator.subject.settings import FrontEnd, Muscle, load_muscle
 from stimrec.emulator.subject.task import Cycling, Hold
 from stimrec.emulator.subject.truth import SpanTruth, Truth, Volley, mean_cv_m_s, span_truth
@@ -45,9 +46,16 @@ class Subject:
         _check("seed", seed, 0, math.inf)
         self.board = load_board(board)
         self.muscle = load_muscle(muscle)
-        self._bench = Bench(self.board, self.muscle, front_end or FrontEnd(), seed, keep_history)
+        self.seed = int(seed)
+        self.front_end = front_end or FrontEnd()
+        self._bench = Bench(self.board, self.muscle, self.front_end, self.seed, keep_history)
 
     # The emulated board's side: see `Source`.
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """What a session log says of its source. It holds nothing of the truth."""
+        return {"muscle": self.muscle.name, "seed": self.seed}
 
     def start(self, fs_hz: int) -> None:
         self._bench.start(fs_hz)
@@ -154,14 +162,15 @@ class Subject:
         """Move the cables: an artifact of 1-20 Hz, with about this rms in each channel."""
         _check("movement's length in seconds", seconds, 0, 1e6)
         _check("movement's size in µV", uv, 0, 1e6)
-        self._bench.shake(seconds, uv)
+        bench = self._bench
+        bench.shake = Shake(seconds, uv, len(bench.wiring.electrodes), bench.movement)
 
     def repair(self) -> None:
         """End every fault."""
         self._rewire(lifted=frozenset(), bridged=frozenset())
         self._bench.stimulator_connected = True
         self.overdrive(1)
-        self.shake(0)
+        self._bench.shake = None
 
     # The truth.
 
@@ -184,10 +193,12 @@ class Subject:
         distal_of_zones = max(zones) + fibres.zone_scatter_mm <= 0
         proximal_of_zones = min(zones) - fibres.zone_scatter_mm >= length_mm
         return Truth(
-            cv_m_s=mean_cv_m_s([Volley(0, True, potentials, field)], self._single(array)),
+            cv_m_s=mean_cv_m_s(
+                [Volley(0, True, potentials, field, layout, angle_deg)], self._single(array)
+            ),
             threshold_ma=float(thresholds_ma.min()),
             maximal_ma=float(thresholds_ma.max()),
-            zone_mm=min(zones, key=lambda mm: abs(mm - length_mm / 2)),
+            zone_mm=self._zone_mm(layout, angle_deg, array),
             zones_mm=tuple(zones),
             tendons_mm=(proximal, distal),
             well_placed=(distal_of_zones or proximal_of_zones)
@@ -205,7 +216,16 @@ class Subject:
         if self._bench.history is None:
             raise InputError("truth_between needs a Subject made with keep_history=True.")
         volleys = [volley for volley in self._bench.history if start_s <= volley.t_s < stop_s]
-        return span_truth(volleys, self._single(array))
+        return span_truth(
+            volleys,
+            self._single(array),
+            lambda volley: self._zone_mm(volley.layout, volley.angle_deg, array),
+        )
+
+    def _zone_mm(self, layout: Layout, angle_deg: float, array: str | None) -> float:
+        placed = layout.arrays[layout.index(array)]
+        zones = [self._bench.own.stretched_mm(mm, angle_deg) for mm in self.muscle.fibres.zones_mm]
+        return min(zones, key=lambda mm: abs(mm - placed.along_mm)) - float(placed.positions_mm[0])
 
     def _single(self, array: str | None) -> Floats:
         """(an array's channels, all electrodes)"""

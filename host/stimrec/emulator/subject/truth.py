@@ -1,6 +1,6 @@
 """What the emulated muscle really does, read from the model and never from its output."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.emulator.subject.conductor import Discharges, LeadField
+from stimrec.emulator.subject.electrodes import Layout
 from stimrec.recording import Floats
 
 LINE_HZ = 4
@@ -42,6 +43,8 @@ class SpanTruth:
     """The discharges of a span, as one array faces them. `None` where there were none."""
 
     discharges: int
+    zone_mm: float | None = None
+    """The mean of `Truth.zone_mm`."""
     cv_m_s: float | None = None
     """The mean of the discharges' own CVs, each weighted by its size in the double differentials:
     by amplitude where they are evoked and add up in step, by energy where they are voluntary."""
@@ -59,6 +62,8 @@ class Volley:
     evoked: bool
     discharges: Discharges
     field: LeadField
+    layout: Layout
+    angle_deg: float
 
 
 def mean_cv_m_s(volleys: Sequence[Volley], single: Floats) -> float:
@@ -77,7 +82,9 @@ def mean_cv_m_s(volleys: Sequence[Volley], single: Floats) -> float:
     return float(np.average(np.concatenate(speeds), weights=np.concatenate(weights)))
 
 
-def span_truth(volleys: Sequence[Volley], single: Floats) -> SpanTruth:
+def span_truth(
+    volleys: Sequence[Volley], single: Floats, zone_mm: Callable[[Volley], float]
+) -> SpanTruth:
     """Sum up these volleys. Where some are evoked, only those count, as averaging would have it."""
     volleys = [volley for volley in volleys if volley.evoked] or volleys
     if not volleys:
@@ -93,6 +100,7 @@ def span_truth(volleys: Sequence[Volley], single: Floats) -> SpanTruth:
     total = power.sum(axis=0)
     return SpanTruth(
         discharges=sum(len(volley.discharges.unit) for volley in volleys),
+        zone_mm=float(np.mean([zone_mm(volley) for volley in volleys])),
         cv_m_s=mean_cv_m_s(volleys, single),
         mdf_hz=tuple(
             float(np.interp(half, column, frequency_hz))
