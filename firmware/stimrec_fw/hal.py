@@ -28,6 +28,10 @@ def ticks_between(earlier: int, later: int) -> int:
     return ((later - earlier + 0x800000) & TICK_MASK) - 0x800000
 
 
+def ms_since(earlier_ms: int, now_ms: int) -> int:
+    return (now_ms - earlier_ms) & MS_MASK
+
+
 class Pulse:
     """One pulse. With t = 0 at the data-ready edge of conversion `tick`, and times in µs:
 
@@ -70,25 +74,21 @@ class Stage:
         raise NotImplementedError
 
     def queue(self, pulse: Pulse) -> None:
-        """Copy `pulse`, to be played once. It is due after every pulse queued before it ends."""
+        """Copy `pulse`, which is due after every pulse queued before it ends.
+
+        It is played once, at its own tick. If it cannot be, neither it nor any later one is.
+        """
         raise NotImplementedError
 
     def finished(self) -> int:
         """Pulses played to their end since `enable`. It holds its value after `safe`."""
         raise NotImplementedError
 
-    def halt(self) -> None:
-        """Let no further pulse begin. One that is under way runs to its end."""
-        raise NotImplementedError
-
-    def busy(self) -> bool:
-        """Whether a pulse is under way. Once false after `halt`, `finished` is final."""
-        raise NotImplementedError
-
     def safe(self) -> None:
         """Phase lines off, active short, blanking off, high voltage off, nothing queued.
 
-        Works in any state. It first halts, and waits for a pulse under way (10 ms at most).
+        Works in any state. From the call on no pulse begins, and it waits for one under way to
+        end (10 ms at most).
         """
         raise NotImplementedError
 
@@ -123,7 +123,10 @@ class Converter:
         raise NotImplementedError
 
     def tick(self) -> int:
-        """The tick of the newest conversion, read or not. `TICK_MASK` before the first."""
+        """The tick of the newest conversion, read or not. `TICK_MASK` before the first.
+
+        It may go on counting while the chip is silent, so that the gap is exact.
+        """
         raise NotImplementedError
 
     def pending(self) -> int:
@@ -159,7 +162,7 @@ class System:
     """Clock, watchdog and the checksum, whose fast form differs from board to board."""
 
     watchdog_reset = False
-    """Whether the watchdog caused the last boot, other than at the host's request."""
+    """Whether the last run ended unasked: by the watchdog, a soft reset or an exception."""
 
     def now_ms(self) -> int:
         """Milliseconds modulo 2**30."""
@@ -167,6 +170,10 @@ class System:
 
     def feed_watchdog(self) -> None:
         """Called once in each turn of the loop."""
+        raise NotImplementedError
+
+    def idle(self) -> None:
+        """The loop has nothing to do. May sleep for up to 2 ms."""
         raise NotImplementedError
 
     def crc32(self, buffer: bytearray, start: int, stop: int, out: bytearray, at: int) -> None:

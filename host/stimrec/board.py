@@ -18,6 +18,13 @@ FULL_SCALE_V = 1.2
 DAC_STEPS = 4096
 IMPULSE_LENGTH_US = {2000: 1000, 4000: 750, 8000: 375}
 """How far back a sample's sinc filter reaches, by rate. Its delay is half of that."""
+NOISE_UV = {2000: 4.25, 4000: 5.35, 8000: 7.56}
+"""The converter's rms noise at gain 1, by rate (TI SBAS950B, page 18)."""
+TEST_SIGNAL_SHARE = 2 / 15
+"""The converter's test signal as a share of full scale, at any gain."""
+MAX_BLIND_SHARE = 0.5
+"""Blanking may hide this much of the shortest pulse period. More would leave no M-wave."""
+MAX_JSON_BYTES = 4000
 
 Rate = Literal[2000, 4000, 8000]
 
@@ -34,7 +41,7 @@ class Converter(Strict):
 class Array(Strict):
     """A linear electrode array, digitised as single differentials."""
 
-    name: str = Field(min_length=1)
+    name: str = Field(min_length=1, max_length=32)
     electrodes: int = Field(ge=2, le=17)
     ied_mm: float = Field(gt=0, le=50)
     shape: Literal["bar", "point"] = "point"
@@ -68,7 +75,8 @@ class Limits(Strict):
     max_imbalance_nc: float = Field(gt=0, le=100)
     """Net charge of one pulse, which the DAC's rounding leaves in an asymmetric one."""
     max_rms_ma: float = Field(gt=0, le=50)
-    max_train_s: int = Field(ge=1, le=1800)
+    max_train_s: int = Field(ge=1, le=1000)
+    max_pulse_rate_hz: int = Field(default=100, ge=1, le=100)
 
 
 class Stage(Strict):
@@ -77,6 +85,9 @@ class Stage(Strict):
     step_ua: int = Field(ge=1, le=100)
     """Current for one step of the 12-bit DAC."""
     compliance_v: float = Field(gt=0, le=500)
+    pre_blank_us: int = Field(default=640, ge=100, le=2000)
+    post_blank_us: int = Field(default=1800, ge=500, le=5000)
+    """The blanking that a train gets unless it names its own."""
 
 
 class Board(Strict):
@@ -133,10 +144,32 @@ class Board(Strict):
                 f"{len(self.channels)} channels at {converter.max_rate_hz} Hz need {needed} "
                 f"bytes/s, but the link carries {self.link_bytes_s}: lower converter.max_rate_hz"
             )
+        blind_us = self.stage.pre_blank_us + self.stage.post_blank_us
+        blind_us += IMPULSE_LENGTH_US[converter.rate_hz]
+        fastest_hz = int(1e6 * MAX_BLIND_SHARE / blind_us)
+        if self.limits.max_pulse_rate_hz > fastest_hz:
+            raise ValueError(
+                f"blanking and the converter's filter hide {blind_us} µs of every pulse period: "
+                f"shorten stage.post_blank_us, or set limits.max_pulse_rate_hz to {fastest_hz}"
+            )
+        if len(self.model_dump_json().encode()) > MAX_JSON_BYTES:
+            raise ValueError("the board must fit in one frame: shorten its description and names")
         reach_ma = self.stage.step_ua * (DAC_STEPS - 1) / 1000
         if self.limits.max_current_ma > reach_ma:
             raise ValueError(f"limits.max_current_ma is above the DAC's reach of {reach_ma:g} mA")
         return self
+
+    @property
+    def ied_mm(self) -> float | None:
+        return self.arrays[0].ied_mm if self.arrays else None
+
+    def check_rate(self, fs_hz: float | None) -> int:
+        """The sampling rate to use: the one asked for if the board has it, or else its default."""
+        rates_hz = [rate for rate in IMPULSE_LENGTH_US if rate <= self.converter.max_rate_hz]
+        if fs_hz is not None and fs_hz not in rates_hz:
+            choices = " or ".join(map(str, rates_hz))
+            raise InputError(f"{self.name} samples at {choices} Hz, not at {fs_hz:g} Hz.")
+        return int(fs_hz or self.converter.rate_hz)
 
     def stream_bytes_s(self, rate_hz: int) -> int:
         """The link's load: three bytes a sample, and 5 % for framing and events."""
@@ -160,7 +193,8 @@ class Board(Strict):
             "max_imbalance_nc": round(limits.max_imbalance_nc),
             "max_rms_ua": round(limits.max_rms_ma * 1000),
             "max_train_s": limits.max_train_s,
-            "board_json": self.model_dump_json(exclude_defaults=False).encode(),
+            "max_pulse_rate_hz": limits.max_pulse_rate_hz,
+            "board_json": self.model_dump_json().encode(),
         }
 
 
