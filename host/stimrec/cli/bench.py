@@ -1,0 +1,195 @@
+"""What the commands that drive a board share: their flags, the port, and the operator's consent."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stimrec.cli import flags
+from stimrec.errors import InputError
+
+if TYPE_CHECKING:
+    from stimrec import Device, Train
+    from stimrec.emulator import Emulator
+    from stimrec.recording import Montage
+
+_EMULATION = "Emulation"
+_SMALL_ELECTRODE_CM2 = 6.0  # Merletti 1990's 2 x 3 cm cathode
+
+Port = Annotated[
+    str,
+    typer.Option(
+        "--port", metavar="PORT", help="A serial device, a pyserial URL, or emu for the emulator."
+    ),
+]
+Board = Annotated[
+    str | None,
+    typer.Option(
+        "--board",
+        metavar="NAME",
+        help="A built-in board or a board file. A flashed board knows its own; emu is pico-bar4.",
+    ),
+]
+Yes = Annotated[bool, typer.Option("--yes", help="The operator's confirmation, given in advance.")]
+ClearFault = Annotated[
+    bool,
+    typer.Option("--clear-fault", help="The operator has dealt with the board's latched fault."),
+]
+ElectrodeCm2 = Annotated[
+    float | None,
+    typer.Option(metavar="CM2", help="The smaller stimulation electrode's area."),
+]
+Replay = Annotated[
+    Path | None,
+    typer.Option(
+        "--replay",
+        metavar="FILE",
+        help="Feed this recording into the emulated converter.",
+        rich_help_panel=_EMULATION,
+    ),
+]
+Muscle = Annotated[
+    str | None,
+    typer.Option(
+        "--muscle",
+        metavar="NAME",
+        help="tibialis-anterior (the default), biceps, vastus, or a muscle file.",
+        rich_help_panel=_EMULATION,
+    ),
+]
+Seed = Annotated[
+    int, typer.Option("--seed", min=0, help="Picks the subject.", rich_help_panel=_EMULATION)
+]
+
+
+def make_emulator(
+    board: str | None,
+    *,
+    muscle: str | None = None,
+    seed: int = 0,
+    replay: Path | None = None,
+    channels: str | None = None,
+    fs: float | None = None,
+    units: str | None = None,
+    montage: "Montage | None" = None,
+) -> "Emulator":
+    """An emulator with a modelled subject, or with a recording behind its converter."""
+    from stimrec import emulator, load_board
+
+    if replay is None:
+        from stimrec.emulator.subject import Subject
+
+        if channels or fs or units or montage:
+            raise InputError("--channels, --fs, --units and --montage describe a --replay file.")
+        loaded = load_board(board or "pico-bar4")
+        subject = Subject(loaded, muscle or "tibialis-anterior", seed=seed)
+        return emulator.Emulator(loaded, subject, seed=seed)
+
+    from stimrec.formats import read
+
+    if muscle:
+        raise InputError("Give either --replay or --muscle, not both.")
+    recording = read(replay, fs_hz=fs, units=units, montage=montage, emg=channels)
+    source = emulator.Replay(recording, channels, board)
+    flags.print_warnings(recording.warnings + source.warnings)
+    return emulator.Emulator(source.board, source, seed=seed)
+
+
+@contextlib.contextmanager
+def ended_by_signals() -> Iterator[None]:
+    """Make a polite kill or a closed terminal act as Ctrl-C does, so that logs are closed."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+
+    def interrupt(*_arguments: object) -> None:
+        handler = signal.getsignal(signal.SIGINT)
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)
+
+    before = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def ask(question: str, flag: str) -> None:
+    """Go on only if the operator says so."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise InputError(f"There is no terminal to ask: {question} Confirm with {flag}.")
+    if not typer.confirm(question, default=False, err=True):
+        raise InputError("Not confirmed. Nothing was stimulated.")
+
+
+def describe_dose(trains: "Sequence[Train]", electrode_cm2: float | None) -> list[str]:
+    """The most that these trains deliver, in lines for the operator."""
+    from stimrec.train import DENSITY_NOTICE_MA_CM2
+
+    doses = [train.dose for train in trains]
+    worst = max(doses, key=lambda dose: dose.rms_ma)
+    area_cm2 = _SMALL_ELECTRODE_CM2 if electrode_cm2 is None else electrode_cm2
+    density = worst.density_ma_cm2(area_cm2)
+    assumed = " (assumed: give --electrode-cm2)" if electrode_cm2 is None else ""
+    lines = [
+        f"{sum(dose.pulses for dose in doses)} pulses in {sum(d.seconds for d in doses):g} s of "
+        f"stimulation, at up to {max(dose.peak_ma for dose in doses):g} mA and "
+        f"{max(dose.phase_charge_uc for dose in doses):g} µC a phase.",
+        f"{worst.rms_ma:.3g} mA rms is {density:.2g} mA/cm² under {area_cm2:g} cm²{assumed}.",
+    ]
+    if density > DENSITY_NOTICE_MA_CM2:
+        lines.append(
+            f"WARNING: that is above {DENSITY_NOTICE_MA_CM2:g} mA/cm² and may burn the skin. "
+            f"Use an electrode of {worst.rms_ma / DENSITY_NOTICE_MA_CM2:.3g} cm² or more."
+        )
+    return lines
+
+
+def confirm_stimulation(
+    device: "Device",
+    trains: "Sequence[Train]",
+    electrode_cm2: float | None,
+    yes: bool,
+    clear_fault: bool,
+) -> None:
+    """Show the dose, get the operator's consent, and with it clear a latched fault.
+
+    `--yes` clears a fault that only says that the last host went away. Any other needs its own
+    answer or flag, so that a script in a loop cannot undo an emergency stop.
+    """
+    from stimrec import Fault
+
+    for line in describe_dose(trains, electrode_cm2):
+        say(line)
+    if fault := device.fault:
+        say(f"The board has a latched fault: {fault.sentence}")
+        host_left = fault in (Fault.HEARTBEAT, Fault.LINK_DOWN, Fault.NEW_HOST)
+        if not (clear_fault or host_left):
+            ask("Has the fault's cause been put right?", "--clear-fault")
+    if not yes:
+        ask("Stimulate?", "--yes")
+    if fault:
+        device.clear_fault()
+        say("The fault was cleared.")
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error. It draws in its own thread, so a stuck terminal delays nothing."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    count = TextColumn(f"{{task.completed:.0f}}/{{task.total:g}} {unit}")
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), count
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,64 @@
+"""`stimrec emulate`."""
+
+import contextlib
+import json
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from stimrec.cli import bench, flags
+from stimrec.errors import InputError
+
+if TYPE_CHECKING:
+    from stimrec.emulator import Drive
+
+
+def emulate(
+    board: bench.Board = None,
+    pty: Annotated[bool, typer.Option("--pty", help="Serve a pseudo-terminal.")] = False,
+    pulse_log: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Append a line for each pulse that reaches the skin."),
+    ] = None,
+    effort: Annotated[
+        float, typer.Option(min=0, max=1, help="The subject's steady effort, as a share of MVC.")
+    ] = 0.0,
+    muscle: bench.Muscle = None,
+    seed: bench.Seed = 0,
+    replay: bench.Replay = None,
+    channels: flags.Channels = None,
+    fs: flags.Fs = None,
+    units: flags.Units = None,
+) -> None:
+    """Run an emulated board in real time until Ctrl-C. The first line of output is its port."""
+    from stimrec.emulator import Server
+
+    emulator = bench.make_emulator(
+        board, muscle=muscle, seed=seed, replay=replay, channels=channels, fs=fs, units=units
+    )
+    if effort:
+        emulator.subject.set_effort(effort)
+    with contextlib.ExitStack() as stack:
+        if pulse_log:
+            log = stack.enter_context(_open_to_append(pulse_log))
+            emulator.on_pulse = lambda t_s, drive: print(_line(t_s, drive), file=log, flush=True)
+        server = Server(emulator, pty)
+        with contextlib.suppress(KeyboardInterrupt), bench.ended_by_signals():
+            print(server.port, flush=True)
+            bench.say(f"Emulating {emulator.board.name}. Ctrl-C ends it.")
+            server.run()
+
+
+def _open_to_append(path: Path) -> TextIO:
+    try:
+        return path.open("a", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write --pulse-log {path}: {error.strerror}.") from None
+
+
+def _line(t_s: float, drive: "Drive") -> str:
+    first = next(lines for lines in drive.changes if lines.cathodic or lines.anodic)
+    pulse = {"t_s": t_s, "sample": drive.sample, "current_ma": first.current_ma}
+    return json.dumps({**pulse, "unix_time_s": round(time.time(), 4)})

@@ -1,0 +1,159 @@
+"""Commands, replies and heartbeats over a link.
+
+On a real-time link a thread reads, so that a busy caller loses no sample. Heartbeats are sent
+only by the caller's own thread, so that a caller that hangs stops the stimulation.
+"""
+
+import contextlib
+import dataclasses
+import signal
+import threading
+from collections.abc import Callable, Iterator
+
+from stimrec.device.link import Link
+from stimrec.errors import RunError
+from stimrec_protocol.frames import Decoder, encode
+from stimrec_protocol.messages import Command, Heartbeat, Reply, Stop
+from stimrec_protocol.schema import Message
+
+POLL_S = 0.025
+HEARTBEAT_S = 0.02  # a fifth of the shortest timeout
+_RESEND_S = 0.1
+_QUIET_S = 0.25  # after this much silence, the rest of a begun frame is not coming
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends, so that it cannot drop bytes that were read."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(*held[0])
+
+
+class Connection:
+    def __init__(
+        self,
+        link: Link,
+        receive: Callable[[Message], None],
+        heartbeat: Callable[[], Heartbeat],
+        timeout_s: float,
+    ) -> None:
+        self.link = link
+        self.lock = threading.Condition(threading.RLock())
+        """Held while `receive` runs."""
+        self.decoder = Decoder()
+        self.failure: RunError | None = None
+        self._receive = receive
+        self._heartbeat = heartbeat
+        self._timeout_s = timeout_s
+        self._commanding = threading.RLock()
+        self._writing = threading.Lock()
+        self._seq = 0
+        self._reply: Reply | None = None
+        self._bytes_s = self._beat_s = link.now_s()
+        self._unanswered_s = 0.0
+        self._closed = False
+        self._reader = threading.Thread(target=self._read_on, name="stimrec-reader", daemon=True)
+        if link.real_time:
+            self._reader.start()
+
+    def command(self, command: Command) -> Reply:
+        """Send a command until the board answers."""
+        with self._commanding:
+            self._seq = (self._seq + 1) & 0xFFFF
+            frame = encode(dataclasses.replace(command, seq=self._seq))
+            for _ in range(max(1, round(self._timeout_s / _RESEND_S))):
+                self._write(frame)
+                resend_s = self.link.now_s() + _RESEND_S
+                while not self._answer() and self.link.now_s() < resend_s:
+                    self.poll(POLL_S, unless=self._answer)
+                if reply := self._answer():
+                    return reply
+            raise self._fail(f"The board did not answer {type(command).__name__}.")
+
+    def _answer(self) -> Reply | None:
+        reply = self._reply
+        return reply if reply and reply.seq == self._seq else None
+
+    def stop_now(self) -> None:
+        """Send Stop from any thread, ahead of any command that is waiting. It needs no reply."""
+        with contextlib.suppress(RunError):
+            self._write(encode(Stop(seq=(self._seq - 0x100) & 0xFFFF)))
+
+    def poll(self, timeout_s: float, unless: Callable[[], object] = lambda: False) -> None:
+        """Send a heartbeat if one is due, and wait up to `timeout_s` for messages."""
+        now_s = self.link.now_s()
+        if not self.failure and now_s - self._beat_s >= HEARTBEAT_S:
+            # Only time spent asking counts, so a caller's own pause is not the board's silence.
+            self._unanswered_s += min(now_s - self._beat_s, _RESEND_S)
+            self._beat_s = now_s
+            self._write(encode(self._heartbeat()))
+            if self._unanswered_s > self._timeout_s:
+                self._fail(f"The board has been silent for {self._timeout_s:g} s.")
+        with self.lock:
+            if not self.failure and not unless():
+                if self.link.real_time:
+                    self.lock.wait(min(timeout_s, HEARTBEAT_S / 2))
+                else:
+                    with uninterrupted():
+                        self._read_once(timeout_s)
+        if self.failure:
+            raise self.failure
+
+    def close(self) -> None:
+        self._closed = True
+        if self._reader.is_alive():
+            self._reader.join()
+        self.failure = self.failure or RunError("The board has been closed.")
+        self.link.close()
+
+    def _write(self, frame: bytes) -> None:
+        try:
+            with self._writing:
+                self.link.write(frame)
+        except OSError as error:
+            raise self._fail(f"The port is gone ({error}).") from None
+
+    def _read_on(self) -> None:
+        try:
+            while not self._closed and not self.failure:
+                self._read_once(POLL_S)
+        except Exception as error:
+            self._fail(f"Reading from the board failed ({error!r}).").__cause__ = error
+            self.stop_now()
+
+    def _read_once(self, timeout_s: float) -> None:
+        try:
+            data = self.link.read(timeout_s)
+        except OSError as error:
+            self._fail(f"The port is gone ({error}).")
+            data = b""
+        if data:
+            self._bytes_s = self.link.now_s()
+            messages = self.decoder.feed(data)
+        elif self.failure or self.link.now_s() - self._bytes_s > _QUIET_S:
+            messages = self.decoder.flush()
+        else:
+            return
+        if messages:
+            with self.lock:
+                self._unanswered_s = 0.0
+                for message in messages:
+                    if isinstance(message, Reply):
+                        self._reply = message
+                    self._receive(message)
+                self.lock.notify_all()
+
+    def _fail(self, cause: str) -> RunError:
+        remedy = "Without heartbeats it stops stimulating by itself. Check its cable and power."
+        self.failure = self.failure or RunError(f"{cause} {remedy}")
+        return self.failure

@@ -1,0 +1,59 @@
+"""From what a board says of itself to a `Board`, and to the header of its logs."""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from importlib.metadata import version
+from typing import Any
+
+from stimrec.board import IMPULSE_LENGTH_US, Board
+from stimrec.errors import InputError
+from stimrec.session.header import Calibration, Header
+from stimrec.tomlfile import validate
+from stimrec_protocol.messages import VERSION, Identity
+
+
+def board_of(identity: Identity | None, expected: Board | None) -> Board:
+    """The board as flashed; or `expected`, if that differs only in calibration and geometry."""
+    if identity is None or identity.protocol != VERSION:
+        raise InputError(f"The board does not speak protocol {VERSION}. Run `stimrec flash`.")
+    flashed = validate(Board, json.loads(identity.board_json), "The flashed board file")
+    if expected is None:
+        return flashed
+    theirs, ours = flashed.firmware_settings(), expected.firmware_settings()
+    if differing := [key for key in ours if key != "board_json" and ours[key] != theirs[key]]:
+        raise InputError(
+            f"The board was flashed as {flashed.name}, which differs from the given "
+            f"{expected.name} in {', '.join(differing)}. Leave out --board, or run `stimrec flash`."
+        )
+    return expected
+
+
+def firmware_version(identity: Identity) -> str:
+    return f"{identity.firmware_major}.{identity.firmware_minor}.{identity.firmware_patch}"
+
+
+def header_for(
+    board: Board, identity: Identity, fs_hz: int, overrides: Mapping[str, Any]
+) -> Header:
+    """`overrides` may replace `montage` and `ied_mm`; the rest of it goes into `about`."""
+    about = dict(overrides)
+    channels = [
+        Calibration(**channel.model_dump(), units_per_count=channel.units_per_count)
+        for channel in board.channels
+    ]
+    return Header(
+        started=datetime.now().astimezone(),
+        fs_hz=fs_hz,
+        filter_us=IMPULSE_LENGTH_US[fs_hz],
+        channels=channels,
+        montage=about.pop("montage", "sd" if board.arrays else None),
+        ied_mm=about.pop("ied_mm", board.ied_mm),
+        about={
+            **about,
+            "stimrec": version("stimrec"),
+            "firmware": firmware_version(identity),
+            "emulated": bool(identity.emulated),
+            "board": board.model_dump(mode="json"),
+        },
+    )

@@ -1,0 +1,85 @@
+"""What a log says of itself, and how that turns counts and events into a recording.
+
+Nothing here looks at the board file that the header carries, so later changes to board files
+cannot keep an old log from opening.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from stimrec.recording import Channel, ChannelKind, Floats, Montage, Pulse, Recording, SampleSource
+from stimrec_protocol.frames import SAMPLE_BYTES, unpack_counts
+
+_COUNTS = (-(1 << 23), (1 << 23) - 1)
+
+
+class Calibration(BaseModel):
+    """`value = offset + counts * units_per_count`."""
+
+    name: str
+    unit: str
+    kind: ChannelKind
+    array: str | None
+    units_per_count: float
+    offset: float
+
+    def channel(self) -> Channel:
+        low, high = (self.offset + counts * self.units_per_count for counts in _COUNTS)
+        return Channel(self.name, self.unit, self.kind, self.array, (low, high))
+
+
+class Header(BaseModel):
+    started: datetime
+    fs_hz: float = Field(gt=0)
+    filter_us: float
+    """The length of the converter's impulse response."""
+    channels: list[Calibration] = Field(min_length=1)
+    montage: Montage | None
+    ied_mm: float | None
+    about: dict[str, Any]
+    """Versions, the board file, and what the caller added."""
+
+    @property
+    def frame_bytes(self) -> int:
+        return SAMPLE_BYTES * len(self.channels)
+
+    def to_units(self, frames: NDArray[np.uint8], channels: Sequence[int]) -> Floats:
+        """(samples, frame_bytes) bytes to (channels, samples) values."""
+        if not len(channels):
+            return np.empty((0, len(frames)))
+        chosen = frames.reshape(len(frames), len(self.channels), SAMPLE_BYTES)[:, list(channels)]
+        counts = unpack_counts(np.ascontiguousarray(chosen), len(channels))
+        values = np.ascontiguousarray(counts.T, dtype=np.float64)
+        values *= [[self.channels[row].units_per_count] for row in channels]
+        values += [[self.channels[row].offset] for row in channels]
+        return values
+
+    def pulse(self, event: Mapping[str, Any]) -> Pulse:
+        """A pulse event in file time, where the input appears half a filter length late."""
+        edge_s = event["index"] / self.fs_hz
+        parts = ("pre_blank_us", "phase1_us", "gap_us", "phase2_us", "post_blank_us")
+        blanked_us = sum(event[part] for part in parts) + self.filter_us
+        return Pulse(
+            t_s=edge_s + (event["pre_blank_us"] + self.filter_us / 2) * 1e-6,
+            current_ma=event["current_ua"] / 1000,
+            phase_us=event["phase1_us"],
+            blanked_s=(edge_s, edge_s + blanked_us * 1e-6),
+            train=event["train"],
+        )
+
+    def recording(self, source: SampleSource, **fields: Any) -> Recording:
+        return Recording(
+            fs_hz=self.fs_hz,
+            channels=tuple(each.channel() for each in self.channels),
+            source=source,
+            montage=self.montage,
+            ied_mm=self.ied_mm,
+            started=self.started,
+            format="stimrec",
+            **{"metadata": self.about, **fields},
+        )
