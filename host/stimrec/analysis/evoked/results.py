@@ -1,4 +1,8 @@
-"""What evoked analysis adds to the results. Field names are keys of `analyze --json`."""
+"""What evoked analysis adds to the results. Field names are keys of `analyze --json`.
+
+Amplitudes are in the contraction's `amplitude_unit`, which is µV wherever the file states a
+voltage, and areas in that unit times ms. For an array, each is the median of its sound SD channels.
+"""
 
 from dataclasses import dataclass
 
@@ -11,18 +15,18 @@ class MWave:
     """How many whole responses are behind it."""
     current_ma: float | None = None
     """Their mean current."""
-    peak_to_peak_uv: float | None = None
+    peak_to_peak: float | None = None
     latency_ms: float | None = None
     duration_ms: float | None = None
-    area_uv_ms: float | None = None
-    noise_uv: float | None = None
+    area: float | None = None
+    noise: float | None = None
     """The RMS of the noise that is left in the average."""
-    late_peak_to_peak_uv: float | None = None
+    late_peak_to_peak: float | None = None
     """Of a separate, later response such as the H-reflex."""
     present: bool = False
     """Whether a wave stands out of the noise."""
     trusted: bool = False
-    """Whether `peak_to_peak_uv` is a measurement, be it of a wave or of its absence."""
+    """Whether `peak_to_peak` is a measurement, be it of a wave or of its absence."""
     flags: tuple[str, ...] = ()
 
 
@@ -31,11 +35,11 @@ class RecruitmentPoint:
     """The mean of the responses at one intensity."""
 
     current: float
-    peak_to_peak_uv: float
-    sd_uv: float | None = None
+    peak_to_peak: float
+    sd: float | None = None
     """The standard deviation of peak-to-peak among the responses."""
-    area_uv_ms: float | None = None
-    late_peak_to_peak_uv: float | None = None
+    area: float | None = None
+    late_peak_to_peak: float | None = None
     responses: int = 1
 
 
@@ -45,7 +49,8 @@ class MotorUnitCount:
 
     count: float | None = None
     increments: int = 0
-    mean_increment_uv_ms: float | None = None
+    mean_increment: float | None = None
+    """An area."""
     flags: tuple[str, ...] = ()
 
 
@@ -62,7 +67,7 @@ class Recruitment:
     """The current that gives 50 %."""
     maximal: float | None = None
     """The current that gives 95 %; `None` unless the curve levels off."""
-    max_peak_to_peak_uv: float | None = None
+    max_peak_to_peak: float | None = None
     window_ms: tuple[float, float] | None = None
     """The span after the pulse in which every response was measured."""
     motor_units: MotorUnitCount | None = None
@@ -77,7 +82,7 @@ class Crosstalk:
     """The other array or channel."""
     index_pct: float | None = None
     """Its peak-to-peak, as a share of that over the stimulated muscle."""
-    arv_index_pct: float | None = None
+    area_index_pct: float | None = None
     dd_to_sd: float | None = None
     """Its DD over its SD amplitude: small for crosstalk, near 1 above active fibres."""
     flags: tuple[str, ...] = ()

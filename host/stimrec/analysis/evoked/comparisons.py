@@ -1,0 +1,103 @@
+"""Ratios between contractions: crosstalk (Merletti 1992, X) and evoked to voluntary RMS (XI)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stimrec.analysis.evoked.results import Crosstalk
+from stimrec.analysis.results import Contraction
+from stimrec.errors import InputError
+
+_OWN_ACTIVITY = 0.5  # Above active fibres DD is about as large as SD; crosstalk's is far smaller.
+
+
+def crosstalk_index(stimulated: Contraction, other: Contraction) -> Crosstalk:
+    """The size of `other`'s M-waves as a share of those over the stimulated muscle.
+
+    Both are evoked contractions: of two arrays in one recording, or of one array moved between two
+    equal trains. The index is the median over their epochs, taken in pairs.
+    """
+    _check(stimulated, other, "evoked")
+    pairs = [
+        (source.m_wave, heard.m_wave)
+        for source, heard in zip(stimulated.epochs, other.epochs, strict=False)
+        if source.m_wave and heard.m_wave and source.m_wave.present and heard.m_wave.present
+    ]
+    if not pairs:
+        return Crosstalk(name=other.array, flags=("no_m_wave",))
+    dd_to_sd = _dd_to_sd(other)
+    return Crosstalk(
+        name=other.array,
+        index_pct=_median_pct([(a.peak_to_peak, b.peak_to_peak) for a, b in pairs]),
+        area_index_pct=_median_pct([(a.area, b.area) for a, b in pairs]),
+        dd_to_sd=dd_to_sd,
+        flags=("not_only_crosstalk",) if dd_to_sd and dd_to_sd > _OWN_ACTIVITY else (),
+    )
+
+
+def rms_ratio(evoked: Contraction, voluntary: Contraction) -> float | None:
+    """The RMS of a train's first epoch at full current over the largest voluntary RMS.
+
+    It is the ratio of Cioni, quoted in Merletti 1992, if the train is supramaximal and the effort
+    maximal. `None` if either has no RMS, or the current varies.
+    """
+    _check(evoked, voluntary, "voluntary")
+    steady = [e.rms_uv or e.rms_raw for e in evoked.epochs if "ramp" not in e.flags]
+    first, largest = next(filter(None, steady), None), _largest_rms(voluntary)
+    return first / largest if first and largest and "current_varies" not in evoked.flags else None
+
+
+def add_comparisons(contractions: Sequence[Contraction]) -> tuple[Contraction, ...]:
+    """Give each evoked contraction the ratios that the others of its recording allow."""
+    return tuple(
+        _compared(
+            one,
+            [c for c in contractions if c is not one and c.amplitude_unit == one.amplitude_unit],
+        )
+        if one.mode == "evoked"
+        else one
+        for one in contractions
+    )
+
+
+def _compared(one: Contraction, others: Sequence[Contraction]) -> Contraction:
+    efforts = [c for c in others if c.mode == "voluntary" and c.channels == one.channels]
+    if efforts and "rate_hz" in one.settings:
+        one = replace(one, rms_ratio=rms_ratio(one, max(efforts, key=_largest_rms)))
+    beside = [c for c in others if c.mode == "evoked" and c.start_s == one.start_s]
+    if beside and _size(one) > max(map(_size, beside)):
+        one = replace(one, crosstalk=tuple(crosstalk_index(one, other) for other in beside))
+    return one
+
+
+def _check(evoked: Contraction, other: Contraction, mode: str) -> None:
+    if (evoked.mode, other.mode) != ("evoked", mode):
+        raise InputError(
+            f"Give an evoked contraction and then one that is {mode}, "
+            f"not {evoked.mode} and {other.mode}."
+        )
+    if evoked.amplitude_unit != other.amplitude_unit:
+        raise InputError("The two contractions have different units. Read both with --units.")
+
+
+def _size(contraction: Contraction) -> float:
+    return max((e.m_wave.peak_to_peak or 0 for e in contraction.epochs if e.m_wave), default=0)
+
+
+def _largest_rms(contraction: Contraction) -> float:
+    return max((e.rms_uv or e.rms_raw or 0 for e in contraction.epochs), default=0)
+
+
+def _median_pct(pairs: Sequence[tuple[float | None, float | None]]) -> float | None:
+    shares = [heard / source for source, heard in pairs if source and heard]
+    return 100 * float(np.median(shares)) if shares else None
+
+
+def _dd_to_sd(contraction: Contraction) -> float | None:
+    waves = contraction.shapes and contraction.shapes.m_waves_uv
+    if waves is None or waves.shape[1] < 2 or np.any(np.ptp(waves, axis=-1) == 0):
+        return None
+    return float(
+        np.median(np.ptp(np.diff(waves, axis=1), axis=-1)) / np.median(np.ptp(waves, axis=-1))
+    )

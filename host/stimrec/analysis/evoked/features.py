@@ -1,0 +1,162 @@
+"""Size and timing of M-waves (Merletti 1992, VI.A)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from stimrec.analysis.evoked.responses import Responses, noise_of
+from stimrec.analysis.evoked.results import MWave
+from stimrec.analysis.evoked.sweeps import UnusableError, fault_flags, sound_rows
+from stimrec.analysis.setup import Setup
+from stimrec.recording import Floats
+
+EDGE_SHARE = 0.05
+"""A wave lasts from its first to its last moment beyond this share of its peak-to-peak."""
+
+_EDGE_NOISES = 4.0  # ...and beyond this many times the noise.
+_PRESENT_NOISES = 12.0  # Plain noise spans about 6 times its RMS.
+_SLIGHTEST = 1e-6  # A wave in signals without any noise.
+_FINE_HZ = 16_000  # Waves are interpolated to this rate, so that no peak falls between samples.
+_FEWEST_SAMPLES = 4
+_LATE_MS = 30.0  # A reflex peaks after this, and no M-wave does.
+_PARTING_MS = 22.0
+_LATE_SMOOTHING_S = 0.003
+_LATE_RISE = 2.5  # Above the lull that parts it from the M-wave.
+_LATE_SHARE = 0.1  # Of the M-wave. Less may be the end of the fibres.
+_TRANSIENT_SHARE = 0.05
+_TRANSIENT_SDS = 5.0
+_TRANSIENT_PULSES = 9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extent:
+    """Where waves lie, in ms since the pulse: one value for each channel."""
+
+    onset_ms: Floats
+    offset_ms: Floats
+    hidden: NDArray[np.bool_]
+    """The wave is under way at the first sample."""
+    unfinished: NDArray[np.bool_]
+
+
+def refine(waves: Floats, t_ms: Floats) -> tuple[Floats, Floats]:
+    """The last axis interpolated to a fine grid, and the times of that grid."""
+    step_ms, samples = t_ms[1] - t_ms[0], len(t_ms)
+    factor = max(1, round(_FINE_HZ * step_ms / 1000))
+    lines = np.asarray(fft.rfft(waves))
+    if factor > 1 and samples % 2 == 0:
+        lines[..., -1] /= 2
+    kept = (samples - 1) * factor + 1
+    fine = np.asarray(fft.irfft(lines, samples * factor))[..., :kept] * factor
+    return fine, t_ms[0] + np.arange(kept) * step_ms / factor
+
+
+def m_wave_window(responses: Responses, setup: Setup) -> tuple[float, float]:
+    """The span in ms that holds the M-wave: after the artifact, and before any reflex."""
+    t_ms, sweeps = responses.t_ms, responses.sweeps
+    start_ms, stop_ms = float(t_ms[sweeps.hole.stop]), float(t_ms[-1])
+    if chosen := setup.options.m_wave_ms:
+        start_ms, stop_ms = max(start_ms, chosen[0]), min(stop_ms, chosen[1])
+        if (stop_ms - start_ms) * setup.fs_hz / 1000 < _FEWEST_SAMPLES:
+            raise UnusableError("no_room_for_wave")
+        return start_ms, stop_ms
+    if sweeps.interval_s is not None or stop_ms <= _LATE_MS:
+        return start_ms, stop_ms
+    power = np.mean(setup.single(responses.average)[sound_rows(sweeps.faults, setup)] ** 2, axis=0)
+    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(_LATE_SMOOTHING_S * setup.fs_hz) | 1)))
+    parting, late = np.searchsorted(t_ms, (_PARTING_MS, _LATE_MS))
+    peak = late + envelope[late:].argmax()
+    lull = parting + envelope[parting : peak + 1].argmin()
+    least = max(
+        _LATE_RISE * envelope[lull],
+        _LATE_SHARE * envelope[:lull].max(),
+        _EDGE_NOISES * np.median(envelope[late:]) * (stop_ms > 2.5 * _LATE_MS),
+    )
+    return start_ms, float(t_ms[lull]) if envelope[peak] > least else stop_ms
+
+
+def extent_of(waves: Floats, t_ms: Floats, noise: Floats) -> Extent:
+    """The extent of (channels, samples) waves on a fine grid."""
+    edge = np.maximum(EDGE_SHARE * np.ptp(waves, axis=1), _EDGE_NOISES * noise)
+    beyond = np.abs(waves) > edge[:, None]
+    return Extent(
+        onset_ms=t_ms[beyond.argmax(axis=1)],
+        offset_ms=t_ms[::-1][beyond[:, ::-1].argmax(axis=1)],
+        hidden=beyond[:, 0],
+        unfinished=beyond[:, -1],
+    )
+
+
+def stands_out(peak_to_peak: Floats, noise: Floats) -> NDArray[np.bool_]:
+    return peak_to_peak > np.maximum(_PRESENT_NOISES * noise, _SLIGHTEST)
+
+
+def describe(responses: Responses, setup: Setup, window_ms: tuple[float, float]) -> MWave:
+    """The features of the average response within a window."""
+    sweeps, count = responses.sweeps, len(responses.sweeps.pulses)
+    sound = sound_rows(sweeps.faults, setup)
+    noise = noise_of(responses, setup)[sound] / np.sqrt(count)
+    whole, t_ms = refine(setup.single(responses.average)[sound], responses.t_ms)
+    first, last = np.searchsorted(t_ms, (window_ms[0] - 1e-6, window_ms[1] + 1e-6))
+    waves, later, t_ms = whole[:, first:last], whole[:, last:], t_ms[first:last]
+    size = np.ptp(waves, axis=1)
+    present = stands_out(size, noise)
+    timing, flags = {}, ("no_m_wave",)
+    if present.any():
+        timing, flags = _timing(waves[present], t_ms, noise[present], sweeps.interval_s is not None)
+    late_size = np.ptp(later, axis=1) if later.size else np.zeros_like(size)
+    late = bool(stands_out(late_size, noise).any())
+    currents = [pulse.current_ma for pulse in sweeps.pulses if pulse.current_ma is not None]
+    return MWave(
+        responses=count,
+        current_ma=round(float(np.mean(currents)), 6) if len(currents) == count else None,
+        peak_to_peak=float(np.median(size)),
+        noise=float(np.median(noise)),
+        late_peak_to_peak=float(np.median(late_size)) if late else None,
+        present=bool(present.any()),
+        trusted=not any(sweeps.faults),
+        flags=(*sweeps.flags, *fault_flags(sweeps.faults), *flags, *["late_response"] * late),
+        **timing,
+    )
+
+
+def _timing(
+    waves: Floats, t_ms: Floats, noise: Floats, periodic: bool
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """Latency, duration and area, where most channels show the ends that they need."""
+    extent = extent_of(waves, t_ms, noise)
+    inside = (t_ms >= extent.onset_ms[:, None]) & (t_ms <= extent.offset_ms[:, None])
+    timing = {
+        "area": float(np.median(np.sum(np.abs(waves) * inside, axis=1)) * (t_ms[1] - t_ms[0]))
+    }
+    hidden, unfinished = extent.hidden.mean() >= 0.5, extent.unfinished.mean() >= 0.5
+    if not hidden:
+        timing["latency_ms"] = float(np.median(np.where(extent.hidden, -np.inf, extent.onset_ms)))
+    if not (hidden or unfinished):
+        timing["duration_ms"] = float(np.median(extent.offset_ms - extent.onset_ms))
+    flags = ["onset_hidden"] if hidden else []
+    if extent.unfinished.any() and periodic:
+        flags.append("waves_overlap")
+    elif unfinished:
+        flags.append("wave_cut_short")
+    return timing, tuple(flags)
+
+
+def has_transient(responses: Responses, setup: Setup) -> bool:
+    """Whether a train's first responses differ in size from the trend of the later ones.
+
+    The muscle moves under the electrodes until it is in tetanus (Merletti 1992, Fig. 3).
+    """
+    count = len(responses.sweeps.pulses)
+    if count < _TRANSIENT_PULSES:
+        return False
+    single = setup.single(responses.each.swapaxes(0, 1))
+    size = single[:, sound_rows(responses.sweeps.faults, setup)].std(axis=2).mean(axis=1)
+    number, early = np.arange(count), count // 3
+    trend = np.polyval(np.polyfit(number[early:], size[early:], 1), number)
+    off = size - trend
+    least = max(_TRANSIENT_SHARE * size[early:].mean(), _TRANSIENT_SDS * off[early:].std())
+    return bool(np.abs(off[:early]).max() > least)

@@ -1,0 +1,38 @@
+"""The flags of evoked analysis, with the sentence that explains each."""
+
+FLAGS = {
+    "no_pulses": "No stimulus was found. Name the channel or the annotation that marks the pulses "
+    "with --trigger.",
+    "no_m_wave": "No M-wave stands out of the noise.",
+    "no_room_for_wave": "Blanking, the next pulse or --m-wave-ms leaves too few samples for an "
+    "M-wave.",
+    "responses_lost": "Some responses lack samples; the others were averaged.",
+    "uneven_pulses": "Some responses were cut short by an early pulse or by the end of the file; "
+    "the others were averaged.",
+    "first_pulses_transient": "The train's first responses differ from the later ones, as the "
+    "muscle moves under the electrodes. They are part of the average.",
+    "waves_overlap": "An M-wave has not ended when the next pulse comes. CV still holds, but "
+    "amplitude and spectrum include the overlap. Lower the rate to part the waves.",
+    "wave_cut_short": "The M-wave has not ended where its window does, so it has no duration.",
+    "onset_hidden": "The M-wave is under way at its window's first sample, so it has no latency "
+    "or duration.",
+    "wave_blanked": "So much of the M-wave falls in the blanked span or the artifact that some "
+    "channels were left out. Shorten the blanking, or move the array away from the motor point.",
+    "late_response": "A separate, later response such as an H-reflex was kept out of the M-wave.",
+    "pulses_from_waves": "No artifact marks the pulses, so they were placed by the M-waves and "
+    "there is no latency.",
+    "line_spectrum": "The spectrum of a periodic signal has lines only at multiples of the "
+    "stimulation rate, so MDF moves in steps of that rate. --strategy average avoids this.",
+    "ramp": "The current is changing, or is not yet the train's steady one.",
+    "current_varies": "The current changes throughout, so the course over time is not fatigue.",
+    "recruited_in_train": "The recruitment curve comes from a ramp within a train, so fatigue and "
+    "movement are part of it.",
+    "levels_lost": "Some intensities are missing from the curve, as their samples are faulty.",
+    "no_threshold": "Even the weakest stimulus gives an M-wave. Start the sweep lower.",
+    "no_plateau": "The M-wave still grows at the strongest stimulus, so its maximum is unknown.",
+    "steps_too_coarse": "The M-wave does not grow in at least five distinct steps that each last "
+    "about three intensities, so motor units cannot be counted. Use finer steps near the threshold.",
+    "alternation": "Units near their threshold fire in turns, which tends to raise the count.",
+    "not_only_crosstalk": "The DD signals are nearly as large as the SD signals, so the fibres "
+    "under these electrodes are active themselves.",
+}

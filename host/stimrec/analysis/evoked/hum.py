@@ -1,0 +1,54 @@
+"""Mains under stimulation, where a notch would take a harmonic of the M-wave with it."""
+
+import numpy as np
+
+from stimrec.recording import Floats
+
+_LOCKED = 0.5  # The share of the hum that averaging leaves, above which it follows the pulses.
+_SIGNIFICANT = 0.1  # The share of the responses' scatter that the hum must explain.
+_CLEAN = 0.25  # What a quiet cycle may hold besides the hum, as a share of it.
+
+
+def fit_hum(sweeps: Floats, starts_s: Floats, fs_hz: float, mains_hz: float) -> Floats | None:
+    """The hum in (channels, pulses, samples) that begin at `starts_s`, or `None`.
+
+    Where the hum's phase moves from pulse to pulse, it is fitted to the differences among the
+    responses. Where it does not (25 Hz on 50 Hz mains, or one pulse), it is fitted to the last
+    cycles before the next pulse, on the channels that hold nothing else there.
+    """
+    at_pulse = np.exp(2j * np.pi * mains_hz * starts_s)
+    onwards = np.exp(2j * np.pi * mains_hz * np.arange(sweeps.shape[-1]) / fs_hz)
+    phasor = at_pulse[:, None] * onwards
+    basis = np.stack([phasor.real, phasor.imag])
+    if abs(at_pulse.mean()) < _LOCKED:
+        amounts = _from_scatter(sweeps, basis)
+    else:
+        amounts = _from_quiet(sweeps.mean(axis=1), basis.mean(axis=1), round(fs_hz / mains_hz))
+    return np.tensordot(amounts, basis, 1) if amounts.any() else None
+
+
+def _from_scatter(sweeps: Floats, basis: Floats) -> Floats:
+    scatter, moving = _deviations(sweeps), _deviations(basis)
+    products = scatter @ moving.T
+    amounts = np.linalg.solve(moving @ moving.T, products.T).T
+    explained = (amounts * products).sum(axis=1)
+    return amounts * (explained > _SIGNIFICANT * np.einsum("cn,cn->c", scatter, scatter))[:, None]
+
+
+def _deviations(sweeps: Floats) -> Floats:
+    """(rows, pulses * samples), less the average response and each response's own level."""
+    scatter = sweeps - sweeps.mean(axis=1, keepdims=True)
+    scatter -= scatter.mean(axis=2, keepdims=True)
+    return scatter.reshape(len(sweeps), -1)
+
+
+def _from_quiet(wave: Floats, basis: Floats, cycle: int) -> Floats:
+    samples = wave.shape[1]
+    if samples < 1.9 * cycle or cycle < 8:
+        return np.zeros((len(wave), 2))
+    quiet = max(cycle, int(0.4 * samples))
+    design = np.vstack([basis[:, -quiet:], np.ones(quiet), np.linspace(-1, 1, quiet)])
+    amounts = np.linalg.solve(design @ design.T, design @ wave[:, -quiet:].T).T
+    left = np.std(wave[:, -quiet:] - amounts @ design, axis=1)
+    hum = np.std(amounts[:, :2] @ design[:2], axis=1)
+    return amounts[:, :2] * (left < _CLEAN * hum)[:, None]

@@ -1,0 +1,127 @@
+"""Sweeps made into responses: free of artifact and hum, aligned, and on a baseline of zero."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from stimrec.analysis.evoked.artifact import fit_tails
+from stimrec.analysis.evoked.bridge import bridge
+from stimrec.analysis.evoked.hum import fit_hum
+from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps
+from stimrec.analysis.setup import Setup
+from stimrec.recording import Floats, Pulse, Recording
+
+_MAINS_HZ = {"auto": (50, 60), "50": (50,), "60": (60,), "off": ()}
+_ON_GRID = 0.01  # Samples: so small a shift is not worth making.
+_SURE_SHIFT = 0.1  # Samples: a response is aligned by its own shape only if that is this exact.
+_QUIET_SHARE = 0.2  # Of a sweep.
+_SILENT, _BUSY = 0.003, 0.012  # The scatter of the quietest part, as a share of peak-to-peak.
+_QUIETEST_BIAS = 1.3  # The quietest part of plain noise is this much quieter than the rest.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Responses:
+    sweeps: Sweeps
+    each: Floats
+    """(channels, pulses, n) in the recorded montage. Every sweep keeps its own level."""
+    average: Floats
+    """(channels, n)"""
+    t_ms: Floats
+    """(n,): time since the pulse."""
+
+    def levelled(self) -> Floats:
+        """`each`, with the baseline of the average."""
+        return self.each - (self.each.mean(axis=2) - self.average.mean(axis=1)[:, None])[..., None]
+
+
+def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Responses:
+    """The responses to some pulses, from their own samples alone. Raises `UnusableError`."""
+    sweeps = cut_sweeps(recording, setup, pulses)
+    each = _clean(sweeps, setup)
+    late = np.array([pulse.t_s for pulse in sweeps.pulses]) * setup.fs_hz - sweeps.starts
+    shifts = late - late.mean()
+    if sweeps.pulses[0].blanked_s is None and len(shifts) > 2:
+        shifts += _own_shifts(setup.single(_advance(each, shifts).swapaxes(0, 1)))
+    each = _advance(each, shifts)
+    average = each.mean(axis=1)
+    return Responses(
+        sweeps=sweeps,
+        each=each,
+        average=average - _baseline(average, setup),
+        t_ms=(np.arange(average.shape[1]) - late.mean()) * 1000 / setup.fs_hz,
+    )
+
+
+def noise_of(responses: Responses, setup: Setup) -> Floats:
+    """For each SD channel, the RMS of the noise in one response."""
+    known = setup.single(responses.each.swapaxes(0, 1))[..., responses.sweeps.hole.stop :]
+    if len(known) < 3:
+        return _QUIETEST_BIAS * quietest(known)[1].mean(axis=0)
+    # Neighbours differ least by fatigue, and the median skips the waves' own changes.
+    steps = np.diff(known, axis=0)
+    steps -= steps.mean(axis=2, keepdims=True)
+    return np.sqrt(np.median(np.einsum("pcn,pcn->cn", steps, steps), axis=1) / (2 * len(steps)))
+
+
+def quietest(waves: Floats) -> tuple[Floats, Floats]:
+    """The level and the standard deviation of the quietest fifth of the last axis."""
+    width = max(round(_QUIET_SHARE * waves.shape[-1]), 4)
+    centre = waves.mean(axis=-1, keepdims=True)
+    sums = np.cumsum(np.stack([waves - centre, (waves - centre) ** 2]), axis=-1)
+    mean, square = (sums[..., width:] - sums[..., :-width]) / width
+    variance = np.maximum(square - mean**2, 0)
+    best = variance.argmin(axis=-1)[..., None]
+    return (centre + np.take_along_axis(mean, best, -1))[..., 0], np.sqrt(variance.min(axis=-1))
+
+
+def _clean(sweeps: Sweeps, setup: Setup) -> Floats:
+    each, hole, fs_hz = sweeps.samples.copy(), sweeps.hole, setup.fs_hz
+    after = each[..., hole.stop :]
+    if hole.stop > hole.start:
+        tails = fit_tails(after, each[..., hole.start - 1].mean(axis=1), fs_hz)
+        if tails is not None:
+            after -= tails
+    for mains_hz in _MAINS_HZ[setup.options.mains_hz]:
+        hum = fit_hum(after, (sweeps.starts - sweeps.starts[0]) / fs_hz, fs_hz, mains_hz)
+        if hum is not None:
+            after -= hum
+    bridge(each, hole, fs_hz)
+    return each
+
+
+def _advance(each: Floats, shifts: Floats) -> Floats:
+    """Move each response earlier by a fraction of a sample (McGill and Dorfman's phase shift)."""
+    if np.abs(shifts).max() < _ON_GRID:
+        return each
+    samples = each.shape[-1]
+    turn = np.exp(2j * np.pi * shifts[:, None] * fft.rfftfreq(samples))
+    return np.asarray(fft.irfft(fft.rfft(each) * turn, samples))
+
+
+def _own_shifts(single: Floats) -> Floats:
+    """How late each of (pulses, channels, n) is against the average, in samples.
+
+    A trigger or an artifact gives a pulse's time only to the nearest sample. The rest is the
+    share of the average's slope in each response, taken only where noise does not blur it.
+    """
+    average = single.mean(axis=0)
+    slope = np.gradient(average, axis=-1)
+    slope -= slope.mean(axis=-1, keepdims=True)
+    steepness = float(np.sum(slope**2))
+    scatter = single - average
+    if scatter.var(axis=-1).mean() >= _SURE_SHIFT**2 * steepness:
+        return np.zeros(len(single))
+    return np.clip(-np.tensordot(scatter, slope, 2) / steepness, -1, 1)
+
+
+def _baseline(average: Floats, setup: Setup) -> Floats:
+    """(channels, 1): the level between the waves, or their mean where they leave no silence."""
+    single = setup.single(average)
+    level, scatter = quietest(single)
+    busy = np.interp(scatter / (np.ptp(single, axis=1) + 1e-30), (_SILENT, _BUSY), (0, 1))
+    level += busy * (single.mean(axis=1) - level)
+    if setup.montage == "monopolar":
+        level = np.cumsum([average[0].mean(), *level])
+    return level[:, None]
