@@ -21,6 +21,7 @@ VARIABLES = (*ALWAYS, "arv_raw", "rms_raw", "zero_crossing_ms", "force")
 """Those beyond `ALWAYS` are fitted only where they were measured."""
 AGAINST_MDF = ("mnf_hz", "cv_m_s")
 BY_BURST_POSITION = ("cv_m_s", "mdf_hz")
+UNSTEADY = frozenset(("warm_up", "ramp"))
 STEADY_RATE = 0.05
 """Pulse count stands in for time only if it stays within this share of a steady rate's count."""
 
@@ -56,9 +57,9 @@ def fit_fatigue(epochs: Sequence["Epoch"], start_s: float, mode: Mode) -> dict[s
     """A fit for each variable, by the name of its field.
 
     Dynamic contractions get quadratics, and one more for each position in the burst under keys
-    such as `cv_m_s@25` (Farina 2004, Fig. 7). Epochs flagged `warm_up` are left out.
+    such as `cv_m_s@25` (Farina 2004, Fig. 7). Epochs flagged `UNSTEADY` are left out.
     """
-    epochs = [epoch for epoch in epochs if "warm_up" not in epoch.flags]
+    epochs = [epoch for epoch in epochs if not UNSTEADY.intersection(epoch.flags)]
     t = column(epochs, "t_s") - start_s
     values = {name: column(epochs, name) for name in VARIABLES}
     measured = [name for name in values if name in ALWAYS or np.isfinite(values[name]).any()]

@@ -1,5 +1,7 @@
 """Tests for pure time scaling, `x2(t) = h x1(k t - d)` (Merletti 1992, appendix and Fig. 14)."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS
@@ -19,7 +21,7 @@ def zero_crossing_ms(frequency_hz: Floats, power: Floats) -> Floats:
     The autocorrelation is the spectrum's cosine transform, so it can be had at any lag, and the
     result does not depend on the sampling rate.
     """
-    correlation = power @ np.cos(2 * np.pi * np.outer(frequency_hz, LAGS_S))
+    correlation = power @ _cosines(np.asarray(frequency_hz, dtype=np.float64).tobytes())
     after = np.argmax(correlation <= 0, axis=-1)
     above = np.take_along_axis(correlation, after[..., None] - 1, axis=-1)[..., 0]
     below = np.take_along_axis(correlation, after[..., None], axis=-1)[..., 0]
@@ -42,3 +44,9 @@ def relate(mdf: Floats, other: Floats) -> Relation | None:
         r=float(line.slope[0] * x.std() / y.std()) if np.ptp(y) else 0.0,
         points=len(x),
     )
+
+
+@lru_cache(maxsize=8)
+def _cosines(frequencies: bytes) -> Floats:
+    """(lines, lags). Every epoch of a contraction has the same lines."""
+    return np.cos(2 * np.pi * np.outer(np.frombuffer(frequencies), LAGS_S))

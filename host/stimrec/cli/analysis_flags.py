@@ -1,0 +1,110 @@
+"""The flags that set an analysis, shared by `analyze` and `study`. `None` keeps the default."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal
+
+import typer
+
+Span = tuple[float, float] | None
+
+
+def _option(name: str, text: str, panel: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        name, metavar=metavar, help=text, rich_help_panel=panel, case_sensitive=False
+    )
+
+
+_WHAT, _CV, _SIGNAL = "What to analyse", "Conduction velocity", "Epochs and spectra"
+_EVOKED = "Evoked and dynamic contractions"
+
+Mode = Annotated[
+    Literal["auto", "voluntary", "evoked", "dynamic"] | None,
+    _option("--mode", "The kind of contraction. Default: auto.", _WHAT),
+]
+Start = Annotated[float | None, _option("--start", "Begin at this file time.", _WHAT, "S")]
+Stop = Annotated[float | None, _option("--stop", "End at this file time.", _WHAT, "S")]
+Separate = Annotated[
+    bool, _option("--separate", "The channels are no array: analyse each alone.", _WHAT)
+]
+CvMethod = Annotated[
+    Literal["mle", "mle-windowed", "spectral-matching", "xcorr", "dips", "phase"] | None,
+    _option(
+        "--cv-method",
+        "mle (the default), mle-windowed, spectral-matching, xcorr, dips or phase.",
+        _CV,
+        "NAME",
+    ),
+]
+CvRange = Annotated[
+    Span, _option("--cv-range-m-s", "Refuse a CV outside this. Default: 1.5 8.5.", _CV, "LOW HIGH")
+]
+MinCorrelation = Annotated[
+    float | None,
+    _option(
+        "--min-correlation",
+        "Refuse a CV under this correlation. Default: 0.7, or 0.6 in a long run.",
+        _CV,
+        "R",
+    ),
+]
+ReferenceDegc = Annotated[
+    float | None,
+    _option("--reference-degc", "Correct CV, MDF and MNF to this skin temperature.", _CV, "C"),
+]
+EpochS = Annotated[
+    float | None, _option("--epoch-s", "The length of an epoch. Default: 1.", _SIGNAL, "S")
+]
+BandHz = Annotated[
+    Span, _option("--band-hz", "What counts as signal. Default: 10 500.", _SIGNAL, "LOW HIGH")
+]
+MainsHz = Annotated[
+    Literal["auto", "off", "50", "60"] | None,
+    _option("--mains-hz", "The hum to remove. Default: auto, where it stands out.", _SIGNAL),
+]
+Strategy = Annotated[
+    Literal["average", "periodic", "each"] | None,
+    _option("--strategy", "How M-waves become a spectrum. Default: average.", _EVOKED),
+]
+Trigger = Annotated[
+    str | None,
+    _option("--trigger", "The channel or annotation that marks the pulses.", _EVOKED, "NAME"),
+]
+MWaveMs = Annotated[
+    Span, _option("--m-wave-ms", "Where the M-wave lies after a pulse.", _EVOKED, "FROM TO")
+]
+WindowMs = Annotated[
+    float | None,
+    _option("--window-ms", "The SD of the window in a burst. Default: 50.", _EVOKED, "MS"),
+]
+
+
+def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that are fields of `Options`, once they have been checked."""
+    from dataclasses import fields
+
+    from stimrec.analysis.options import Options
+
+    options = {field.name: arguments[field.name] for field in fields(Options)}
+    Options.of(**options)
+    return options
+
+
+@contextmanager
+def progress_bar(label: str, *, counted: bool = False) -> Iterator[Any]:
+    """Yield `show(done, total=1)`, which draws on standard error if that is a terminal."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    amount = progress.MofNCompleteColumn() if counted else progress.TaskProgressColumn()
+    columns = label, progress.BarColumn(), amount, progress.TimeRemainingColumn()
+    with progress.Progress(
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total=1: bar.update(task, completed=done, total=total)

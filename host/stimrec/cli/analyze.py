@@ -1,0 +1,75 @@
+"""`stimrec analyze`: one recording in; a summary, JSON or a report out."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimrec.cli import analysis_flags as how
+from stimrec.cli import flags
+
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Write the report and CSV tables to this new folder."
+    ),
+]
+
+
+def analyze(
+    file: flags.File,
+    as_json: flags.Json = False,
+    out: Out = None,
+    mode: how.Mode = None,
+    start_s: how.Start = None,
+    stop_s: how.Stop = None,
+    separate: how.Separate = False,
+    fs: flags.Fs = None,
+    units: flags.Units = None,
+    ied_mm: flags.IedMm = None,
+    montage: flags.Montage = None,
+    channels: flags.Channels = None,
+    variable: flags.Variable = None,
+    cv_method: how.CvMethod = None,
+    cv_range_m_s: how.CvRange = None,
+    min_correlation: how.MinCorrelation = None,
+    reference_degc: how.ReferenceDegc = None,
+    epoch_s: how.EpochS = None,
+    band_hz: how.BandHz = None,
+    mains_hz: how.MainsHz = None,
+    strategy: how.Strategy = None,
+    trigger: how.Trigger = None,
+    m_wave_ms: how.MWaveMs = None,
+    window_ms: how.WindowMs = None,
+) -> None:
+    """Measure conduction velocity, spectrum, amplitude and fatigue in a recording."""
+    options = how.options_among(locals())
+
+    from stimrec import analysis, formats, report
+    from stimrec.atomic import check_new_folder
+
+    if out:
+        check_new_folder(out)
+    recording = formats.read(file, fs_hz=fs, units=units, variable=variable, emg=channels)
+    flags.print_warnings(recording.warnings)
+    flags.print_warnings(
+        f"fault at {note.t_s:.2f} s: {note.text}"
+        for note in recording.notes
+        if note.kind == "fault"
+    )
+    with how.progress_bar("Analysing") as show:
+        results = analysis.analyze(recording, progress=show, **options)
+    page = None
+    if out:
+        with how.progress_bar("Writing the report"):
+            page = report.write_report(recording, results, out)
+    if as_json:
+        print(json.dumps(results.to_dict(), allow_nan=False))
+    else:
+        if recording.metadata.get("emulated"):
+            print("Emulated data.\n")
+        report.print_summary(results)
+    if page:
+        print(f"Report: {flags.printable(str(page))}", file=sys.stderr if as_json else sys.stdout)

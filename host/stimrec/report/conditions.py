@@ -1,0 +1,58 @@
+"""Which contractions repeat one condition, and the order in which conditions are shown."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from stimrec.report import wording
+
+FACTORS = ("effort_pct_mvc", "level", "rate_hz", "rpm", "position_mm", "angle_deg")
+"""The settings that make a condition. Current is not one: people need different currents."""
+PLACES = {"position_mm": "Electrode position (mm)", "angle_deg": "Joint angle (°)"}
+LEVELS = ("low", "medium", "high")
+MODES = ("voluntary", "dynamic", "evoked")
+DIGITS = 3
+"""Rates that were measured from the pulses agree to this many digits."""
+
+
+@dataclass(frozen=True, order=True)
+class Condition:
+    rank: tuple[Any, ...]
+    parts: tuple[str, ...] = field(compare=False)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(self.parts)
+
+
+def is_compared(settings: Mapping[str, Any], flags: Sequence[str]) -> bool:
+    return settings.get("compare", True) is not False and "current_varies" not in flags
+
+
+def condition(
+    mode: str,
+    settings: Mapping[str, Any],
+    factors: Sequence[str] = FACTORS,
+    also: Sequence[str] = (),
+) -> Condition:
+    """The condition that these factors describe. `also` holds further words that set it apart."""
+    values = {name: _rounded(settings[name]) for name in factors if settings.get(name) is not None}
+    words = [wording.plain(word) for word in also if word]
+    ranks = tuple(_rank(values.get(name)) for name in factors)
+    parts = [wording.setting(name, value) for name, value in values.items()]
+    if not parts or (mode == "dynamic" and "rpm" not in values):
+        parts.append(mode)
+    return Condition((tuple(words), MODES.index(mode), ranks), (*words, *parts))
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.{DIGITS}g}") if isinstance(value, Real) else wording.plain(value)
+
+
+def _rank(value: Any) -> tuple[int, float, str]:
+    if isinstance(value, float):
+        return 1, value, ""
+    return (
+        (0, 0, "") if value is None else (2, LEVELS.index(value) if value in LEVELS else 9, value)
+    )

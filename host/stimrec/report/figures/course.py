@@ -1,0 +1,144 @@
+"""How the variables of one contraction change."""
+
+import numpy as np
+
+from stimrec.analysis.fatigue.contraction import column, normalised
+from stimrec.analysis.fatigue.results import Fit
+from stimrec.analysis.results import Contraction
+from stimrec.recording import Floats
+from stimrec.report import wording
+from stimrec.report.figures.canvas import MUTED, SERIES, Canvas, Picture, Width
+from stimrec.report.wording import SLOWING, VARIABLES
+
+TIME = "Time from start (s)"
+PERCENT = "% of initial value"
+
+
+def elapsed_s(contraction: Contraction) -> Floats:
+    return column(contraction.epochs, "t_s") - contraction.start_s
+
+
+def percent(contraction: Contraction, name: str) -> Floats:
+    return 100 * normalised(contraction.epochs, name, contraction.fatigue.get(name, Fit()))
+
+
+def percent_curve(fit: Fit) -> tuple[Floats, Floats]:
+    t = np.linspace(0, fit.until_s or 0, 60)
+    return t, 100 * fit.curve(t) / (fit.initial or np.nan)
+
+
+def fatigue_plot(c: Contraction, width: Width, height_px: int) -> Picture | None:
+    """Merletti 1990, Fig. 8."""
+    names = [n for n in wording.shown_variables(c) if c.fatigue[n].slope_pct_s is not None]
+    if not (names := [name for name in names if name != "zero_crossing_ms"]):
+        return None
+    canvas = Canvas(TIME, PERCENT, width, height_px, right_px=52)
+    canvas.ax.axhline(100, color=MUTED, lw=0.8)
+    ends = []
+    for name in reversed(names):
+        look, values = VARIABLES[name], percent(c, name)
+        t, curve = percent_curve(c.fatigue[name])
+        small = {"ms": 3} if width == "third" and len(values) < 80 else {}
+        canvas.points(elapsed_s(c), values, look.colour, look.marker, **small)
+        canvas.ax.plot(t, curve, color=look.colour, lw=1.8, zorder=3)
+        last = values[np.isfinite(values)][-1]
+        turned = "turns_back" in c.fatigue[name].flags
+        ends.append((last if turned else curve[-1], look.label, look.colour))
+    canvas.ax.set_xlim(0, c.stop_s - c.start_s)
+    canvas.at_least(0.2)
+    canvas.label_ends(ends)
+    return canvas.picture("Fatigue plot", "Epochs and fitted curves, each over its initial value.")
+
+
+def absolute(c: Contraction, names: tuple[str, ...], title: str) -> Picture | None:
+    """Variables that share a unit, as measured."""
+    if not (names := tuple(n for n in names if np.isfinite(column(c.epochs, n)).any())):
+        return None
+    canvas = Canvas(TIME, wording.unit(c, names[0]))
+    for name in names:
+        look, fit = VARIABLES[name], c.fatigue.get(name, Fit())
+        label = look.label if len(names) > 1 else None
+        canvas.points(elapsed_s(c), column(c.epochs, name), look.colour, look.marker, label=label)
+        t = np.linspace(0, fit.until_s or 0, 60)
+        canvas.ax.plot(t, fit.curve(t), color=look.colour)
+    canvas.ax.set_xlim(0, c.stop_s - c.start_s)
+    canvas.at_least(0.1)
+    canvas.legend()
+    return canvas.picture(title)
+
+
+def auxiliary(c: Contraction, name: str, title: str, unit: str) -> Picture | None:
+    values = column(c.epochs, name)
+    if not np.isfinite(values).any():
+        return None
+    canvas = Canvas(TIME, unit)
+    canvas.points(elapsed_s(c), values, MUTED)
+    canvas.at_least(0.1)
+    return canvas.picture(title)
+
+
+def against_pulses(c: Contraction) -> Picture | None:
+    """Merletti 1992, Fig. 15."""
+    count = column(c.epochs, "pulse_count")
+    series = {n: y for n in SLOWING if np.isfinite((y := percent(c, n)) + count).any()}
+    if not series:
+        return None
+    canvas = Canvas("Pulses delivered", PERCENT)
+    for name, values in series.items():
+        look = VARIABLES[name]
+        canvas.points(count, values, look.colour, look.marker, label=look.label)
+    canvas.ax.set_xlim(left=0)
+    canvas.legend()
+    return canvas.picture("Against pulse count", "Slowing often follows the count more than time.")
+
+
+def against_mdf(c: Contraction) -> Picture | None:
+    """Merletti 1992, Fig. 14."""
+    if not c.relations:
+        return None
+    canvas = Canvas("MDF (% of initial value)", PERCENT)
+    x = percent(c, "mdf_hz")
+    span = np.array([np.nanmin(x), np.nanmax(x)])
+    canvas.ax.plot(span, span, color=MUTED, lw=0.8, ls="--")
+    for name, line in c.relations.items():
+        look = VARIABLES[name]
+        label = f"{look.label}, slope {wording.fixed(line.slope, 2)}"
+        canvas.points(x, percent(c, name), look.colour, look.marker, label=label)
+        canvas.ax.plot(span, line.intercept_pct + line.slope * span, color=look.colour)
+    canvas.legend()
+    return canvas.picture("Against MDF", "A wave that only slows would follow the dashed line.")
+
+
+def scale_factors(c: Contraction) -> Picture | None:
+    """Merletti 1992, Eq. 21 to 23."""
+    if not np.isfinite(k := column(c.epochs, "scale_k")).any():
+        return None
+    canvas = Canvas(TIME, "Scale factor")
+    canvas.ax.axhline(1, color=MUTED, lw=0.8)
+    t = elapsed_s(c)
+    canvas.points(t, k, VARIABLES["mdf_hz"].colour, "s", label="k")
+    if np.isfinite(zero := percent(c, "zero_crossing_ms")).any():
+        canvas.points(
+            t, 100 / zero, VARIABLES["zero_crossing_ms"].colour, "x", label="k from zero crossing"
+        )
+    canvas.points(t, column(c.epochs, "scale_h"), VARIABLES["arv_uv"].colour, "^", label="h")
+    canvas.at_least(0.2)
+    canvas.legend()
+    return canvas.picture("Scale factors", "The signal as h·x(k·t) of its initial form x(t).")
+
+
+def within_bursts(c: Contraction, name: str) -> Picture | None:
+    """Farina 2004, Fig. 7."""
+    values, position = column(c.epochs, name), column(c.epochs, "burst_pct")
+    if not np.isfinite(values + position).any():
+        return None
+    look = VARIABLES[name]
+    canvas = Canvas(TIME, f"{look.label} ({look.unit})", "half")
+    for share, colour in zip(np.unique(position[np.isfinite(position)]), SERIES, strict=False):
+        here, fit = position == share, c.fatigue.get(f"{name}@{share:g}", Fit())
+        canvas.points(elapsed_s(c)[here], values[here], colour, label=f"{share:g} % of the burst")
+        t = np.linspace(0, fit.until_s or 0, 60)
+        canvas.ax.plot(t, fit.curve(t), color=colour)
+    canvas.at_least(0.1)
+    canvas.legend()
+    return canvas.picture(f"{look.full} within the bursts", "Each position has its own trend.")

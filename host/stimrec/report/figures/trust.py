@@ -1,0 +1,106 @@
+"""What stands behind each CV: its error, its correlation, and the channels that gave it."""
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Patch
+
+from stimrec.analysis.conduction.trust import MIN_CORRELATION
+from stimrec.analysis.fatigue.contraction import column
+from stimrec.analysis.fatigue.results import Fit
+from stimrec.analysis.results import Contraction, Epoch
+from stimrec.report.figures.canvas import ALARM, DENSE_POINTS, MUTED, Canvas, Picture
+from stimrec.report.figures.course import TIME, elapsed_s
+from stimrec.report.wording import VARIABLES
+
+BLUE = VARIABLES["cv_m_s"].colour
+STANDARD_ERRORS = 1.96
+ROLES = {"CV": BLUE, "spectrum": "#9cc8ea", "unused": "#e4e8ed", "zone": "#d99400", "bad": ALARM}
+FAULTS = ("gap", "clipped", "dead", "noisy")
+MOST_TICKS = 10
+
+
+def velocity(c: Contraction) -> Picture | None:
+    cv, t = column(c.epochs, "cv_m_s"), elapsed_s(c)
+    if not np.isfinite(cv).any():
+        return None
+    canvas = Canvas(TIME, "CV (m/s)")
+    error = STANDARD_ERRORS * column(c.epochs, "cv_sd_m_s")
+    dense = len(t) > DENSE_POINTS
+    canvas.ax.vlines(
+        t, cv - error, cv + error, BLUE, lw=1, alpha=0.1 if dense else 0.5, rasterized=dense
+    )
+    canvas.points(t, cv, BLUE, ms=1.5 if dense else 3)
+    fit = c.fatigue.get("cv_m_s", Fit())
+    along = np.linspace(0, fit.until_s or 0, 60)
+    canvas.ax.plot(along, fit.curve(along), color=BLUE, lw=1)
+    if len(refused := t[np.isnan(cv)]):
+        floor = {"transform": canvas.ax.get_xaxis_transform(), "label": "refused"}
+        canvas.points(refused, np.full(len(refused), 0.03), ALARM, "x", **floor)
+        canvas.legend()
+    canvas.ax.set_xlim(0, c.stop_s - c.start_s)
+    canvas.at_least(0.1)
+    return canvas.picture("Conduction velocity", "Bars are 95 % intervals.")
+
+
+def correlation(c: Contraction, least: float | None) -> Picture | None:
+    values, t = column(c.epochs, "correlation"), elapsed_s(c)
+    if not np.isfinite(values).any():
+        return None
+    canvas = Canvas(TIME, "Correlation")
+    least = MIN_CORRELATION if least is None else least
+    valid = np.isfinite(column(c.epochs, "cv_m_s"))
+    canvas.ax.axhline(least, color=MUTED, lw=0.8, ls="--")
+    for here, colour, marker, label in (
+        (valid, BLUE, "o", "CV given"),
+        (~valid, ALARM, "x", "refused"),
+    ):
+        if np.isfinite(values[here]).any():
+            canvas.points(t[here], values[here], colour, marker, label=label)
+    canvas.ax.set(xlim=(0, c.stop_s - c.start_s), ylim=(min(np.nanmin(values), least) - 0.1, 1.02))
+    canvas.legend()
+    return canvas.picture(
+        "Correlation", "Between aligned channels; the line is the least for a pair."
+    )
+
+
+def channels(c: Contraction) -> Picture | None:
+    if len(c.channels) < 2 or not c.epochs:
+        return None
+    roles = [[_role(e, row, number) for e in c.epochs] for row, number in enumerate(c.channels)]
+    colours = {role: to_rgb(colour) for role, colour in ROLES.items()}
+    canvas = Canvas("Window" if c.mode == "dynamic" else "Epoch", "Channel")
+    extent = (0.5, len(c.epochs) + 0.5, len(roles) - 0.5, -0.5)
+    image = [[colours[role] for role in row] for row in roles]
+    canvas.ax.imshow(image, aspect="auto", interpolation="nearest", extent=extent)
+    canvas.ax.hlines(np.arange(1, len(roles)) - 0.5, *extent[:2], "white", lw=1)
+    every = -(-len(roles) // MOST_TICKS)
+    canvas.ax.set_yticks(range(0, len(roles), every), map(str, c.channels[::every]))
+    canvas.ax.xaxis.get_major_locator().set_params(integer=True)
+    canvas.ax.grid(False)
+    seen = [role for role in ROLES if any(role in row for row in roles)]
+    canvas.legend([Patch(color=ROLES[role]) for role in seen], seen)
+    return canvas.picture("Channels used", "Bad is lost, clipped, dead or noisy.")
+
+
+def zone(c: Contraction) -> Picture | None:
+    found = [(e.t_s - c.start_s, mm) for e in c.epochs for mm in e.zones_mm]
+    if not found:
+        return None
+    canvas = Canvas(TIME, "mm from first electrode")
+    t, position_mm = np.transpose(found)
+    canvas.points(t, position_mm, ROLES["zone"])
+    canvas.ax.set(
+        xlim=(0, c.stop_s - c.start_s), ylim=(min(position_mm) - 10, max(position_mm) + 10)
+    )
+    return canvas.picture("Innervation zone", "Where potentials start, and travel both ways from.")
+
+
+def _role(epoch: Epoch, row: int, number: int) -> str:
+    quality = epoch.quality[row] if epoch.quality else ""
+    if quality in FAULTS:
+        return "bad"
+    if epoch.cv_m_s is not None and number in epoch.cv_channels:
+        return "CV"
+    if quality == "zone":
+        return "zone"
+    return "spectrum" if number in epoch.spectrum_channels else "unused"

@@ -1,0 +1,180 @@
+"""A methods paragraph that states what this analysis did, and nothing that it did not."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from stimrec.analysis.conduction.trust import (
+    LONG_RUN,
+    MAX_RELATIVE_SD,
+    MIN_CORRELATION,
+    MIN_RUN_CORRELATION,
+)
+from stimrec.analysis.fatigue.results import Fit
+from stimrec.analysis.fatigue.temperature import CHANGE_PER_DEGC
+from stimrec.analysis.measure import SUBEPOCH_S
+from stimrec.analysis.options import Options
+from stimrec.analysis.results import Analysis, Contraction
+from stimrec.recording import Recording
+from stimrec.report.wording import VERSION, count, listed
+
+MONTAGES = {"monopolar": "monopolar", "sd": "single-differential", "dd": "double-differential"}
+CV_METHODS = {
+    "mle": "multichannel maximum likelihood (Farina et al., 2004)",
+    "mle-windowed": "multichannel maximum likelihood in a Gaussian window (Farina et al., 2004)",
+    "spectral-matching": "spectral matching of neighbouring channels (Merletti et al., 1992)",
+    "xcorr": "interpolated cross-correlation of neighbouring channels (Roy et al., 1986)",
+    "dips": "the first dip of the power spectrum (Merletti et al., 1992)",
+    "phase": "the phase response between neighbouring channels (Merletti et al., 1992)",
+}
+REFERENCES = {
+    "Farina": "Farina D, Pozzo M, Merlo E, Bottin A, Merletti R (2004). Assessment of average "
+    "muscle fiber conduction velocity from surface EMG signals during fatiguing dynamic "
+    "contractions. IEEE Trans Biomed Eng 51(8), 1383–1393.",
+    "1990": "Merletti R, Knaflitz M, De Luca CJ (1990). Myoelectric manifestations of fatigue in "
+    "voluntary and electrically elicited contractions. J Appl Physiol 69(5), 1810–1820.",
+    "1992": "Merletti R, Knaflitz M, De Luca CJ (1992). Electrically evoked myoelectric signals. "
+    "Crit Rev Biomed Eng.",
+    "Roy": "Roy SH, De Luca CJ, Schneider J (1986). Effects of electrode location on myoelectric "
+    "conduction velocity and median frequency estimates. J Appl Physiol 61(4), 1510–1517.",
+}
+"""By the word that shows that a paper was cited."""
+
+
+def methods(recording: Recording, analysis: Analysis) -> str:
+    contractions, options = analysis.contractions, analysis.options
+    sentences = [
+        *_acquisition(recording, analysis),
+        *_stimulation(recording, contractions),
+        f"Signals were analysed with stimrec {VERSION}.",
+        *_epochs(contractions, options),
+        *_variables(contractions, options, analysis.fs_hz),
+        *_conduction(contractions, options),
+        *_fits(contractions),
+    ]
+    return " ".join(dict.fromkeys(filter(None, sentences)))
+
+
+def references(paragraph: str) -> list[str]:
+    """The papers that the paragraph cites."""
+    return [full for cited, full in REFERENCES.items() if cited in paragraph]
+
+
+def _acquisition(recording: Recording, analysis: Analysis) -> Iterator[str]:
+    options = analysis.options
+    kind = f"{MONTAGES[options.montage]} channel" if options.montage else "channel"
+    spacing = f", from electrodes {options.ied_mm:g} mm apart," if options.ied_mm else ""
+    signal = f"{count(len(analysis.channels), kind)} of surface EMG{spacing}"
+    if recording.metadata.get("emulated"):
+        yield "The signals came from stimrec's emulator, not from an instrument on a person."
+    yield f"The recording held {signal} sampled at {recording.fs_hz:g} Hz."
+    if recording.gaps:
+        lost_s = sum(gap.samples for gap in recording.gaps) / recording.fs_hz
+        yield f"Lost samples ({lost_s:.3g} s in all) were not interpolated."
+
+
+def _stimulation(recording: Recording, contractions: Sequence[Contraction]) -> Iterator[str]:
+    evoked = [c for c in contractions if c.mode == "evoked"]
+    spans = {(c.start_s, c.stop_s) for c in evoked}
+    pulses = [p for p in recording.pulses if any(start <= p.t_s < stop for start, stop in spans)]
+    parts = [
+        _values([c.settings.get("rate_hz") for c in evoked], "at {} Hz"),
+        _values([p.current_ma for p in pulses], "with pulses of {} mA"),
+        _values([p.phase_us for p in pulses], "and {} µs a phase"),
+    ]
+    if any(parts):
+        yield f"The muscle was stimulated {' '.join(filter(None, parts))}."
+
+
+def _epochs(contractions: Sequence[Contraction], options: Options) -> Iterator[str]:
+    if any(c.mode == "voluntary" and c.epochs for c in contractions):
+        pieces = max(round(options.epoch_s / SUBEPOCH_S), 1)
+        yield (
+            f"Voluntary contractions were divided into {options.epoch_s:g} s epochs, which were "
+            f"detrended; each spectrum was the mean of {count(pieces, 'periodogram')} of "
+            f"{options.epoch_s / pieces:.3g} s (Merletti et al., 1990)."
+        )
+
+
+def _variables(
+    contractions: Sequence[Contraction], options: Options, fs_hz: float
+) -> Iterator[str]:
+    epochs = [epoch for c in contractions for epoch in c.epochs]
+    low_hz, high_hz = options.band_hz
+    measured = []
+    if any(e.rms_uv is not None or e.rms_raw is not None for e in epochs):
+        measured.append("average rectified and root-mean-square values (ARV, RMS)")
+    if any(e.mdf_hz is not None for e in epochs):
+        band = f"{low_hz:g}–{min(high_hz, fs_hz / 2):g} Hz"
+        measured.append(f"median and mean frequency (MDF, MNF; {band})")
+    source = {"monopolar": "single differentials", "sd": "single differentials"}
+    if measured:
+        channels = source.get(options.montage or "", "channels as recorded")
+        yield f"The {channels} gave the {' and the '.join(measured)}."
+    for hz, times in Counter(e.mains_hz for e in epochs if e.mains_hz).items():
+        yield f"Mains hum at {hz:g} Hz was fitted and subtracted in {times} of {len(epochs)} epochs."
+    if options.reference_degc is not None:
+        yield (
+            f"CV and frequencies were corrected to a skin temperature of "
+            f"{options.reference_degc:g} °C, by {100 * CHANGE_PER_DEGC:g} % per °C "
+            "(Merletti et al., 1990)."
+        )
+
+
+def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterator[str]:
+    epochs = [epoch for c in contractions for epoch in c.epochs]
+    given = sum(epoch.cv_m_s is not None for epoch in epochs)
+    if not given and all(epoch.correlation is None for epoch in epochs):
+        return
+    low, high = options.cv_range_m_s
+    least = options.min_correlation
+    if least is None:
+        least = f"{MIN_CORRELATION} ({MIN_RUN_CORRELATION} in runs of {LONG_RUN} or more)"
+    yield (
+        "Muscle fibre conduction velocity (CV) was estimated from the double differentials by "
+        f"{CV_METHODS[options.cv_method]}, on a run of channels chosen in each epoch to avoid "
+        "innervation zones, tendons and faulty electrodes."
+    )
+    yield (
+        f"An estimate was refused if it lay outside {low:g}–{high:g} m/s, if the aligned channels "
+        f"correlated under {least}, if nothing travelled steadily along "
+        f"them, or if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %; {given} of {count(len(epochs), 'epoch')} had a CV."
+    )
+
+
+def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
+    def fitted(dynamic: bool) -> list[Fit]:
+        chosen = [c for c in contractions if (c.mode == "dynamic") == dynamic]
+        return [fit for c in chosen for fit in c.fatigue.values() if fit.model]
+
+    sustained, cyclic = fitted(False), fitted(True)
+    if sustained:
+        yield (
+            "Each variable was fitted against time by least squares, with an exponential where "
+            "the course levelled off significantly and otherwise with a line (Merletti et al., "
+            "1990)."
+        )
+    if cyclic:
+        yield "Trends across bursts were fitted with second-order polynomials (Farina et al., 2004)."
+    if not (fits := sustained + cyclic):
+        return
+    raised = {flag for fit in fits for flag in fit.flags}
+    if "first_epoch_left_out" in raised:
+        yield "A first epoch that lay far off the course of the rest was left out of its curve."
+    if "turns_back" in raised:
+        yield "A variable that rose and then fell was fitted over its rise."
+    yield (
+        "Slopes at time zero were normalised to the fitted initial value, with 95 % "
+        "profile-likelihood intervals that allow for serial correlation of the residuals."
+    )
+    if any(fit.slope_5s_pct_s is not None for fit in sustained):
+        yield "A second slope came from a line through the first 5 s."
+    if any(fit.area_ratio is not None for fit in fits):
+        yield "Area ratios, and the scale factors k and h, follow Merletti et al. (1992)."
+
+
+def _values(values: Sequence[object], pattern: str) -> str:
+    known = sorted({float(f"{v:.3g}") for v in values if isinstance(v, int | float)})
+    texts = [f"{value:g}" for value in known]
+    if not texts:
+        return ""
+    return pattern.format(listed(texts) if len(texts) <= 5 else f"{texts[0]} to {texts[-1]}")

@@ -1,0 +1,118 @@
+"""What goes on the report's page, and in which order."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+
+from stimrec.analysis.flags import explain
+from stimrec.analysis.options import flag
+from stimrec.analysis.results import Analysis
+from stimrec.recording import Recording
+from stimrec.report import comparison, summary, wording
+from stimrec.report.figures.canvas import Picture, house_style
+from stimrec.report.figures.signals import timeline
+from stimrec.report.html import render
+from stimrec.report.methods import methods, references
+from stimrec.report.section import section
+from stimrec.report.summary import Cell, Table
+from stimrec.report.tables import events
+
+MOST_IN_FULL = 3
+"""With more contractions than this, each gets only its main plots and is folded away."""
+MOST_PLOTTED = 40
+MOST_SECTIONS = 200
+MOST_EVENTS = 200
+MOST_ALERTS = 10
+
+
+def render_report(recording: Recording, analysis: Analysis, files: Sequence[str]) -> str:
+    contractions = analysis.contractions
+    several, folded = len(contractions) > 1, len(contractions) > MOST_IN_FULL
+    with house_style():
+        sections = [
+            section(recording, c, analysis.options, n, full=not folded, plots=n <= MOST_PLOTTED)
+            for n, c in enumerate(contractions[:MOST_SECTIONS], 1)
+        ]
+        compared = _present(comparison.pictures(contractions))
+        outline = _present([timeline(recording, analysis)])
+    paragraph = methods(recording, analysis)
+    return render(
+        "report.html",
+        title=wording.plain(recording.name) or "Recording",
+        chips=_description(recording, analysis),
+        emulated=recording.metadata.get("emulated"),
+        alerts=_alerts(recording, analysis),
+        overview=summary.overview(contractions) if several else None,
+        compared=compared,
+        by_condition=comparison.table(contractions),
+        sections=sections,
+        folded=folded,
+        left_out=_left_out(len(contractions)),
+        outline=outline,
+        events=_events(recording),
+        methods=paragraph,
+        references=references(paragraph),
+        settings=_settings(analysis),
+        files=files,
+    )
+
+
+def _present(pictures: Iterable[Picture | None]) -> list[Picture]:
+    return [picture for picture in pictures if picture]
+
+
+def _description(recording: Recording, analysis: Analysis) -> list[str]:
+    minutes, seconds = divmod(recording.duration_s, 60)
+    options = analysis.options
+    words = [
+        recording.started and f"{recording.started:%Y-%m-%d %H:%M %Z}".strip(),
+        f"{minutes:.0f} min {int(seconds)} s" if minutes > 1 else f"{recording.duration_s:.1f} s",
+        f"{recording.fs_hz:g} Hz",
+        wording.count(len(analysis.channels), "EMG channel"),
+        options.ied_mm and f"{options.ied_mm:g} mm apart",
+        recording.pulses and wording.count(len(recording.pulses), "pulse"),
+    ]
+    return [word for word in words if word]
+
+
+def _alerts(recording: Recording, analysis: Analysis) -> list[tuple[str, str]]:
+    """What a reader must know before any number, as a severity and a sentence each."""
+    faults = [note for note in recording.notes if note.kind == "fault"]
+    alerts = [("fault", f"Fault at {n.t_s:.2f} s: {n.text}") for n in faults[:MOST_ALERTS]]
+    if len(faults) > MOST_ALERTS:
+        alerts.append(("fault", f"{len(faults) - MOST_ALERTS} more faults are in events.csv."))
+    if recording.gaps:
+        lost_s = sum(gap.samples for gap in recording.gaps) / recording.fs_hz
+        gaps = wording.count(len(recording.gaps), "gap")
+        alerts.append(("care", f"{wording.number(lost_s)} s of signal were lost, in {gaps}."))
+    if not analysis.contractions:
+        remedy = "To analyse a span regardless, give --mode voluntary with --start and --stop."
+        alerts.append(("care", f"No contraction was found. {remedy}"))
+    sentences = Counter([*map(explain, analysis.flags), *recording.warnings])
+    return alerts + [("care", sentence) for sentence in sentences]
+
+
+def _left_out(count: int) -> str:
+    if count <= MOST_PLOTTED:
+        return ""
+    listed = f", and the first {MOST_SECTIONS} a section" if count > MOST_SECTIONS else ""
+    return f"The first {MOST_PLOTTED} have plots{listed}. The CSV files hold all {count}."
+
+
+def _events(recording: Recording) -> Table | None:
+    found = events(recording)
+    rows = [
+        [Cell(f"{event['t_s']:.2f} s"), Cell(event["kind"]), Cell(event["text"])]
+        for event in found[:MOST_EVENTS]
+    ]
+    if len(found) > MOST_EVENTS:
+        rows.append([Cell(""), Cell(""), Cell(f"{len(found) - MOST_EVENTS} more: see events.csv")])
+    return Table([Cell("Time"), Cell("Kind"), Cell("What")], rows, 3) if rows else None
+
+
+def _settings(analysis: Analysis) -> list[tuple[str, str]]:
+    return [
+        (flag(name), " ".join(map(str, value)) if isinstance(value, tuple | list) else str(value))
+        for name, value in asdict(analysis.options).items()
+        if value is not None and value is not False
+    ]

@@ -1,0 +1,133 @@
+"""One contraction's part of the report."""
+
+from dataclasses import dataclass
+
+from stimrec.analysis.options import Options
+from stimrec.analysis.results import Contraction
+from stimrec.recording import Recording
+from stimrec.report import summary, wording
+from stimrec.report.figures import course, shapes, signals, trust
+from stimrec.report.figures.canvas import Picture
+from stimrec.report.summary import Table
+from stimrec.report.wording import VARIABLES
+
+MOST_EPOCH_ROWS = 120
+LEAD_HEIGHT_PX = 470
+BESIDE_HEIGHT_PX = 205
+"""Two such plots and their titles are as high as the lead plot."""
+
+
+@dataclass(frozen=True)
+class Card:
+    """A variable's headline figures."""
+
+    label: str
+    colour: str
+    value: str
+    unit: str
+    kind: str
+    slope: str = ""
+    interval: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    chips: list[str]
+    cards: list[Card]
+    reasons: list[tuple[str, str]]
+    lead: list[Picture]
+    fits: Table | None
+    facts: list[tuple[str, str]]
+    more: dict[str, list[Picture]]
+    epochs: Table | None
+    epochs_title: str
+
+
+def section(
+    recording: Recording,
+    c: Contraction,
+    options: Options,
+    position: int,
+    *,
+    full: bool,
+    plots: bool,
+) -> Section:
+    groups = _all_plots(recording, c, options) if full else {"": _main_plots(c) if plots else []}
+    more = {name: [p for p in pictures if p] for name, pictures in groups.items()}
+    shown = c.epochs[:MOST_EPOCH_ROWS]
+    fitted = any(fit.model for fit in c.fatigue.values())
+    return Section(
+        anchor=f"contraction-{position}",
+        title=wording.title(c, position),
+        chips=wording.conditions(c),
+        cards=[] if c.recruitment else _cards(c),
+        reasons=wording.reasons(c),
+        lead=more.pop(""),
+        fits=summary.fit_table(c) if fitted else None,
+        facts=summary.facts(c),
+        more={name: pictures for name, pictures in more.items() if pictures},
+        epochs=summary.epoch_table(c, shown) if shown and full else None,
+        epochs_title="Every epoch" if shown == c.epochs else f"The first {len(shown)} epochs",
+    )
+
+
+def _cards(c: Contraction) -> list[Card]:
+    cards = []
+    for name in wording.shown_variables(c):
+        look, fit, unit = VARIABLES[name], c.fatigue[name], wording.unit(c, name)
+        if name == "zero_crossing_ms":
+            continue
+        if fit.slope_pct_s is not None:
+            interval = wording.slope_interval(fit.slope_pct_s, fit.slope_pct_s_ci)
+            figures = wording.number(fit.initial), unit, "initial", wording.slope(fit.slope_pct_s)
+            cards.append(Card(look.label, look.colour, *figures, interval))
+        elif (mean := summary.mean(c, name)) is not None:
+            cards.append(Card(look.label, look.colour, wording.number(mean), unit, "mean"))
+        else:
+            cards.append(Card(look.label, look.colour, wording.MISSING, "", "not measured"))
+    return cards
+
+
+def _main_plots(c: Contraction) -> list[Picture | None]:
+    return [
+        shapes.recruitment(c, large=False) or course.fatigue_plot(c, "third", 250),
+        shapes.m_waves(c) or shapes.spectra(c),
+        trust.velocity(c) or trust.channels(c),
+    ]
+
+
+def _all_plots(
+    recording: Recording, c: Contraction, options: Options
+) -> dict[str, list[Picture | None]]:
+    """Plots under their headings; those under `""` lead the section."""
+    lead = shapes.recruitment(c, large=True) or course.fatigue_plot(c, "two-thirds", LEAD_HEIGHT_PX)
+    height_px = BESIDE_HEIGHT_PX if lead else 250
+    waves = shapes.m_waves(c, height_px)
+    spectra = shapes.spectra(c, height_px if waves or not lead else LEAD_HEIGHT_PX)
+    return {
+        "": [lead, waves, spectra],
+        "Bursts": [course.within_bursts(c, "cv_m_s"), course.within_bursts(c, "mdf_hz")],
+        "Conduction velocity and its evidence": [
+            trust.velocity(c),
+            trust.correlation(c, options.min_correlation),
+            trust.channels(c),
+            trust.zone(c),
+        ],
+        "Variables as measured": [
+            course.absolute(c, ("mdf_hz", "mnf_hz"), "Median and mean frequency"),
+            course.absolute(c, ("arv_uv", "rms_uv", "arv_raw", "rms_raw"), "Amplitude"),
+            course.absolute(c, ("force",), "Force"),
+            shapes.m_wave_features(c, ("peak_to_peak",)),
+            shapes.m_wave_features(c, ("area",)),
+            shapes.m_wave_features(c, ("latency_ms", "duration_ms")),
+            course.auxiliary(c, "angle_deg", "Joint angle", "degrees"),
+        ],
+        "Is it only slowing?": [
+            course.scale_factors(c),
+            course.against_mdf(c),
+            course.against_pulses(c),
+        ],
+        "Signals": [signals.excerpt(recording, c, 0), signals.excerpt(recording, c, -1)],
+    }

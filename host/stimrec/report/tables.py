@@ -1,0 +1,114 @@
+"""Results as tidy rows. Columns come from the result classes, so a new field needs no code here."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from stimrec.analysis.evoked.results import MotorUnitCount, MWave, Recruitment
+from stimrec.analysis.fatigue.results import Relation
+from stimrec.analysis.results import Analysis, Contraction
+from stimrec.recording import Recording
+from stimrec.spreadsheet import write_csv
+
+Row = dict[str, Any]
+
+NESTED = {"m_wave": MWave, "recruitment": Recruitment, "motor_units": MotorUnitCount}
+"""Fields that may be `None`, whose columns are there all the same."""
+PAIRS = ("_ci", "window_ms")
+"""Fields with these endings hold a low and a high value."""
+AGAINST_MDF = {"mnf_hz": "mnf_on_mdf_", "cv_m_s": "cv_on_mdf_"}
+KEYS = ("file", "emulated", "contraction", "name", "array", "mode")
+OWN_TABLE = ("epochs", "fatigue", "relations", "bursts", "crosstalk", "settings", "shapes")
+
+
+def tables(recording: Recording, analysis: Analysis) -> dict[str, list[Row]]:
+    """The rows of each file. The first three files are always there."""
+    always: dict[str, list[Row]] = {"epochs.csv": [], "fits.csv": [], "contractions.csv": []}
+    optional: dict[str, list[Row]] = {"bursts.csv": [], "recruitment.csv": [], "crosstalk.csv": []}
+    found = always | optional
+    for key, contraction in keyed(recording, analysis):
+        for name, rows in _rows(contraction).items():
+            found[name] += [key | row for row in rows]
+    found["events.csv"] = events(recording)
+    return {name: rows for name, rows in found.items() if rows or name in always}
+
+
+def keyed(recording: Recording, analysis: Analysis) -> Iterator[tuple[Row, Contraction]]:
+    """Each contraction, with the columns that identify it in every table."""
+    settings = dict.fromkeys(name for c in analysis.contractions for name in c.settings)
+    emulated = bool(recording.metadata.get("emulated"))
+    for number, c in enumerate(analysis.contractions, 1):
+        key = dict(
+            zip(KEYS, (recording.name, emulated, number, c.name, c.array, c.mode), strict=True)
+        )
+        yield key | {f"setting_{name}": _plain(c.settings.get(name)) for name in settings}, c
+
+
+def fit_rows(contraction: Contraction) -> list[Row]:
+    """One row for each fitted variable."""
+    rows = []
+    for name, fit in contraction.fatigue.items():
+        variable, _, position = name.partition("@")
+        burst_pct = int(position) if position else None
+        rows.append({"variable": variable, "burst_pct": burst_pct} | flatten(fit))
+    return rows
+
+
+def events(recording: Recording) -> list[Row]:
+    """Notes, markers, faults and gaps, in order of time."""
+    fs_hz = recording.fs_hz
+    found = [(note.t_s, None, note.kind, note.text) for note in recording.notes]
+    found += [
+        (gap.start / fs_hz, gap.samples / fs_hz, "gap", f"{gap.samples} samples lost")
+        for gap in recording.gaps
+    ]
+    found.sort(key=lambda event: event[0])
+    return [dict(zip(("t_s", "duration_s", "kind", "text"), e, strict=True)) for e in found]
+
+
+def flatten(value: Any, cls: Any = None, prefix: str = "", skip: Sequence[str] = ()) -> Row:
+    """A result's fields as cells. Give `cls` where the value may be `None`."""
+    row: Row = {}
+    for field in fields(cls or value):
+        if field.name in skip:
+            continue
+        name, item = prefix + field.name, getattr(value, field.name, None)
+        if field.name in NESTED:
+            inner = "" if prefix else name + "_"
+            row |= flatten(item, NESTED[field.name], inner or field.name + "_", skip=["points"])
+        elif name.endswith(PAIRS):
+            row[f"{name}_low"], row[f"{name}_high"] = item or (None, None)
+        else:
+            row[name] = _plain(item)
+    return row
+
+
+def write_rows(path: Path, rows: Sequence[Row]) -> None:
+    header = list(dict.fromkeys(name for row in rows for name in row)) or KEYS
+    write_csv(path, header, ([row.get(name) for name in header] for row in rows))
+
+
+def _rows(c: Contraction) -> dict[str, list[Row]]:
+    summary = flatten(c, skip=OWN_TABLE) | {"epochs": len(c.epochs), "bursts": len(c.bursts)}
+    for variable, prefix in AGAINST_MDF.items():
+        summary |= flatten(c.relations.get(variable), Relation, prefix)
+    points = c.recruitment.points if c.recruitment else ()
+    unit = c.recruitment.unit if c.recruitment else ""
+    return {
+        "contractions.csv": [summary],
+        "epochs.csv": [
+            {"t_s": e.t_s, "elapsed_s": e.t_s - c.start_s} | flatten(e) for e in c.epochs
+        ],
+        "fits.csv": fit_rows(c),
+        "bursts.csv": [{"start_s": start, "stop_s": stop} for start, stop in c.bursts],
+        "recruitment.csv": [{"unit": unit} | flatten(point) for point in points],
+        "crosstalk.csv": [flatten(other, prefix="crosstalk_") for other in c.crosstalk],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return " ".join(map(str, value))
+    return json.dumps(dict(value), default=str) if isinstance(value, Mapping) else value

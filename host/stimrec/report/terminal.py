@@ -1,0 +1,75 @@
+"""A summary of an analysis for the terminal."""
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+
+from stimrec.analysis.flags import explain
+from stimrec.analysis.results import Analysis, Contraction
+from stimrec.report import summary, wording
+
+MOST_IN_FULL = 4
+"""More contractions than this get one line each."""
+
+
+def print_summary(analysis: Analysis) -> None:
+    """Print the fits of each contraction, and in words why anything is missing."""
+    console = text_console()
+    contractions = analysis.contractions
+    if not contractions:
+        console.print("No contraction was found.")
+    if len(contractions) > MOST_IN_FULL:
+        print_table(console, summary.overview(contractions, brief=True))
+        flags = {flag: None for c in contractions for part in (c, *c.epochs) for flag in part.flags}
+        _print_pairs(console, [("In some", explain(flag)) for flag in flags])
+    else:
+        for position, contraction in enumerate(contractions, 1):
+            _print_contraction(console, contraction, position)
+    _print_pairs(console, [("Recording", explain(flag)) for flag in analysis.flags])
+
+
+def text_console() -> Console:
+    """A console that takes names and notes for text, and survives an ASCII-only output."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    if reconfigure := getattr(console.file, "reconfigure", None):
+        reconfigure(errors="replace")
+    return console
+
+
+def print_table(console: Console, source: summary.Table) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(source.header):
+        justify = "left" if index < source.text_columns else "right"
+        table.add_column(
+            _ascii(heading.text + f"\n{heading.note}"), justify=justify, overflow="fold"
+        )
+    for row in source.rows:
+        table.add_row(*(_ascii(cell.text) for cell in row))
+    console.print(table)
+
+
+def _print_contraction(console: Console, contraction: Contraction, position: int) -> None:
+    console.print(wording.title(contraction, position), style="bold")
+    console.print(", ".join(wording.conditions(contraction)), style="dim")
+    if any(np.isfinite(summary.mean(contraction, name) or np.nan) for name in wording.VARIABLES):
+        print_table(console, summary.brief_fits(contraction))
+    _print_pairs(console, summary.facts(contraction))
+    _print_pairs(console, wording.reasons(contraction), "yellow")
+    console.print()
+
+
+def _print_pairs(console: Console, pairs: list[tuple[str, str]], style: str = "") -> None:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style=style, max_width=28)
+    grid.add_column()
+    for pair in pairs:
+        grid.add_row(*map(_ascii, pair))
+    if pairs:
+        console.print(Padding(grid, (0, 1), expand=False))
+
+
+def _ascii(text: str) -> str:
+    """Numbers that can be pasted into other programs."""
+    return text.replace("−", "-").replace(wording.MISSING, "-")
