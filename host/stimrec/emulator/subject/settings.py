@@ -82,7 +82,7 @@ class Stimulation(Strict):
     chronaxie_us: float = Field(default=250, ge=0, le=2000)
     threshold_scatter: float = Field(default=0.03, ge=0, le=0.2)
     """The standard deviation of a threshold from pulse to pulse, over its mean."""
-    latency_ms: float = Field(default=0.8, ge=0.5, le=20)
+    latency_ms: float = Field(default=1.3, ge=0.5, le=20)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
