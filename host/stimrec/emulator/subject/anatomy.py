@@ -15,6 +15,7 @@ CV_FOLLOWS_SIZE = 0.7
 AXON_DEPTH_WEIGHT = 0.25
 """How far a unit's depth decides when a current reaches it. Its axon's path decides the rest."""
 FIRST_RECRUITED_AT = 0.01
+WEAVE_MM = (15, 45)
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)
 
 
@@ -31,6 +32,9 @@ class Anatomy:
     threshold_ma: Floats
     tilt: Floats
     """Sideways mm for each mm along the muscle."""
+    weave_mm: Floats
+    """The length of one of a unit's waves in depth."""
+    weave_phase: Floats
     depth_mm: Floats
     across_mm: Floats
     end_plate_mm: Floats
@@ -42,7 +46,7 @@ def draw_anatomy(muscle: Muscle, rng: np.random.Generator) -> Anatomy:
     """Scatter units and fibres as in the thesis (3.3-1b), but evenly, so that few suffice."""
     layout, units = muscle.fibres, muscle.units
     rank = (np.arange(units.count) + 0.5) / units.count
-    depth, across, speed, axon, tilt, zone = _even_draws(rng, units.count, 6)
+    depth, across, speed, axon, tilt, zone, weave, phase = _even_draws(rng, units.count, 8)
     scatter = 2 * np.stack([_even_draws(rng, FIBRES_DRAWN, 5) for _ in rank], axis=1) - 1
     size = units.size_ratio**rank
     zones = np.array(layout.zones_mm)[(zone * len(layout.zones_mm)).astype(int)]
@@ -55,6 +59,8 @@ def draw_anatomy(muscle: Muscle, rng: np.random.Generator) -> Anatomy:
         recruited_at=np.geomspace(FIRST_RECRUITED_AT, units.all_recruited_at, units.count),
         threshold_ma=_thresholds(muscle, axon + AXON_DEPTH_WEIGHT * depth),
         tilt=np.tan(np.radians(layout.tilt_deg * (2 * tilt - 1))),
+        weave_mm=np.interp(weave, (0, 1), WEAVE_MM),
+        weave_phase=2 * np.pi * phase,
         depth_mm=layout.cover_mm + np.abs(below_cover),
         across_mm=layout.width_mm * (across[:, None] - 0.5) + layout.territory_mm * scatter[1],
         end_plate_mm=zones[:, None] + layout.zone_scatter_mm * scatter[2],

@@ -78,13 +78,14 @@ class LeadField:
         )
         self.reach_mm = max(np.abs(end - plate).max() for end in ends)
         travelled = np.arange(np.ceil(self.reach_mm) + 1)
-        fronts = np.stack(
+        along = np.stack(
             [
                 np.maximum(plate[..., None] - travelled, ends[0][..., None]),
                 np.minimum(plate[..., None] + travelled, ends[1][..., None]),
             ]
-        ).astype(np.float32)
-        nearness = np.stack([_nearness(anatomy, fronts, each) for each in electrodes], axis=-1)
+        )
+        fronts = _course(anatomy, fibres, along.astype(np.float32))
+        nearness = np.stack([_nearness(*fronts, each) for each in electrodes], axis=-1)
         dipole = np.diff(nearness, axis=1) * (FIELD_MM2 * anatomy.fibres)[:, None, None]
         self._table = _transform(dipole)
         energy = np.linalg.norm(self.unit_spectra(fibres.depolarised_mm), axis=(0, 2)) ** 2
@@ -155,13 +156,21 @@ def _polar(size: Singles, phase: Singles) -> Spectra:
     return result
 
 
-def _nearness(anatomy: Anatomy, fronts: Singles, electrode: Electrode) -> Floats:
+def _course(anatomy: Anatomy, fibres: Fibres, along: Singles) -> tuple[Singles, Singles, Singles]:
+    """Along, across and depth of the (2, units, fibres, steps) points at `along`."""
+
+    def lined_up(values: Floats) -> Singles:
+        return values.reshape(len(values), -1, 1).astype(np.float32)
+
+    weave = np.sin(along * lined_up(2 * np.pi / anatomy.weave_mm) + lined_up(anatomy.weave_phase))
+    across = lined_up(anatomy.across_mm) + lined_up(anatomy.tilt) * along
+    return along, across, lined_up(anatomy.depth_mm) + fibres.waviness_mm * weave
+
+
+def _nearness(along: Singles, across: Singles, depth: Singles, electrode: Electrode) -> Floats:
     """(units, steps): 1 / distance to the two wave fronts, summed, as a mean over the fibres."""
-    depth, across = (
-        mm[..., None].astype(np.float32) for mm in (anatomy.depth_mm, anatomy.across_mm)
-    )
-    across = across - electrode.across_mm + anatomy.tilt[:, None, None].astype(np.float32) * fronts
-    squared = np.square(fronts - electrode.along_mm) + depth * depth
+    across = across - electrode.across_mm
+    squared = np.square(along - electrode.along_mm) + depth * depth
     if electrode.bar:
         radial = np.sqrt(squared)
         edges = [np.arcsinh((across + end) / radial) for end in (BAR_MM / 2, -BAR_MM / 2)]

@@ -31,6 +31,9 @@ TWITCH_MS = (90.0, 40.0)
 FUSION_HZ = 18.0
 """At this rate a unit gives 63 % of its tetanic force."""
 
+PERFUSED_FATIGUE = 0.1
+"""The share of a discharge's fatigue that stays while blood flows freely."""
+
 DRIVE_SCATTER = 0.03
 DRIVE_MEMORY_MS = 400.0
 """A person who tracks a target wavers by this share of the drive, at about this pace."""
@@ -52,6 +55,8 @@ class Pool:
         self._fatigue = np.zeros(count)
         self._since_ms = np.full(count, np.inf)
         """From each unit's last discharge to the start of this tick."""
+        self._interval_ms = np.full(count, np.inf)
+        self._retained = PERFUSED_FATIGUE
         self._due_ms = np.zeros(count)
         self._waver = 0.0
         self._latency_ms = muscle.stimulation.latency_ms + LATENCY_SCATTER_MS * build.random(count)
@@ -64,9 +69,12 @@ class Pool:
         self._tetanic_n = muscle.joint.mvc_n * self.anatomy.fibres / forces[-1]
 
     def pass_time(self, ms: float) -> None:
-        """Recover for this long, and count time from its end."""
+        """Recover for this long, count time from its end, and let force squeeze the vessels."""
         self._fatigue *= np.exp(-ms / 1000 / self.muscle.fatigue.recovery_s)
         self._since_ms += ms
+        force_n = _fusion(1000 / np.maximum(self._interval_ms, self._since_ms)) @ self._tetanic_n
+        occlusion = min(force_n / (self.muscle.fatigue.occlusion_at * self.muscle.joint.mvc_n), 1)
+        self._retained = PERFUSED_FATIGUE + (1 - PERFUSED_FATIGUE) * occlusion
 
     def potentials(self, unit: Indices, at_ms: Floats) -> Discharges:
         """The action potentials that these units would give in their present state."""
@@ -152,10 +160,12 @@ class Pool:
 
     def _tire(self, unit: Indices, at_ms: Floats) -> Floats:
         """Count one discharge of each unit, and return its twitch's area in N·ms."""
-        interval_ms = np.clip(at_ms + self._since_ms[unit], 1, 10_000)
+        interval_ms = np.minimum(np.maximum(at_ms + self._since_ms[unit], 1), 10_000)
+        self._interval_ms[unit] = interval_ms
         self._since_ms[unit] = -at_ms
         fatigue = self._fatigue[unit]
-        self._fatigue[unit] += self.anatomy.fatigue_per_discharge[unit] * (1 - fatigue)
+        pace = self._retained * self.anatomy.fatigue_per_discharge[unit]
+        self._fatigue[unit] = fatigue + pace * (1 - fatigue)
         force_n = self._tetanic_n[unit] * (1 - self.muscle.fatigue.force_loss * fatigue)
         return force_n * interval_ms * _fusion(1000 / interval_ms)
 

@@ -36,10 +36,14 @@ class Fibres(Strict):
     """How far a fibre may lie from its unit's centre, in depth and across."""
     tilt_deg: float = Field(default=3, ge=0, le=20)
     """How far a unit may run askew of the array."""
+    waviness_mm: float = Field(default=0.5, ge=0, le=3)
+    """How far a unit weaves in depth along its course, which changes its potential's shape."""
     depolarised_mm: float = Field(default=23, ge=15, le=50)
 
     @model_validator(mode="after")
-    def _check_zones(self) -> Self:
+    def _check_layout(self) -> Self:
+        if self.waviness_mm > self.cover_mm / 2:
+            raise ValueError("waviness_mm may be half of cover_mm at most")
         margin = MIN_HALF_FIBRE_MM + self.zone_scatter_mm + self.end_scatter_mm
         low, high = margin - self.proximal_mm, self.distal_mm - margin
         if not all(low <= zone <= high for zone in self.zones_mm):
@@ -61,7 +65,7 @@ class Units(Strict):
     all_recruited_at: float = Field(default=0.7, gt=0, le=1)
     """The share of the full neural drive that recruits the last unit."""
     min_rate_hz: float = Field(default=8, ge=2, le=30)
-    max_rate_hz: float = Field(default=36, ge=2, le=60)
+    max_rate_hz: float = Field(default=50, ge=2, le=60)
     interval_scatter: float = Field(default=0.18, ge=0, le=0.3)
     """The standard deviation of firing intervals over their mean."""
 
@@ -94,16 +98,18 @@ class Stimulation(Strict):
 class Fatigue(Strict):
     """What discharges do to a unit. Losses and gains are shares, reached at exhaustion."""
 
-    discharges: float = Field(default=400, ge=20)
-    """How many take the median unit's CV 63 % of the way."""
+    discharges: float = Field(default=480, ge=20)
+    """How many take the median unit's CV 63 % of the way, with the blood flow cut off."""
+    occlusion_at: float = Field(default=0.6, gt=0, le=1)
+    """The share of the muscle's own maximal force that cuts its blood flow off."""
     ratio: float = Field(default=6, ge=1, le=20)
     """How much faster the last unit tires than the first."""
-    cv_loss: float = Field(default=0.38, ge=0, le=0.6)
-    lengthening: float = Field(default=0.4, ge=0, le=1)
-    lengthening_pace: float = Field(default=3, ge=0.1, le=10)
+    cv_loss: float = Field(default=0.42, ge=0, le=0.6)
+    lengthening: float = Field(default=0.55, ge=0, le=1)
+    lengthening_pace: float = Field(default=4, ge=0.1, le=10)
     """How much sooner the depolarised zone lengthens than CV falls."""
-    amplitude_loss: float = Field(default=0.3, ge=0, le=0.9)
-    force_loss: float = Field(default=0.15, ge=0, le=0.9)
+    amplitude_loss: float = Field(default=0.2, ge=0, le=0.9)
+    force_loss: float = Field(default=0.1, ge=0, le=0.9)
     recovery_s: float = Field(default=60, ge=1, le=3600)
 
 
