@@ -58,11 +58,13 @@ def detrend(x: Floats, fs_hz: float) -> Floats:
     """The last axis without its offset and slow drift, which would leak into the band."""
     samples = x.shape[-1]
     # A polynomial of degree n reaches up to about n / 2 cycles in the block: keep that near 2 Hz.
-    basis = _polynomials(samples, min(1 + int(2 * samples / fs_hz), TREND_DEGREE, samples - 1))
-    return x - (x @ basis.T) @ basis
+    degree = min(1 + round(2 * samples / fs_hz - 0.25), TREND_DEGREE, samples - 1)
+    basis, rows = _polynomials(samples, degree, x.dtype), x.reshape(-1, samples)
+    trend = (rows @ basis.T) @ basis
+    return np.subtract(rows, trend, out=trend).reshape(x.shape)
 
 
 @lru_cache(maxsize=8)
-def _polynomials(samples: int, degree: int) -> Floats:
+def _polynomials(samples: int, degree: int, dtype: np.dtype) -> Floats:
     powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples), degree)
-    return np.ascontiguousarray(np.linalg.qr(powers).Q.T)
+    return np.ascontiguousarray(np.linalg.qr(powers).Q.T, dtype)

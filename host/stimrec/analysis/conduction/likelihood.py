@@ -30,11 +30,11 @@ from stimrec.recording import Floats
 SMOOTH_HZ = 40.0
 MIN_SMOOTH_LINES = 5
 MAX_STEPS = 8
-CLOSE_ENOUGH_MS = 2e-3
-"""Newton's error falls with its square or faster, so the step after one this small is nothing."""
+CLOSE_ENOUGH = 0.05
+"""Of the grid's spacing. Newton's error falls with its cube, so after such a step none is left."""
 MAX_LEVERAGE = 0.7
-MAX_SHARED_NOISE = 2 / 3
-"""Electrode noise gives neighbouring DD channels a correlation of -2/3; nothing gives less."""
+QUIETEST = 1e-14
+"""The power of a line that holds only rounding errors."""
 
 
 class Delay(NamedTuple):
@@ -45,43 +45,53 @@ class Delay(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """J and its first two derivatives at one delay, line by line: (..., lines)."""
+    """J's first two derivatives at one delay, line by line: (..., lines)."""
 
-    value: Singles
     slope: Singles
     bend: Singles
     """Minus the second derivative."""
 
 
-def most_likely_delay(
-    lines: Lines, max_delay_ms: float, *, max_apart: int | None = None, moving: bool = False
-) -> Delay:
+def most_likely_delay(lines: Lines, max_delay_ms: float, max_apart: int | None = None) -> Delay:
     """The delay that aligns all channels best, within `max_delay_ms` either way.
 
-    `max_apart=1` matches only neighbours' spectra. `moving` says that the window travelled with
-    the potentials, and so pulled on nothing.
+    `max_apart=1` matches only neighbours' spectra.
     """
     axis, channels = lines.axis, lines.channels
     cross = _cross_sums(lines, max_apart or channels - 1)
-    pairs = np.arange(channels - 1, channels - 1 - cross.shape[-2], -1)
-    delay = _search(cross, axis, max_delay_ms)
-    turned = _turned(cross, axis, delay)
+    max_apart = cross.shape[-2]
+    delay = search(cross, axis, max_delay_ms)
+    phasor = turn(axis, delay)
+    turned = _turned(cross, phasor)
+    sums = _sums(turned, axis)
+
+    pairs = sum(range(channels - max_apart, channels))
     power = _smooth(lines.power.mean(axis=-2), axis)
-    weights = _wiener(_smooth(turned.real.sum(axis=-2), axis) / int(pairs.sum()), power, channels)
-    delay = delay + _step(_sums(turned, axis), weights, axis, len(pairs))
-    cross[..., 0, :] -= _shared_noise(cross[..., 0, :], power, axis, delay, channels - 1)
-    sums = _sums(_turned(cross, axis, delay), axis)
+    weights = _wiener(_smooth(turned.sum(axis=-2).real / pairs, axis), power, channels)
+    nearest, step = turned[..., 0, :], _step(sums, weights, axis, max_apart)
+    out_of_phase = nearest.imag + step[..., None] * axis.omega * nearest.real
+    shared = _shared_noise(out_of_phase / (channels - 1), phasor, power) * (channels - 1)
+    cross[..., 0, :] -= shared
+    sums = _Sums(
+        sums.slope + shared * axis.omega * phasor.imag,
+        sums.bend - shared * axis.omega**2 * phasor.real,
+    )
+
     for _ in range(MAX_STEPS):
-        step = _step(sums, weights, axis, len(pairs))
+        step = _step(sums, weights, axis, max_apart)
         delay = delay + step
-        if not (np.abs(step) > CLOSE_ENOUGH_MS).any():
+        far = np.abs(step) > CLOSE_ENOUGH * axis.lag_ms / max_apart
+        sums.slope[...] -= step[..., None] * sums.bend
+        if not far.any():
             break
-        sums = _sums(_turned(cross, axis, delay), axis)
-    bend = np.vecdot(sums.bend, weights)
-    bend = np.where(bend > 0, bend, np.nan)
-    if not moving:
-        delay = delay + _pull(axis, delay, pairs) * np.vecdot(sums.value, weights) / bend
-    return Delay(delay, _standard_error(sums, weights, bend, axis))
+        sums.slope[far], sums.bend[far] = _sums(_turned(cross[far], turn(axis, delay[far])), axis)
+    return Delay(delay, _standard_error(sums, weights, axis))
+
+
+def plain_error(lines: Lines, delay_ms: Floats) -> Floats:
+    """The standard error of a delay that matches neighbours with every line counted alike."""
+    sums = _sums(_turned(_cross_sums(lines, 1), turn(lines.axis, delay_ms)), lines.axis)
+    return _standard_error(sums, np.ones_like(sums.slope), lines.axis)
 
 
 def _cross_sums(lines: Lines, max_apart: int) -> Complexes:
@@ -96,7 +106,7 @@ def _cross_sums(lines: Lines, max_apart: int) -> Complexes:
     return cross
 
 
-def _search(cross: Complexes, axis: Axis, max_delay_ms: float) -> Floats:
+def search(cross: Complexes, axis: Axis, max_delay_ms: float) -> Floats:
     """The highest maximum of J, from correlation functions read at multiples of each delay."""
     grid_ms, below, share = _grid(axis, cross.shape[-2], max_delay_ms)
     by_lag = correlate(cross, axis).reshape(*cross.shape[:-2], -1)
@@ -125,9 +135,8 @@ def _grid(
     return trials * step_ms, np.concatenate(index), np.concatenate(cubic).astype(np.float32)
 
 
-def _turned(cross: Complexes, axis: Axis, delay_ms: Floats) -> Complexes:
+def _turned(cross: Complexes, once: Complexes) -> Complexes:
     """The terms of J, before their real part is taken."""
-    once = turn(axis, delay_ms)
     turned, phasor = np.empty_like(cross), once
     for row in range(cross.shape[-2]):
         phasor = phasor * once if row else once
@@ -137,16 +146,12 @@ def _turned(cross: Complexes, axis: Axis, delay_ms: Floats) -> Complexes:
 
 def _sums(turned: Complexes, axis: Axis) -> _Sums:
     apart = np.arange(1, turned.shape[-2] + 1, dtype=np.float32)
-    moments = (np.stack([apart**0, apart, apart**2]) @ turned.view(np.float32)).view(np.complex64)
+    moments = (np.stack([apart, apart**2]) @ turned.view(np.float32)).view(np.complex64)
     omega = axis.omega
-    return _Sums(
-        moments[..., 0, :].real,
-        -omega * moments[..., 1, :].imag,
-        omega**2 * moments[..., 2, :].real,
-    )
+    return _Sums(-omega * moments[..., 0, :].imag, omega**2 * moments[..., 1, :].real)
 
 
-def _step(sums: _Sums, weights: Singles, axis: Axis, max_apart: int) -> Floats:
+def _step(sums: _Sums, weights: Singles, axis: Axis, max_apart: int) -> Singles:
     """Newton's step (Eq. 11), held to the grid's spacing so that it stays on its maximum."""
     slope, bend = np.vecdot(sums.slope, weights), np.vecdot(sums.bend, weights)
     limit = axis.lag_ms / max_apart
@@ -168,47 +173,26 @@ def _wiener(signal: Singles, power: Singles, channels: int) -> Singles:
     return signal / (signal + np.maximum(power - signal, 0) / channels + np.float32(TINY))
 
 
-def _shared_noise(
-    cross: Complexes, power: Singles, axis: Axis, delay_ms: Floats, pairs: int
-) -> Singles:
-    """(..., 1): the white noise that neighbours share, as it appears in their cross spectrum.
+def _shared_noise(out_of_phase: Singles, phasor: Complexes, power: Singles) -> Singles:
+    """(..., 1): the white noise that two neighbours share, as it appears in their cross spectrum.
 
     Neighbouring differentials have electrodes in common, with opposite signs, and that pushes
-    the delay away from zero. It is the part that stays out of phase once the delay is undone.
+    the delay away from zero. It is the part that stays out of phase once the delay is undone,
+    and it shows best in the quietest lines.
     """
-    phasor = turn(axis, delay_ms)
-    floor = np.maximum(power.min(axis=-1, keepdims=True), np.float32(1e-12))
+    floor = np.maximum(power.min(axis=-1, keepdims=True), np.float32(QUIETEST))
     trust = np.square(floor / np.maximum(power, floor)) * phasor.imag
-    level = np.vecdot(trust, (cross * phasor).imag) / (
-        np.vecdot(trust, phasor.imag) + np.float32(TINY)
-    )
-    return np.clip(level[..., None], -1.5 * MAX_SHARED_NOISE * pairs * floor, 0)
+    level = np.vecdot(trust, out_of_phase) / (np.vecdot(trust, phasor.imag) + np.float32(TINY))
+    return np.clip(level[..., None], -floor, 0)
 
 
-def _pull(axis: Axis, delay_ms: Floats, pairs: NDArray[np.int_]) -> Floats:
-    """-J'/J from the window alone, which overlaps itself less at longer delays."""
-    lags_ms, loss = _overlap_loss(axis)
-    apart = np.arange(1, len(pairs) + 1)
-    by_pair = np.interp(np.abs(delay_ms)[..., None] * apart, lags_ms, loss)
-    return np.sign(delay_ms) * (by_pair @ (apart * pairs)) / pairs.sum()
-
-
-@lru_cache(maxsize=16)
-def _overlap_loss(axis: Axis) -> tuple[Floats, Floats]:
-    """Lags, and the share of the window's overlap with itself that is lost in 1 ms at each."""
-    q = axis.window.weights()
-    lags_ms = np.arange(len(q) // 2 + 2) * (1000 / axis.window.fs_hz)
-    if q.min() == 1:  # Nothing is cut from a wave that lies within its block.
-        return lags_ms, np.zeros_like(lags_ms)
-    overlap = np.fft.irfft(np.abs(np.fft.rfft(q, 2 * len(q))) ** 2)[: len(lags_ms)]
-    return lags_ms, -np.gradient(overlap, lags_ms) / overlap
-
-
-def _standard_error(sums: _Sums, weights: Singles, bend: Floats, axis: Axis) -> Floats:
+def _standard_error(sums: _Sums, weights: Singles, axis: Axis) -> Floats:
     """A jackknife over the lines: each is an independent witness to the delay.
 
     It assumes nothing about the noise's colour, or about its correlation between channels.
     """
+    bend = np.vecdot(sums.bend, weights)
+    bend = np.where(bend > 0, bend, np.nan)
     leverage = sums.bend * weights * (axis.redundancy / bend[..., None]).astype(np.float32)
     moves = sums.slope * weights / (1 - np.clip(leverage, 0, MAX_LEVERAGE))
     return np.sqrt(axis.redundancy * np.vecdot(moves, moves).astype(float)) / bend

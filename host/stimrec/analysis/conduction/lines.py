@@ -54,19 +54,15 @@ class Axis:
         return lines * np.float32(2 * np.pi * self.step_hz / 1000)
 
     @cached_property
-    def weights(self) -> Singles:
-        return self.window.weights().astype(np.float32)
-
-    @cached_property
     def redundancy(self) -> float:
         """How many lines there are for each independent one."""
-        p = self.weights.astype(np.float64) ** 2
+        p = self.window.weights() ** 2
         return self.size * float(p @ p / p.sum() ** 2)
 
     @cached_property
     def lag_size(self) -> int:
-        """Lags at four to a cycle of the highest line, close enough to interpolate between."""
-        return int(fft.next_fast_len(4 * (self.kept.stop - 1), real=True) or 0)
+        """Three or more lags to a cycle of the highest line: close enough to interpolate."""
+        return 1 << int(3 * self.kept.stop).bit_length()
 
     @cached_property
     def lag_ms(self) -> float:
@@ -86,18 +82,14 @@ class Lines:
     axis: Axis
 
     @classmethod
-    def of(cls, x: Floats, axis: Axis, shifts_ms: Floats | None = None) -> Self:
-        """Transform (..., channels, samples). With `shifts_ms` the window moves by channel."""
-        weights = axis.weights if shifts_ms is None else axis.window.weights(shifts_ms)
-        windowed = np.multiply(x, weights, dtype=np.float32)
-        values = np.ascontiguousarray(np.asarray(fft.rfft(windowed, axis.size))[..., axis.kept])
-        parts = values.view(np.float32)
-        # Products of products would leave single precision's range for volts or for counts.
-        peak = np.maximum(
-            parts.max(axis=(-2, -1), keepdims=True), -parts.min(axis=(-2, -1), keepdims=True)
-        )
-        parts *= 1 / (peak + TINY)
-        return cls(values, axis)
+    def of(cls, x: Floats, axis: Axis, delay_ms: Floats | float = 0.0) -> Self:
+        """Transform (..., channels, samples), under a window that travels by `delay_ms`."""
+        windowed = x.astype(np.float32)
+        axis.window.apply(windowed, np.asarray(delay_ms))
+        values = np.asarray(fft.rfft(windowed, axis.size))[..., axis.kept]
+        # Products of products would leave single precision's range, for volts and for counts.
+        total = _energy(values).sum(axis=-1)[..., None, None]
+        return cls((values.view(np.float32) / np.sqrt(total)).view(np.complex64), axis)
 
     @property
     def channels(self) -> int:
@@ -106,12 +98,12 @@ class Lines:
     @cached_property
     def power(self) -> Singles:
         """(..., channels, lines)"""
-        return np.square(self.values.real) + np.square(self.values.imag)
+        return np.square(np.abs(self.values))
 
     @cached_property
     def energy(self) -> Singles:
         """(..., channels)"""
-        return self.power.sum(axis=-1) + np.float32(TINY)
+        return _energy(self.values)
 
     def pick(self, channels: slice) -> Self:
         return replace(self, values=self.values[..., channels, :])
@@ -129,11 +121,16 @@ class Lines:
         return root[..., apart:] * root[..., :-apart]
 
 
+def _energy(values: Complexes) -> Singles:
+    parts = values.view(np.float32)
+    return np.vecdot(parts, parts) + np.float32(TINY)
+
+
 def correlate(cross: Complexes, axis: Axis) -> Singles:
     """(..., lags): the real sum over lines of `cross` turned by each lag. Negative lags wrap."""
     padded = np.zeros((*cross.shape[:-1], axis.lag_size // 2 + 1), np.complex64)
-    padded[..., axis.kept] = cross
-    return np.asarray(fft.irfft(padded, axis.lag_size, norm="forward")) * np.float32(0.5)
+    np.multiply(cross, np.float32(0.5), out=padded[..., axis.kept])
+    return np.asarray(fft.irfft(padded, axis.lag_size, norm="forward"))
 
 
 def turn(axis: Axis, delay_ms: Floats) -> Complexes:

@@ -1,41 +1,104 @@
-"""The delay between neighbouring channels, by each method that `--cv-method` names."""
+"""The delay between neighbouring channels, by each method that `--cv-method` names.
+
+All start from a search over every delay in both directions, so none can settle on a side lobe,
+and reversing the channels changes only the sign.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from stimrec.analysis.conduction.likelihood import Delay, most_likely_delay
-from stimrec.analysis.conduction.lines import Lines
-from stimrec.analysis.conduction.windows import Gaussian
+from stimrec.analysis.conduction.dips import dip_delay
+from stimrec.analysis.conduction.likelihood import Delay, most_likely_delay, plain_error
+from stimrec.analysis.conduction.lines import TINY, Axis, Lines, axis_of, peak, turn
+from stimrec.analysis.conduction.windows import Gaussian, Tapered
 from stimrec.analysis.options import CvMethod, Options
 from stimrec.recording import Floats
 
 SEARCH_BEYOND = 1.35
 """The search passes the slowest CV allowed, so that a slower one is seen and refused."""
+EPOCH_SIGMA = 0.25
+"""The deviation of `mle-windowed`'s Gaussian in a sustained contraction, in epochs."""
+SINC_LAGS = 16
+"""Correlation values on either side of the peak; Roy 1986 takes 32 in all."""
+SINC_STEPS = 16
+PHASE_BAND_HZ = 12.0
 
 
 class Signals(NamedTuple):
-    """One run of channels."""
+    """One run of channels, or a batch of such runs."""
 
     dd: Floats
-    """(channels, samples)"""
+    """(..., channels, samples)"""
     lines: Lines
-    """Of `dd`."""
+    """Of `dd`, from `lines_for`."""
     sd: Floats | None = None
-    """(channels + 1, samples), unless double differentials were recorded."""
+    """(..., channels + 1, samples), unless double differentials were recorded."""
 
 
 def max_delay_ms(ied_mm: float, options: Options) -> float:
     return SEARCH_BEYOND * ied_mm / options.cv_range_m_s[0]
 
 
+def lines_for(dd: Floats, axis: Axis, method: CvMethod, near_ms: Floats | float) -> Lines:
+    """The lines that a method works on. `near_ms` is a rough delay, for the window to follow."""
+    window = axis.window
+    if method == "mle-windowed" and type(window) is Tapered:
+        sigma_ms = EPOCH_SIGMA * 1000 * window.samples / window.fs_hz
+        axis = axis_of(Gaussian(window.samples, window.fs_hz, sigma_ms), axis.band_hz)
+    return Lines.of(dd, axis, near_ms)
+
+
 def estimate_delay(signals: Signals, method: CvMethod, limit_ms: float) -> Delay:
     lines = signals.lines
-    windowed = method == "mle-windowed" or isinstance(lines.axis.window, Gaussian)
-    if windowed:
-        channels = np.arange(lines.channels) - (lines.channels - 1) / 2
-        shifts_ms = most_likely_delay(lines, limit_ms).ms[..., None] * channels
-        lines = Lines.of(signals.dd, lines.axis, shifts_ms)
-    return most_likely_delay(
-        lines, limit_ms, max_apart=1 if method == "spectral-matching" else None, moving=windowed
-    )
+    if method == "xcorr":
+        return _cross_correlation(lines, limit_ms)
+    if method in ("mle", "mle-windowed"):
+        return most_likely_delay(lines, limit_ms)
+    # With neighbours alone, the likelihood is the spectral matching of McGill and Dorfman.
+    matched = most_likely_delay(lines, limit_ms, max_apart=1)
+    if method == "dips":
+        x, order = (signals.dd, 2) if signals.sd is None else (signals.sd, 1)
+        return dip_delay(x, order, lines.axis.window, matched.ms)
+    return _phase_slope(lines, matched.ms) if method == "phase" else matched
+
+
+def _cross_correlation(lines: Lines, limit_ms: float) -> Delay:
+    """The peak of neighbours' mean cross-correlation, interpolated with sin(x)/x (Roy 1986)."""
+    axis, per_ms = lines.axis, lines.axis.window.fs_hz / 1000
+    cross = np.zeros((*lines.values.shape[:-2], axis.size // 2 + 1), complex)
+    cross[..., axis.kept] = (lines.cross() / lines.norms()[..., None]).mean(axis=-2)
+    by_lag = np.asarray(fft.irfft(cross, axis.size))
+    lags = np.arange(-int(limit_ms * per_ms) - 1, int(limit_ms * per_ms) + 2)
+    top = lags[by_lag.take(lags, axis=-1, mode="wrap").argmax(axis=-1)]
+    near = np.arange(-SINC_LAGS, SINC_LAGS + 1)
+    between = np.arange(-SINC_STEPS, SINC_STEPS + 1) / SINC_STEPS
+    offsets = near[:, None] - between
+    kernel = np.sinc(offsets) * np.cos(np.pi / 2 * offsets / (SINC_LAGS + 1)) ** 4
+    fine = np.take_along_axis(by_lag, (top[..., None] + near) % axis.size, axis=-1) @ kernel
+    delay_ms = (top + peak(fine)[0] / SINC_STEPS - 1) / per_ms
+    return Delay(delay_ms, plain_error(lines, delay_ms))
+
+
+def _phase_slope(lines: Lines, near_ms: Floats) -> Delay:
+    """The slope of the phase response from one channel to the next (Merletti 1992, VI.C.4).
+
+    Phases are unwrapped about `near_ms`, and each band counts by its coherent power.
+    """
+    axis = lines.axis
+    width = max(round(PHASE_BAND_HZ / axis.step_hz), round(axis.redundancy))
+    starts = np.arange(0, len(axis.omega), width)
+    turned = lines.cross().sum(axis=-2) * turn(axis, near_ms)
+    cross = np.add.reduceat(turned.astype(complex), starts, axis=-1)
+    power = np.add.reduceat(lines.power.mean(axis=-2), starts, axis=-1) * (lines.channels - 1)
+    omega = np.add.reduceat(axis.omega, starts) / np.diff(starts, append=len(axis.omega))
+    # Smoothed over its neighbours, a band's weight does not depend on its own phase error.
+    padded = np.pad(cross.real, [(0, 0)] * (cross.ndim - 1) + [(1, 1)], mode="edge")
+    coherent = np.maximum(padded[..., :-2] + padded[..., 2:], 0) / 2
+    weights = np.abs(cross) * np.minimum(coherent / (power + TINY), 1) ** 2 * (cross.real > 0)
+    lag, spread = -np.angle(cross), (weights * omega**2).sum(axis=-1, keepdims=True) + TINY
+    change = (weights * omega * lag).sum(axis=-1, keepdims=True) / spread
+    leverage = np.minimum(weights * omega**2 / spread, 0.7)
+    moves = weights * omega * (lag - omega * change) / spread / (1 - leverage)
+    return Delay(near_ms + change[..., 0], np.linalg.norm(moves, axis=-1))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.analysis.conduction.lines import Axis, Lines
-from stimrec.analysis.conduction.methods import Signals, estimate_delay, max_delay_ms
+from stimrec.analysis.conduction.methods import Signals, estimate_delay, lines_for, max_delay_ms
 from stimrec.analysis.conduction.pairs import Pairs
 from stimrec.analysis.conduction.runs import MIN_LIKENESS, Run, find_runs
 from stimrec.analysis.conduction.zones import find_zones
@@ -88,11 +88,9 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
         runs=trusted,
         zones=_nearest_first(zones, run),
     )
-    channels = slice(run.first, run.last + 1)
     singles = None if sd is None else x[run.first : run.last + 2]
-    signals = Signals(
-        x[channels] if singles is None else np.diff(singles, axis=0), dd.pick(channels), singles
-    )
+    doubles = x[run.first : run.last + 1] if singles is None else np.diff(singles, axis=0)
+    signals = Signals(doubles, lines_for(doubles, axis, options.cv_method, run.delay_ms), singles)
     return _with_cv(found, run, signals, ied_mm, options)
 
 

@@ -1,17 +1,20 @@
 """The weight that each sample of a block gets before delays are estimated.
 
-`weights` is q(n) of Farina 2004, Eq. 5: the root of the window on the squared error. Given
-`shifts_ms`, one for each channel, the window travels with the potentials.
+A window is q(n) of Farina 2004, Eq. 5: the root of the window on the squared error. To apply it
+after the channels are aligned (Eq. 4) is to let it travel along them with the potentials. Then
+every channel keeps the same part of the signal, and no potential is cut differently in two.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stimrec.recording import Floats
 
 RAMP_MS = 16.0
-"""Long against a delay, so a cut potential cannot pull it to zero; short, so little is lost."""
+"""Long against a delay, so the window's own delay need not be exact; short, so little is lost."""
+MAX_SHIFT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -21,26 +24,35 @@ class Whole:
     samples: int
     fs_hz: float
 
-    @property
-    def t_ms(self) -> Floats:
-        """(samples,): time from the block's centre."""
-        return (np.arange(self.samples) - (self.samples - 1) / 2) * (1000 / self.fs_hz)
+    def weights(self) -> Floats:
+        """(samples,): the window at rest."""
+        q = np.ones((1, self.samples))
+        self.apply(q, np.zeros(()))
+        return q[0]
 
-    def weights(self, shifts_ms: Floats | float = 0.0) -> Floats:
-        return np.ones(self.samples)
+    def apply(self, x: NDArray[np.floating], delay_ms: Floats) -> None:
+        """Multiply (..., channels, samples) in place, each channel's window `delay_ms` later."""
 
 
 @dataclass(frozen=True)
 class Tapered(Whole):
     """Flat with short cosine ends: for a stretch of ongoing signal."""
 
-    def weights(self, shifts_ms: Floats | float = 0.0) -> Floats:
-        shifts_ms = np.asarray(shifts_ms)[..., None]
-        half_ms = 500 * self.samples / self.fs_hz - np.abs(shifts_ms).max(
-            axis=-2 if shifts_ms.ndim > 1 else -1, keepdims=True
-        )
-        inside = np.clip((half_ms - np.abs(self.t_ms - shifts_ms)) / RAMP_MS, 0, 1)
-        return np.sin(np.pi / 2 * inside) ** 2
+    def apply(self, x: NDArray[np.floating], delay_ms: Floats) -> None:
+        shifts_ms = self._shifts_ms(x, delay_ms)
+        most_ms = np.abs(shifts_ms[..., :1, :])
+        edge = min(int((RAMP_MS + 2 * most_ms.max()) * self.fs_hz / 1000) + 1, self.samples)
+        from_end_ms = (np.arange(edge, dtype=x.dtype) + 0.5) * (1000 / self.fs_hz)
+        ramp = np.clip((from_end_ms - most_ms - shifts_ms) / RAMP_MS, 0, 1)
+        ramp = np.sin(np.pi / 2 * ramp) ** 2
+        x[..., :edge] *= ramp
+        x[..., -edge:] *= ramp[..., ::-1, ::-1]
+
+    def _shifts_ms(self, x: NDArray[np.floating], delay_ms: Floats) -> NDArray[np.floating]:
+        """(..., channels, 1), about the middle channel."""
+        from_middle = np.arange(x.shape[-2])[:, None] - (x.shape[-2] - 1) / 2
+        limit_ms = MAX_SHIFT_SHARE * 1000 * self.samples / self.fs_hz
+        return np.clip(delay_ms[..., None, None] * from_middle, -limit_ms, limit_ms).astype(x.dtype)
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,7 @@ class Gaussian(Tapered):
 
     sigma_ms: float
 
-    def weights(self, shifts_ms: Floats | float = 0.0) -> Floats:
-        t_ms = self.t_ms - np.asarray(shifts_ms)[..., None]
-        return super().weights(shifts_ms) * np.exp(-((t_ms / (2 * self.sigma_ms)) ** 2))
+    def apply(self, x: NDArray[np.floating], delay_ms: Floats) -> None:
+        super().apply(x, delay_ms)
+        t_ms = (np.arange(self.samples, dtype=x.dtype) - (self.samples - 1) / 2) * 1000 / self.fs_hz
+        x *= np.exp(-(((t_ms - self._shifts_ms(x, delay_ms)) / (2 * self.sigma_ms)) ** 2))
