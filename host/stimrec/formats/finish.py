@@ -10,7 +10,7 @@ import numpy as np
 
 from stimrec.channel_list import parse_channels
 from stimrec.errors import InputError
-from stimrec.formats.labels import MICROVOLTS, known_unit, listing
+from stimrec.formats.labels import MICROVOLTS, known_unit, listing, may_be_emg
 from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_damage, same_rate
 from stimrec.recording import Channel, Floats, Montage, Pulse, Recording, SampleSource
 
@@ -44,7 +44,7 @@ def finish(request: Request, recording: Recording) -> Recording:
     return replace(
         recording,
         name=recording.name or request.path.name,
-        warnings=(*recording.warnings, *request.warnings),
+        warnings=tuple(dict.fromkeys((*recording.warnings, *request.warnings))),
     )
 
 
@@ -79,7 +79,7 @@ def _with_chosen_emg(request: Request, recording: Recording) -> Recording:
     channels = list(recording.channels)
     for index in parse_channels(request.emg, [channel.name for channel in channels]):
         channel = channels[index]
-        if channel.kind == "other" and (request.units or channel.unit in ("", *MICROVOLTS)):
+        if may_be_emg(channel):
             channels[index] = replace(channel, kind="emg")
     return replace(recording, channels=tuple(channels))
 
@@ -91,7 +91,8 @@ def _in_microvolts(request: Request, recording: Recording) -> Recording:
         request.warn(f"--units {flagged} overrides the file's own {listing(stated)}.")
     if not flagged and (unknown := [each.name for each in emg if each.unit not in MICROVOLTS]):
         request.warn(
-            f"No voltage unit is stated for {listing(unknown)}. Amplitudes need --units uV, mV or V."
+            f"No voltage unit is stated for {listing(unknown)}. "
+            "Amplitudes need --units uV, mV or V."
         )
     gains = [
         MICROVOLTS.get(flagged or channel.unit) if channel.kind == "emg" else None

@@ -28,6 +28,7 @@ _SPELLINGS = {
 _SUFFIX_UNITS = {*MICROVOLTS, *SECONDS, "mA", "N", "Nm", "deg", "degC"} - {"min"}
 """Units that count without brackets, as in `force_N`. Others would be part of the name."""
 
+_EMG_UNITS = ("", "counts", *MICROVOLTS)
 _KIND_BY_UNIT: dict[str, ChannelKind] = {
     **dict.fromkeys(("N", "kN", "Nm", "Nmm", "kg", "kgf", "lbf", "%MVC"), "force"),
     **dict.fromkeys(("deg", "rad"), "angle"),
@@ -82,16 +83,21 @@ def channel(name: str, unit: str = "", clip: tuple[float, float] | None = None) 
 def _kind(name: str, unit: str) -> ChannelKind:
     if unit in _KIND_BY_UNIT:
         return _KIND_BY_UNIT[unit]
-    may_be_emg = unit in ("", "counts", *MICROVOLTS)
+    fits_emg = unit in _EMG_UNITS
     for pattern, kind in _KIND_BY_NAME:
         if re.search(pattern, name):
             # `EMG 1: ACC X` in g is no EMG, but `EMG` in a unit that is unknown here is.
-            return "other" if kind == "emg" and not may_be_emg and _is_physical(unit) else kind
-    return "emg" if may_be_emg else "other"
+            return "other" if kind == "emg" and not fits_emg and _is_physical(unit) else kind
+    return "emg" if fits_emg else "other"
 
 
 def _is_physical(unit: str) -> bool:
     return known_unit(unit) not in (None, "a.u.") or "/" in unit
+
+
+def may_be_emg(channel: Channel) -> bool:
+    """Whether nothing but a guess from its name speaks against it."""
+    return channel.kind == "emg" or (channel.kind == "other" and channel.unit in _EMG_UNITS)
 
 
 def prefer_named_emg(channels: Sequence[Channel]) -> list[Channel]:

@@ -10,11 +10,8 @@ import numpy as np
 from scipy.io import loadmat
 
 from stimrec.formats.request import Request
-from stimrec.formats.variables import Variables, from_variables
+from stimrec.formats.variables import MAX_DEPTH, Variables, from_variables
 from stimrec.recording import Recording
-
-MAX_DEPTH = 32
-"""Of structures and cells inside each other."""
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

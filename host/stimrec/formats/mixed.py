@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from stimrec.channel_list import parse_channels
-from stimrec.formats.labels import listing
+from stimrec.formats.labels import listing, may_be_emg
 from stimrec.formats.request import Request, same_rate
 from stimrec.recording import Channel, Floats, Recording, SampleSource
 
@@ -65,7 +65,9 @@ def _main_rate(request: Request, signals: Sequence[Signal]) -> float:
         emg = [signal for signal in signals if signal.channel.kind == "emg"]
         return max(signal.fs_hz for signal in emg or signals)
     names = [signal.channel.name for signal in signals]
-    rates = [signals[index].fs_hz for index in parse_channels(request.emg, names)]
+    chosen = [signals[index] for index in parse_channels(request.emg, names)]
+    rates = [signal.fs_hz for signal in chosen if may_be_emg(signal.channel)]
+    rates = rates or [max(signal.fs_hz for signal in chosen)]
     if not same_rate(min(rates), max(rates)):
         raise request.refusal(
             f"the chosen channels have different rates ({min(rates):g} and {max(rates):g} Hz). "

@@ -149,6 +149,13 @@ class Spool:
             return np.memmap(file, np.float64, "r", 0, (self.rows, self.width))
 
 
+def integers(raw: NDArray[np.uint8], width: int) -> NDArray[np.int32]:
+    """The signed little-endian integers of `width` bytes in `raw`, flattened."""
+    wide = np.zeros((raw.size // width, 4), dtype=np.uint8)
+    wide[:, 4 - width :] = raw.reshape(-1, width)
+    return wide.view("<i4")[:, 0] >> 8 * (4 - width)
+
+
 def chunks(samples: int, channels: int) -> list[tuple[int, int]]:
     """The (start, stop) spans of a pass over a recording in bounded memory."""
     step = max(1, CHUNK_VALUES // channels)

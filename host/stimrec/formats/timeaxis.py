@@ -76,7 +76,9 @@ def from_counter(counter: Floats) -> Placement:
     # Where it wraps, it must have reached the top: some boards count to 200.
     wraps_early = (steps < 0).any() and counter.max() < (1 << bits) - 1
     after = np.flatnonzero((lost > 0) & ~(wraps_early & (steps < 0)))
-    if np.count_nonzero(steps == 1) < len(steps) / 2 or lost.sum() > MAX_GAP_SAMPLES + len(counter):
+    if np.count_nonzero(steps == 1) < np.count_nonzero(
+        steps
+    ) / 2 or lost.sum() > MAX_GAP_SAMPLES + len(counter):
         after = after[:0]
     return after_losses(len(counter), after, lost[after])
 

@@ -12,6 +12,8 @@ from stimrec.formats.request import Request
 from stimrec.formats.sources import Matrix, MatrixSource
 from stimrec.recording import Recording
 
+MAX_DEPTH = 32
+"""Of structures and cells inside each other."""
 MINOR_SHARE = 0.01
 """Arrays shorter than this share of the longest are settings or event lists, not signals."""
 

@@ -15,7 +15,8 @@ from stimrec.recording import Recording
 
 _CHANNEL = re.compile(
     r"(?:Channel \d+|Digitals[^:]*): (?:'(?P<name>.*)', )?(?P<count>\d+) values"
-    r"(?:, engineering units: (?P<unit>[^,]*))?(?:.* from \d+ to (?P<rate>\d+) samples per second)?",
+    r"(?:, engineering units: (?P<unit>[^,]*))?"
+    r"(?:.* from \d+ to (?P<rate>\d+) samples per second)?",
     re.IGNORECASE,
 )
 

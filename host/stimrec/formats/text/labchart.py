@@ -80,8 +80,8 @@ def _blocks(request: Request, file: TextFile) -> Iterator[_Block]:
             line_number += 1
             yield line
 
-    for is_header, lines in groupby(file.lines(), lambda line: bool(_KEY.match(line))):
-        above, lines = line_number, counted(lines)
+    for is_header, group in groupby(file.lines(), lambda line: bool(_KEY.match(line))):
+        above, lines = line_number, counted(group)
         if is_header:
             for line in lines:
                 key, delimiter = next(_KEY.finditer(line)).groups()

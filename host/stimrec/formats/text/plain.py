@@ -3,14 +3,21 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
+from stimrec.formats.annotations import events_of
 from stimrec.formats.columns import from_columns
+from stimrec.formats.description import Description, sidecar_path, warn_of_change
 from stimrec.formats.labels import MICROVOLTS, known_unit
+from stimrec.formats.missing import with_gaps
 from stimrec.formats.request import Request
+from stimrec.formats.sources import MatrixSource
 from stimrec.formats.text.layout import find_layout
-from stimrec.formats.text.rows import read_table
+from stimrec.formats.text.rows import Table, read_table
 from stimrec.formats.text.sweeps import read_sweeps
 from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import Recording
+from stimrec.spreadsheet import unguard
 
 _BETWEEN = r"""[\s:=,;|"]*"""
 _RATE = re.compile(
@@ -24,6 +31,8 @@ _UNIT = re.compile(rf"\bunits?\b{_BETWEEN}([^\s,;|\"]+){_BETWEEN}$", re.IGNORECA
 def read(request: Request, file: TextFile) -> Recording:
     layout = find_layout(request, file.head)
     table = read_table(request, file.lines(), layout)
+    if exported := _exported(request, table):
+        return exported
     if sweeps := read_sweeps(request, table):
         return sweeps
     return from_columns(
@@ -36,6 +45,30 @@ def read(request: Request, file: TextFile) -> Recording:
         complete=table.complete,
         format="text",
     )
+
+
+def _exported(request: Request, table: Table) -> Recording | None:
+    """The recording, if stimrec exported this table and its description still lies beside it."""
+    sidecar = sidecar_path(request.path)
+    if not sidecar.is_file():
+        return None
+    request.check_loadable(sidecar.stat().st_size)
+    if (description := Description.parse(request, sidecar.read_bytes())) is None:
+        return None
+    times_s, count = table.values[:, 0], len(description.channels)
+    unchanged = (
+        [" ".join(unguard(label).split()) for label in table.layout.header] == description.labels
+        and len(times_s) == description.samples
+        and table.layout.width > count
+        and np.allclose(times_s * description.fs_hz, np.arange(len(times_s)), rtol=0, atol=0.5)
+    )
+    if not unchanged:
+        warn_of_change(request)
+        return None
+    events = events_of(description.annotations, description.fs_hz)
+    source = MatrixSource(table.values[:, 1 : count + 1])
+    recording = Recording(description.fs_hz, (), source, format="text", **events.fields())
+    return with_gaps(request, description.restore(recording))
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:

@@ -1,0 +1,68 @@
+"""`stimrec export`: a recording as BDF+, CSV or BIDS-EMG."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from stimrec.cli import flags
+
+_BIDS = "BIDS"
+
+
+def _label(what: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="LABEL", help=what, rich_help_panel=_BIDS)
+
+
+def export(
+    file: flags.File,
+    to: Annotated[
+        Literal["bdf", "csv", "bids"], typer.Option(case_sensitive=False, help="The format.")
+    ],
+    out: Annotated[
+        Path, typer.Option(help="A new file; for BIDS, a new folder or a data set to add to.")
+    ],
+    fs: flags.Fs = None,
+    units: flags.Units = None,
+    ied_mm: flags.IedMm = None,
+    montage: flags.Montage = None,
+    channels: flags.Channels = None,
+    variable: flags.Variable = None,
+    subject: Annotated[str | None, _label("The subject; 01 if not given.")] = None,
+    session: Annotated[str | None, _label("The session, if there are several.")] = None,
+    task: Annotated[str | None, _label("The task; contraction if not given.")] = None,
+    mains_hz: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="The lab's mains frequency.", rich_help_panel=_BIDS),
+    ] = None,
+) -> None:
+    """Write a recording as BDF+, CSV or BIDS-EMG. What the flags supply is stored with it."""
+    from rich.console import Console
+
+    from stimrec import export as exports
+    from stimrec import formats
+
+    with Console(stderr=True).status("Exporting"):
+        recording = formats.read(
+            file,
+            fs_hz=fs,
+            units=units,
+            ied_mm=ied_mm,
+            montage=montage,
+            variable=variable,
+            emg=channels,
+        )
+        written = exports.export(
+            recording,
+            out,
+            to,
+            channels=channels,
+            subject=subject,
+            session=session,
+            task=task,
+            mains_hz=mains_hz,
+        )
+    flags.print_warnings(recording.warnings)
+    if to == "bids" and not (recording.montage and recording.ied_mm):
+        flags.print_warnings(["No electrodes.tsv was written: it needs --montage and --ied-mm."])
+    print(f"Wrote {written}")

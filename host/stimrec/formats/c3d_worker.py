@@ -1,0 +1,54 @@
+"""Run by `c3d.py` as a script: `c3d_worker.py FILE RESULT.npz MEMORY_BYTES`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import ezc3d
+import numpy as np
+
+SPARE_BYTES = 512 << 20
+
+
+def limit_memory(more_bytes: int) -> None:
+    """On Linux, make a false count fail at once, and not when the machine's memory is gone."""
+    if sys.platform == "linux":
+        import resource
+
+        pages = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[0])
+        limit = pages * resource.getpagesize() + more_bytes + SPARE_BYTES
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if soft == resource.RLIM_INFINITY or limit < soft:
+            resource.setrlimit(resource.RLIMIT_AS, (limit, hard))
+
+
+def texts(group: Any, key: str) -> np.ndarray:
+    """A list of over 255 items goes on in `KEY2`, `KEY3`..."""
+    keys = [each for each in (key, *(f"{key}{n}" for n in range(2, 20))) if each in group]
+    items = [str(item) for each in keys for item in group[each]["value"]]
+    return np.array([item.encode(errors="replace").decode() for item in items], dtype=str)
+
+
+def main(path: str, result: str, memory_bytes: str) -> None:
+    limit_memory(int(memory_bytes))
+    file: Any = ezc3d.c3d(path)
+    analogue, points = file["parameters"]["ANALOG"], file["header"]["points"]
+    events = file["parameters"]["EVENT"] if "EVENT" in file["parameters"] else {}  # noqa: SIM401
+    minutes, seconds = np.reshape(events["TIMES"]["value"] if "TIMES" in events else [], (2, -1))
+    first_s = points["first_frame"] / points["frame_rate"] if points["frame_rate"] else 0
+    contexts = [*texts(events, "CONTEXTS"), *[""] * len(seconds)]
+    names = [f"{a} {b}".strip() for a, b in zip(contexts, texts(events, "LABELS"), strict=False)]
+    np.savez(
+        result,
+        values=file["data"]["analogs"][0],
+        fs_hz=file["header"]["analogs"]["frame_rate"],
+        events=np.array(names, dtype=str),
+        events_s=60 * minutes + seconds - first_s,
+        LABELS=texts(analogue, "LABELS"),
+        UNITS=texts(analogue, "UNITS"),
+        DESCRIPTIONS=texts(analogue, "DESCRIPTIONS"),
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

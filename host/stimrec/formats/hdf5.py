@@ -1,0 +1,152 @@
+"""HDF5 through h5py: MAT version 7.3, OpenSignals, and plain data sets. Samples stay on disk."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stimrec.formats import labels, plux
+from stimrec.formats.mixed import Signal
+from stimrec.formats.request import Request
+from stimrec.formats.sources import MatrixSource
+from stimrec.formats.variables import MAX_DEPTH, Variables, from_variables
+from stimrec.recording import Recording
+
+MAX_OBJECTS = 20_000
+MAX_TEXT_BYTES = 1 << 20
+_BEST_COMPRESSION = 1100
+"""Deflate cannot do better than 1032 to 1, so a data set that claims to was never written."""
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    """A data set of one or two dimensions, opened for the length of one read."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+
+    def __getitem__(self, key: tuple[slice, slice]) -> Any:
+        import h5py
+
+        with h5py.File(self.path, "r") as file:
+            dataset: Any = file[self.name]
+            return dataset[key] if dataset.ndim == 2 else dataset[key[0]][:, None]
+
+
+def read(request: Request) -> Recording:
+    h5py = request.library("h5py", "HDF5 (MAT 7.3 and OpenSignals)")
+    with h5py.File(request.path, "r") as file:
+        reader = _Reader(request, h5py, file)
+        groups = [node for _, node in reader.children(file) if isinstance(node, h5py.Group)]
+        if devices := [g for g in groups if "raw" in g and "sampling rate" in g.attrs]:
+            return plux.recording(request, [reader.plux_device(device) for device in devices])
+        reader.collect("", file, depth=0)
+        return from_variables(request, reader.variables, "mat" if file.userblock_size else "hdf5")
+
+
+class _Reader:
+    def __init__(self, request: Request, h5py: Any, file: Any) -> None:
+        self._request = request
+        self._h5py = h5py
+        self._file = file
+        self._visited = 0
+        self.variables = Variables()
+
+    def children(self, group: Any) -> Iterator[tuple[str, Any]]:
+        """Links are not followed, since they may lead into other files."""
+        for name in group:
+            if isinstance(group.get(name, getlink=True), self._h5py.HardLink):
+                yield name, group[name]
+
+    def plux_device(self, group: Any) -> tuple[dict[str, Any], Any, list[Signal]]:
+        header = {key: _plain(value) for key, value in group.attrs.items()}
+        parts = dict(self.children(group))
+        raw = dict(self.children(parts["raw"]))
+        counter = self._column("", raw.pop("nSeq")).values()
+        names = sorted(raw, key=lambda name: (len(name), name))
+        analogue = []
+        for name, bits in zip(names, np.ravel(header["resolution"])[-len(names) :], strict=True):
+            label, sensor = (_plain(raw[name].attrs.get(key, "")) for key in ("label", "sensor"))
+            column = self._column(label or name, raw[name])
+            analogue.append(plux.analogue(self._request, header, column, sensor, int(bits)))
+        digital = self.children(parts["digital"]) if "digital" in parts else ()
+        signals = plux.in_counting_order(analogue, [self._column(*each) for each in digital])
+        if any(len(signal.source) != len(counter) for signal in signals):
+            raise self._request.damage("its channels differ in length")
+        return header, counter, signals
+
+    def collect(self, name: str, node: Any, depth: int) -> None:
+        self._visited += 1
+        if depth > MAX_DEPTH or self._visited > MAX_OBJECTS:
+            raise self._request.refusal(f"it has over {MAX_OBJECTS} variables, or a loop of them.")
+        is_group = isinstance(node, self._h5py.Group)
+        self._attributes(name if is_group else name.rpartition(".")[0], node)
+        if is_group and "MATLAB_sparse" not in node.attrs:
+            for key, child in self.children(node):
+                if not key.startswith("#"):  # MATLAB's store for the contents of cells
+                    self.collect(f"{name}.{key}".lstrip("."), child, depth + 1)
+        elif (
+            isinstance(node, self._h5py.Dataset) and node.size and "MATLAB_empty" not in node.attrs
+        ):
+            self._dataset(name, node, depth)
+
+    def _attributes(self, scope: str, node: Any) -> None:
+        for key in node.attrs:
+            if not key.startswith("MATLAB_"):
+                name, value = f"{scope}.{key}".lstrip("."), _plain(node.attrs[key])
+                if isinstance(value, str):
+                    self.variables.texts[name] = [value]
+                elif isinstance(value, int | float):
+                    self.variables.scalars[name] = float(value)
+
+    def _dataset(self, name: str, node: Any, depth: int) -> None:
+        matrix = self._matrix(node)
+        if (text := self._text(node)) is not None:
+            self.variables.texts[name] = text
+        elif self._h5py.check_ref_dtype(node.dtype) and node.size <= MAX_OBJECTS:
+            items = [self._file[reference] for reference in np.ravel(node[()])]
+            if None not in (texts := list(map(self._text, items))):
+                self.variables.texts[name] = ["".join(text or ()) for text in texts]
+                return
+            for number, item in enumerate(items, 1):
+                self.collect(name if len(items) == 1 else f"{name}{{{number}}}", item, depth + 1)
+        elif node.dtype.kind in "biuf" and node.size == 1:
+            self.variables.scalars[name] = float(np.ravel(node[()])[0])
+        elif node.dtype.kind in "biuf" and node.ndim <= 2:
+            self.variables.matrices[name] = matrix
+
+    def _text(self, node: Any) -> list[str] | None:
+        """MATLAB keeps text as UTF-16 codes, a string to each column."""
+        if not isinstance(node, self._h5py.Dataset) or node.nbytes > MAX_TEXT_BYTES:
+            return None
+        self._matrix(node)
+        if self._h5py.check_string_dtype(node.dtype):
+            return [str(_plain(item)) for item in np.ravel(node[()])]
+        if _plain(node.attrs.get("MATLAB_class")) != "char":
+            return None
+        columns = [] if "MATLAB_empty" in node.attrs else np.atleast_2d(node[()]).T
+        return [c.astype("<u2").tobytes().decode("utf-16-le", "replace").strip() for c in columns]
+
+    def _column(self, name: str, node: Any) -> Signal:
+        self._request.check_size(1, node.size)
+        return Signal(labels.channel(name), MatrixSource(self._matrix(node)))
+
+    def _matrix(self, node: Any) -> _Dataset:
+        """Refuses a data set whose values are not in this file."""
+        if node.external or node.is_virtual:
+            raise self._request.refusal(f"{node.name} lies in other files. Save it in one file.")
+        declared = math.prod(node.shape) * node.dtype.itemsize
+        if declared > node.id.get_storage_size() * (_BEST_COMPRESSION if node.compression else 1):
+            raise self._request.damage(f"{node.name} declares more values than it holds")
+        return _Dataset(self._request.path.resolve(), node.name, (*node.shape, 1)[:2])
+
+
+def _plain(value: Any) -> Any:
+    """An attribute as a Python value."""
+    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
+        value = value.item()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value

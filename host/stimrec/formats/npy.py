@@ -1,0 +1,55 @@
+"""NumPy's NPY. Only its header is parsed, so a pickle is never loaded."""
+
+import math
+
+import numpy as np
+from numpy.lib import format as npy
+
+from stimrec.formats import labels
+from stimrec.formats.columns import from_columns
+from stimrec.formats.mixed import Signal
+from stimrec.formats.request import Request
+from stimrec.formats.sources import MappedFile, MatrixSource
+from stimrec.recording import Recording
+
+
+def read(request: Request) -> Recording:
+    with request.path.open("rb") as file:
+        first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        shape, fortran_order, dtype = read_header(file)
+        offset = file.tell()
+    if dtype.hasobject:
+        raise request.refusal("it holds pickled objects, which are unsafe. Save a plain array.")
+    held = request.path.stat().st_size - offset
+    if (declared := math.prod(shape) * dtype.itemsize) != held or min(shape, default=0) < 0:
+        raise request.damage(f"its header declares {declared} bytes, but it holds {held}")
+    sides = [side for side in (shape[::-1] if fortran_order else shape) if side != 1]
+    fields = dtype.fields or {"": (dtype, 0)}
+    numeric = all(field[0].kind in "biuf" for field in fields.values())
+    if not numeric or not 0 < len(sides) <= (1 if dtype.names else 2):
+        raise request.refusal(
+            f"it holds {dtype} in the shape {shape}. Save real numbers as (samples, channels)."
+        )
+    request.check_size(min([*sides, 1][:2]), max(sides))
+    mapped = MappedFile(request.path.resolve(), dtype, offset, (*sides, 1)[:2])
+    if dtype.names:
+        sources = [MatrixSource(_Field(mapped, name)) for name in dtype.names]
+        channels = [labels.channel(*labels.split_label(name)) for name in dtype.names]
+        columns = list(map(Signal, channels, sources))
+    else:
+        source = MatrixSource(mapped, time_axis=int(np.argmax(mapped.shape)))
+        columns = [Signal(labels.channel(""), source, row) for row in range(source.width)]
+    return from_columns(request, columns, format="npy")
+
+
+class _Field:
+    """One field of an array of records."""
+
+    def __init__(self, mapped: MappedFile, name: str) -> None:
+        self._mapped = mapped
+        self._name = name
+        self.shape = mapped.shape
+
+    def __getitem__(self, key: tuple[slice, slice]) -> np.ndarray:
+        return self._mapped[key][self._name]
