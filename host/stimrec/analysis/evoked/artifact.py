@@ -22,7 +22,9 @@ _TAUS_S = np.geomspace(0.0002, 0.03, 20)
 _SILENT_S = 0.001  # A first guess of how long the tail is alone.
 _ENVELOPE_S = 0.002  # Spans an M-wave's zero crossings.
 _FLOOR = 0.003  # Of the M-wave's size: a fit is not rewarded for doing better.
-_NEGLIGIBLE = 0.02  # Of the response's range.
+_NEGLIGIBLE = 0.05  # A tail under this share of the response's range is not fitted;
+_PLAIN = 0.4  # after blanking, which leaves little, it must be this plain.
+_ONWARD = 0.1  # An early M-wave carries on by more than this share of its jump.
 _ITERATIONS = 4
 _LEAST_GAIN_S = 0.001  # A term must shrink the remainder e-fold for this long.
 
@@ -60,7 +62,7 @@ def _swing_s(sweeps: Floats, onset: int, fs_hz: float) -> float:
     return float(np.flatnonzero(slope >= 2 * _BODY * slope.max())[-1] / fs_hz)
 
 
-def fit_tails(sweeps: Floats, before: Floats, fs_hz: float) -> Floats | None:
+def fit_tails(sweeps: Floats, before: Floats, fs_hz: float, *, blanked: bool) -> Floats | None:
     """The tail in each of (channels, pulses, samples), which begin just after the spike.
 
     `before` is each channel's level just ahead of the spike. The channels share their time
@@ -68,8 +70,9 @@ def fit_tails(sweeps: Floats, before: Floats, fs_hz: float) -> Floats | None:
     lies on a channel, hardly pulls on the fit. `None` means that there is no tail.
     """
     wave = sweeps.mean(axis=1)
-    size = np.ptp(wave, axis=1)
-    if wave.shape[1] < 8 or not np.any(np.abs(wave[:, 0] - before) > _NEGLIGIBLE * size):
+    if wave.shape[1] < 8 or not _shows_tail(
+        wave, before, fs_hz, _PLAIN if blanked else _NEGLIGIBLE
+    ):
         return None
     fit = _TailFit(wave, fs_hz)
     taus: list[float] = []
@@ -86,6 +89,16 @@ def fit_tails(sweeps: Floats, before: Floats, fs_hz: float) -> Floats | None:
     weighted = basis * weights[:, None, :]
     amounts = np.linalg.solve(weighted @ basis.T, weighted @ sweeps.swapaxes(1, 2))
     return amounts[:, 1:].swapaxes(1, 2) @ basis[1:]
+
+
+def _shows_tail(wave: Floats, before: Floats, fs_hz: float, least: float) -> bool:
+    """Whether most channels come out of the spike far from where they were, and head back."""
+    jump = wave[:, 0] - before
+    soon = min(max(round(_SILENT_S * fs_hz), 1), wave.shape[1] - 1)
+    onward = (wave[:, soon] - wave[:, 0]) / (jump + 1e-30)
+    size = np.ptp(wave, axis=1)
+    shows = (np.abs(jump) > least * size) & (onward < _ONWARD)
+    return bool(2 * shows.sum() >= np.count_nonzero(size))
 
 
 class _TailFit:

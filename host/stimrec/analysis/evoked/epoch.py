@@ -1,4 +1,4 @@
-"""One epoch of a stimulated contraction, by the three strategies of Merletti 1992, VI."""
+"""One epoch of a stimulated contraction (Merletti 1990, Signal Processing)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +10,13 @@ from stimrec.analysis.evoked.features import describe, has_transient, m_wave_win
 from stimrec.analysis.evoked.pulses import FoundPulse
 from stimrec.analysis.evoked.responses import Responses, gather
 from stimrec.analysis.evoked.results import MWave
-from stimrec.analysis.evoked.sweeps import UnusableError, sound_rows
+from stimrec.analysis.evoked.strategies import with_spectrum
+from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between
-from stimrec.analysis.fatigue.scaling import zero_crossing_ms
 from stimrec.analysis.measure import Measured, measure_wave
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Epoch
 from stimrec.analysis.setup import Setup, find_setups
-from stimrec.analysis.spectrum import in_band, periodogram, spectral_variables
 from stimrec.recording import Floats, Pulse, Recording
 
 MARGIN_S = LONGEST_RESPONSE_S + 10 * EDGE_S
@@ -62,13 +61,12 @@ def measure_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: fl
     opens_train = not between(recording.pulses, first_s - LONGEST_RESPONSE_S - EDGE_S, first_s)
     if opens_train and has_transient(responses, setup):
         flags += ("first_pulses_transient",)
-    period_s = responses.sweeps.interval_s or len(responses.t_ms) / setup.fs_hz
-    kept = _kept_samples(responses, setup, window_ms)
-    measured = measure_wave(
-        responses.average[:, kept], setup, t_s, faults=responses.sweeps.faults, period_s=period_s
-    )
-    if setup.options.strategy != "average" and len(measured.picked):
-        measured = _by_other_strategy(measured, responses, kept, period_s, setup)
+    start_ms = setup.options.m_wave_ms[0] if setup.options.m_wave_ms else -np.inf
+    kept = slice(*np.searchsorted(responses.t_ms, (start_ms, window_ms[1] + 1e-6)))
+    wave, faults = responses.average[:, kept], responses.sweeps.faults
+    measured = measure_wave(wave, setup, t_s, faults=faults, period_s=responses.period_s)
+    if len(measured.picked):
+        measured = with_spectrum(measured, responses, kept, setup)
     flags = tuple(dict.fromkeys((*measured.epoch.flags, *flags)))
     epoch = replace(measured.epoch, m_wave=m_wave, flags=flags)
     return Evoked(epoch, measured, responses.t_ms, setup.single(responses.average))
@@ -86,50 +84,3 @@ def _respond(
     if isinstance(pulses[0], FoundPulse) and pulses[0].source == "waves":
         m_wave = replace(m_wave, latency_ms=None, flags=(*m_wave.flags, "pulses_from_waves"))
     return m_wave, responses, window_ms
-
-
-def _kept_samples(responses: Responses, setup: Setup, window_ms: tuple[float, float]) -> np.ndarray:
-    """The samples that make up the wave, in order.
-
-    The zeros that pad it must join it where it is quiet. In a fast train the end of a wave runs
-    past the next pulse, so the period is opened at its quietest moment before the wave.
-    """
-    t_ms, sweeps = responses.t_ms, responses.sweeps
-    if setup.options.m_wave_ms:
-        return np.flatnonzero((t_ms >= setup.options.m_wave_ms[0]) & (t_ms <= window_ms[1]))
-    if sweeps.interval_s is None:
-        return np.flatnonzero(t_ms <= window_ms[1])
-    single = setup.single(responses.average)[sound_rows(sweeps.faults, setup)]
-    power = np.sum(single**2, axis=0)
-    return np.roll(np.arange(len(t_ms)), -power[: power.argmax() + 1].argmin())
-
-
-def _by_other_strategy(
-    measured: Measured, responses: Responses, kept: np.ndarray, period_s: float, setup: Setup
-) -> Measured:
-    """Amplitude and spectrum without averaging. CV and the choice of channels stay the average's."""
-    fs_hz, starts = setup.fs_hz, responses.sweeps.starts
-    each = setup.single(responses.levelled().swapaxes(0, 1))[:, measured.picked][..., kept]
-    arv = float(np.abs(each).sum(axis=-1).mean() / (period_s * fs_hz))
-    rms = float(np.sqrt(np.square(each).sum(axis=-1).mean(axis=0) / (period_s * fs_hz)).mean())
-    periodic = setup.options.strategy == "periodic"
-    if periodic:  # Strategy 1: the train as it was, less the artifacts.
-        train = np.zeros((1, each.shape[1], starts[-1] - starts[0] + len(kept)))
-        for start, response in zip(starts - starts[0], each, strict=True):
-            train[0, :, start : start + len(kept)] = response
-        each = train
-    frequency_hz, power = periodogram(each, fs_hz, max(round(fs_hz), each.shape[-1]))
-    band = in_band(frequency_hz, setup.options.band_hz)
-    frequency_hz, power = frequency_hz[band], power[..., band].mean(axis=(0, 1))
-    mdf_hz, mnf_hz = spectral_variables(frequency_hz, power, setup)
-    crossing_ms = float(zero_crossing_ms(frequency_hz, power)) if mdf_hz else np.nan
-    unit = "uv" if setup.unit == "uV" else "raw"
-    epoch = replace(
-        measured.epoch,
-        mdf_hz=mdf_hz,
-        mnf_hz=mnf_hz,
-        zero_crossing_ms=crossing_ms if np.isfinite(crossing_ms) else None,
-        flags=(*measured.epoch.flags, *["line_spectrum"] * (periodic and len(starts) > 1)),
-        **{f"arv_{unit}": arv, f"rms_{unit}": rms},
-    )
-    return replace(measured, epoch=epoch, frequency_hz=frequency_hz, power=power)

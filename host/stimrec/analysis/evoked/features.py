@@ -13,7 +13,7 @@ from stimrec.analysis.evoked.sweeps import UnusableError, fault_flags, sound_row
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats
 
-EDGE_SHARE = 0.05
+EDGE_SHARE = 0.08
 """A wave lasts from its first to its last moment beyond this share of its peak-to-peak."""
 
 _EDGE_NOISES = 4.0  # ...and beyond this many times the noise.

@@ -13,6 +13,8 @@ FLAGS = {
     "muscle moves under the electrodes. They are part of the average.",
     "waves_overlap": "An M-wave has not ended when the next pulse comes. CV still holds, but "
     "amplitude and spectrum include the overlap. Lower the rate to part the waves.",
+    "waves_merge": "The M-waves overlap so much that one wave's spectrum cannot be told, so there "
+    "is no MDF or MNF. Lower the rate.",
     "wave_cut_short": "The M-wave has not ended where its window does, so it has no duration.",
     "onset_hidden": "The M-wave is under way at its window's first sample, so it has no latency "
     "or duration.",

@@ -16,8 +16,8 @@ from stimrec.recording import Floats, Pulse, Recording
 _MAINS_HZ = {"auto": (50, 60), "50": (50,), "60": (60,), "off": ()}
 _ON_GRID = 0.01  # Samples: so small a shift is not worth making.
 _SURE_SHIFT = 0.1  # Samples: a response is aligned by its own shape only if that is this exact.
-_QUIET_SHARE = 0.2  # Of a sweep.
-_SILENT, _BUSY = 0.003, 0.012  # The scatter of the quietest part, as a share of peak-to-peak.
+_NOISE_SHARE, _BASELINE_SHARE = 0.2, 0.4  # The quietest parts of a sweep that give these.
+_SILENT, _BUSY = 0.002, 0.006  # The scatter of the quietest part, as a share of peak-to-peak.
 _QUIETEST_BIAS = 1.3  # The quietest part of plain noise is this much quieter than the rest.
 
 
@@ -30,6 +30,8 @@ class Responses:
     """(channels, n)"""
     t_ms: Floats
     """(n,): time since the pulse."""
+    period_s: float
+    """The time over which ARV and RMS are means."""
 
     def levelled(self) -> Floats:
         """`each`, with the baseline of the average."""
@@ -39,8 +41,8 @@ class Responses:
 def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Responses:
     """The responses to some pulses, from their own samples alone. Raises `UnusableError`."""
     sweeps = cut_sweeps(recording, setup, pulses)
-    each = _clean(sweeps, setup)
     late = np.array([pulse.t_s for pulse in sweeps.pulses]) * setup.fs_hz - sweeps.starts
+    each = _clean(sweeps, round(late.mean()), setup)
     shifts = late - late.mean()
     if sweeps.pulses[0].blanked_s is None and len(shifts) > 2:
         shifts += _own_shifts(setup.single(_advance(each, shifts).swapaxes(0, 1)))
@@ -51,6 +53,7 @@ def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Respo
         each=each,
         average=average - _baseline(average, setup),
         t_ms=(np.arange(average.shape[1]) - late.mean()) * 1000 / setup.fs_hz,
+        period_s=sweeps.interval_s or average.shape[1] / setup.fs_hz,
     )
 
 
@@ -58,16 +61,16 @@ def noise_of(responses: Responses, setup: Setup) -> Floats:
     """For each SD channel, the RMS of the noise in one response."""
     known = setup.single(responses.each.swapaxes(0, 1))[..., responses.sweeps.hole.stop :]
     if len(known) < 3:
-        return _QUIETEST_BIAS * quietest(known)[1].mean(axis=0)
+        return _QUIETEST_BIAS * _quietest(known, _NOISE_SHARE)[1].mean(axis=0)
     # Neighbours differ least by fatigue, and the median skips the waves' own changes.
     steps = np.diff(known, axis=0)
     steps -= steps.mean(axis=2, keepdims=True)
     return np.sqrt(np.median(np.einsum("pcn,pcn->cn", steps, steps), axis=1) / (2 * len(steps)))
 
 
-def quietest(waves: Floats) -> tuple[Floats, Floats]:
-    """The level and the standard deviation of the quietest fifth of the last axis."""
-    width = max(round(_QUIET_SHARE * waves.shape[-1]), 4)
+def _quietest(waves: Floats, share: float) -> tuple[Floats, Floats]:
+    """The level and the standard deviation of the quietest part of the last axis."""
+    width = max(round(share * waves.shape[-1]), 4)
     centre = waves.mean(axis=-1, keepdims=True)
     sums = np.cumsum(np.stack([waves - centre, (waves - centre) ** 2]), axis=-1)
     mean, square = (sums[..., width:] - sums[..., :-width]) / width
@@ -76,18 +79,19 @@ def quietest(waves: Floats) -> tuple[Floats, Floats]:
     return (centre + np.take_along_axis(mean, best, -1))[..., 0], np.sqrt(variance.min(axis=-1))
 
 
-def _clean(sweeps: Sweeps, setup: Setup) -> Floats:
+def _clean(sweeps: Sweeps, pulse: int, setup: Setup) -> Floats:
     each, hole, fs_hz = sweeps.samples.copy(), sweeps.hole, setup.fs_hz
     after = each[..., hole.stop :]
     if hole.stop > hole.start:
-        tails = fit_tails(after, each[..., hole.start - 1].mean(axis=1), fs_hz)
+        before = each[..., hole.start - 1].mean(axis=1)
+        tails = fit_tails(after, before, fs_hz, blanked=sweeps.pulses[0].blanked_s is not None)
         if tails is not None:
             after -= tails
     for mains_hz in _MAINS_HZ[setup.options.mains_hz]:
         hum = fit_hum(after, (sweeps.starts - sweeps.starts[0]) / fs_hz, fs_hz, mains_hz)
         if hum is not None:
             after -= hum
-    bridge(each, hole, fs_hz)
+    bridge(each, hole, pulse, fs_hz)
     return each
 
 
@@ -119,7 +123,7 @@ def _own_shifts(single: Floats) -> Floats:
 def _baseline(average: Floats, setup: Setup) -> Floats:
     """(channels, 1): the level between the waves, or their mean where they leave no silence."""
     single = setup.single(average)
-    level, scatter = quietest(single)
+    level, scatter = _quietest(single, _BASELINE_SHARE)
     busy = np.interp(scatter / (np.ptp(single, axis=1) + 1e-30), (_SILENT, _BUSY), (0, 1))
     level += busy * (single.mean(axis=1) - level)
     if setup.montage == "monopolar":
