@@ -10,10 +10,10 @@ from stimrec.analysis.evoked.features import describe, has_transient, m_wave_win
 from stimrec.analysis.evoked.pulses import FoundPulse
 from stimrec.analysis.evoked.responses import Responses, gather
 from stimrec.analysis.evoked.results import MWave
-from stimrec.analysis.evoked.strategies import with_spectrum
+from stimrec.analysis.evoked.strategies import measure_responses
 from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between
-from stimrec.analysis.measure import Measured, measure_wave
+from stimrec.analysis.measure import Measured
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Epoch
 from stimrec.analysis.setup import Setup, find_setups
@@ -63,10 +63,7 @@ def measure_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: fl
         flags += ("first_pulses_transient",)
     start_ms = setup.options.m_wave_ms[0] if setup.options.m_wave_ms else -np.inf
     kept = slice(*np.searchsorted(responses.t_ms, (start_ms, window_ms[1] + 1e-6)))
-    wave, faults = responses.average[:, kept], responses.sweeps.faults
-    measured = measure_wave(wave, setup, t_s, faults=faults, period_s=responses.period_s)
-    if len(measured.picked):
-        measured = with_spectrum(measured, responses, kept, setup)
+    measured = measure_responses(responses, kept, setup, t_s)
     flags = tuple(dict.fromkeys((*measured.epoch.flags, *flags)))
     epoch = replace(measured.epoch, m_wave=m_wave, flags=flags)
     return Evoked(epoch, measured, responses.t_ms, setup.single(responses.average))

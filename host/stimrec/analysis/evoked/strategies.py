@@ -1,60 +1,81 @@
-"""An epoch's spectrum by each of the three strategies of Merletti 1992, VI."""
+"""An epoch's variables by each of the three strategies of Merletti 1992, VI."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from stimrec.analysis.evoked.parting import Parting
 from stimrec.analysis.evoked.responses import Responses
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
-from stimrec.analysis.measure import Measured
+from stimrec.analysis.measure import Measured, measure_wave
 from stimrec.analysis.setup import Setup
 from stimrec.analysis.spectrum import in_band, periodogram, spectral_variables
 from stimrec.recording import Floats
 
-_LAG = 0.08  # Of the period: an M-wave's end reaches further from its centre than its start does.
-_FADE = 0.3  # Of the period: one wave gives way to the next over this time.
-_MERGED = 0.08  # With more of its energy in the fade, a wave's own spectrum cannot be told.
+_MERGED = 0.01  # With more of its energy shared with its neighbours, a wave cannot be told apart.
+_UNTOLD = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "mdf_hz", "mnf_hz", "zero_crossing_ms"))
 
 
-def with_spectrum(measured: Measured, responses: Responses, kept: slice, setup: Setup) -> Measured:
-    """Give the average's variables the spectrum, and amplitude, of the chosen strategy.
+def measure_responses(responses: Responses, kept: slice, setup: Setup, t_s: float) -> Measured:
+    """The variables of the samples `kept` of each response.
 
-    `kept` are the samples of each response that hold the M-wave.
+    The strategy decides amplitude and spectrum. CV and the choice of channels are the average's.
     """
-    strategy, count = setup.options.strategy, len(responses.sweeps.pulses)
-    average = setup.single(responses.average)[measured.picked, kept]
-    epoch, waves = measured.epoch, average[None]
+    single = setup.single(responses.average)[:, kept]
+    whole_period = responses.sweeps.interval_s and single.shape[1] == len(responses.t_ms)
+    parting = Parting.of(single) if whole_period else None
+    wave = parting.apply(single) if parting else single
+    if setup.montage == "monopolar":
+        wave = np.cumsum(np.pad(wave, ((1, 0), (0, 0))), axis=0)
+    measured = measure_wave(wave, setup, t_s, faults=responses.sweeps.faults)
+    picked, strategy = measured.picked, setup.options.strategy
+    if not len(picked):
+        return measured
+
+    waves = single[None, picked]
     if strategy != "average":
-        waves = setup.single(responses.levelled().swapaxes(0, 1))[:, measured.picked, kept]
-        epoch = replace(epoch, **_amplitudes(waves, responses.period_s * setup.fs_hz, setup.unit))
-    merged = False
-    if strategy == "periodic" and count > 1:
-        waves = _in_a_row(waves, responses.sweeps.starts)
-        epoch = replace(epoch, flags=(*epoch.flags, "line_spectrum"))
-    elif responses.sweeps.interval_s and average.shape[1] == len(responses.t_ms):
-        waves, merged = _parted(waves, average)
-
-    frequency_hz, power = periodogram(waves, setup.fs_hz, max(round(setup.fs_hz), waves.shape[-1]))
-    band = in_band(frequency_hz, setup.options.band_hz)
-    frequency_hz, power = frequency_hz[band], power[..., band].mean(axis=(0, 1))
-    mdf_hz, mnf_hz = (None, None) if merged else spectral_variables(frequency_hz, power, setup)
-    crossing_ms = float(zero_crossing_ms(frequency_hz, power)) if mdf_hz else np.nan
-    epoch = replace(
-        epoch,
-        mdf_hz=mdf_hz,
-        mnf_hz=mnf_hz,
-        zero_crossing_ms=crossing_ms if np.isfinite(crossing_ms) else None,
-        flags=(*epoch.flags, *["waves_merge"] * merged),
-    )
-    return replace(measured, epoch=epoch, frequency_hz=frequency_hz, power=power)
+        waves = setup.single(responses.levelled().swapaxes(0, 1))[:, picked, kept]
+    epoch = replace(measured.epoch, **_amplitudes(waves, responses.period_s, setup))
+    measured = replace(measured, epoch=epoch)
+    if strategy == "periodic" and len(waves) > 1:
+        measured = _with_spectrum(measured, _in_a_row(waves, responses.sweeps.starts), setup)
+        return _flagged(measured, "line_spectrum")
+    if strategy == "each":
+        measured = _with_spectrum(
+            measured, parting.apply(waves, picked) if parting else waves, setup
+        )
+    if parting and parting.shared[picked].mean() > _MERGED:
+        return _flagged(replace(measured, epoch=replace(measured.epoch, **_UNTOLD)), "waves_merge")
+    return measured
 
 
-def _amplitudes(waves: Floats, period: float, unit: str) -> dict[str, float]:
-    suffix = "uv" if unit == "uV" else "raw"
+def _flagged(measured: Measured, flag: str) -> Measured:
+    return replace(measured, epoch=replace(measured.epoch, flags=(*measured.epoch.flags, flag)))
+
+
+def _amplitudes(waves: Floats, period_s: float, setup: Setup) -> dict[str, float]:
+    """ARV and RMS (Eq. 5 and 6) of (responses, channels, samples)."""
+    suffix, period = "uv" if setup.unit == "uV" else "raw", period_s * setup.fs_hz
     return {
         f"arv_{suffix}": float(np.abs(waves).sum(axis=-1).mean() / period),
         f"rms_{suffix}": float(np.sqrt(np.square(waves).sum(axis=-1).mean(axis=0) / period).mean()),
     }
+
+
+def _with_spectrum(measured: Measured, waves: Floats, setup: Setup) -> Measured:
+    """Put in the mean spectrum of (responses, channels, samples), padded to lines 1 Hz apart."""
+    frequency_hz, power = periodogram(waves, setup.fs_hz, max(round(setup.fs_hz), waves.shape[-1]))
+    band = in_band(frequency_hz, setup.options.band_hz)
+    frequency_hz, power = frequency_hz[band], power[..., band].mean(axis=(0, 1))
+    mdf_hz, mnf_hz = spectral_variables(frequency_hz, power, setup)
+    crossing_ms = float(zero_crossing_ms(frequency_hz, power)) if mdf_hz else np.nan
+    epoch = replace(
+        measured.epoch,
+        mdf_hz=mdf_hz,
+        mnf_hz=mnf_hz,
+        zero_crossing_ms=crossing_ms if np.isfinite(crossing_ms) else None,
+    )
+    return replace(measured, epoch=epoch, frequency_hz=frequency_hz, power=power)
 
 
 def _in_a_row(waves: Floats, starts: np.ndarray) -> Floats:
@@ -64,21 +85,3 @@ def _in_a_row(waves: Floats, starts: np.ndarray) -> Floats:
     for start, wave in zip(starts - starts[0], waves, strict=True):
         train[0, :, start : start + samples] = wave
     return train
-
-
-def _parted(waves: Floats, average: Floats) -> tuple[Floats, bool]:
-    """Whole waves from (responses, channels, one period), and whether they merge with the next.
-
-    In a fast train a wave ends after the next pulse. Zero padding at the pulse would cut its end
-    off and put it in front, so each channel's period is opened opposite to its wave instead.
-    """
-    period, power = average.shape[1], average**2
-    turn = np.angle(power @ np.exp(2j * np.pi * np.arange(period) / period))
-    centres = period * (turn / (2 * np.pi) + _LAG)
-    reach = int(period * (1 + _FADE) / 2) + 1
-    index = np.round(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    inside = (0.5 - np.abs(index - centres[:, None]) / period) / _FADE + 0.5
-    weights = np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2
-    rows = np.arange(len(average))[:, None]
-    shared = 2 * np.sum(power[rows, index % period] * weights * (1 - weights)) / power.sum()
-    return waves[:, rows, index % period] * weights, bool(shared > _MERGED)
