@@ -1,8 +1,12 @@
 """What to analyse, and in which mode: the steps of a plan, trains, or voluntary activity."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from stimrec.analysis.activity import find_activity
+from stimrec.analysis.dynamic import is_dynamic
+from stimrec.analysis.evoked import find_pulses, find_trains
+from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.setup import Setup
 from stimrec.errors import InputError
 from stimrec.recording import Recording, Step
@@ -10,6 +14,19 @@ from stimrec.recording import Recording, Step
 Span = tuple[float, float]
 
 MIN_BURSTS = 3
+
+
+def with_pulses(recording: Recording, setups: Sequence[Setup], span: Span) -> Recording:
+    """The recording with its pulses listed, if it has any that the analysis should follow."""
+    options = setups[0].options
+    if options.mode in ("voluntary", "dynamic"):
+        return recording
+    # A file that marks its steps would list its pulses too.
+    listed = recording.pulses or marked_steps(recording)
+    if listed and options.trigger is None and (recording.pulses or options.mode == "auto"):
+        return recording
+    found = (find_pulses(recording, setup, *span) for setup in setups)
+    return replace(recording, pulses=next(filter(None, found), ()))
 
 
 def find_contractions(recording: Recording, setup: Setup, span: Span) -> list[Step]:
@@ -41,14 +58,11 @@ def _overlap(step: Step, span: Span) -> bool:
 
 
 def _unmarked_trains(recording: Recording, marked: list[Step], span: Span) -> list[Step]:
-    if not recording.pulses:
-        return []
-    from stimrec.analysis.evoked import find_trains
-
     return [
         train
-        for train in find_trains(recording.pulses, *span)
-        if not any(_overlap(train, (step.start_s, step.stop_s)) for step in marked)
+        for train in find_trains(recording.pulses, 0, recording.duration_s)
+        if between(recording.pulses, max(train.start_s, span[0]), min(train.stop_s, span[1]))
+        and not any(_overlap(train, (step.start_s, step.stop_s)) for step in marked)
     ]
 
 
@@ -63,6 +77,8 @@ def _blocks(recording: Recording, span: Span) -> list[Step]:
 
 def _active(recording: Recording, setup: Setup, block: Step) -> list[Step]:
     activity = find_activity(recording, setup, block.start_s, block.stop_s)
+    if activity.onsets >= MIN_BURSTS and is_dynamic(recording, setup, block.start_s, block.stop_s):
+        return [replace(block, mode="dynamic")]
     return [
         replace(block, start_s=start_s, stop_s=stop_s, mode="voluntary")
         for start_s, stop_s in activity.spans

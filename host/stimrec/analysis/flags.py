@@ -1,5 +1,7 @@
 """Every flag that an analysis can raise, with the sentence that explains it."""
 
+from stimrec.analysis.dynamic.flags import FLAGS as DYNAMIC
+from stimrec.analysis.evoked.flags import FLAGS as EVOKED
 from stimrec.analysis.fatigue.flags import FLAGS as FATIGUE
 
 SIGNAL = {
@@ -8,6 +10,10 @@ SIGNAL = {
     "dead_channel": "A channel is flat or far weaker than the others, and was left out.",
     "noisy_channel": "A channel is far stronger than the others, as with a loose electrode, "
     "and was left out.",
+    "movement": "Much of the power lies under 20 Hz, as when skin or cables move, which lowers "
+    "MDF and MNF and raises ARV and RMS. Consider --band-hz 20 500.",
+    "mostly_movement": "Most of the power lies under 20 Hz, so it is not EMG. "
+    "Secure the cables, or raise the lower end of --band-hz.",
     "unit_unknown": "The unit is no known voltage, so ARV and RMS are in the file's own unit "
     "(arv_raw, rms_raw). If it is a voltage, give --units.",
     "rate_too_low": "The sampling rate is under 400 Hz, too low for CV, MDF and MNF; "
@@ -41,7 +47,7 @@ CONTRACTIONS = {
     "so its fits do not cover all of it.",
     "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
 }
-FLAGS = {**FATIGUE, **SIGNAL, **CONDUCTION, **CONTRACTIONS}
+FLAGS = {**FATIGUE, **DYNAMIC, **EVOKED, **SIGNAL, **CONDUCTION, **CONTRACTIONS}
 
 QUALITIES = {
     "used": "It gave the CV.",

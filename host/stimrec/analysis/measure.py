@@ -31,6 +31,9 @@ from stimrec.recording import Floats
 FAULT_FLAGS = {"gap": "gap", "clipped": "clipped", "dead": "dead_channel", "noisy": "noisy_channel"}
 SUBEPOCH_S = 0.5
 """Merletti 1990 averages the periodograms of two such halves."""
+MOVEMENT_HZ = 20.0
+MOVEMENT_SHARE = 0.25
+"""A tired muscle's SD signal has about a tenth of its power under `MOVEMENT_HZ`."""
 MAX_SHAPES = 60
 
 
@@ -101,12 +104,22 @@ def _measure_raw(block: Floats, setup: Setup, t_s: float, window: Tapered) -> Me
     faults = screen(block, setup)
     x, sound = _differentials(block, faults, setup)
     x, mains_hz = remove_mains(detrend(x, setup.fs_hz), setup.fs_hz, setup.options.mains_hz)
+    if setup.fs_hz >= MIN_SPECTRUM_RATE_HZ:
+        x = band_limit(x, setup.fs_hz, setup.options.band_hz)
     measured = _measure(x, sound, faults, setup, t_s, window)
-    return (
-        replace(measured, epoch=replace(measured.epoch, mains_hz=mains_hz))
-        if mains_hz
-        else measured
-    )
+    return replace(measured, epoch=replace(_judge_movement(measured), mains_hz=mains_hz))
+
+
+def _judge_movement(measured: Measured) -> Epoch:
+    epoch, power = measured.epoch, measured.power
+    if epoch.mdf_hz is None:
+        return epoch
+    if epoch.mdf_hz < MOVEMENT_HZ:
+        flags = (*(flag for flag in epoch.flags if flag in FAULT_FLAGS.values()), "mostly_movement")
+        return Epoch(t_s=epoch.t_s, quality=epoch.quality, flags=flags)
+    if power[measured.frequency_hz < MOVEMENT_HZ].sum() > MOVEMENT_SHARE * power.sum():
+        return replace(epoch, flags=(*epoch.flags, "movement"))
+    return epoch
 
 
 def _differentials(
@@ -206,8 +219,6 @@ def _spectrum_and_amplitude(
     """Frequencies, the channels' mean power spectrum, and their mean ARV and RMS (Eq. 5, 6)."""
     fs_hz, samples, band_hz = setup.fs_hz, window.samples, setup.options.band_hz
     weights = np.full(samples, duty / samples)
-    if isinstance(window, Tapered) and fs_hz >= MIN_SPECTRUM_RATE_HZ:
-        x = band_limit(x, fs_hz, band_hz)
     if isinstance(window, Gaussian):
         q = window.weights()
         weights, pieces, size = q**2 / (q @ q), (x * q)[:, None], max(round(fs_hz), samples)

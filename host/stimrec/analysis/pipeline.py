@@ -8,17 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
-from stimrec.analysis.contractions import Span, find_contractions
+from stimrec.analysis.contractions import Span, find_contractions, with_pulses
+from stimrec.analysis.dynamic import analyze_dynamic
+from stimrec.analysis.evoked import add_comparisons, analyze_evoked, evoked_epoch
+from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.fatigue import add_fatigue
 from stimrec.analysis.fatigue.temperature import correct_temperature
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Analysis, Contraction, Epoch
 from stimrec.analysis.setup import Setup, find_setups
-from stimrec.analysis.voluntary import analyze_voluntary, holds_pulses, voluntary_epoch
+from stimrec.analysis.voluntary import analyze_voluntary, voluntary_epoch
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Recording, SampleSource, Step
 
 MIN_BLOCK_S = 0.05
+ANALYSERS = {"voluntary": analyze_voluntary, "evoked": analyze_evoked, "dynamic": analyze_dynamic}
 
 
 def analyze(
@@ -32,6 +36,7 @@ def analyze(
     settings = Options.of(**options)
     setups = _setups(recording, settings)
     span = _span(recording, settings)
+    recording = with_pulses(recording, setups, span)
     work = [(setup, step) for setup in setups for step in find_contractions(recording, setup, span)]
     contractions = []
     for number, (setup, step) in enumerate(work):
@@ -45,7 +50,7 @@ def analyze(
         progress(1.0)
     described = max(setups, key=lambda setup: len(setup.rows))
     return Analysis(
-        contractions=tuple(sorted(contractions, key=lambda contraction: contraction.start_s)),
+        contractions=add_comparisons(sorted(contractions, key=lambda one: one.start_s)),
         options=replace(settings, montage=described.montage, ied_mm=described.ied_mm),
         fs_hz=recording.fs_hz,
         channels=tuple(recording.channels[row].name for setup in setups for row in setup.rows),
@@ -69,10 +74,8 @@ def analyze_epoch(
         raise InputError("Dynamic mode needs whole bursts, not one epoch. Use analyze().")
     measure = voluntary_epoch
     if settings.mode == "evoked" or (
-        settings.mode == "auto" and holds_pulses(recording, start_s, stop_s)
+        settings.mode == "auto" and between(recording.pulses, start_s, stop_s)
     ):
-        from stimrec.analysis.evoked import evoked_epoch
-
         measure = evoked_epoch
     epochs = [measure(recording, setup, start_s, stop_s) for setup in _setups(recording, settings)]
     epochs = add_auxiliary(recording, epochs, stop_s - start_s)
@@ -115,13 +118,7 @@ def _span(recording: Recording, options: Options) -> Span:
 def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) -> Contraction:
     step = replace(whole, start_s=max(whole.start_s, span[0]), stop_s=min(whole.stop_s, span[1]))
     options = setup.options
-    if step.mode == "evoked":
-        from stimrec.analysis.evoked import analyze_evoked as measure
-    elif step.mode == "dynamic":
-        from stimrec.analysis.dynamic import analyze_dynamic as measure
-    else:
-        measure = analyze_voluntary
-    found = measure(recording, setup, step)
+    found = ANALYSERS[step.mode or "voluntary"](recording, setup, step)
     lost_s = (whole.stop_s - whole.start_s) - (step.stop_s - step.start_s)
     force = auxiliary_rows(recording).get("force")
     averaged_s = 2 * options.window_ms / 1000 if step.mode == "dynamic" else options.epoch_s

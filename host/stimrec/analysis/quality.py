@@ -16,6 +16,8 @@ COARSE_PILE = 12
 DEAD_SHARE = 0.08
 NOISY_FACTOR = 5.0
 """Against the array's median amplitude. A zone or a tendon stays well within these two."""
+MIRRORED = 0.9
+LOOSE_FACTOR = 3.0
 
 
 def screen(block: Floats, setup: Setup) -> list[str]:
@@ -29,17 +31,25 @@ def screen(block: Floats, setup: Setup) -> list[str]:
     faults[~(np.isfinite(low) & np.isfinite(high))] = "gap"
     sound = faults == ""
     if setup.montage and sound.sum() >= 3:
-        # Steps across 2 ms ignore offsets and drift, and weigh the same band at every rate.
-        amplitude = np.diff(
-            block[sound, :: max(round(setup.fs_hz / 500), 1)], prepend=block[sound, :1]
-        ).std(axis=1)
-        usual = np.median(amplitude)
-        faults[sound] = np.select(
-            [amplitude < DEAD_SHARE * usual, amplitude > NOISY_FACTOR * usual],
-            ["dead", "noisy"],
-            "",
-        ).tolist()
+        faults[sound] = _against_each_other(block[sound], np.flatnonzero(sound), setup)
     return faults.tolist()
+
+
+def _against_each_other(block: Floats, rows: NDArray[np.intp], setup: Setup) -> list[str]:
+    # Steps across 2 ms ignore offsets and drift, and weigh the same band at every rate.
+    steps = np.diff(block[:, :: max(round(setup.fs_hz / 500), 1)])
+    amplitude = np.sqrt(np.vecdot(steps, steps))
+    loose = np.zeros(len(block), bool)
+    if setup.montage == "sd":
+        # A loose electrode gives the same noise, inverted, to both channels that share it. With
+        # four bars those two are the majority, so the median would take their side.
+        mirrored = np.vecdot(steps[1:], steps[:-1]) < -MIRRORED * amplitude[1:] * amplitude[:-1]
+        for k in np.flatnonzero(mirrored & (np.diff(rows) == 1)):
+            others = np.delete(amplitude, [k, k + 1])
+            loose[k : k + 2] |= amplitude[k : k + 2].min() > LOOSE_FACTOR * np.median(others)
+    usual = np.median(amplitude[~loose] if not loose.all() else amplitude)
+    noisy = loose | (amplitude > NOISY_FACTOR * usual)
+    return np.where(noisy, "noisy", np.where(amplitude < DEAD_SHARE * usual, "dead", "")).tolist()
 
 
 def clipped(x: Floats, setup: Setup) -> NDArray[np.bool_]:

@@ -47,11 +47,14 @@ def in_band(frequency_hz: Floats, band_hz: tuple[float, float]) -> slice:
 
 
 def band_limit(x: Floats, fs_hz: float, band_hz: tuple[float, float]) -> Floats:
-    """The last axis with every line outside the band set to zero."""
-    lines = np.asarray(fft.rfft(x))
-    kept = in_band(np.fft.rfftfreq(x.shape[-1], 1 / fs_hz), band_hz)
+    """The last axis with everything outside the band removed.
+
+    The cosine transform mirrors the block at its ends, so drift makes no step there to leak.
+    """
+    lines = np.asarray(fft.dct(x))
+    kept = in_band(np.arange(x.shape[-1]) * (fs_hz / 2 / x.shape[-1]), band_hz)
     lines[..., : kept.start] = lines[..., kept.stop :] = 0
-    return np.asarray(fft.irfft(lines, x.shape[-1]))
+    return np.asarray(fft.idct(lines, overwrite_x=True))
 
 
 def detrend(x: Floats, fs_hz: float) -> Floats:

@@ -1,9 +1,9 @@
 """A sustained voluntary contraction, epoch by epoch (Merletti 1990, Signal Processing)."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 
+from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.measure import Measured, measure_ongoing, shapes_of
 from stimrec.analysis.results import Contraction, Epoch
 from stimrec.analysis.setup import Setup
@@ -53,13 +53,7 @@ def _blocks(recording: Recording, setup: Setup, step: Step) -> Iterator[tuple[in
 def _measure(recording: Recording, setup: Setup, start: int, block: Floats) -> Measured:
     start_s, stop_s = start / setup.fs_hz, (start + block.shape[1]) / setup.fs_hz
     measured = measure_ongoing(block, setup, (start_s + stop_s) / 2)
-    if not holds_pulses(recording, start_s, stop_s):
+    if not between(recording.pulses, start_s, stop_s):
         return measured
     epoch = replace(measured.epoch, flags=(*measured.epoch.flags, "stimulated"))
     return replace(measured, epoch=epoch)
-
-
-def holds_pulses(recording: Recording, start_s: float, stop_s: float) -> bool:
-    pulses = recording.pulses
-    first = bisect_left(pulses, start_s, key=lambda pulse: pulse.t_s)
-    return first < len(pulses) and pulses[first].t_s < stop_s

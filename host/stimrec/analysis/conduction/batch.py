@@ -19,7 +19,7 @@ from stimrec.recording import Floats, Montage
 CHUNK_SAMPLES = 1_600_000
 """Enough to spread the interpreter's cost over many epochs, in a few tens of MB."""
 MIN_EPOCH_S = 0.05
-ROUGH_S = 0.09
+ROUGH_S = 0.125
 
 
 class Velocity(NamedTuple):
@@ -77,7 +77,8 @@ def _chunk(x: Floats, window: Tapered, options: Options) -> Velocity:
     if not whole.all():
         x[~whole] = 0
     sd, dd = (x, np.diff(x, axis=-2)) if steps else (None, x)
-    limit_ms, axis = max_delay_ms(ied_mm, options), axis_of(window, options.band_hz)
+    axis = axis_of(window, options.band_hz)
+    limit_ms = max_delay_ms(ied_mm, options, axis)
     lines = lines_for(dd, axis, options.cv_method, _rough_delay_ms(dd, axis, limit_ms))
     delay = estimate_delay(Signals(dd, lines, sd), options.cv_method, limit_ms)
     size_ms = np.abs(delay.ms) + 1e-12

@@ -11,16 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from stimrec.analysis.conduction.windows import Whole
+from stimrec.analysis.conduction.windows import Tapered, Whole
 from stimrec.analysis.spectrum import in_band
 from stimrec.recording import Floats
 
 Singles = NDArray[np.float32]
 Complexes = NDArray[np.complex64]
 
-PAD_MS = 64
-"""Added to short blocks, so that a shifted channel does not wrap round onto the signal."""
-LONG_MS = 400
 TINY = 1e-30
 
 
@@ -33,10 +30,10 @@ class Axis:
 
     @cached_property
     def size(self) -> int:
-        """The length of the transform."""
-        samples, per_ms = self.window.samples, self.window.fs_hz / 1000
-        pad = 0 if samples >= LONG_MS * per_ms else round(PAD_MS * per_ms)
-        return int(fft.next_fast_len(samples + pad, real=True) or 0)
+        """The length of the transform. A wave is not padded: it may be one period of a train."""
+        samples = self.window.samples
+        tapered = isinstance(self.window, Tapered)
+        return int(fft.next_fast_len(samples, real=True) or 0) if tapered else samples
 
     @cached_property
     def step_hz(self) -> float:

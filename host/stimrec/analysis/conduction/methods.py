@@ -37,8 +37,11 @@ class Signals(NamedTuple):
     """(..., channels + 1, samples), unless double differentials were recorded."""
 
 
-def max_delay_ms(ied_mm: float, options: Options) -> float:
-    return SEARCH_BEYOND * ied_mm / options.cv_range_m_s[0]
+def max_delay_ms(ied_mm: float, options: Options, axis: Axis) -> float:
+    """How far to search. Beyond half the block, a delay is the same as one the other way."""
+    return min(
+        SEARCH_BEYOND * ied_mm / options.cv_range_m_s[0], 500 / axis.step_hz - 2 * axis.lag_ms
+    )
 
 
 def lines_for(dd: Floats, axis: Axis, method: CvMethod, near_ms: Floats | float) -> Lines:

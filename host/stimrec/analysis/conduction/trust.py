@@ -23,6 +23,7 @@ LONG_RUN = 4
 MIN_SIGNIFICANCE = 3.5
 """Standard deviations by which the correlation must exceed chance; it binds on short windows."""
 MAX_RELATIVE_SD = 0.1
+MIN_LINES = 3
 USUAL_CV_M_S = 4.0
 ZONE_CLEARANCE = 1.0
 """A DD channel spans one spacing either way from its centre, and the zone must lie outside."""
@@ -53,6 +54,8 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
     """Analyse (SD channels, samples), or DD channels if that is what was recorded."""
     options, ied_mm = setup.options, setup.ied_mm
     assert ied_mm is not None
+    if len(axis.omega) < MIN_LINES:
+        return Conduction(flags=("uncertain_cv",))
     given = Lines.of(x, axis)
     sd, dd = (None, given) if setup.montage == "dd" else (given, given.differences())
     usable = sound if sd is None else sound[1:] & sound[:-1]
@@ -64,7 +67,7 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
 
     slowest, fastest = options.cv_range_m_s
     range_ms = (ied_mm / fastest / PAIR_SLACK, ied_mm / slowest * PAIR_SLACK)
-    pairs = Pairs.of(dd, max_delay_ms(ied_mm, options))
+    pairs = Pairs.of(dd, max_delay_ms(ied_mm, options, axis))
     runs = find_runs(pairs, usable, range_ms)
     credible = [
         run
@@ -97,7 +100,9 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
 def _with_cv(
     found: Conduction, run: Run, signals: Signals, ied_mm: float, options: Options
 ) -> Conduction:
-    delay = estimate_delay(signals, options.cv_method, max_delay_ms(ied_mm, options))
+    delay = estimate_delay(
+        signals, options.cv_method, max_delay_ms(ied_mm, options, signals.lines.axis)
+    )
     delay_ms, relative_sd = float(delay.ms), float(delay.sd_ms / (abs(delay.ms) + 1e-12))
     if np.isnan(delay_ms) and options.cv_method == "dips":
         return replace(found, flags=("no_dip",))

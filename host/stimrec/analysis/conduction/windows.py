@@ -19,7 +19,7 @@ MAX_SHIFT_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Whole:
-    """Every sample counts fully: for a wave that begins and ends within the block."""
+    """Every sample counts fully: for a wave within its block, or one period of a train of them."""
 
     samples: int
     fs_hz: float

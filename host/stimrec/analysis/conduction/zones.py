@@ -18,6 +18,7 @@ MIN_REVERSAL = 0.55
 """Electrode noise alone makes neighbouring SD channels correlate at -0.5."""
 MIN_LONE_REVERSAL = 0.7
 """The same where no run of channels bears the zone out."""
+MAX_IMBALANCE = 2.2
 MIN_MIRROR = 0.5
 MAX_ZONE_WIDTH_MM = 32.0
 SAME_ZONE = 1.6
@@ -74,6 +75,9 @@ def _reversals(
             inverse > 3 * pairs.chance
         )
         reversed_ &= np.abs(pairs.inverse_delay_ms) < (apart - 0.25) * delay_ms
+        if not runs:  # A fibre's end inverts a signal too, but there it fades.
+            balance = sd.energy[apart:] / sd.energy[:-apart]
+            reversed_ &= np.maximum(balance, 1 / balance) < MAX_IMBALANCE**2
         for k in np.flatnonzero(reversed_ & sound[apart:] & sound[:-apart]):
             zone = k + 0.5 + apart / 2 - pairs.inverse_delay_ms[k] / (2 * delay_ms)
             if _fits(zone, runs) if runs else inverse[k] > MIN_LONE_REVERSAL:
