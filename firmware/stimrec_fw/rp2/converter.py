@@ -1,0 +1,181 @@
+"""The converters' stream: records that PIO and DMA put in a ring, checked before they are given."""
+
+from time import sleep_us
+
+from machine import Pin, mem32
+from micropython import const
+
+from .. import hal
+from . import pio
+from .ads131m08 import CHANNELS, WORD_BYTES, Chips
+from .kernels import CHIP_BYTES, DATA_AT, RING_BYTES, WINDOW_POLLS, count_sound, gather
+from .programs import IRQ_FRAME_READ, READER, READER_CHIP
+from .ring import LAP_WORDS, Ring
+from .trigger import Trigger
+
+_TICK_MASK = const(0xFFFFFF)
+# The cycles of converter.pio. With this period, its clock divider is exact at 125 and 150 MHz.
+_PERIOD_CYCLES_A_CHIP = const(640)
+_FRAME_CYCLES = const(544)
+_OTHER_CYCLES = const(4)
+_POLL_CYCLES = const(2)
+_SCRIPT_BITS_A_CHIP = const(10)
+_LOOP_BITS = const(238)
+_FIRST_WINDOW_POLLS = const(4096)  # time enough for the filters to start
+_TAG_NO_EDGE = const(0xFFFF)
+
+# Before tick 0 come one frame that raises data-ready, and conversions that have not settled.
+_LEAD_RECORDS = const(6)
+_PROVING_RECORDS = const(3)  # the last of those, which must be sound
+_TAG_SLACK = const(5)  # from the window's middle: the converters' clock is within 2 % of 8.192 MHz
+_ATTEMPTS = const(3)  # a sync does nothing if it falls on a conversion's own edge
+_WAIT_US = const(50)
+_WAITS = const(200)
+# A longer silence ends the stream. It is shorter than any pulse period, and far too short for the
+# two crystals to drift apart by the window.
+_SILENCE_MS = const(8)
+
+
+class Converter(hal.Converter):
+    def __init__(self, settings: dict, trigger: Trigger) -> None:
+        pins = self._pins = settings["pins"]
+        self._trigger = trigger
+        self._chips = Chips(pins, settings["inputs"], settings["gains"])
+        self._chip_count = settings["chips"]
+        self._record_bytes = CHIP_BYTES * self._chip_count
+        self._capacity = RING_BYTES // self._record_bytes - 1  # one is being written
+        self._picks = bytes(
+            CHIP_BYTES * (number // CHANNELS) + DATA_AT + WORD_BYTES * (number % CHANNELS)
+            for number in settings["inputs"]
+        )
+        script_bits = pio.pull_threshold(_SCRIPT_BITS_A_CHIP * self._chip_count)
+        self._reader = pio.Machine(READER, 0, pio.AUTOPUSH | pio.OUT_RIGHT | script_bits)
+        self._ring = Ring(self._reader)
+        READER.load(pins)
+        Pin(pins["adc_drdy"], Pin.IN, Pin.PULL_UP)
+        self._longest_silence = 0
+        self._restart_counts()
+        self.stop()
+
+    def _restart_counts(self) -> None:
+        self._words = 0  # as the ring counts them, up to the end of the newest whole record
+        self._made = -_LEAD_RECORDS & _TICK_MASK  # the tick of the next record to be written
+        self._next = 0  # and of the next to be read
+        self._silence = 0
+        self.first_tick = 0
+        self.crc_errors = 0
+
+    def start(self, rate_hz: int, mux: int) -> bool:
+        self.stop()
+        if not self._chips.configure(rate_hz, mux):
+            return False
+        self._longest_silence = rate_hz * _SILENCE_MS // 1000
+        self._reader.set_clock(rate_hz * _PERIOD_CYCLES_A_CHIP * self._chip_count)
+        for _ in range(_ATTEMPTS):
+            self._begin_reading()
+            if self._in_step():
+                return True
+            self.stop()
+        return False
+
+    def _begin_reading(self) -> None:
+        reader, pins = self._reader, self._pins
+        clock, selects = pins["adc_sck"], tuple(pins["adc_cs"])
+        reader.reset(READER_CHIP)
+        reader.wire(selects, selects, (clock,), pins["adc_dout"], pins["adc_drdy"], high=selects)
+        for gpio in selects + (clock,):
+            reader.connect(Pin(gpio))
+        idle_cycles = (_PERIOD_CYCLES_A_CHIP - _FRAME_CYCLES) * self._chip_count - _OTHER_CYCLES
+        reader.preload(self._script(idle_cycles // _POLL_CYCLES), pio.MOV_Y_OSR)
+        reader.preload(self._script(_FIRST_WINDOW_POLLS))
+        mem32[pio.register(READER.block, pio.IRQ)] = 1 << IRQ_FRAME_READ
+        self._restart_counts()
+        self._trigger.start(_LEAD_RECORDS)
+        self._ring.start()
+        self._running = True
+        reader.start()
+        self._chips.synchronise()
+
+    def _script(self, window_polls: int) -> int:
+        """The reader's Y, as converter.pio describes it."""
+        script = window_polls - 1
+        for chip in reversed(range(self._chip_count)):
+            script = script << _SCRIPT_BITS_A_CHIP | _LOOP_BITS << 2 | (0b11 ^ 1 << chip)
+        return script
+
+    def _in_step(self) -> bool:
+        """Wait for the records before tick 0, and see that they keep time and are sound."""
+        for _ in range(_WAITS):
+            if hal.ticks_between(0, self._count()) >= 0:
+                break
+            sleep_us(_WAIT_US)
+        else:
+            return False
+        first = self._offset(-_PROVING_RECORDS)
+        sound = count_sound(self._ring.data, first, _PROVING_RECORDS, self._chip_count)
+        centred = abs(self._tag(self._offset(-1)) - WINDOW_POLLS // 2) <= _TAG_SLACK
+        return sound == _PROVING_RECORDS and centred
+
+    def stop(self) -> None:
+        self._running = False
+        self._reader.stop()
+        self._ring.stop()
+
+    def _count(self) -> int:
+        """Bring `_made` up to date, and return it."""
+        if self._running:
+            record_words = self._record_bytes >> 2
+            records = ((self._ring.words() - self._words) & (LAP_WORDS - 1)) // record_words
+            self._words = (self._words + records * record_words) & (LAP_WORDS - 1)
+            self._made = (self._made + records) & _TICK_MASK
+        return self._made
+
+    def _offset(self, tick: int) -> int:
+        return ((tick + _LEAD_RECORDS) & self._capacity) * self._record_bytes
+
+    def _tag(self, offset: int) -> int:
+        return self._ring.data[offset] << 8 | self._ring.data[offset + 1]
+
+    def tick(self) -> int:
+        return (self._count() - 1) & _TICK_MASK
+
+    def pending(self) -> int:
+        return (self._count() - self._next) & _TICK_MASK if self._running else 0
+
+    def read(self, buffer: bytearray, offset: int, frames: int) -> int:
+        data = self._ring.data
+        for _ in range(frames):  # a bound on the skipping, for when no record is sound
+            pending = self._skip_overrun()
+            if not pending:
+                break
+            at = self._offset(self._next)
+            sound = count_sound(data, at, min(frames, pending), self._chip_count)
+            gather(data, at, sound, self._record_bytes, self._picks, buffer, offset)
+            tag = self._tag(at)
+            if self.pending() > self._capacity:
+                continue  # overwritten while we looked
+            if sound:
+                self.first_tick = self._next
+                self._next = (self._next + sound) & _TICK_MASK
+                self._silence = 0
+                return sound
+            self._skip_unsound(tag)
+        return 0
+
+    def _skip_overrun(self) -> int:
+        """Return how many records wait. After an overrun, that is the newer half of the ring."""
+        pending = self.pending()
+        if pending > self._capacity:
+            pending = self._capacity >> 1
+            self._next = (self._made - pending) & _TICK_MASK
+        return pending
+
+    def _skip_unsound(self, tag: int) -> None:
+        self._next = (self._next + 1) & _TICK_MASK
+        if tag < WINDOW_POLLS:
+            self._silence = 0
+            self.crc_errors = (self.crc_errors + 1) & _TICK_MASK
+            return
+        self._silence += 1
+        if tag != _TAG_NO_EDGE or self._silence > self._longest_silence:
+            self.stop()  # the chips' time is no longer ours, so no later index could be trusted

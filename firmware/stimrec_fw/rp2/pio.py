@@ -1,0 +1,170 @@
+"""PIO state machines through their registers (RP2040 datasheet 3.7; the same on the RP2350).
+
+`rp2.StateMachine` is not used, because a soft reset stops its machines wherever they are, and a
+phase line that is high then stays high. These run on to the end of their pulse.
+
+Register addresses are long integers. Each is worked out once, so that using it allocates nothing.
+"""
+
+from machine import Pin, freq, mem32
+from micropython import const
+
+_BASES = (0x50200000, 0x50300000)
+_CTRL_SET = const(0x2000)
+_CTRL_CLEAR = const(0x3000)
+_FSTAT = const(0x004)
+_TXF0 = const(0x010)
+_RXF0 = const(0x020)
+IRQ = const(0x030)
+IRQ_FORCE = const(0x034)
+PADOUT = const(0x03C)
+_INSTR_MEM0 = const(0x048)
+_SM0_CLKDIV = const(0x0C8)
+_SM_STRIDE = const(0x18)
+
+_RESTART = const(0x110)  # in CTRL: a machine's state, and its clock divider's phase
+_RX_EMPTY = const(0x100)  # in FSTAT
+_STATUS_TX_EMPTY = const(1)  # in EXECCTRL: `status` is all ones below this TX level
+_FUNCTION_PIO0 = const(6)
+_DREQ_RX0 = const(4)
+FIFO_WORDS = const(4)
+
+# Fields of SHIFTCTRL.
+AUTOPUSH = const(1 << 16)
+AUTOPULL = const(1 << 17)
+IN_RIGHT = const(1 << 18)
+OUT_RIGHT = const(1 << 19)
+
+# Instructions to force on a machine. A `jmp` is its address.
+PULL_NOBLOCK = const(0x8080)
+MOV_Y_OSR = const(0xA047)
+MOV_PINS_NULL = const(0xA003)
+SET_PINS = const(0xE000)
+_SET_PINDIRS = const(0xE080)
+
+
+def register(block: int, offset: int) -> int:
+    return _BASES[block] + offset
+
+
+def pull_threshold(bits: int) -> int:
+    """That field of SHIFTCTRL."""
+    return (bits & 31) << 25
+
+
+class Program:
+    """Assembled code. With each word goes the name of the pin that it waits for, if any."""
+
+    def __init__(
+        self,
+        block: int,
+        origin: int,
+        wrap_target: int,
+        wrap: int,
+        side_bits: int,
+        side_optional: bool,
+        code: tuple,
+    ) -> None:
+        self.block = block
+        self.origin = origin
+        self.side_bits = side_bits
+        self.execctrl = side_optional << 30 | wrap << 12 | wrap_target << 7 | _STATUS_TX_EMPTY
+        self._code = code
+
+    def load(self, pins: dict) -> None:
+        for at, (word, pin) in enumerate(self._code, self.origin):
+            mem32[register(self.block, _INSTR_MEM0 + 4 * at)] = word | (pins[pin] if pin else 0)
+
+
+class Machine:
+    """One state machine. Only the constructor, `wire` and `set_clock` allocate."""
+
+    def __init__(self, program: Program, index: int, shiftctrl: int = 0) -> None:
+        block = program.block
+        own = register(block, _SM0_CLKDIV + _SM_STRIDE * index)
+        self._program = program
+        self._bit = 1 << index
+        self._shift = shiftctrl
+        self._set = register(block, _CTRL_SET)
+        self._clear = register(block, _CTRL_CLEAR)
+        self._fstat = register(block, _FSTAT)
+        self._tx = register(block, _TXF0 + 4 * index)
+        self._clkdiv, self._execctrl, self._shiftctrl = own, own + 4, own + 8
+        self._addr, self._instr, self._pinctrl = own + 12, own + 16, own + 20
+        self.rx = register(block, _RXF0 + 4 * index)
+        self.rx_dreq = 8 * block + _DREQ_RX0 + index
+        self.stop()
+        mem32[self._execctrl] = program.execctrl
+
+    def wire(
+        self,
+        out_pins: tuple = (),
+        set_pins: tuple = (),
+        side_pins: tuple = (),
+        in_pin: int = 0,
+        jmp_pin: int = 0,
+        high: tuple = (),
+    ) -> None:
+        """Map consecutive pins, and ready them as outputs: low, but for those in `high`."""
+        for pin in out_pins + set_pins + side_pins:
+            mem32[self._pinctrl] = 1 << 26 | pin << 5
+            self.execute(SET_PINS | (pin in high))
+            self.execute(_SET_PINDIRS | 1)
+        mem32[self._execctrl] = self._program.execctrl | jmp_pin << 24
+        counts = self._program.side_bits << 29 | len(set_pins) << 26 | len(out_pins) << 20
+        out_base, set_base, side_base = (p[0] if p else 0 for p in (out_pins, set_pins, side_pins))
+        mem32[self._pinctrl] = counts | in_pin << 15 | side_base << 10 | set_base << 5 | out_base
+
+    def connect(self, pin: Pin) -> None:
+        """Let this machine's block drive `pin`."""
+        pin.init(Pin.ALT, alt=_FUNCTION_PIO0 + self._program.block)
+
+    def set_clock(self, cycles_hz: int) -> None:
+        divider_256ths = (256 * int(freq()) + cycles_hz // 2) // cycles_hz
+        mem32[self._clkdiv] = divider_256ths << 8
+
+    def start(self) -> None:
+        mem32[self._set] = self._bit
+
+    def stop(self) -> None:
+        mem32[self._clear] = self._bit
+
+    def reset(self, entry: int = -1) -> None:
+        """Stop, forget both FIFOs, and go to `entry` or the program's first instruction."""
+        self.stop()
+        mem32[self._shiftctrl] = 0  # under autopull, a `pull` may do nothing
+        self.drop_unsent()
+        self.drain()
+        mem32[self._shiftctrl] = self._shift
+        self.execute(self._program.origin if entry < 0 else entry)
+
+    def drop_unsent(self) -> None:
+        """Empty the TX FIFO and both shift registers. The machine may be running."""
+        for _ in range(FIFO_WORDS):
+            self.execute(PULL_NOBLOCK)
+        mem32[self._set] = self._bit * _RESTART
+
+    def drain(self) -> int:
+        """Empty the RX FIFO, and return how many words it held."""
+        words = 0
+        while not mem32[self._fstat] & self._bit * _RX_EMPTY:
+            mem32[self.rx]
+            words += 1
+        return words
+
+    def execute(self, instruction: int) -> None:
+        mem32[self._instr] = instruction
+
+    def put(self, word: int) -> None:
+        """The caller sees to it that the FIFO has room."""
+        mem32[self._tx] = word
+
+    def preload(self, word: int, move: int = 0) -> None:
+        """Put `word` in a stopped machine's OSR, and then force the instruction `move`, if any."""
+        self.put(word)
+        self.execute(PULL_NOBLOCK)
+        if move:
+            self.execute(move)
+
+    def address(self) -> int:
+        return mem32[self._addr]
