@@ -1,0 +1,96 @@
+"""A board's MicroPython prompt, through mpremote, even where our firmware holds the port."""
+
+import ast
+import contextlib
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from stimrec.device.connection import Connection
+from stimrec.device.link import SerialLink
+from stimrec.errors import InputError, RunError
+from stimrec_protocol.messages import Exit, Heartbeat, Hello
+
+_INTERRUPT = b"\r\x03\x03\r\x02"  # Ctrl-C twice, and Ctrl-B in case the REPL is raw
+_PROMPT = b">>> "
+_SOFT_RESET = b"\x04"
+_QUIET_SHARE = 0.2  # of the timeout: this long a silence means that no more is coming
+
+
+class Repl:
+    def __init__(self, transport: SerialTransport, timeout_s: float) -> None:
+        self.transport = transport
+        self._timeout_s = timeout_s
+
+    def run(self, code: str) -> Any:
+        """Run code on the board, and return the Python literal that it prints, if any."""
+        output, error = self.transport.exec_raw(code, timeout=self._timeout_s)
+        if error:
+            raise TransportError(error.decode(errors="replace").strip().splitlines()[-1])
+        return ast.literal_eval(output.decode()) if output else None
+
+    def restart(self) -> str:
+        """Soft-reset into `main.py`. Returns what it printed if it ended, and else nothing."""
+        self.transport.exit_raw_repl()
+        self.transport.read_until(1, _PROMPT, timeout_overall=self._timeout_s)
+        self.transport.serial.write(_SOFT_RESET)
+        self.transport.read_until(1, b"soft reboot\r\n", timeout_overall=self._timeout_s)
+        return _until_prompt(self.transport, self._timeout_s)
+
+
+def _until_prompt(transport: SerialTransport, timeout_s: float) -> str:
+    quiet_s = _QUIET_SHARE * timeout_s
+    text = transport.read_until(1, _PROMPT, quiet_s, timeout_overall=2 * quiet_s)  # type: ignore
+    return text.decode(errors="replace") if text.endswith(_PROMPT) else ""
+
+
+@contextlib.contextmanager
+def _transport(port: str, timeout_s: float) -> Iterator[SerialTransport]:
+    SerialLink(port).close()  # it says why a port cannot be opened, which mpremote does not
+    transport = SerialTransport(port)
+    transport.serial.timeout = _QUIET_SHARE * timeout_s
+    transport.serial.write_timeout = timeout_s
+    try:
+        yield transport
+    finally:
+        with contextlib.suppress(OSError):
+            transport.serial.close()
+
+
+def _leave_firmware(port: str, timeout_s: float) -> None:
+    """This asks nothing of the identity, so a board with another board file can be reflashed."""
+    connection = Connection(SerialLink(port), lambda _message: None, Heartbeat, timeout_s)
+    try:
+        connection.command(Hello(session=secrets.randbits(24)))
+        connection.command(Exit())
+    except RunError:
+        raise InputError(
+            f"Neither MicroPython nor stimrec answers on {port}. Check --port with `stimrec ports`."
+            " A new Pico needs MicroPython first, or the image that `stimrec flash --uf2` writes."
+        ) from None
+    finally:
+        connection.close()
+
+
+@contextlib.contextmanager
+def open_repl(port: str, timeout_s: float) -> Iterator[Repl]:
+    """The raw REPL after a soft reset. Whatever the board was running is ended."""
+    try:
+        with _transport(port, timeout_s) as transport:
+            transport.serial.write(_INTERRUPT)
+            has_prompt = _until_prompt(transport, timeout_s)
+        if not has_prompt:
+            _leave_firmware(port, timeout_s)
+        with _transport(port, timeout_s) as transport:
+            transport.serial.write(_INTERRUPT)
+            if not _until_prompt(transport, timeout_s):
+                raise InputError(f"No MicroPython prompt on {port}. An emulator has none to flash.")
+            transport.enter_raw_repl(soft_reset=True)
+            yield Repl(transport, timeout_s)
+    except (TransportError, OSError) as error:
+        raise RunError(
+            f"Flashing failed: {error}. Check the cable and the board's free space, and flash again."
+        ) from None

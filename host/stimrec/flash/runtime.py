@@ -1,0 +1,31 @@
+"""Whether a MicroPython can run the firmware."""
+
+from dataclasses import dataclass
+
+from stimrec.board import Board
+from stimrec.errors import InputError
+
+OLDEST_VERSION = (1, 25)
+
+
+@dataclass(frozen=True)
+class Runtime:
+    version: tuple[int, ...]
+    chip: str
+    """As a board file names it, or in other words for a chip that none can name."""
+
+    def __str__(self) -> str:
+        return f"MicroPython {'.'.join(map(str, self.version))}"
+
+    def check(self, board: Board, where: str) -> None:
+        if self.chip != board.chip:
+            raise InputError(
+                f"{where} has MicroPython for {self.chip}, but {board.name} needs it for "
+                f"{board.chip}. Check --board, or install the Arm build for that chip."
+            )
+        if self.version < OLDEST_VERSION:
+            raise InputError(
+                f"{where} has {self}, but stimrec needs "
+                f"{'.'.join(map(str, OLDEST_VERSION))} or later. Get a newer UF2 from "
+                "micropython.org."
+            )
