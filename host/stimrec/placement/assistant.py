@@ -1,0 +1,93 @@
+"""The assistant's result, and the call that gives it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from stimrec.analysis.options import Options
+from stimrec.analysis.setup import Setup, find_setups
+from stimrec.errors import InputError
+from stimrec.placement.advice import Verdict, advise
+from stimrec.placement.evidence import gather
+from stimrec.recording import Recording
+
+SPAN_S = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """How one array lies. Positions count from its first electrode, towards its last."""
+
+    array: str
+    verdict: Verdict
+    """`good`, `move`, `check` (a contact), or `unsure`."""
+    advice: str
+    """The verdict as a sentence for the operator."""
+    move_mm: float | None
+    """With `move`, about how far: positive with the last electrode leading."""
+    channels: tuple[str, ...]
+    """The names of the differential channels."""
+    quality: tuple[str, ...]
+    """For each of them, a word of `stimrec.analysis.QUALITIES`."""
+    rms: tuple[float, ...]
+    """For each of them, in the recording's unit."""
+    electrodes: int
+    ied_mm: float
+    zone_mm: float | None
+    """The innervation zone, if it lies under the array."""
+    direction: int | None
+    """+1 where potentials travel towards the last electrode, -1 towards the first."""
+    correlation: float | None
+    cv_m_s: float | None
+
+
+def assess_placement(
+    recording: Recording, stop_s: float | None = None, **options: Any
+) -> tuple[Placement, ...]:
+    """Judge each array by the second before `stop_s`, by default the recording's last.
+
+    The muscle must be active: a steady, light contraction, or stimulation. The keywords are those
+    of `analyze`.
+    """
+    stop_s = recording.duration_s if stop_s is None else stop_s
+    if not SPAN_S <= stop_s <= recording.duration_s:
+        raise InputError(
+            f"Placement needs the {SPAN_S:g} s of signal before {stop_s:g} s, "
+            f"and the recording runs from 0 to {recording.duration_s:g} s."
+        )
+    setups = array_setups(recording, **options)
+    if not setups:
+        raise InputError(
+            "Placement needs an array of four electrodes or more. "
+            "If the channels are one, give --montage and --ied-mm."
+        )
+    return tuple(_assess(recording, setup, stop_s) for setup in setups)
+
+
+def array_setups(recording: Recording, **options: Any) -> list[Setup]:
+    """The arrays that are long enough to show travel."""
+    return [setup for setup in find_setups(recording, Options.of(**options)) if setup.dd_count > 1]
+
+
+def _assess(recording: Recording, setup: Setup, stop_s: float) -> Placement:
+    seen = gather(recording, setup, stop_s - SPAN_S, stop_s)
+    advice = advise(seen)
+    epoch, still = seen.epoch, not seen.moving
+    zone_holds = advice.zone_mm is not None
+    return Placement(
+        array=setup.name,
+        verdict=advice.verdict,
+        advice=advice.text,
+        move_mm=advice.move_mm,
+        channels=setup.single_names(recording),
+        quality=tuple(
+            "not_propagating" if word == "zone" and not zone_holds else word
+            for word in seen.quality
+        ),
+        rms=tuple(seen.rms.tolist()),
+        electrodes=seen.electrodes,
+        ied_mm=seen.ied_mm,
+        zone_mm=advice.zone_mm,
+        direction=seen.direction if still else None,
+        correlation=epoch.correlation if still else None,
+        cv_m_s=epoch.cv_m_s if still else None,
+    )
