@@ -1,0 +1,167 @@
+"""The numbers of a running session, in the terminal.
+
+Analysis and drawing happen in a thread that only reads, so a slow or stuck terminal delays no
+heartbeat and costs no sample.
+"""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Self
+
+import numpy as np
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from stimrec.analysis.auxiliary import auxiliary_rows
+from stimrec.analysis.results import Epoch
+from stimrec.cli.flags import printable
+from stimrec.control import EpochStream, Reading
+from stimrec.device import Device
+from stimrec.errors import InputError
+from stimrec.plans import Status
+from stimrec.plans.timeline import clock_text
+from stimrec_protocol.codes import State
+
+FRAME_S = 0.1
+PATIENCE_S = 1.0
+"""How long the end of a session waits for the terminal."""
+STALE_S = 3.0
+"""Values older than this are dimmed."""
+FORCE_S = 0.1
+BAR_CELLS = 50
+ON_TARGET = 0.03
+"""Of MVC."""
+
+_STATES = {
+    State.SAFE: (" SAFE ", "black on green"),
+    State.ARMED: (" ARMED ", "black on yellow"),
+    State.RUNNING: (" STIMULATING ", "bold white on red"),
+    State.FAULT: (" FAULT ", "bold white on magenta"),
+}
+_COLUMNS = {
+    "CV m/s": ("cv_m_s", ".2f"),
+    "corr.": ("correlation", ".2f"),
+    "MDF Hz": ("mdf_hz", ".1f"),
+    "MNF Hz": ("mnf_hz", ".1f"),
+    "ARV µV": ("arv_uv", ".0f"),
+    "RMS µV": ("rms_uv", ".0f"),
+}
+
+
+class Monitor:
+    """Shows a recording device, and what `status` says is going on, for a `with` block."""
+
+    def __init__(
+        self, device: Device, status: Callable[[], Status], keys: str, console: Console
+    ) -> None:
+        self._device = device
+        self._status = status
+        self._keys = keys
+        self._console = console
+        self._reading: Reading | None = None
+        self._stream: EpochStream | None = None
+        self._refusal = ""
+        try:
+            self._stream = EpochStream(device)
+        except InputError as error:
+            self._refusal = f"No live values. {error}"
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._show, name="stimrec-monitor", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self._done.set()
+        self._thread.join(PATIENCE_S)
+
+    def frame(self) -> RenderableType:
+        """The picture of this moment. Raises `InputError` once the recording has ended."""
+        status = self._status()
+        for reading in self._stream.take() if self._stream else ():
+            if reading.step or not status.count:  # Between a plan's steps there is only noise.
+                self._reading = reading
+        lines = [self._board_line(status), *_plan_lines(status), *self._force_lines(status)]
+        return Group(*lines, *self._values(), Text(self._keys, "dim"))
+
+    def _show(self) -> None:
+        quiet = {"redirect_stdout": False, "redirect_stderr": False}
+        with (
+            contextlib.suppress(OSError, InputError),
+            Live(console=self._console, auto_refresh=False, transient=True, **quiet) as live,
+        ):
+            while not self._done.is_set():
+                live.update(self.frame(), refresh=True)
+                self._done.wait(FRAME_S)
+
+    def _board_line(self, status: Status) -> Text:
+        device = self._device
+        parts = [clock_text(device.time_s), f"{device.pulse_count} pulses"]
+        if status.current_ma is not None:
+            parts.append(f"{status.current_ma:.1f} mA")
+        parts.append(device.board.name + " (emulated)" * device.emulated)
+        line = Text.assemble(_STATES[device.state], "  ", "  ".join(parts), "  ")
+        troubles = [f"{name.replace('_', ' ')} {n}" for name, n in device.health().items() if n]
+        return line.append(", ".join(troubles) or "link sound", "bold red" if troubles else "")
+
+    def _force_lines(self, status: Status) -> Iterator[Text]:
+        recording = self._device.snapshot()
+        if (row := auxiliary_rows(recording).get("force")) is None:
+            return
+        recent = recording.read(recording.samples - round(FORCE_S * recording.fs_hz), None, [row])
+        if not recent.size or not np.isfinite(force := float(recent.mean())):
+            return
+        unit, target = printable(recording.channels[row].unit), status.target_force
+        line = Text(f"Force {force:6.1f} {unit} ")
+        if full := status.mvc_force:
+            aim = full if target is None else target
+            line += _bar(force / full, aim / full)
+            line.append(f" {'best' if target is None else 'target'} {aim:.1f}")
+        yield line
+
+    def _values(self) -> Iterator[RenderableType]:
+        if (reading := self._reading) is None:
+            yield Text(self._refusal or "Waiting for the first epoch.", "dim")
+            return
+        stale = self._device.time_s - reading.stop_s > STALE_S
+        table = Table(box=None, pad_edge=False, row_styles=["dim"] if stale else None)
+        for heading in ("epoch s", *_COLUMNS, "M-wave µV"):
+            table.add_column(heading, justify="right", no_wrap=True)
+        for epoch in reading.epochs:
+            table.add_row(*_cells(epoch))
+        yield table
+        if flags := dict.fromkeys(flag for epoch in reading.epochs for flag in epoch.flags):
+            yield Text("Flags: " + ", ".join(flags).replace("_", " "), "dim" if stale else "yellow")
+
+
+def _plan_lines(status: Status) -> Iterator[Text]:
+    if status.count:
+        line = Text(f"Step {status.number} of {status.count}: {printable(status.name)}")
+        following = f"; next: {printable(status.next_name)}" if status.next_name else ""
+        yield line.append(f"  ({clock_text(status.plan_remaining_s)} to go{following})", "dim")
+    left = "" if status.remaining_s is None else f"{clock_text(status.remaining_s)}  "
+    if status.state in ("waiting", "paused"):
+        text = f" {left}{printable(status.text)} Press Enter to go on. "
+        yield Text(text, "bold black on yellow")
+    else:
+        yield Text(left + printable(status.text), "bold")
+
+
+def _bar(share: float, aim: float) -> Text:
+    """The force as a bar, and the aim as a mark on it. Its end lies a tenth beyond MVC."""
+    filled, mark = (round(min(max(each / 1.1, 0), 1) * (BAR_CELLS - 1)) for each in (share, aim))
+    bar = Text("█" * filled, "green" if abs(share - aim) <= ON_TARGET else "blue")
+    bar.append("·" * (BAR_CELLS - filled), "dim")
+    return Text.assemble(bar[:mark], ("|", "bold reverse"), bar[mark + 1 :])
+
+
+def _cells(epoch: Epoch) -> list[str]:
+    values = [(epoch.t_s, ".1f")]
+    values += [(getattr(epoch, name), form) for name, form in _COLUMNS.values()]
+    wave = epoch.m_wave
+    size = wave.peak_to_peak if wave and wave.present else None
+    return ["-" if value is None else f"{value:{form}}" for value, form in [*values, (size, ".0f")]]

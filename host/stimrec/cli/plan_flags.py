@@ -1,0 +1,84 @@
+"""The flags that choose a plan, for the commands that run one."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stimrec.errors import InputError
+
+if TYPE_CHECKING:
+    from stimrec import Board
+    from stimrec.plans import Schedule
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="A whole plan")
+
+
+Plan = Annotated[
+    str | None,
+    _option(
+        "--plan",
+        "NAME_OR_FILE",
+        "A plan file, or one of crosstalk, cycling, electrode-scan, fatigue-1990, intermittent, "
+        "joint-angles and recruitment.",
+    ),
+]
+Resume = Annotated[
+    Path | None, _option("--resume", "LOG", "Go on with the plan that this log did not finish.")
+]
+CeilingMa = Annotated[
+    float | None,
+    _option("--ceiling-ma", "MA", "The most current that this person may get. Overrides the plan."),
+]
+OrderSeed = Annotated[
+    int | None, _option("--order-seed", "N", "Fixes the order of steps that come at random.")
+]
+
+
+class PlanChoice:
+    """What `--plan` or `--resume` names, read before any port is opened.
+
+    `board`, `muscle` and `seed` are what `emu` should be, where the command does not say.
+    """
+
+    def __init__(
+        self, plan: str | None, resume: Path | None, ceiling_ma: float | None, seed: int | None
+    ) -> None:
+        from stimrec.board import builtin_boards
+        from stimrec.emulator.subject.settings import builtin_muscles
+        from stimrec.plans import load_plan
+        from stimrec.plans.progress import read_progress
+
+        self._resume, self._ceiling_ma, self._order_seed = resume, ceiling_ma, seed
+        self._progress = progress = None if resume is None else read_progress(resume)
+        self.plan = load_plan(progress.plan if progress else plan or "")
+        self.board, self.muscle = self.plan.emulator.board, self.plan.emulator.muscle
+        self.seed: int | None = None
+        if progress is None:
+            return
+        if plan is not None and load_plan(plan).source != progress.plan:
+            raise InputError(
+                f"{progress.log} was not recorded with {plan} as it now stands. "
+                "Leave out --plan: the log holds its own."
+            )
+        if seed not in (None, progress.seed):
+            raise InputError("A resumed plan keeps its order. Leave out --order-seed.")
+        if progress.board in builtin_boards():
+            self.board = progress.board
+        if progress.about.get("muscle") in builtin_muscles():
+            self.muscle = progress.about["muscle"]
+        self.seed = progress.about.get("seed")
+
+    def schedule(self, board: "Board", fs_hz: int | None = None) -> "Schedule":
+        from stimrec.plans import resume, schedule
+
+        ceiling_ma = self._ceiling_ma
+        if self._resume is None:
+            seed = self._order_seed
+            return schedule(self.plan, board, ceiling_ma=ceiling_ma, seed=seed, fs_hz=fs_hz)
+        found = resume(self._resume, board, ceiling_ma=ceiling_ma)
+        if fs_hz not in (None, found.fs_hz):
+            raise InputError(f"A resumed plan keeps its {found.fs_hz} Hz. Leave out --sample-hz.")
+        return found

@@ -1,0 +1,98 @@
+"""From a plan's tables to its steps in order: lists, repeats, groups, random order and rests."""
+
+import random
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from stimrec.plans.plan import Node
+from stimrec.plans.steps import PLACES, Item, Rest
+
+T = TypeVar("T")
+
+_WORDS = {
+    "position_mm": "{:g} mm",
+    "angle_deg": "{:g}°",
+    "site": "{}",
+    "rate_hz": "{:g} Hz",
+    "rpm": "{:g} rpm",
+    "effort_pct_mvc": "{:g} % MVC",
+    "level": "{}",
+    "current_ma": "{:g} mA",
+    "current_pct_max": "{:g} % of maximal current",
+    "m_wave_pct_max": "{:g} % of maximal M-wave",
+    "seconds": "{:g} s",
+    "phase_us": "{} µs",
+}
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A step at its place in the order."""
+
+    step: Item
+    name: str
+    where: str
+    implied: bool = False
+    """A rest that comes of another step's `rest_s`."""
+
+
+def expand(nodes: Sequence[Node], seed: int) -> list[Placed]:
+    """Every step in order, each contraction under a name of its own."""
+    rng = random.Random(seed)
+    steps = _join_rests([placed for node in nodes for placed in _expand(node, rng, 0, "")])
+    totals, seen = Counter(placed.name for placed in steps), Counter[str]()
+    for index, placed in enumerate(steps):
+        if totals[placed.name] > 1 and placed.step.kind not in ("rest", "prompt"):
+            seen[placed.name] += 1
+            steps[index] = replace(placed, name=f"{placed.name} #{seen[placed.name]}")
+    return steps
+
+
+def is_random(nodes: Sequence[Node]) -> bool:
+    return any(node.variants[0].order == "random" or is_random(node.children) for node in nodes)
+
+
+def _expand(node: Node, rng: random.Random, rest_s: float, prefix: str) -> Iterator[Placed]:
+    first = node.variants[0]
+    rest_s = rest_s if first.rest_s is None else first.rest_s
+    if node.children:
+        prefix += f"{first.name}: " if first.name else ""
+        for _ in range(first.repeat):
+            for child in _ordered(node.children, first, rng):
+                yield from _expand(child, rng, rest_s, prefix)
+        return
+    for step in _ordered([each for each in node.variants for _ in range(first.repeat)], first, rng):
+        yield Placed(step, prefix + _name(step, node.listed), node.where)
+        if rest_s and (first.rest_s or step.kind not in ("rest", "prompt")):
+            yield Placed(Rest(kind="rest", seconds=rest_s), "rest", node.where, implied=True)
+
+
+def _ordered(items: Sequence[T], table: Item, rng: random.Random) -> Sequence[T]:
+    # Unlike `shuffle`, `random` gives the same order for a seed in every version of Python.
+    return sorted(items, key=lambda _item: rng.random()) if table.order == "random" else items
+
+
+def _join_rests(steps: Sequence[Placed]) -> list[Placed]:
+    """Where an implied rest meets a rest step, the longer stands. None ends the plan."""
+    joined: list[Placed] = []
+    for placed in steps:
+        if joined and joined[-1].implied and isinstance(placed.step, Rest):
+            placed = max(placed, joined.pop(), key=lambda rest: getattr(rest.step, "seconds", 0))
+        joined.append(placed)
+    return joined[:-1] if joined[-1].implied else joined
+
+
+def _name(step: Item, listed: Sequence[str]) -> str:
+    parts = (step.name or step.label).split(", ")
+    placed = [] if step.name else [key for key in PLACES if getattr(step, key, None) is not None]
+    if step.kind not in ("rest", "prompt"):
+        parts += [_words(key, getattr(step, key)) for key in (*listed, *placed) if key != "say"]
+    return ", ".join(dict.fromkeys(parts))
+
+
+def _words(key: str, value: Any) -> str:
+    if key in _WORDS:
+        return _WORDS[key].format(value)
+    return f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}".lower()

@@ -1,0 +1,54 @@
+"""The force at rest, and the most that a maximal effort adds to it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stimrec.analysis.auxiliary import auxiliary_rows
+from stimrec.control.bounds import ControlError
+from stimrec.recording import Floats, Recording
+
+SLICE_S = 0.05
+REST_SLICES, PEAK_SLICES = 5, 10
+"""The rest is the lowest mean over 0.25 s, and the peak the highest over 0.5 s."""
+LEAST_RISE = 0.001
+"""Of the channel's range. Less is no effort, or a sensor that is loose or reversed."""
+
+
+def resting_force(recording: Recording, start_s: float) -> float | None:
+    """From `start_s` to the recording's end. `None` without a force channel or its samples."""
+    means = _means(_force(recording, start_s), recording.fs_hz, REST_SLICES)
+    return float(means.min()) if len(means) else None
+
+
+def peak_force(recording: Recording, start_s: float, resting: float | None) -> float | None:
+    """Above `resting`. `None` without a force channel; `ControlError` if it is no measurement."""
+    if (row := auxiliary_rows(recording).get("force")) is None:
+        return None
+    force = _force(recording, start_s)
+    low, high = recording.channels[row].clip or (-np.inf, np.inf)
+    if resting is None or not len(force) or not np.isfinite(force).all():
+        raise ControlError("Samples were lost during the MVC trial. Check the USB cable.")
+    if force.max() >= high:
+        raise ControlError("The force channel clipped during the MVC trial. Lower its gain.")
+    rise = float(_means(force, recording.fs_hz, PEAK_SLICES).max()) - resting
+    if rise < LEAST_RISE * (high - low):
+        raise ControlError(
+            "The force did not rise in the MVC trial. Check the sensor and its sign."
+        )
+    return rise
+
+
+def _force(recording: Recording, start_s: float) -> Floats:
+    row = auxiliary_rows(recording).get("force")
+    start = round(start_s * recording.fs_hz)
+    return np.empty(0) if row is None else recording.read(start, None, [row])[0]
+
+
+def _means(force: Floats, fs_hz: float, slices: int) -> Floats:
+    """The mean of each window of so many slices that has no gap."""
+    size = round(SLICE_S * fs_hz)
+    sliced = force[: len(force) // size * size].reshape(-1, size).mean(axis=1)
+    if len(sliced) < slices:
+        return np.empty(0)
+    means = sliding_window_view(sliced, slices).mean(axis=1)
+    return means[np.isfinite(means)]

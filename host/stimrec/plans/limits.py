@@ -1,0 +1,98 @@
+"""The most that each step can deliver, and its check against a board and the ceiling."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from stimrec.board import Board
+from stimrec.control.bounds import MIN_PERIOD_SAMPLES, single_pulse
+from stimrec.control.search import most_pulses
+from stimrec.errors import InputError
+from stimrec.plans.steps import Pulses, Repetitive, Search, Steady, Stimulation, Sweep
+from stimrec.train import Train
+
+_FINEST_MA = 0.1
+
+
+class FieldError(InputError):
+    """Says `field: must be ...`. Whoever catches it adds the step."""
+
+
+def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | None) -> Train:
+    """A step's pulses at their highest current, which is the ceiling unless the plan fixes it.
+
+    Single pulses that lie over 1 s apart are given as 1 Hz. Raises `FieldError`.
+    """
+    field, current_ma = _highest(step, ceiling_ma)
+    if isinstance(step, Repetitive):
+        _check_timing(step, board, fs_hz)
+        whole = one = step.train(current_ma)
+    else:
+        assert isinstance(step, Search | Sweep | Pulses)
+        one = single_pulse(current_ma, step.interval_s, **step.shape)
+        whole = replace(one, pulses=_count(step, current_ma))
+
+    def refusal(current_ma: float) -> str:
+        try:
+            replace(one, current_ma=current_ma).check(board, fs_hz)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    if reason := refusal(0):
+        raise FieldError(reason)
+    if reason := refusal(current_ma):
+        most_ma = _largest(lambda trial_ma: not refusal(trial_ma), current_ma)
+        raise FieldError(
+            f"{field}: must be from 0 to {most_ma:g} mA for these pulses (got {current_ma:g}). "
+            + reason
+        )
+    if ceiling_ma is not None and current_ma > ceiling_ma:
+        raise FieldError(
+            f"{field}: must be from 0 to {ceiling_ma:g} mA, the ceiling (got {current_ma:g})"
+        )
+    return whole
+
+
+def _highest(step: Stimulation, ceiling_ma: float | None) -> tuple[str, float]:
+    if isinstance(step, Search) or step.relative:
+        if ceiling_ma is None:
+            raise FieldError(
+                "ceiling_ma: is missing; give the most current that this person may get, "
+                "from 0.1 to 100 mA, at the top of the plan or as --ceiling-ma"
+            )
+        return "ceiling_ma", ceiling_ma
+    fields = ("from_ma", "to_ma") if isinstance(step, Sweep) else ("current_ma",)
+    return max(((field, getattr(step, field)) for field in fields), key=lambda pair: pair[1])
+
+
+def _count(step: Search | Sweep | Pulses, ceiling_ma: float) -> int:
+    if not isinstance(step, Search):
+        return step.pulses * (step.points if isinstance(step, Sweep) else 1)
+    if step.step_ma > ceiling_ma:
+        raise FieldError(
+            f"step_ma: must be from 0.05 to {ceiling_ma:g} mA, the ceiling (got {step.step_ma:g})"
+        )
+    return most_pulses(ceiling_ma, step.step_ma)
+
+
+def _check_timing(step: Repetitive, board: Board, fs_hz: int) -> None:
+    most_hz, why = board.limits.max_pulse_rate_hz, f"on {board.name}"
+    if (step.hold_m_wave or step.stops_on_fatigue) and fs_hz / MIN_PERIOD_SAMPLES < most_hz:
+        most_hz, why = fs_hz / MIN_PERIOD_SAMPLES, f"in a closed loop sampled at {fs_hz} Hz"
+    if step.rate_hz > most_hz:
+        raise FieldError(f"rate_hz: must be from 1 to {most_hz:g} Hz {why} (got {step.rate_hz:g})")
+    most_s, seconds = board.limits.max_train_s, step.train(0).dose.seconds
+    if seconds > most_s:
+        field = "seconds" if isinstance(step, Steady) else "bursts"
+        raise FieldError(
+            f"{field}: a train must last from 0.01 to {most_s} s on {board.name} (got {seconds:g})"
+        )
+
+
+def _largest(passes: Callable[[float], bool], failing_ma: float) -> float:
+    """The highest current that passes. Every limit rises with the current."""
+    low, high = 0, round(failing_ma / _FINEST_MA) + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if passes(middle * _FINEST_MA) else (low, middle)
+    return round(low * _FINEST_MA, 1)

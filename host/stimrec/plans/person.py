@@ -1,0 +1,99 @@
+"""Who carries out a plan's instructions: a person who reads them, or the emulated subject."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stimrec.device import Device
+from stimrec.emulator import Emulator
+from stimrec.emulator.subject import Subject
+from stimrec.emulator.subject.bench import SEPTUM_MM
+from stimrec.errors import InputError
+from stimrec.plans.scheduling import Entry
+
+
+class Person:
+    """A real person acts on what the screen says, so nothing is to be done here."""
+
+    def check(self, entries: Sequence[Entry]) -> None:
+        """Raise `InputError` for what cannot be done."""
+
+    def move(self, changes: Mapping[str, Any]) -> None:
+        """Put array and joint where they are wanted."""
+
+    def exert(self, pct_mvc: float) -> None:
+        """Hold this effort."""
+
+    def pedal(self, rpm: float) -> None:
+        """Pedal until the next effort."""
+
+    def recover(self, seconds: float) -> None:
+        """Have a rest that takes no time."""
+
+
+class EmulatedPerson(Person):
+    def __init__(self, emulator: Emulator, subject: Subject) -> None:
+        self._lock = emulator.lock
+        self._subject = subject
+
+    def check(self, entries: Sequence[Entry]) -> None:
+        muscle = self._subject.muscle
+        low, high = muscle.joint.min_deg, muscle.joint.max_deg
+        for entry in entries:
+            if not low <= (angle_deg := entry.place.get("angle_deg", low)) <= high:
+                raise InputError(
+                    f"Step {entry.number} ({entry.name}): angle_deg: must be from {low:g} to "
+                    f"{high:g} for the emulated {muscle.name} (got {angle_deg:g}). "
+                    "Choose another --muscle."
+                )
+
+    def move(self, changes: Mapping[str, Any]) -> None:
+        subject, arrays = self._subject, self._subject.board.arrays
+        with self._lock:
+            if "position_mm" in changes:
+                subject.place_array(changes["position_mm"])
+            if "angle_deg" in changes:
+                subject.set_angle(changes["angle_deg"])
+            if "site" in changes:
+                beside = changes["site"] == "neighbour"
+                across_mm = subject.muscle.fibres.width_mm + SEPTUM_MM if beside else 0
+                subject.place_array(across_mm=across_mm, array=arrays[-1].name if arrays else None)
+
+    def exert(self, pct_mvc: float) -> None:
+        with self._lock:
+            self._subject.set_effort(pct_mvc / 100)
+
+    def pedal(self, rpm: float) -> None:
+        with self._lock:
+            self._subject.cycle(rpm)
+
+    def recover(self, seconds: float) -> None:
+        with self._lock:
+            self._subject.rest(seconds)
+
+
+def person_at(device: Device) -> Person:
+    emulator = device.emulator
+    if emulator and isinstance(emulator.source, Subject):
+        return EmulatedPerson(emulator, emulator.source)
+    return Person()
+
+
+def moves(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
+    """What must change. An array lies on the stimulated muscle until a plan says otherwise."""
+    before = {"site": "muscle", **before}
+    return {key: value for key, value in after.items() if before.get(key) != value}
+
+
+def instruction(changes: Mapping[str, Any], arrays: Sequence[str]) -> str:
+    """What the operator is asked to do for these changes."""
+    first, last = (f"array {arrays[i]}" if len(arrays) > 1 else "the array" for i in (0, -1))
+    sentences = []
+    if "site" in changes:
+        muscle = "neighbouring" if changes["site"] == "neighbour" else "stimulated"
+        sentences.append(f"Move {last} onto the {muscle} muscle.")
+    if (mm := changes.get("position_mm")) is not None:
+        place = f"{abs(mm):g} mm {'distal' if mm > 0 else 'proximal'} of" if mm else "on"
+        sentences.append(f"Put the centre of {first} {place} the motor point.")
+    if "angle_deg" in changes:
+        sentences.append(f"Set the joint to {changes['angle_deg']:g}°.")
+    return " ".join(sentences)
