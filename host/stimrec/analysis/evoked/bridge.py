@@ -36,13 +36,14 @@ def _weights(missing: int, side: int, pulse: int, fs_hz: float) -> Floats:
     known = (np.r_[-side:0, missing : missing + side] - pulse) * 1000 / fs_hz
     wanted = (np.arange(missing) - pulse) * 1000 / fs_hz
     noise = _NOISE_SHARE_PER_KHZ * fs_hz / 1000 * np.eye(len(known))
-    system = np.pad(_covariance(known, known) + noise, (0, 1), constant_values=1)
+    system = np.pad(wave_covariance(known, known) + noise, (0, 1), constant_values=1)
     system[-1, -1] = 0
-    sides = np.vstack([_covariance(known, wanted), np.ones(missing)])
+    sides = np.vstack([wave_covariance(known, wanted), np.ones(missing)])
     return np.linalg.solve(system, sides)[:-1]
 
 
-def _covariance(first_ms: Floats, second_ms: Floats) -> Floats:
+def wave_covariance(first_ms: Floats, second_ms: Floats) -> Floats:
+    """What is expected of a train's signal, between these times since a pulse."""
     apart_ms = np.abs(first_ms[:, None] - second_ms)
     first, second = (
         np.sin(np.interp(t, _GROWTH_MS, (0, np.pi / 2))) ** 2 for t in (first_ms, second_ms)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from stimrec.analysis.evoked.trains import LONGEST_RESPONSE_S
 from stimrec.analysis.setup import Setup
 from stimrec.analysis.spans import true_spans
 from stimrec.recording import Floats, Recording
@@ -19,12 +20,16 @@ _SHADOW_S = 0.045  # A much blunter event this soon after a spike is its M-wave.
 _SHADOW_RATIO = 3.0
 _RISE_S = 0.00025  # An artifact makes most of its swing in this time, or in one sample.
 _ABRUPT = 0.45
-_FEWEST_IN_TRAIN = 6  # No motor unit keeps its interval to a sample for so long.
+_JITTER_S = 0.0001
+_FEWEST_IN_TRAIN = 7  # No motor unit keeps its interval to a sample for so long.
 _SLOWEST_S = 10.1
 _DOMINANT = 3.0  # A spike's height over the RMS of the signal between spikes.
 _MAINS_RATES_HZ = (50, 60, 100, 120)
 _LEAD_S = 0.003  # A pulse that is placed by its M-wave goes this far ahead of it.
-_ALIKE = 0.8
+_ALIKE = 0.7  # The correlation of one period with the next.
+_SILENCE = 0.02  # The power between M-waves, as a share of that at their peak.
+_ONE_TONE = 0.7  # With more of its power in one harmonic, a signal is hum.
+_MOST_PROBES = 60  # Seconds of the span that are searched for such a train.
 
 
 def chunks(
@@ -54,21 +59,17 @@ def find_artifacts(
     fs_hz = setup.fs_hz
     margin = round(_SHADOW_S * fs_hz) + 8
     rows = sorted({setup.rows[i] for i in (0, len(setup.rows) // 2, -1)})
-    found = [
-        _spikes(block, margin, fs_hz) + [[first], [0]]
-        for first, block in chunks(recording, rows, span, margin)
-    ]
-    at, sharpness = np.concatenate([np.empty((2, 0)), *found], axis=1)
-    kept = [
-        train
-        for train in _steady_trains(at, fs_hz)
-        if not _is_interference(recording, setup, rows, train)
-    ]
+    found = [np.empty((2, 0))]
+    for first, block in chunks(recording, rows, span, margin):
+        found.append(_spikes(block, margin, fs_hz) + np.array([[first], [0]]))
+    at, sharpness = np.concatenate(found, axis=1)
+    trains = _steady_trains(at, fs_hz)
+    kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
     if not steady_only:
-        in_train = np.zeros(len(at), dtype=bool)
-        for train in _steady_trains(at, fs_hz):
-            in_train |= (at >= train[0]) & (at <= train[-1])
-        kept.append(at[~in_train & (sharpness > max(_VERY_SHARP, 0.05 * sharpness.max(initial=0)))])
+        alone = sharpness > max(_VERY_SHARP, 0.05 * sharpness.max(initial=0))
+        for train in trains:
+            alone &= (at < train[0]) | (at > train[-1] + margin)
+        kept.append(at[alone])
     return np.unique(np.concatenate([np.empty(0), *kept])) / fs_hz
 
 
@@ -96,23 +97,26 @@ def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
 
 
 def _steady_trains(at: Floats, fs_hz: float) -> list[Floats]:
-    """The runs of events at one interval, with strays removed and single omissions filled in."""
-    trains, gaps = [], np.diff(at)
-    tolerance = 2 + 0.0002 * fs_hz
-    steady = (np.abs(np.diff(gaps)) <= tolerance) & (gaps[1:] < _SLOWEST_S * fs_hz)
-    done = -np.inf
-    for first, last in true_spans(steady):
-        seed = at[first : last + 2]
-        seed = seed[seed > done]
-        if len(seed) < _FEWEST_IN_TRAIN or np.ptp(np.diff(seed)) > 1.5 * tolerance:
-            continue
-        interval = (seed[-1] - seed[0]) / (len(seed) - 1)
-        earlier = _follow(at[at > done], seed[0], -interval, tolerance)
-        trains.append(
-            np.array([*earlier[::-1], *seed, *_follow(at, seed[-1], interval, tolerance)])
-        )
-        done = trains[-1][-1]
-    return trains
+    """The runs of events on one even grid, with strays removed and omissions filled in."""
+    if len(at) < _FEWEST_IN_TRAIN:
+        return []
+    tolerance = 1 + _JITTER_S * fs_hz
+    seeds = sliding_window_view(at, _FEWEST_IN_TRAIN)
+    gaps, spans = np.diff(seeds), seeds - seeds[:, :1]
+    beats = np.round(gaps / gaps.min(axis=1, keepdims=True))
+    counts = np.pad(beats.cumsum(axis=1), ((0, 0), (1, 0)))
+    intervals = spans[:, -1] / counts[:, -1]
+    even = np.ptp(spans - counts * intervals[:, None], axis=1) <= 1.5 * tolerance
+    even &= (counts[:, -1] < 1.5 * _FEWEST_IN_TRAIN) & (intervals < _SLOWEST_S * fs_hz)
+    trains, done = [], -np.inf
+    for start, interval in zip(seeds[even, 0], intervals[even], strict=True):
+        if start > done:
+            earlier = _follow(at[at > done], start, -interval, 2 * tolerance)
+            trains.append(
+                np.array([*earlier[::-1], start, *_follow(at, start, interval, 2 * tolerance)])
+            )
+            done = trains[-1][-1]
+    return [train for train in trains if len(train) >= _FEWEST_IN_TRAIN]
 
 
 def _follow(at: Floats, start: float, interval: float, tolerance: float) -> list[float]:
@@ -164,41 +168,53 @@ def _is_interference(
 
 def find_waves(recording: Recording, setup: Setup, span: tuple[int, int]) -> Floats:
     """Times just ahead of M-waves that repeat like a clock, in signals without any artifact."""
-    fs_hz, rows = setup.fs_hz, setup.rows
-    margin = round(0.1 * fs_hz)
-    template, found = None, []
+    fs_hz, rows, second = setup.fs_hz, setup.rows, round(setup.fs_hz)
+    probes = min(2 * (span[1] - span[0]) // second - 1, _MOST_PROBES)
+    starts = np.linspace(span[0], span[1] - second, max(probes, 0)).astype(int)
+    templates = (
+        _template(_levelled(setup.read(recording, s, s + second), setup), fs_hz) for s in starts
+    )
+    template = next((one for one in templates if one is not None), None)
+    if template is None:
+        return np.empty(0)
+    margin, found = template.shape[1], [np.empty(0)]
     for first, block in chunks(recording, rows, span, margin):
-        single = np.nan_to_num(setup.single(block - np.nanmedian(block, axis=1, keepdims=True)))
-        template = template if template is not None else _template(single, fs_hz)
-        if template is not None:
-            at = _matches(single, template)
-            found.append(first + at[(at >= margin) & (at < block.shape[1] - margin)])
-    trains = _steady_trains(np.concatenate([np.empty(0), *found]), fs_hz)
-    rows = rows[:: max(len(rows) // 2, 1)]
+        at = _matches(_levelled(block, setup), template)
+        found.append(first + at[(at >= margin) & (at < block.shape[1] - margin)])
+    trains = _steady_trains(np.concatenate(found), fs_hz)
     kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
     return np.concatenate([np.empty(0), *kept]) / fs_hz
 
 
-def _template(single: Floats, fs_hz: float) -> Floats | None:
-    """One period of a steady train, from just ahead of a wave, or `None` if nothing repeats."""
-    power = uniform_filter1d(np.sum(single**2, axis=0), round(0.002 * fs_hz) | 1)
-    second, longest = round(fs_hz), round(0.1 * fs_hz)
-    centre = int(uniform_filter1d(power, second, mode="constant").argmax())
-    start = max(centre - second // 2, 0)
-    piece = single[:, start : start + second]
-    lags = np.asarray(fft.irfft(np.sum(np.abs(fft.rfft(piece, 2 * second)) ** 2, axis=0)))[
-        : longest + 2
-    ]
-    shortest = round(_APART_S * fs_hz)
-    alike = true_spans(lags[shortest:] > max(_ALIKE * lags[shortest:].max(), 0.5 * lags[0]))
-    if not alike or piece.shape[1] < 4 * longest:
+def _levelled(block: Floats, setup: Setup) -> Floats:
+    """Single differentials about zero, with zeros in their gaps."""
+    single = setup.single(np.where(np.isfinite(block), block, np.nan))
+    known = np.maximum(np.isfinite(single).sum(axis=1, keepdims=True), 1)
+    return np.nan_to_num(single - np.nansum(single, axis=1, keepdims=True) / known)
+
+
+def _template(piece: Floats, fs_hz: float) -> Floats | None:
+    """One period of a steady train, from just ahead of a wave, or `None` if this is no train.
+
+    Mains and test tones repeat too, but leave no silence between their waves.
+    """
+    shortest, longest = round(_APART_S * fs_hz), round(LONGEST_RESPONSE_S * fs_hz) + 2
+    middle = piece[len(piece) // 2]
+    lags = np.asarray(fft.irfft(np.abs(fft.rfft(middle, 2 * len(middle))) ** 2))[:longest]
+    alike = true_spans(lags[shortest:] > _ALIKE * lags[0])
+    if not alike or shortest < 2:
         return None
     period = shortest + alike[0][0] + int(lags[shortest:][slice(*alike[0])].argmax())
-    peak = start + 2 * longest + int(power[start + 2 * longest :][:period].argmax())
+    power = uniform_filter1d(np.sum(piece**2, axis=0), max(period // 10, 3) | 1)
+    peak = 3 * longest + int(power[3 * longest :][:period].argmax())
     before = power[peak - period + 1 : peak + 1]
-    quiet: NDArray[np.intp] = np.flatnonzero(before <= before.min() + 0.002 * before[-1])
+    if before.min() > _SILENCE * before[-1]:
+        return None
+    quiet = np.flatnonzero(before <= before.min() + 0.002 * before[-1])
     onset = peak - period + 1 + quiet[-1] - round(_LEAD_S * fs_hz)
-    return single[:, onset : onset + period]
+    template = piece[:, onset : onset + period]
+    lines = np.abs(fft.rfft(template - template.mean(axis=1, keepdims=True))) ** 2
+    return template if lines.sum(axis=0).max() < _ONE_TONE * lines.sum() else None
 
 
 def _matches(single: Floats, template: Floats) -> Floats:

@@ -6,7 +6,8 @@ from stimrec.recording import Floats
 
 _LOCKED = 0.5  # The share of the hum that averaging leaves, above which it follows the pulses.
 _SIGNIFICANT = 0.1  # The share of the responses' scatter that the hum must explain.
-_CLEAN = 0.25  # What a quiet cycle may hold besides the hum, as a share of it.
+_CLEAN = 0.15  # What a quiet cycle may hold besides the hum, as a share of it.
+_SMALL = 0.5  # Of the whole response's RMS.
 
 
 def fit_hum(sweeps: Floats, starts_s: Floats, fs_hz: float, mains_hz: float) -> Floats | None:
@@ -51,4 +52,7 @@ def _from_quiet(wave: Floats, basis: Floats, cycle: int) -> Floats:
     amounts = np.linalg.solve(design @ design.T, design @ wave[:, -quiet:].T).T
     left = np.std(wave[:, -quiet:] - amounts @ design, axis=1)
     hum = np.std(amounts[:, :2] @ design[:2], axis=1)
-    return amounts[:, :2] * (left < _CLEAN * hum)[:, None]
+    # One cycle of a sine can be an M-wave, though not a small one, nor on most channels at once.
+    small = hum < _SMALL * wave.std(axis=1)
+    clean = (left < _CLEAN * hum) & (small | (quiet >= 1.5 * cycle))
+    return amounts[:, :2] * (clean & (2 * clean.sum() > np.count_nonzero(hum)))[:, None]

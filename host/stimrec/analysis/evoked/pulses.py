@@ -18,7 +18,6 @@ _SPAN_WORDS = re.compile(r"(?<![a-z])(on|off|start|stop|end|begin)(?![a-z])", re
 _DEAD_TIME_S = 0.004  # The phases of one pulse are closer than this, and two pulses are not.
 _TRIGGER_NOISES = 20  # A trigger's height over the median step between its samples.
 _FEWEST_MARKS = 3  # Fewer, unasked for, more likely mark a trial than its stimuli.
-_SURE_MARKS_HZ = 5.0  # Marks this frequent can only be stimuli.
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def _candidates(
     yield "artifacts", find_artifacts(recording, setup, span, steady_only=not asked)
     if asked:
         yield "annotations", marked_s
-        yield "waves", find_waves(recording, setup, span)
+    yield "waves", find_waves(recording, setup, span)
 
 
 def _named(recording: Recording, trigger: str, span: tuple[int, int]) -> tuple[str, Floats]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from stimrec.analysis.evoked.artifact import fit_tails
 from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.hum import fit_hum
 from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps
+from stimrec.analysis.evoked.tail import fit_tails
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
@@ -83,8 +83,7 @@ def _clean(sweeps: Sweeps, pulse: int, setup: Setup) -> Floats:
     each, hole, fs_hz = sweeps.samples.copy(), sweeps.hole, setup.fs_hz
     after = each[..., hole.stop :]
     if hole.stop > hole.start:
-        before = each[..., hole.start - 1].mean(axis=1)
-        tails = fit_tails(after, before, fs_hz, blanked=sweeps.pulses[0].blanked_s is not None)
+        tails = fit_tails(each, hole, pulse, fs_hz, blanked=sweeps.pulses[0].blanked_s is not None)
         if tails is not None:
             after -= tails
     for mains_hz in _MAINS_HZ[setup.options.mains_hz]:

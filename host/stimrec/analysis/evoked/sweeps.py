@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stimrec.analysis.evoked.artifact import find_spike
+from stimrec.analysis.evoked.spike import find_spike
 from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between, mean_interval_s
 from stimrec.analysis.measure import FAULT_FLAGS
 from stimrec.analysis.quality import screen
