@@ -53,7 +53,7 @@ class Subject:
     # The emulated board's side: see `Source`.
 
     @property
-    def about(self) -> dict[str, Any]:
+    def header(self) -> dict[str, Any]:
         """What a session log says of its source. It holds nothing of the truth."""
         return {"muscle": self.muscle.name, "seed": self.seed}
 
