@@ -22,8 +22,8 @@ from stimrec.emulator.subject.task import Cycling
 from stimrec.emulator.subject.truth import Volley
 from stimrec.recording import Floats
 
-SEPTUM_MM = 5.0
-"""The gap between the muscle and its neighbour."""
+SEPTUM_MM = 15.0
+"""The gap between the muscle and its neighbour. It stands for fascia and anisotropy too."""
 PULSE_SHAPES_KEPT = 16
 
 

@@ -11,9 +11,10 @@ from stimrec.emulator.subject.settings import Muscle
 from stimrec.errors import InputError
 from stimrec.recording import Floats
 
-ZONE_CLEARANCE_MM = 11.0
-"""By default the first electrode lies this far distal of the zone, or as far as there is room."""
+CLEARANCE_PER_DEPTH = 1.4
 MIN_CLEARANCE_MM = 5.0
+"""The deeper the fibres, the further their zone is felt. So by default the first electrode lies
+this many times their cover distal of the zone, or as far as there is room."""
 ARRAY_PITCH_MM = 10.0
 """From one array to the next, across the muscle."""
 LONE_PAIR = Array(name="pair", electrodes=2, ied_mm=10)
@@ -114,12 +115,13 @@ def default_layout(board: Board, muscle: Muscle) -> Layout:
         if row not in taken:
             wired.append((LONE_PAIR.model_copy(update={"name": channel.name}), (row,)))
     zone_mm = max(muscle.fibres.zones_mm)
+    clearance_mm = round(CLEARANCE_PER_DEPTH * muscle.fibres.cover_mm)
     pitch_mm = min(ARRAY_PITCH_MM, muscle.fibres.width_mm / max(len(wired), 1))
     arrays = []
     for index, (array, rows) in enumerate(wired):
         length_mm = array.ied_mm * (array.electrodes - 1)
         room_mm = (muscle.fibres.distal_mm - zone_mm - length_mm) / 2
-        first_mm = zone_mm + min(max(room_mm, MIN_CLEARANCE_MM), ZONE_CLEARANCE_MM)
+        first_mm = zone_mm + max(min(room_mm, clearance_mm), MIN_CLEARANCE_MM)
         across_mm = pitch_mm * (index - (len(wired) - 1) / 2)
         arrays.append(Placed(array, rows, first_mm + length_mm / 2, across_mm))
     return Layout(tuple(arrays))

@@ -32,11 +32,11 @@ class Fibres(Strict):
     """The depth of the shallowest fibres. It stands for skin, fat and the muscle's anisotropy."""
     thickness_mm: float = Field(default=20, ge=0, le=60)
     width_mm: float = Field(default=30, ge=0, le=100)
-    territory_mm: float = Field(default=4, ge=0, le=15)
+    territory_mm: float = Field(default=8, ge=0, le=15)
     """How far a fibre may lie from its unit's centre, in depth and across."""
     tilt_deg: float = Field(default=3, ge=0, le=20)
     """How far a unit may run askew of the array."""
-    waviness_mm: float = Field(default=0.5, ge=0, le=3)
+    waviness_mm: float = Field(default=0.8, ge=0, le=3)
     """How far a unit weaves in depth along its course, which changes its potential's shape."""
     depolarised_mm: float = Field(default=23, ge=15, le=50)
 
@@ -58,7 +58,7 @@ class Units(Strict):
     """The motor units, in their order of voluntary recruitment."""
 
     count: int = Field(default=100, ge=1, le=400)
-    size_ratio: float = Field(default=20, ge=1, le=200)
+    size_ratio: float = Field(default=10, ge=1, le=200)
     """Fibres of the last unit over those of the first."""
     cv_m_s: float = Field(default=4.5, ge=2, le=7)
     cv_sd_m_s: float = Field(default=0.25, ge=0, le=1)
