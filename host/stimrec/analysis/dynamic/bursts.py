@@ -19,6 +19,7 @@ _CONTRAST = 12.0  # With less power than this over the quietest part, a span is 
 _PAUSE_S = 0.08  # A shorter silence lies between two discharges of one burst.
 _SHORTEST_S = 0.06
 _PAUSE_SHARE, _SHORTEST_SHARE = 0.08, 0.2  # The same two, as shares of the usual burst's length.
+_SPREAD_S, _TRIM_S = 0.012, 0.001  # The filters' reach; and what they add for each e-fold of power.
 _SURE = 1.5  # No single moment counts for more than this, in log(power), when an edge is placed.
 
 
@@ -45,7 +46,7 @@ def find_bursts(recording: Recording, setup: Setup, start_s: float, stop_s: floa
         return []
     bodies = _bodies(level > max(_ACTIVE * rest, _ACTIVE_SHARE * strong), level, rate_hz)
     edge = max(_EDGE * rest, _EDGE_SHARE * strong)
-    spans = _place_edges(bodies, power, edge, width)
+    spans = _place_edges(bodies, power, edge, rate_hz)
     origin_s = start / setup.fs_hz
     return [
         Burst(origin_s + first / rate_hz, origin_s + last / rate_hz, _is_whole(known, first, last))
@@ -103,19 +104,22 @@ def _joined(spans: list[tuple[int, int]], pause: float) -> list[tuple[int, int]]
 
 
 def _place_edges(
-    bodies: list[tuple[int, int]], power: Likeness, edge: float, inside: int
+    bodies: list[tuple[int, int]], power: Likeness, edge: float, rate_hz: float
 ) -> list[tuple[int, int]]:
     """Each edge goes where the evidence for activity, summed outwards from the body, peaks."""
 
     def reach(outwards: Likeness) -> int:
         evidence = np.clip(np.log(outwards / edge + 1e-9), -_SURE, _SURE)
-        return int(np.cumsum(evidence).argmax()) + 1
+        end = int(np.cumsum(evidence).argmax()) + 1
+        # The filters spread an edge outwards, and the further the more abrupt it is.
+        jump = outwards[max(end - round(_SPREAD_S * rate_hz), 0) : end].mean() / edge
+        return max(end - round(_TRIM_S * rate_hz * np.log(max(jump, 1))), 1)
 
     spans = []
     for number, (first, last) in enumerate(bodies):
         earliest = (bodies[number - 1][1] + first) // 2 + 1 if number else 0
         latest = (last + bodies[number + 1][0]) // 2 if number + 1 < len(bodies) else len(power)
-        step = min(inside, (last - first) // 3)
+        step = min(round(_SMOOTHING_S * rate_hz), (last - first) // 3)
         first, last = first + step, last - step
         spans.append((first - reach(power[earliest:first][::-1]), last + reach(power[last:latest])))
     return spans

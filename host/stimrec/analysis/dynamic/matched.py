@@ -39,17 +39,18 @@ def likeness(recording: Recording, setup: Setup, start: int, stop: int) -> tuple
     if not pieces:
         return np.empty(0, np.float32), rate_hz
     searched = {pieces[round(i)] for i in np.linspace(0, len(pieces) - 1, _REST_PIECES)}
-    powers = {piece: _powers(recording, setup, *piece, factor) for piece in sorted(searched)}
+    powers = {piece: _powers(recording, setup, piece, factor) for piece in sorted(searched)}
     noise = _noise(np.concatenate(list(powers.values()), axis=-1), rate_hz)
     joined = []
     for piece in pieces:
-        power = powers.pop(piece) if piece in powers else _powers(recording, setup, *piece, factor)
+        power = powers.pop(piece) if piece in powers else _powers(recording, setup, piece, factor)
         joined.append(_median((power / noise).max(axis=0)))
     return np.concatenate(joined), rate_hz
 
 
-def _powers(recording: Recording, setup: Setup, start: int, stop: int, factor: int) -> Likeness:
+def _powers(recording: Recording, setup: Setup, piece: tuple[int, int], factor: int) -> Likeness:
     """(filters, channels, samples): the squared outputs of the bank."""
+    start, stop = piece
     bank = _bank(setup.fs_hz / factor)
     margin, count = len(bank[-1]) // 2, (stop - start) // factor
     first, last = start - margin * factor, start + (count + margin) * factor

@@ -12,6 +12,7 @@ from stimrec.analysis.evoked.results import (
     RecruitmentPoint,
 )
 from stimrec.analysis.evoked.trains import find_trains
+from stimrec.analysis.evoked.wording import methods
 
 __all__ = [
     "MARGIN_S",
@@ -27,5 +28,6 @@ __all__ = [
     "find_pulses",
     "find_trains",
     "measure_m_wave",
+    "methods",
     "rms_ratio",
 ]

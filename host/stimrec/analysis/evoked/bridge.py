@@ -39,7 +39,7 @@ def _weights(missing: int, side: int, pulse: int, fs_hz: float) -> Floats:
     system = np.pad(wave_covariance(known, known) + noise, (0, 1), constant_values=1)
     system[-1, -1] = 0
     sides = np.vstack([wave_covariance(known, wanted), np.ones(missing)])
-    return np.linalg.solve(system, sides)[:-1]
+    return np.asarray(np.linalg.solve(system, sides)[:-1], np.float64)
 
 
 def wave_covariance(first_ms: Floats, second_ms: Floats) -> Floats:

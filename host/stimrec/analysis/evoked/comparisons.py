@@ -9,7 +9,7 @@ from stimrec.analysis.evoked.results import Crosstalk
 from stimrec.analysis.results import Contraction
 from stimrec.errors import InputError
 
-_OWN_ACTIVITY = 0.5  # Above active fibres DD is about as large as SD; crosstalk's is far smaller.
+_OWN_ACTIVITY_PCT = 30.0  # The largest crosstalk that the paper reports is 18 %.
 
 
 def crosstalk_index(stimulated: Contraction, other: Contraction) -> Crosstalk:
@@ -24,15 +24,16 @@ def crosstalk_index(stimulated: Contraction, other: Contraction) -> Crosstalk:
         for source, heard in zip(stimulated.epochs, other.epochs, strict=False)
         if source.m_wave and heard.m_wave and source.m_wave.present and heard.m_wave.present
     ]
+    name = other.array or other.name
     if not pairs:
-        return Crosstalk(name=other.array, flags=("no_m_wave",))
-    dd_to_sd = _dd_to_sd(other)
+        return Crosstalk(name=name, flags=("no_m_wave",))
+    index_pct = _median_pct([(a.peak_to_peak, b.peak_to_peak) for a, b in pairs])
     return Crosstalk(
-        name=other.array,
-        index_pct=_median_pct([(a.peak_to_peak, b.peak_to_peak) for a, b in pairs]),
+        name=name,
+        index_pct=index_pct,
         area_index_pct=_median_pct([(a.area, b.area) for a, b in pairs]),
-        dd_to_sd=dd_to_sd,
-        flags=("not_only_crosstalk",) if dd_to_sd and dd_to_sd > _OWN_ACTIVITY else (),
+        dd_to_sd=_dd_to_sd(other),
+        flags=("not_only_crosstalk",) if index_pct and index_pct > _OWN_ACTIVITY_PCT else (),
     )
 
 
@@ -67,8 +68,30 @@ def _compared(one: Contraction, others: Sequence[Contraction]) -> Contraction:
         one = replace(one, rms_ratio=rms_ratio(one, max(efforts, key=_largest_rms)))
     beside = [c for c in others if c.mode == "evoked" and c.start_s == one.start_s]
     if beside and _size(one) > max(map(_size, beside)):
-        one = replace(one, crosstalk=tuple(crosstalk_index(one, other) for other in beside))
-    return one
+        return replace(one, crosstalk=tuple(crosstalk_index(one, other) for other in beside))
+    moved = [] if beside else [c for c in others if _source_of(c, [one, *others]) is one]
+    return replace(one, crosstalk=tuple(crosstalk_index(one, other) for other in moved))
+
+
+def _source_of(moved: Contraction, contractions: Sequence[Contraction]) -> Contraction | None:
+    """For a train recorded over a neighbouring muscle, the last equal one over the stimulated."""
+    if moved.settings.get("site") != "neighbour" or not _is_whole_train(moved):
+        return None
+    earlier = [
+        one
+        for one in contractions
+        if _is_whole_train(one)
+        and one.settings.get("site") != "neighbour"
+        and one.start_s < moved.start_s
+        and all(
+            one.settings.get(key) == moved.settings.get(key) for key in ("rate_hz", "current_ma")
+        )
+    ]
+    return max(earlier, key=lambda one: one.start_s, default=None)
+
+
+def _is_whole_train(contraction: Contraction) -> bool:
+    return contraction.mode == "evoked" and not contraction.settings.get("interrupted")
 
 
 def _check(evoked: Contraction, other: Contraction, mode: str) -> None:

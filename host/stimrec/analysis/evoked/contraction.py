@@ -1,5 +1,6 @@
 """A stimulated contraction: a train, the on-periods of a duty cycle, or a series of pulses."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,15 +8,27 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec.analysis.evoked.epoch import Evoked, measure_epoch
+from stimrec.analysis.evoked.hum import MAINS_HZ, locked_hum
 from stimrec.analysis.evoked.pulses import FoundPulse
 from stimrec.analysis.evoked.recruitment import intensities, recruitment_curve
-from stimrec.analysis.evoked.trains import between, end_of, epoch_spans, settings_of, split_runs
+from stimrec.analysis.evoked.sweeps import LEAD_S
+from stimrec.analysis.evoked.trains import (
+    EDGE_S,
+    LONGEST_RESPONSE_S,
+    between,
+    end_of,
+    epoch_spans,
+    settings_of,
+    split_runs,
+)
 from stimrec.analysis.measure import MAX_SHAPES, shapes_of
 from stimrec.analysis.results import Contraction, Epoch, Shapes
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Pulse, Recording, Step
 
 _STEADY_SHARE = 0.5  # With more of its pulses at one current, a train is steady but for its ramps.
+_REST_S = 0.2  # Whole cycles of either mains frequency.
+_HUM_SHARE = 0.025  # Of the M-waves' RMS. So much moves CV and MDF by about 1 %.
 
 
 def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contraction:
@@ -26,45 +39,81 @@ def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contractio
             mode="evoked", start_s=step.start_s, stop_s=step.stop_s, flags=("no_pulses",)
         )
     runs = split_runs(pulses)
-    spans = epoch_spans(runs, setup.options.epoch_s, step.stop_s)
-    drawn = set(np.linspace(0, len(spans) - 1, min(len(spans), MAX_SHAPES)).round().astype(int))
-    epochs, shown = [], []
-    for number, span in enumerate(spans):
-        one = measure_epoch(recording, setup, *span)
-        count = len(between(pulses, step.start_s, one.epoch.t_s))
-        epochs.append(replace(one.epoch, pulse_count=count))
-        if number in drawn:
-            shown.append(one)
-
+    epochs, shapes = _measure(
+        recording, setup, pulses, epoch_spans(runs, setup.options.epoch_s, step.stop_s)
+    )
     levels, unit = intensities(recording, pulses)
+    recruitment = recruitment_curve(recording, setup, runs, levels, unit)
     steady, times = Counter(levels).most_common(1)[0]
     varies = times <= _STEADY_SHARE * len(pulses) or len(runs) == len(pulses) > times
-    settings = settings_of(runs)
+    source = pulses[0].source if isinstance(pulses[0], FoundPulse) else "file"
+    settings = {**settings_of(runs), "pulses_from": source}
     if not varies and steady is not None and unit == "mA":
         settings["current_ma"] = steady
-        epochs = [_mark_ramp(epoch, steady) for epoch in epochs]
+        epochs = [_flag_if(not _is_at(epoch, steady), epoch, "ramp") for epoch in epochs]
+    if recruitment and recruitment.threshold and len(epochs) == len(pulses):
+        weak = np.array(levels) < recruitment.threshold
+        epochs = [_flag_if(w, e, "below_threshold") for w, e in zip(weak, epochs, strict=True)]
+    flags = {
+        "current_varies": varies,
+        "mains_locked": _keeps_hum(recording, setup, runs[0], epochs[0]),
+    }
     return Contraction(
         mode="evoked",
         start_s=pulses[0].t_s,
         stop_s=min(end_of(runs[-1]), step.stop_s),
-        settings={**settings, "pulses_from": _source(pulses[0])},
+        settings=settings,
         pulses=len(pulses),
         epochs=tuple(epochs),
-        recruitment=recruitment_curve(recording, setup, runs, levels, unit),
-        flags=("current_varies",) if varies else (),
-        shapes=_shapes(shown),
+        recruitment=recruitment,
+        flags=tuple(flag for flag, holds in flags.items() if holds),
+        shapes=shapes,
     )
 
 
-def _source(pulse: Pulse) -> str:
-    return pulse.source if isinstance(pulse, FoundPulse) else "file"
+def _measure(
+    recording: Recording,
+    setup: Setup,
+    pulses: Sequence[Pulse],
+    spans: Sequence[tuple[float, float]],
+) -> tuple[list[Epoch], Shapes | None]:
+    drawn = set(np.linspace(0, len(spans) - 1, min(len(spans), MAX_SHAPES)).round().astype(int))
+    epochs, shown = [], []
+    for number, span in enumerate(spans):
+        one = measure_epoch(recording, setup, *span)
+        count = bisect_left(pulses, one.epoch.t_s - EDGE_S / 2, key=lambda pulse: pulse.t_s)
+        epochs.append(replace(one.epoch, pulse_count=count))
+        if number in drawn:
+            shown.append(one)
+    return epochs, _shapes(shown)
 
 
-def _mark_ramp(epoch: Epoch, steady_ma: float) -> Epoch:
-    current_ma = epoch.m_wave and epoch.m_wave.current_ma
-    if current_ma is None or np.isclose(current_ma, steady_ma) or "ramp" in epoch.flags:
-        return epoch
-    return replace(epoch, flags=(*epoch.flags, "ramp"))
+def _is_at(epoch: Epoch, current_ma: float) -> bool:
+    own_ma = epoch.m_wave and epoch.m_wave.current_ma
+    return own_ma is None or bool(np.isclose(own_ma, current_ma))
+
+
+def _flag_if(holds: bool, epoch: Epoch, flag: str) -> Epoch:
+    return (
+        replace(epoch, flags=(*epoch.flags, flag)) if holds and flag not in epoch.flags else epoch
+    )
+
+
+def _keeps_hum(recording: Recording, setup: Setup, run: Sequence[Pulse], first: Epoch) -> bool:
+    """Whether the rest before a train shows hum that its first epoch cannot have got rid of."""
+    rms, start_s = first.rms_uv or first.rms_raw, run[0].t_s - LEAD_S - _REST_S
+    earlier = between(recording.pulses, start_s - LONGEST_RESPONSE_S, run[0].t_s)
+    if not rms or first.mains_hz or earlier or len(run) < 2:
+        return False
+    start = round(start_s * setup.fs_hz)
+    rest = setup.single(setup.read(recording, start, start + round(_REST_S * setup.fs_hz)))
+    times_s = np.array(
+        [p.t_s for p in between(run, run[0].t_s, run[0].t_s + setup.options.epoch_s)]
+    )
+    return any(
+        locked_hum(rest, times_s, setup.fs_hz, mains_hz) > _HUM_SHARE * rms
+        for mains_hz in MAINS_HZ[setup.options.mains_hz]
+    )
 
 
 def _shapes(shown: Sequence[Evoked]) -> Shapes | None:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from stimrec.analysis.evoked.trains import LONGEST_RESPONSE_S
@@ -200,7 +200,7 @@ def _template(piece: Floats, fs_hz: float) -> Floats | None:
     """
     shortest, longest = round(_APART_S * fs_hz), round(LONGEST_RESPONSE_S * fs_hz) + 2
     middle = piece[len(piece) // 2]
-    lags = np.asarray(fft.irfft(np.abs(fft.rfft(middle, 2 * len(middle))) ** 2))[:longest]
+    lags = fft.irfft(np.abs(fft.rfft(middle, 2 * len(middle))) ** 2)[:longest]
     alike = true_spans(lags[shortest:] > _ALIKE * lags[0])
     if not alike or shortest < 2:
         return None
@@ -221,6 +221,6 @@ def _matches(single: Floats, template: Floats) -> Floats:
     """Where the signal is most like the template, once in each period."""
     samples, period = single.shape[1], template.shape[1]
     product = np.sum(fft.rfft(single) * np.conj(fft.rfft(template, samples)), axis=0)
-    match = np.asarray(fft.irfft(product, samples)) / np.sum(template**2)
+    match = fft.irfft(product, samples) / np.sum(template**2)
     peaks = match == maximum_filter1d(match, 2 * int(0.7 * period) + 1)
     return np.flatnonzero(peaks & (match > 0.2)).astype(float)

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.evoked.responses import Responses, noise_of
+from stimrec.analysis.evoked.responses import TOO_BLANKED, Responses, noise_of
 from stimrec.analysis.evoked.results import MWave
-from stimrec.analysis.evoked.sweeps import UnusableError, fault_flags, sound_rows
+from stimrec.analysis.evoked.sweeps import UnusableError, sound_rows
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats
 
@@ -107,6 +107,8 @@ def describe(responses: Responses, setup: Setup, window_ms: tuple[float, float])
     timing, flags = {}, ("no_m_wave",)
     if present.any():
         timing, flags = _timing(waves[present], t_ms, noise[present], sweeps.interval_s is not None)
+        if np.median(responses.blanked_share(setup)[sound]) > TOO_BLANKED:
+            flags += ("wave_blanked",)
     late_size = np.ptp(later, axis=1) if later.size else np.zeros_like(size)
     late = bool(stands_out(late_size, noise).any())
     currents = [pulse.current_ma for pulse in sweeps.pulses if pulse.current_ma is not None]
@@ -117,8 +119,8 @@ def describe(responses: Responses, setup: Setup, window_ms: tuple[float, float])
         noise=float(np.median(noise)),
         late_peak_to_peak=float(np.median(late_size)) if late else None,
         present=bool(present.any()),
-        trusted=not any(sweeps.faults),
-        flags=(*sweeps.flags, *fault_flags(sweeps.faults), *flags, *["late_response"] * late),
+        trusted=not any(sweeps.faults) and "wave_blanked" not in flags,
+        flags=(*responses.flags, *flags, *["late_response"] * late),
         **timing,
     )
 

@@ -11,15 +11,23 @@ FLAGS = {
     "the others were averaged.",
     "first_pulses_transient": "The train's first responses differ from the later ones, as the "
     "muscle moves under the electrodes. They are part of the average.",
-    "waves_overlap": "An M-wave has not ended when the next pulse comes. CV still holds, but "
-    "amplitude and spectrum include the overlap. Lower the rate to part the waves.",
-    "waves_merge": "The M-waves overlap so much that one wave's spectrum cannot be told, so there "
-    "is no MDF or MNF. Lower the rate.",
+    "waves_overlap": "An M-wave has not ended when the next pulse comes. The waves were parted for "
+    "CV and spectrum; amplitudes include the overlap.",
+    "waves_merge": "The M-waves overlap so much that one cannot be told from the next, so there "
+    "is no CV, MDF or MNF. Lower the rate.",
     "wave_cut_short": "The M-wave has not ended where its window does, so it has no duration.",
     "onset_hidden": "The M-wave is under way at its window's first sample, so it has no latency "
     "or duration.",
-    "wave_blanked": "So much of the M-wave falls in the blanked span or the artifact that some "
-    "channels were left out. Shorten the blanking, or move the array away from the motor point.",
+    "wave_blanked": "So much of the M-wave falls in the blanked span that it cannot be measured. "
+    "Shorten the blanking, lower the rate, or move the array away from the motor point.",
+    "wave_partly_blanked": "On some channel, over a third of the M-wave falls in the blanked span "
+    "and was estimated. CV may be off by a few per cent.",
+    "long_artifact": "A large artifact tail reaches under the M-wave and was subtracted. "
+    "MDF and amplitudes may be off by several per cent.",
+    "mains_locked": "The rate is locked to mains hum that is not small against the M-wave, so "
+    "averaging does not remove it. Use a rate that does not divide the mains frequency.",
+    "below_threshold": "The stimulus is below the recruitment curve's threshold, so what stands "
+    "out may be artifact or background.",
     "late_response": "A separate, later response such as an H-reflex was kept out of the M-wave.",
     "pulses_from_waves": "No artifact marks the pulses, so they were placed by the M-waves and "
     "there is no latency.",
@@ -32,9 +40,9 @@ FLAGS = {
     "levels_lost": "Some intensities are missing from the curve, as their samples are faulty.",
     "no_threshold": "Even the weakest stimulus gives an M-wave. Start the sweep lower.",
     "no_plateau": "The M-wave still grows at the strongest stimulus, so its maximum is unknown.",
-    "steps_too_coarse": "The M-wave does not grow in at least five distinct steps that each last "
-    "about three intensities, so motor units cannot be counted. Use finer steps near the threshold.",
+    "steps_too_coarse": "The M-wave does not grow in five or more distinct steps of about three "
+    "intensities each, so motor units cannot be counted. Use finer steps near the threshold.",
     "alternation": "Units near their threshold fire in turns, which tends to raise the count.",
-    "not_only_crosstalk": "The DD signals are nearly as large as the SD signals, so the fibres "
-    "under these electrodes are active themselves.",
+    "not_only_crosstalk": "An index over 30 % is more than crosstalk usually gives: the fibres "
+    "under these electrodes are probably stimulated too.",
 }

@@ -4,6 +4,8 @@ import numpy as np
 
 from stimrec.recording import Floats
 
+MAINS_HZ = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}
+
 _LOCKED = 0.5  # The share of the hum that averaging leaves, above which it follows the pulses.
 _SIGNIFICANT = 0.1  # The share of the responses' scatter that the hum must explain.
 _CLEAN = 0.15  # What a quiet cycle may hold besides the hum, as a share of it.
@@ -26,6 +28,17 @@ def fit_hum(sweeps: Floats, starts_s: Floats, fs_hz: float, mains_hz: float) -> 
     else:
         amounts = _from_quiet(sweeps.mean(axis=1), basis.mean(axis=1), round(fs_hz / mains_hz))
     return np.tensordot(amounts, basis, 1) if amounts.any() else None
+
+
+def locked_hum(rest: Floats, times_s: Floats, fs_hz: float, mains_hz: float) -> float:
+    """The RMS of the hum that the average after pulses at `times_s` would keep.
+
+    `rest` is (channels, samples) without stimulation, a whole number of cycles long.
+    """
+    kept = abs(np.exp(2j * np.pi * mains_hz * times_s).mean())
+    cycles = np.exp(2j * np.pi * mains_hz * np.arange(rest.shape[1]) / fs_hz)
+    level = rest - rest.mean(axis=1, keepdims=True)
+    return float(kept * np.sqrt(2) * np.median(np.abs(level @ cycles)) / rest.shape[1])
 
 
 def _from_scatter(sweeps: Floats, basis: Floats) -> Floats:

@@ -138,7 +138,8 @@ def _windows(
         s[1] for s, level in zip(spans, levels, strict=True) if s[1] < level.responses.t_ms[-1]
     ]
     late_ms = float(np.median(lulls)) if 4 * len(lulls) >= len(levels) else None
-    largest, (start_ms, stop_ms) = levels[np.argmax(sizes)].responses, spans[np.argmax(sizes)]
+    top = int(np.argmax(sizes))
+    largest, (start_ms, stop_ms) = levels[top].responses, spans[top]
     stop_ms = min(stop_ms, late_ms or np.inf)
     waves, t_ms = refine(setup.single(largest.average)[sound], largest.t_ms)
     inside = (t_ms >= start_ms) & (t_ms <= stop_ms)

@@ -7,13 +7,16 @@ import numpy as np
 from scipy import fft
 
 from stimrec.analysis.evoked.bridge import bridge
-from stimrec.analysis.evoked.hum import fit_hum
-from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps
+from stimrec.analysis.evoked.hum import MAINS_HZ, fit_hum
+from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps, fault_flags
 from stimrec.analysis.evoked.tail import fit_tails
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
-_MAINS_HZ = {"auto": (50, 60), "50": (50,), "60": (60,), "off": ()}
+TOO_BLANKED = 0.2
+"""With more of its energy in the hole, a wave is not measured."""
+
+_LONG_TAIL_S, _LARGE_TAIL = 0.005, 0.3  # So late, a tail of this share of the wave is in doubt.
 _ON_GRID = 0.01  # Samples: so small a shift is not worth making.
 _SURE_SHIFT = 0.1  # Samples: a response is aligned by its own shape only if that is this exact.
 _NOISE_SHARE, _BASELINE_SHARE = 0.2, 0.4  # The quietest parts of a sweep that give these.
@@ -32,17 +35,30 @@ class Responses:
     """(n,): time since the pulse."""
     period_s: float
     """The time over which ARV and RMS are means."""
+    mains_hz: float | None
+    """The hum that was removed."""
+    flags: tuple[str, ...]
 
     def levelled(self) -> Floats:
         """`each`, with the baseline of the average."""
         return self.each - (self.each.mean(axis=2) - self.average.mean(axis=1)[:, None])[..., None]
+
+    def blanked_share(self, setup: Setup) -> Floats:
+        """For each SD channel, the share of its energy that was estimated and not recorded."""
+        power = setup.single(self.average) ** 2
+        energy = power.sum(axis=1)
+        floor = 0.1 * energy.max() + 1e-30  # A channel without a wave does not count.
+        return power[:, self.sweeps.hole].sum(axis=1) / np.maximum(energy, floor)
 
 
 def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Responses:
     """The responses to some pulses, from their own samples alone. Raises `UnusableError`."""
     sweeps = cut_sweeps(recording, setup, pulses)
     late = np.array([pulse.t_s for pulse in sweeps.pulses]) * setup.fs_hz - sweeps.starts
-    each = _clean(sweeps, round(late.mean()), setup)
+    each, pulse = sweeps.samples.copy(), round(late.mean())
+    long_tail = _remove_tails(each, sweeps, pulse, setup.fs_hz)
+    mains_hz = _remove_hum(each, sweeps, setup)
+    bridge(each, sweeps.hole, pulse, setup.fs_hz)
     shifts = late - late.mean()
     if sweeps.pulses[0].blanked_s is None and len(shifts) > 2:
         shifts += _own_shifts(setup.single(_advance(each, shifts).swapaxes(0, 1)))
@@ -54,6 +70,8 @@ def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Respo
         average=average - _baseline(average, setup),
         t_ms=(np.arange(average.shape[1]) - late.mean()) * 1000 / setup.fs_hz,
         period_s=sweeps.interval_s or average.shape[1] / setup.fs_hz,
+        mains_hz=mains_hz,
+        flags=(*sweeps.flags, *fault_flags(sweeps.faults), *["long_artifact"] * long_tail),
     )
 
 
@@ -79,19 +97,29 @@ def _quietest(waves: Floats, share: float) -> tuple[Floats, Floats]:
     return (centre + np.take_along_axis(mean, best, -1))[..., 0], np.sqrt(variance.min(axis=-1))
 
 
-def _clean(sweeps: Sweeps, pulse: int, setup: Setup) -> Floats:
-    each, hole, fs_hz = sweeps.samples.copy(), sweeps.hole, setup.fs_hz
-    after = each[..., hole.stop :]
-    if hole.stop > hole.start:
-        tails = fit_tails(each, hole, pulse, fs_hz, blanked=sweeps.pulses[0].blanked_s is not None)
-        if tails is not None:
-            after -= tails
-    for mains_hz in _MAINS_HZ[setup.options.mains_hz]:
-        hum = fit_hum(after, (sweeps.starts - sweeps.starts[0]) / fs_hz, fs_hz, mains_hz)
-        if hum is not None:
+def _remove_tails(each: Floats, sweeps: Sweeps, pulse: int, fs_hz: float) -> bool:
+    """Subtract the artifacts' tails in place. True if a large one reached under the wave."""
+    hole, blanked = sweeps.hole, sweeps.pulses[0].blanked_s is not None
+    tails = fit_tails(each, hole, pulse, fs_hz, blanked=blanked) if hole.stop > hole.start else None
+    if tails is None:
+        return False
+    each[..., hole.stop :] -= tails
+    late = tails.mean(axis=1)[:, round(_LONG_TAIL_S * fs_hz) :]
+    size = np.median(np.ptp(each[..., hole.stop :].mean(axis=1), axis=1))
+    return late.size > 0 and bool(np.median(np.ptp(late, axis=1)) > _LARGE_TAIL * size)
+
+
+def _remove_hum(each: Floats, sweeps: Sweeps, setup: Setup) -> float | None:
+    """Subtract mains in place, and return its frequency if there was any."""
+    after, starts_s = (
+        each[..., sweeps.hole.stop :],
+        (sweeps.starts - sweeps.starts[0]) / setup.fs_hz,
+    )
+    for mains_hz in MAINS_HZ[setup.options.mains_hz]:
+        if (hum := fit_hum(after, starts_s, setup.fs_hz, mains_hz)) is not None:
             after -= hum
-    bridge(each, hole, pulse, fs_hz)
-    return each
+            return mains_hz
+    return None
 
 
 def _advance(each: Floats, shifts: Floats) -> Floats:

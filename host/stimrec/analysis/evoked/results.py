@@ -84,5 +84,5 @@ class Crosstalk:
     """Its peak-to-peak, as a share of that over the stimulated muscle."""
     area_index_pct: float | None = None
     dd_to_sd: float | None = None
-    """Its DD over its SD amplitude: small for crosstalk, near 1 above active fibres."""
+    """Its DD over its SD amplitude: it falls with the distance from the active fibres."""
     flags: tuple[str, ...] = ()

@@ -4,15 +4,14 @@ import numpy as np
 
 from stimrec.recording import Floats
 
-EARLIEST_S = -0.002
-LATEST_S = 0.004
-"""The spike is looked for between these times from the pulse."""
-
+_EARLIEST_S, _LATEST_S = -0.002, 0.004  # The spike lies between these times from the pulse.
 _ORDER = 4  # Differences of this order are blind to the tail and to the M-wave.
 _STANDS_OUT = 2.0  # Times the sharpest thing that follows.
+_BODY = 0.15  # Of the spike's sharpest point.
+_RINGING_S = 0.001  # A spike may fall silent for this long, and still go on.
 _PROMPT_S = 0.0005  # What starts later, and lasts longer than _BRIEF_S, is an early M-wave.
-_BRIEF_S = 0.0015
-_BODY = 0.15  # The share of its peak by which a spike's length is judged.
+_BRIEF_S = 0.001
+_STEEP = 0.2  # Of the steepest slope.
 
 
 def find_spike(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:
@@ -20,29 +19,33 @@ def find_spike(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | Non
 
     `sweeps` is (channels, pulses, samples). `None` means that nothing sharp stands out.
     """
-    sharp = np.sqrt(_mean_square(np.diff(sweeps, _ORDER)).max(axis=0))  # [n] sees n..n + _ORDER
-    first = zero + round(EARLIEST_S * fs_hz) - _ORDER
-    last = zero + round(LATEST_S * fs_hz)
-    later = sharp[last : -round(-EARLIEST_S * fs_hz) - _ORDER]
+    sharp = _size(np.diff(sweeps, _ORDER))  # [n] sees the samples n to n + _ORDER.
+    first = max(zero + round(_EARLIEST_S * fs_hz) - _ORDER, 0)
+    last = zero + round(_LATEST_S * fs_hz)
+    later = sharp[last : round(_EARLIEST_S * fs_hz) - 1]  # The next spike may come as early.
     if not later.size:
         return None
     above = first + np.flatnonzero(sharp[first:last] > _STANDS_OUT * later.max())
     if not above.size:
         return None
-    body = above[sharp[above] > _BODY * sharp[above].max()]
-    onset = body[0] + _ORDER
-    if onset - zero > _PROMPT_S * fs_hz + 1 and _swing_s(sweeps, onset, fs_hz) > _BRIEF_S:
+    events = np.split(above, np.flatnonzero(np.diff(above) > _RINGING_S * fs_hz + 1) + 1)
+    event = max(events, key=lambda each: sharp[each].max())
+    body = event[sharp[event] > _BODY * sharp[event].max()]
+    start = int(min(event[0] + _ORDER, body[0] + _ORDER // 2))
+    stop = int(max(event[-1], body[-1] + _ORDER // 2, start) + 1)
+    onset = start + _steep(sweeps[..., start - 1 : stop + 1])[0]
+    soon = _steep(sweeps[..., zero : last + round(_BRIEF_S * fs_hz)])
+    if onset - zero > _PROMPT_S * fs_hz + 1 and np.ptp(soon) > _BRIEF_S * fs_hz + 1:
         return None
-    start = min(above[0] + _ORDER, body[0] + _ORDER // 2)
-    return int(start - zero), int(max(above[-1], body[-1] + _ORDER // 2, start) + 1 - zero)
+    return start - zero, stop - zero
 
 
-def _mean_square(values: Floats) -> Floats:
-    return np.mean(np.nan_to_num(values) ** 2, axis=1)
+def _size(differences: Floats) -> Floats:
+    """(samples,): the RMS over the pulses, on the channel where it is largest."""
+    return np.sqrt(np.mean(np.nan_to_num(differences) ** 2, axis=1).max(axis=0))
 
 
-def _swing_s(sweeps: Floats, onset: int, fs_hz: float) -> float:
-    """For how long the signal keeps changing steeply, of the few milliseconds after `onset`."""
-    piece = sweeps[..., onset - 1 : onset + round(2 * _BRIEF_S * fs_hz)]
-    slope = np.sqrt(_mean_square(np.diff(piece)).max(axis=0))
-    return float(np.flatnonzero(slope >= 2 * _BODY * slope.max())[-1] / fs_hz)
+def _steep(sweeps: Floats) -> np.ndarray:
+    """The samples from which the signal changes steeply."""
+    slope = _size(np.diff(sweeps))
+    return np.flatnonzero(slope >= _STEEP * slope.max())

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec.analysis.evoked.parting import Parting
-from stimrec.analysis.evoked.responses import Responses
+from stimrec.analysis.evoked.responses import TOO_BLANKED, Responses
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
 from stimrec.analysis.measure import Measured, measure_wave
 from stimrec.analysis.setup import Setup
@@ -13,6 +13,7 @@ from stimrec.analysis.spectrum import in_band, periodogram, spectral_variables
 from stimrec.recording import Floats
 
 _MERGED = 0.01  # With more of its energy shared with its neighbours, a wave cannot be told apart.
+_PARTLY_BLANKED = 0.35  # Of any one channel's energy.
 _UNTOLD = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "mdf_hz", "mnf_hz", "zero_crossing_ms"))
 
 
@@ -37,6 +38,12 @@ def measure_responses(responses: Responses, kept: slice, setup: Setup, t_s: floa
         waves = setup.single(responses.levelled().swapaxes(0, 1))[:, picked, kept]
     epoch = replace(measured.epoch, **_amplitudes(waves, responses.period_s, setup))
     measured = replace(measured, epoch=epoch)
+    share = responses.blanked_share(setup)
+    if share[picked].mean() > TOO_BLANKED:
+        blind = dict.fromkeys(_amplitudes(waves, responses.period_s, setup)) | _UNTOLD
+        return _flagged(replace(measured, epoch=replace(epoch, **blind)), "wave_blanked")
+    if share.max() > _PARTLY_BLANKED:
+        measured = _flagged(measured, "wave_partly_blanked")
     if strategy == "periodic" and len(waves) > 1:
         measured = _with_spectrum(measured, _in_a_row(waves, responses.sweeps.starts), setup)
         return _flagged(measured, "line_spectrum")

@@ -145,9 +145,9 @@ def _spike(raw: Floats, lead: int, setup: Setup) -> tuple[int, int]:
 
 def _screen(samples: Floats, hole: slice, setup: Setup) -> tuple[NDArray[np.bool_], list[str]]:
     """Which sweeps are whole, and each channel's fault. Half of the sweeps must be left."""
-    finite = np.isfinite(samples).all(axis=2)
+    finite = np.isfinite(samples.sum(axis=2))
     present = finite.mean(axis=1) >= 0.5
-    intact = finite[present].all(axis=0)
+    intact = np.asarray(finite[present].all(axis=0))
     if not present.any() or intact.mean() < 0.5:
         raise UnusableError("gap")
     known = samples[..., hole.stop :] if intact.all() else samples[:, intact, hole.stop :]

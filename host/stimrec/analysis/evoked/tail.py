@@ -28,9 +28,8 @@ _NOISE_SHARE = 3e-5
 _SHARPNESS_S, _SPREAD_S = 0.001, 0.002
 _SLOW_SHARE = 0.1  # Where a wave is not sharp, its slow phases may still be this large.
 _NEGLIGIBLE = 0.03  # A tail under this share of the response's range is left alone;
-_PLAIN = 0.4  # after blanking, which leaves little, it must be this plain.
-_SOON_S = 0.001
-_ONWARD = 0.1  # In that time, an early M-wave carries on by more than this share of its jump.
+_PLAIN = 0.7  # after blanking, which leaves little, it must be nearly all there is.
+_MOST_AFTER_BLANKING_UV = 200.0  # More is an M-wave that began under the blanking.
 
 
 class _Term(NamedTuple):
@@ -47,7 +46,7 @@ def fit_tails(
     """
     wave, after = sweeps.mean(axis=1), sweeps[..., hole.stop :]
     before, wave = wave[:, hole.start - 1], wave[:, hole.stop :]
-    if wave.shape[1] < 12 or (blanked and not _is_plain(wave, before, fs_hz)):
+    if wave.shape[1] < 12 or (blanked and not _is_plain(wave, before)):
         return None
     grid = _grid(wave.shape[1], hole.stop - hole.start, hole.stop - pulse, fs_hz)
     rough = _Fit(wave, np.ones_like(wave[:1]), *grid, fs_hz)
@@ -68,12 +67,11 @@ def fit_tails(
     return tails if size > _NEGLIGIBLE * np.median(np.ptp(wave, axis=1)) else None
 
 
-def _is_plain(wave: Floats, before: Floats, fs_hz: float) -> bool:
-    """Whether most channels come out of the hole far from where they were, and head back."""
-    jump, size = wave[:, 0] - before, np.ptp(wave, axis=1)
-    onward = (wave[:, max(round(_SOON_S * fs_hz), 1)] - wave[:, 0]) / (jump + 1e-30)
-    shows = (np.abs(jump) > _PLAIN * size) & (onward < _ONWARD)
-    return bool(2 * shows.sum() >= np.count_nonzero(size))
+def _is_plain(wave: Floats, before: Floats) -> bool:
+    """Whether the largest response is little else than a return from a jump across the hole."""
+    largest = np.ptp(wave, axis=1).argmax()
+    jump = wave[largest, 0] - before[largest]
+    return bool(_PLAIN * np.ptp(wave[largest]) < abs(jump) < _MOST_AFTER_BLANKING_UV)
 
 
 @lru_cache(maxsize=16)
