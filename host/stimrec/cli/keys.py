@@ -50,13 +50,13 @@ else:
 
 
 def has_keyboard() -> bool:
-    """Whether standard input is a terminal that this process may read."""
-    try:
-        if not (sys.stdin and sys.stdin.isatty()):
-            return False
-        return sys.platform == "win32" or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
-    except (OSError, ValueError):
+    """Whether standard input is a terminal. Reading one from the background would halt us."""
+    if not (sys.stdin and sys.stdin.isatty()):
         return False
+    try:
+        return sys.platform == "win32" or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    except OSError:  # It is not the controlling terminal, so there is no background to be in.
+        return True
 
 
 @contextlib.contextmanager

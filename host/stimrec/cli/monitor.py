@@ -9,7 +9,6 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Self
 
-import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
@@ -22,6 +21,7 @@ from stimrec.control import EpochStream, Reading
 from stimrec.device import Device
 from stimrec.errors import InputError
 from stimrec.plans import Status
+from stimrec.plans.force import ON_TARGET, present_force
 from stimrec.plans.timeline import clock_text
 from stimrec_protocol.codes import State
 
@@ -30,10 +30,7 @@ PATIENCE_S = 1.0
 """How long the end of a session waits for the terminal."""
 STALE_S = 3.0
 """Values older than this are dimmed."""
-FORCE_S = 0.1
 BAR_CELLS = 50
-ON_TARGET = 0.03
-"""Of MVC."""
 
 _STATES = {
     State.SAFE: (" SAFE ", "black on green"),
@@ -89,11 +86,14 @@ class Monitor:
         return Group(*lines, *self._values(), Text(self._keys, "dim"))
 
     def _show(self) -> None:
-        quiet = {"redirect_stdout": False, "redirect_stderr": False}
-        with (
-            contextlib.suppress(OSError, InputError),
-            Live(console=self._console, auto_refresh=False, transient=True, **quiet) as live,
-        ):
+        live = Live(
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        with contextlib.suppress(OSError, InputError), live:
             while not self._done.is_set():
                 live.update(self.frame(), refresh=True)
                 self._done.wait(FRAME_S)
@@ -110,11 +110,9 @@ class Monitor:
 
     def _force_lines(self, status: Status) -> Iterator[Text]:
         recording = self._device.snapshot()
-        if (row := auxiliary_rows(recording).get("force")) is None:
+        if (force := present_force(recording, recording.duration_s)) is None:
             return
-        recent = recording.read(recording.samples - round(FORCE_S * recording.fs_hz), None, [row])
-        if not recent.size or not np.isfinite(force := float(recent.mean())):
-            return
+        row = auxiliary_rows(recording)["force"]
         unit, target = printable(recording.channels[row].unit), status.target_force
         line = Text(f"Force {force:6.1f} {unit} ")
         if full := status.mvc_force:

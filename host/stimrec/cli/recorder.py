@@ -23,7 +23,7 @@ _MARK_KEY = "m: marker"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recorder:
+class Run:
     """Asks for consent, makes the log, and says where it is however the session ends."""
 
     device: Device

@@ -13,7 +13,7 @@ from stimrec.errors import InputError
 from stimrec.train import Train
 
 HOLD_EPOCH_S = 0.25
-HOLD_GAIN = 0.25
+HOLD_GAIN = 0.4
 """The current's relative change for each of the M-wave's. More would ring: the loop lags by
 nearly two epochs."""
 LABELS = {"mdf_hz": "MDF", "cv_m_s": "CV"}

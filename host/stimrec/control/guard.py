@@ -13,6 +13,7 @@ from scipy.signal import detrend
 
 from stimrec.analysis import Options, explain
 from stimrec.analysis.evoked import MWave
+from stimrec.analysis.measure import FAULT_FLAGS
 from stimrec.analysis.quality import RAIL_MARGIN
 from stimrec.analysis.setup import find_setups
 from stimrec.channel_list import ChannelList
@@ -50,7 +51,7 @@ class Guard:
         self._resting_hiss = np.zeros(len(self._names))
         self._checked = 0
 
-    def listen(self, on_poll: Callable[[], object]) -> None:
+    def listen(self, on_poll: Callable[[], None]) -> None:
         """Before the first pulse: learn the resting channels, and refuse faulty ones."""
         self._device.wait(LISTEN_S + 2 * POLL_S, lambda _seconds: on_poll())
         recording = self._device.snapshot()
@@ -85,7 +86,7 @@ class Guard:
         if not np.isfinite(samples).all():
             raise ControlError("The closed loop stopped: samples were lost. Check the USB cable.")
         clipped = (samples <= self._rails[:, :1]) | (samples >= self._rails[:, 1:])
-        self._refuse(clipped.any(axis=1), "clipped. Check the electrodes, or lower the gain")
+        self._refuse(clipped.sum(axis=1) > 0, "clipped. Check the electrodes, or lower the gain")
 
     def _check_rest(self, samples: Floats) -> None:
         noise_uv = detrend(samples).std(axis=1)
@@ -118,5 +119,8 @@ class Guard:
 def check_trusted(wave: MWave) -> None:
     """Refuse a response in which analysis found a fault."""
     if not wave.trusted:
-        why = " ".join(explain(flag) for flag in wave.flags if flag != "no_m_wave")
-        raise ControlError(f"The closed loop stopped, as the M-wave cannot be trusted. {why}")
+        faults = [flag for flag in wave.flags if flag in FAULT_FLAGS.values()] or wave.flags
+        raise ControlError(
+            f"The closed loop stopped, as the M-wave cannot be trusted. "
+            f"{' '.join(map(explain, faults))} Mend the electrode, or choose other channels."
+        )

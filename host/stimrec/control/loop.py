@@ -51,7 +51,7 @@ class ClosedLoop:
         *,
         step_ma: float = LOOP_STEP_MA,
         max_noise_uv: float = MAX_NOISE_UV,
-        progress: Callable[[float], object] = lambda _current_ma: None,
+        progress: Callable[[float], None] = lambda _current_ma: None,
         **options: Any,
     ) -> None:
         check_range("step_ma", step_ma, STEP_RANGE_MA)
@@ -81,6 +81,7 @@ class ClosedLoop:
         with self._stopping_on_error():
             device.configure(self._train)
             device.arm()
+            self._progress(self._current_ma)
             device.start()
         return self
 
@@ -135,7 +136,7 @@ class ClosedLoop:
         self._guard.check()
         recording = self._device.snapshot()
         latest = between(recording.pulses, self._start_s, recording.duration_s - RESPONSE_S)[-1:]
-        return not _has_jumped(self._recent[-1][1], self._sizes(recording, latest), True)
+        return bool(latest) and not self._is_sudden(latest, self._sizes(recording, latest))
 
     def _judge(self, reading: Reading) -> None:
         wave = reading.epoch.m_wave
@@ -143,20 +144,24 @@ class ClosedLoop:
         check_trusted(wave)
         recording = self._device.snapshot()
         pulses = between(recording.pulses, reading.start_s, reading.stop_s)
-        currents = [pulse.current_ma or 0 for pulse in pulses]
         sizes = self._sizes(recording, pulses)
-        for earlier_ma, earlier in self._recent:
-            # The M-wave may fall with the current, but not for less than one step.
-            if self._present and min(currents) >= earlier_ma - self._step_ma:
-                steady = max(currents) <= earlier_ma + 2 * self._step_ma
-                if _has_jumped(earlier, sizes, steady):
-                    raise ControlError(
-                        "The closed loop stopped: the M-wave changed too suddenly for fatigue. "
-                        "Check that no electrode has moved."
-                    )
-        self._recent.append((max(currents), sizes))
+        if self._present and self._is_sudden(pulses, sizes):
+            raise ControlError(
+                "The closed loop stopped: the M-wave changed too suddenly for fatigue. "
+                "Check that no electrode has moved."
+            )
+        self._recent.append((max(pulse.current_ma or 0 for pulse in pulses), sizes))
         self._present = wave.present
         self._most_ma = self._current_ma + self._step_ma
+
+    def _is_sudden(self, pulses: Sequence[Pulse], sizes: Floats) -> bool:
+        """Whether these responses differ from the last epochs' more than the current explains."""
+        currents = [pulse.current_ma or 0 for pulse in pulses]
+        return any(
+            _has_jumped(earlier, sizes, steady=max(currents) <= earlier_ma + 2 * self._step_ma)
+            for earlier_ma, earlier in self._recent
+            if min(currents) >= earlier_ma - self._step_ma
+        )
 
     def _sizes(self, recording: Recording, pulses: Sequence[Pulse]) -> Floats:
         """(channels,): the mean peak-to-peak of these responses, mains and all."""

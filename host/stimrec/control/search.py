@@ -62,7 +62,7 @@ class Search:
         interval_s: float = SEARCH_INTERVAL_S,
         channels: ChannelList | None = None,
         max_noise_uv: float = MAX_NOISE_UV,
-        progress: Callable[[float], object] = lambda _current_ma: None,
+        progress: Callable[[float], None] = lambda _current_ma: None,
         **pulse: Any,
     ) -> None:
         check_range("step_ma", step_ma, STEP_RANGE_MA)

@@ -13,8 +13,9 @@ from stimrec.control.bounds import single_pulse
 from stimrec.control.search import LEAD_S
 from stimrec.device import Device
 from stimrec.plans import steps
+from stimrec.plans.clock import Clock
 from stimrec.plans.force import peak_force, resting_force
-from stimrec.plans.panel import AbortedError, Panel, PausedError
+from stimrec.plans.panel import AbortedError, PausedError
 from stimrec.plans.person import Person
 from stimrec.plans.progress import Measured
 from stimrec.plans.scheduling import REACH_S, RELAX_S, STILL_S, Entry, Schedule
@@ -22,41 +23,6 @@ from stimrec.plans.scheduling import REACH_S, RELAX_S, STILL_S, Entry, Schedule
 _CONDITIONS = {"rate_hz", "effort_pct_mvc", "rpm", "on_s", "off_s", "phase_us", "interval_s"}
 _LOG_KINDS = {"sweep": "current-sweep"}  # A recording's own "sweep" is one trace of a file.
 _STOPPED = "The stimulation was stopped before its end."
-
-
-class Clock:
-    """Lets time pass in one step, keeping the countdowns going and heeding the operator."""
-
-    def __init__(self, device: Device, panel: Panel, entry: Entry, later_s: float) -> None:
-        self._device = device
-        self._panel = panel
-        self._stimulates = entry.train is not None
-        self._later_s = later_s
-        self._step_end_s = device.time_s + entry.seconds
-        self._end_s: float | None = None
-
-    def begin(self, text: str, seconds: float | None, **shown: Any) -> None:
-        self._end_s = None if seconds is None else self._device.time_s + seconds
-        self._panel.show(text=text, remaining_s=seconds, **shown)
-
-    def wait(self, seconds: float, pausable: bool = True) -> None:
-        self._device.wait(max(seconds, 0), lambda _seconds: self.tick(pausable))
-
-    def tick(self, pausable: bool = True) -> None:
-        device = self._device
-        # In a train the board itself stops when heartbeats do. Between pulses, only this does.
-        if self._stimulates and not device.stimulating and not device.keep_alive():
-            self._panel.pause("Paused, as the window stopped responding.")
-        self._panel.check(pausable)
-        now_s = device.time_s
-        self._panel.show(
-            remaining_s=None if self._end_s is None else max(self._end_s - now_s, 0),
-            plan_remaining_s=self._later_s + max(self._step_end_s - now_s, 0),
-        )
-
-    def tick_at(self, current_ma: float) -> None:
-        self._panel.show(current_ma=current_ma)
-        self.tick()
 
 
 class Action:
@@ -260,7 +226,8 @@ class Action:
         kind = _LOG_KINDS.get(step.kind, step.kind)
         with device.step(entry.name, step.mode, kind, **settings) as logged:
             try:
-                yield logged
+                with self._clock.heeding_first():
+                    yield logged
             except BaseException as error:
                 logged["compare"] = False
                 if isinstance(error, PausedError | AbortedError | ControlError):

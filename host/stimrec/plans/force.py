@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stimrec.analysis.auxiliary import auxiliary_rows
+from stimrec.analysis.quality import RAIL_MARGIN
 from stimrec.control.bounds import ControlError
 from stimrec.recording import Floats, Recording
 
@@ -12,6 +13,15 @@ REST_SLICES, PEAK_SLICES = 5, 10
 """The rest is the lowest mean over 0.25 s, and the peak the highest over 0.5 s."""
 LEAST_RISE = 0.001
 """Of the channel's range. Less is no effort, or a sensor that is loose or reversed."""
+PRESENT_S = 0.1
+ON_TARGET = 0.03
+"""Displays show a force that is within this share of MVC of its target as on it."""
+
+
+def present_force(recording: Recording, stop_s: float) -> float | None:
+    """The mean just before `stop_s`, for display. `None` without a force channel or its samples."""
+    force = _force(recording, stop_s - PRESENT_S, stop_s)
+    return float(force.mean()) if len(force) and np.isfinite(force).all() else None
 
 
 def resting_force(recording: Recording, start_s: float) -> float | None:
@@ -28,7 +38,7 @@ def peak_force(recording: Recording, start_s: float, resting: float | None) -> f
     low, high = recording.channels[row].clip or (-np.inf, np.inf)
     if resting is None or not len(force) or not np.isfinite(force).all():
         raise ControlError("Samples were lost during the MVC trial. Check the USB cable.")
-    if force.max() >= high:
+    if force.max() >= high - RAIL_MARGIN * (high - low):
         raise ControlError("The force channel clipped during the MVC trial. Lower its gain.")
     rise = float(_means(force, recording.fs_hz, PEAK_SLICES).max()) - resting
     if rise < LEAST_RISE * (high - low):
@@ -38,10 +48,11 @@ def peak_force(recording: Recording, start_s: float, resting: float | None) -> f
     return rise
 
 
-def _force(recording: Recording, start_s: float) -> Floats:
+def _force(recording: Recording, start_s: float, stop_s: float | None = None) -> Floats:
     row = auxiliary_rows(recording).get("force")
     start = round(start_s * recording.fs_hz)
-    return np.empty(0) if row is None else recording.read(start, None, [row])[0]
+    stop = None if stop_s is None else round(stop_s * recording.fs_hz)
+    return np.empty(0) if row is None else recording.read(start, stop, [row])[0]
 
 
 def _means(force: Floats, fs_hz: float, slices: int) -> Floats:

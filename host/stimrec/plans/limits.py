@@ -1,7 +1,9 @@
 """The most that each step can deliver, and its check against a board and the ceiling."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from stimrec.board import Board
 from stimrec.control.bounds import MIN_PERIOD_SAMPLES, single_pulse
@@ -10,7 +12,7 @@ from stimrec.errors import InputError
 from stimrec.plans.steps import Pulses, Repetitive, Search, Steady, Stimulation, Sweep
 from stimrec.train import Train
 
-_FINEST_MA = 0.1
+_ONE_PULSE = {"pulses": 1, "seconds": None}
 
 
 class FieldError(InputError):
@@ -31,17 +33,25 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
         one = single_pulse(current_ma, step.interval_s, **step.shape)
         whole = replace(one, pulses=_count(step, current_ma))
 
-    def refusal(current_ma: float) -> str:
+    def refusal(**changes: Any) -> str:
         try:
-            replace(one, current_ma=current_ma).check(board, fs_hz)
+            replace(one, **changes).check(board, fs_hz)
         except InputError as error:
             return str(error)
         return ""
 
-    if reason := refusal(0):
-        raise FieldError(reason)
-    if reason := refusal(current_ma):
-        most_ma = _largest(lambda trial_ma: not refusal(trial_ma), current_ma)
+    if reason := refusal(current_ma=0, **_ONE_PULSE, rate_hz=1):
+        raise FieldError(
+            f"phase2_us: must divide phase_us, or be shorter (got {step.phase2_us}). {reason}"
+        )
+    if reason := refusal(current_ma=0):
+        most_hz = _largest(lambda hz: not refusal(current_ma=0, **_ONE_PULSE, rate_hz=hz), 1)
+        raise FieldError(
+            f"rate_hz: must be from 1 to {most_hz:g} Hz for these pulses (got {one.rate_hz:g}). "
+            + reason
+        )
+    if reason := refusal():
+        most_ma = _largest(lambda trial_ma: not refusal(current_ma=trial_ma), 0.1)
         raise FieldError(
             f"{field}: must be from 0 to {most_ma:g} mA for these pulses (got {current_ma:g}). "
             + reason
@@ -89,10 +99,7 @@ def _check_timing(step: Repetitive, board: Board, fs_hz: int) -> None:
         )
 
 
-def _largest(passes: Callable[[float], bool], failing_ma: float) -> float:
-    """The highest current that passes. Every limit rises with the current."""
-    low, high = 0, round(failing_ma / _FINEST_MA) + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if passes(middle * _FINEST_MA) else (low, middle)
-    return round(low * _FINEST_MA, 1)
+def _largest(passes: Callable[[float], bool], grain: float) -> float:
+    """The highest rate or current up to 100 that passes. Every limit rises with both."""
+    trials = [round(step * grain, 1) for step in range(1, round(100 / grain) + 1)]
+    return round(bisect_left(trials, True, key=lambda trial: not passes(trial)) * grain, 1)

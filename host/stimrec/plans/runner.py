@@ -9,7 +9,8 @@ from stimrec.device import Device
 from stimrec.device.connection import POLL_S
 from stimrec.errors import InputError
 from stimrec.plans import progress, steps
-from stimrec.plans.actions import Action, Clock
+from stimrec.plans.actions import Action
+from stimrec.plans.clock import Clock
 from stimrec.plans.panel import AbortedError, Panel, PausedError, Status
 from stimrec.plans.person import instruction, moves, person_at
 from stimrec.plans.plan import FORMAT
@@ -47,9 +48,9 @@ class Runner:
         """The MVC and the levels found so far."""
         return self._measured
 
-    def pause(self) -> None:
+    def pause(self, reason: str = "Paused by the operator.") -> None:
         """Stop stimulating and wait. A rest goes on; any other step will begin anew."""
-        self._panel.pause("Paused by the operator.")
+        self._panel.pause(reason or "Paused.")
 
     def confirm(self) -> None:
         """End the pause, or answer the prompt that is showing. At other times it does nothing."""
@@ -160,7 +161,7 @@ class Runner:
             except PausedError:
                 pass
             except ControlError as error:
-                if not (self._attended or self._panel.pause_reason or self._panel.aborted):
+                if not self._attended:
                     device.note(str(error))
                     raise
                 self._panel.pause(str(error))
@@ -169,8 +170,7 @@ class Runner:
 
     def _rest(self, entry: Entry, clock: Clock) -> None:
         skipped = self._device.emulator is not None
-        marks = {"skipped": True} if skipped else {}
-        with self._device.step(entry.name, kind="rest", seconds=entry.seconds, **marks):
+        with self._device.step(entry.name, kind="rest", seconds=entry.seconds, skipped=skipped):
             clock.begin("Rest.", entry.seconds)
             self._person.recover(entry.seconds)
             clock.wait(SKIPPED_REST_S if skipped else entry.seconds, pausable=False)

@@ -1,0 +1,92 @@
+"""From the flags of `record` and `live` to an open board."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stimrec.cli import bench, train_flags
+from stimrec.cli.plan_flags import PlanChoice
+from stimrec.errors import InputError
+
+if TYPE_CHECKING:
+    from stimrec import Device
+
+Port = Annotated[
+    str | None,
+    typer.Option(
+        "--port", metavar="PORT", help="A serial device, a pyserial URL, or emu for the emulator."
+    ),
+]
+SampleHz = Annotated[
+    int | None,
+    typer.Option(metavar="HZ", help="2000, 4000 or 8000. By default the plan's or the board's."),
+]
+HeartbeatMs = Annotated[
+    int,
+    typer.Option(
+        min=100,
+        max=500,
+        metavar="MS",
+        help="The board stops this long after the host falls silent.",
+    ),
+]
+Notes = Annotated[
+    list[str] | None, typer.Option("--note", metavar="TEXT", help="For the log. May be repeated.")
+]
+Effort = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PCT", help="The subject's steady effort, 0 to 100.", rich_help_panel="Emulation"
+    ),
+]
+
+
+def open_device(
+    port: str | None,
+    board: str | None,
+    choice: PlanChoice | None,
+    *,
+    seed: int = 0,
+    effort_pct_mvc: float | None = None,
+    real_time: bool = False,
+    **emulation: Any,
+) -> "Device":
+    """Open a port. `None` is `emu`, for which `emulation` holds the keywords of `make_emulator`."""
+    from stimrec import open_board
+
+    emulation = given(**emulation)
+    if "fs" in emulation and "replay" not in emulation:
+        raise InputError("--fs describes a --replay file. Set the board's rate with --sample-hz.")
+    if port not in (None, "emu"):
+        refuse(given(**emulation, effort_pct_mvc=effort_pct_mvc), "needs --port emu")
+        return open_board(port, board)
+    if effort_pct_mvc is not None and not 0 <= effort_pct_mvc <= 100:
+        raise InputError(f"--effort-pct-mvc must be from 0 to 100, not {effort_pct_mvc:g}.")
+    if "replay" in emulation:
+        refuse(given(effort_pct_mvc=effort_pct_mvc), "does not go with --replay")
+    elif choice:
+        board, seed = board or choice.board, seed or choice.seed or 0
+        emulation = given(muscle=choice.muscle) | emulation
+    emulator = bench.make_emulator(board, seed=seed, **emulation)
+    if effort_pct_mvc is not None:
+        emulator.subject.set_effort(effort_pct_mvc / 100)
+    return open_board(emulator, real_time=real_time)
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """Those of the flags that were given."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def refuse(values: dict[str, Any], why: str) -> None:
+    """Raise `InputError` if any of these flags was given."""
+    if values:
+        raise InputError(f"{train_flags.flag(next(iter(values)))} {why}.")
+
+
+def check_numbers(**values: float | None) -> None:
+    """Refuse a flag that is no positive, finite number."""
+    for name, value in given(**values).items():
+        if not 0 < value < math.inf:
+            raise InputError(f"{train_flags.flag(name)} must be above 0, not {value:g}.")

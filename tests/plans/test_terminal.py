@@ -1,0 +1,123 @@
+"""`stimrec record` on a terminal: its numbers, its keys, and a terminal that is stuck."""
+
+import io
+import os
+import select
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from rich.console import Console
+
+import stimrec
+from stimrec import Train, open_board
+from stimrec.cli.monitor import Monitor
+from stimrec.emulator import Emulator, Server
+from stimrec.plans import Status
+from tests.control import rig
+from tests.plans.bench import HOLD, MVC, once, runner_of
+
+
+def text_of(monitor):
+    console = Console(file=io.StringIO(), width=80)
+    console.print(monitor.frame())
+    return console.file.getvalue()
+
+
+def test_the_terminal_shows_the_numbers_of_offline_analysis(tmp_path):
+    log, frames = tmp_path / "a.stimrec", []
+    with rig.bench(log=log) as device:
+        monitor = Monitor(device, lambda: Status(current_ma=30), "", Console())
+        once(device, lambda: device.time_s > 1.3, lambda: frames.append(text_of(monitor)))
+        device.stimulate(Train(rate_hz=30, current_ma=30, seconds=2))
+    epoch = stimrec.analyze(stimrec.read(log)).contractions[0].epochs[0]
+    row = (
+        f"{epoch.t_s:.1f} {epoch.cv_m_s:.2f} {epoch.correlation:.2f} {epoch.mdf_hz:.1f} "
+        f"{epoch.mnf_hz:.1f} {epoch.arv_uv:.0f} {epoch.rms_uv:.0f} {epoch.m_wave.peak_to_peak:.0f}"
+    )
+    shown = " ".join(frames[0].split())
+    assert all(part in shown for part in (row, "STIMULATING", "30.0 mA", "link sound", "emulated"))
+
+
+def test_the_terminal_shows_the_step_and_the_force_target():
+    frames = []
+    with rig.bench() as device:
+        runner = runner_of(device, MVC, HOLD | {"name": "[red]left"})
+        monitor = Monitor(device, lambda: runner.status, "", Console())
+        holding = lambda: runner.status.target_force and runner.status.remaining_s < 0.5  # noqa: E731
+        once(device, holding, lambda: frames.append((text_of(monitor), runner.status.target_force)))
+        runner.run()
+    shown, target = frames[0]
+    assert all(part in shown for part in ("Step 2 of 2: [red]left", "Hold 40 %", "SAFE", "█"))
+    assert f"target {target:.1f}" in shown
+
+
+def test_a_stuck_terminal_costs_no_sample_and_no_pulse(tmp_path):
+    stuck, freed = threading.Event(), threading.Event()
+
+    class Stuck(io.StringIO):
+        def write(self, text):
+            stuck.set()
+            freed.wait(60)
+            return len(text)
+
+    log = tmp_path / "a.stimrec"
+    with open_board("emu", real_time=True, timeout_s=20) as device, device.record(log):
+        with Monitor(device, Status, "", Console(file=Stuck(), force_terminal=True)):
+            assert stuck.wait(60)
+            device.stimulate(Train(rate_hz=40, current_ma=20, seconds=1))
+        freed.set()
+    recording = stimrec.read(log)
+    assert (len(recording.pulses), recording.gaps, recording.complete) == (40, (), True)
+
+
+PLAN = """
+format = 1
+ready_s = 0.5
+steps = [
+  { kind = "prompt", text = "Seated?" },
+  { kind = "train", rate_hz = 20, current_ma = 10, seconds = 200 },
+]
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_keys_answer_pause_mark_and_abort(tmp_path):
+    import termios
+
+    def press(key, until):
+        os.write(master, key)
+        seen, deadline_s = b"", time.monotonic() + 60
+        while until not in seen:
+            assert time.monotonic() < deadline_s, seen
+            if select.select([master], [], [], 0.1)[0]:
+                seen += os.read(master, 65536)
+
+    log, plan = tmp_path / "a.stimrec", tmp_path / "plan.toml"
+    plan.write_text(PLAN, encoding="utf-8")
+    master, slave = os.openpty()
+    before = termios.tcgetattr(slave)
+    with Server(Emulator()) as server:
+        argv = [sys.executable, "-m", "stimrec", "record", "--port", server.port]
+        argv += ["--plan", plan, "--out", log, "--yes"]
+        terminal = {"stdin": slave, "stderr": slave, "env": os.environ | {"TERM": "xterm"}}
+        with subprocess.Popen(argv, **terminal) as process:
+            try:
+                press(b"\n\n", b"Seated?")  # Typed ahead, so it answers nothing.
+                press(b"\n", b"STIMULATING")
+                press(b" ", b"Paused by the operator")
+                press(b"m", b"SAFE")
+                press(b"\n", b"STIMULATING")
+                press(b"q", b"--resume")
+                assert process.wait(60) == 1
+            finally:
+                process.kill()
+    assert termios.tcgetattr(slave) == before
+    os.close(master)
+    os.close(slave)
+    recording = stimrec.read(log)
+    trains = [step.settings for step in recording.steps if step.kind == "train"]
+    assert [("interrupted" in each, "repeated" in each) for each in trains] == [(1, 0), (1, 1)]
+    assert [note.kind for note in recording.notes] == ["marker", "note"]
