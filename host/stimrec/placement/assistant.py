@@ -11,6 +11,10 @@ from stimrec.placement.evidence import gather
 from stimrec.recording import Recording
 
 SPAN_S = 1.0
+RENEW_S = 0.5
+"""How often a display judges anew."""
+EFFORT = 0.2
+"""The share of MVC at which Roy 1986 scanned the muscle. The emulated subject holds it."""
 
 
 @dataclass(frozen=True, kw_only=True)

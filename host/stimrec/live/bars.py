@@ -1,0 +1,120 @@
+"""The strips above and below the plots: the board's state, alerts, notes, and playback."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLineEdit, QSlider
+
+from stimrec.live import theme
+from stimrec.live.driver import Driver
+from stimrec.live.feed import Banner
+from stimrec.live.playback import Playback
+from stimrec.live.stream import StreamFeed
+from stimrec.live.theme import Button, Card, Label, choice, row
+from stimrec.plans.timeline import clock_text
+
+BANNER_COLOURS = {
+    "safe": ("#17603f", "white"),
+    "armed": (theme.AMBER, theme.INK),
+    "stimulating": ("#ff7a1a", theme.INK),
+    "fault": ("#b0187c", "white"),
+    "playback": ("#24507f", "white"),
+}
+SPEEDS = (0.1, 0.25, 1.0, 4.0, 16.0)
+SLIDER_PER_S = 100
+
+
+class StateBanner(Card):
+    def __init__(self) -> None:
+        self._tone = ""
+        self.headline, self.detail = Label(), Label(role="strong", wrap=True)
+        self.headline.setStyleSheet("font-size: 32px; font-weight: bold; padding-right: 12px;")
+        super().__init__(row(self.headline, (self.detail, 1)))
+
+    def show_state(self, banner: Banner) -> None:
+        self.headline.say(banner.headline)
+        self.detail.say(banner.detail)
+        if banner.tone != self._tone:
+            self._tone = banner.tone
+            back, front = BANNER_COLOURS[banner.tone]
+            self.setStyleSheet(f"QFrame {{ background: {back}; color: {front}; }}")
+
+
+class Alert(Card):
+    """A fault or a refusal in words. It is there only while there is one."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.text = Label(role="strong", wrap=True)
+        self.clear = Button("The cause is put right: clear the fault", driver.clear_fault, "go")
+        super().__init__(row((self.text, 1), self.clear))
+
+    def refresh(self) -> None:
+        driver, fault = self._driver, self._driver.device.fault
+        text = driver.message
+        if driver.failure:
+            text = str(driver.failure)
+        elif fault and fault.sentence not in text:
+            text = fault.sentence
+        self.text.say(text, "bad" if driver.failure or fault else "notice")
+        self.clear.setVisible(bool(fault) and not driver.failure)
+        self.setVisible(bool(text))
+
+
+class Notes(Card):
+    def __init__(self, feed: StreamFeed) -> None:
+        self._feed = feed
+        self.line = QLineEdit(placeholderText="A note for the log; Enter saves it")
+        self.line.returnPressed.connect(self.save)
+        self.marker = Button("Marker (F2)", self._mark)
+        self.marker.setShortcut("F2")
+        self.last = Label(role="dim", flows=True)
+        super().__init__(row((self.line, 3), self.marker, (self.last, 2)))
+
+    def refresh(self) -> None:
+        self.setEnabled(not self._feed.driver.failure)
+        if notes := self._feed.notes:
+            self.last.say(f"{clock_text(notes[-1].t_s)}  {notes[-1].text}")
+
+    def save(self) -> None:
+        if text := self.line.text().strip():
+            self._feed.note(text, "note")
+        self.line.clear()
+
+    def _mark(self) -> None:
+        count = sum(note.kind == "marker" for note in self._feed.notes)
+        self._feed.note(f"marker {count + 1}", "marker")
+
+
+class Transport(Card):
+    def __init__(self, playback: Playback) -> None:
+        self._playback = playback
+        self.play = Button("", playback.toggle)
+        self.play.setShortcut("Space")
+        self.play.setFixedWidth(90)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, int(playback.recording.duration_s * SLIDER_PER_S) + 1)
+        self.slider.setSingleStep(SLIDER_PER_S // 4)
+        self.slider.setPageStep(10 * SLIDER_PER_S)
+        self.slider.valueChanged.connect(lambda value: playback.seek(value / SLIDER_PER_S))
+        self.speed = choice({f"{speed:g}×": speed for speed in SPEEDS}, 1.0)
+        places = {(each.start_s, each.name or each.mode) for each in playback.contractions}
+        places |= {(note.t_s, note.text) for note in playback.notes}
+        named = {f"{clock_text(t_s)}  {name}": t_s for t_s, name in sorted(places)}
+        self.places = choice({"Go to…": None, **named})
+        self.places.setFixedWidth(220)
+        self.places.activated.connect(self._go)
+        super().__init__(row(self.play, (self.slider, 1), self.speed, self.places))
+
+    def refresh(self) -> None:
+        playback = self._playback
+        playback.speed = self.speed.currentData()
+        self.play.setText("Pause" if playback.playing else "Play")
+        self.play.setShortcut("Space")  # Qt drops it with the text.
+        if not self.slider.isSliderDown():
+            self.slider.blockSignals(True)
+            self.slider.setValue(round(playback.now_s * SLIDER_PER_S))
+            self.slider.blockSignals(False)
+
+    def _go(self, index: int) -> None:
+        if index:
+            self._playback.seek(self.places.itemData(index))
+        self.places.setCurrentIndex(0)

@@ -1,0 +1,70 @@
+"""What the window shows, be it a running board or a saved session."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from stimrec.analysis.results import Epoch
+from stimrec.analysis.setup import Setup
+from stimrec.plans import Status
+from stimrec.recording import Floats, Note, Recording
+
+Tone = Literal["safe", "armed", "stimulating", "fault", "playback"]
+
+
+@dataclass(frozen=True)
+class Banner:
+    tone: Tone
+    headline: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Wave:
+    """The averaged M-wave of one epoch."""
+
+    t_s: float
+    t_ms: Floats
+    """(samples,): time since the pulse."""
+    samples: Floats
+    """(SD channels, samples)"""
+
+
+class Feed(ABC):
+    """Everything holds still between two calls of `update`. `array` is an index into `setups`."""
+
+    title: str
+    recording: Recording
+    now_s: float
+    setups: Sequence[Setup]
+    notes: Sequence[Note]
+    options: dict[str, object]
+    """The keywords of `analyze` that describe the channels."""
+
+    @property
+    def emulated(self) -> bool:
+        return bool(self.recording.metadata.get("emulated"))
+
+    @abstractmethod
+    def update(self) -> None:
+        """Move on to the present."""
+
+    @abstractmethod
+    def epochs(self, array: int) -> Sequence[Epoch]:
+        """Those that have ended, oldest first."""
+
+    @abstractmethod
+    def wave(self, array: int) -> Wave | None:
+        """The newest."""
+
+    @abstractmethod
+    def banner(self) -> Banner: ...
+
+    @abstractmethod
+    def status(self) -> Status | None:
+        """The step under way, if there is one."""
+
+    @abstractmethod
+    def troubles(self) -> list[str]:
+        """What was lost or damaged on the way from the board."""

@@ -1,0 +1,70 @@
+"""Plots that the mouse cannot upset, and rows of signals stacked in one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+import PySide6.QtWidgets  # noqa: F401  (first, or pyqtgraph might pick another binding)
+
+from stimrec.live import theme
+from stimrec.recording import Floats
+
+OVERLAP_ROWS = 1.5
+"""A signal may run this far into its neighbours' rows."""
+
+
+class Plot(pg.PlotWidget):
+    def __init__(self) -> None:
+        super().__init__(background=theme.CARD, enableMenu=False)
+        self.item: pg.PlotItem = self.plotItem  # pyright: ignore[reportAttributeAccessIssue]
+        self.box: pg.ViewBox = self.item.vb  # pyright: ignore[reportAttributeAccessIssue]
+        self.box.setMouseEnabled(False, False)
+        self.box.disableAutoRange()
+        self.item.hideButtons()
+        self.setMinimumSize(120, 60)
+        self.setFocusPolicy(pg.QtCore.Qt.FocusPolicy.NoFocus)
+        for side in ("left", "bottom"):
+            axis = self.item.getAxis(side)
+            axis.setPen(theme.LINE)
+            axis.setTextPen(theme.DIM)
+            axis.setStyle(maxTickLevel=0)
+
+
+class Stack(Plot):
+    """One row for each channel, the first on top."""
+
+    def __init__(self, colour: str) -> None:
+        super().__init__()
+        self.curve = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1))
+        self.item.addItem(self.curve, ignoreBounds=True)
+        self.item.getAxis("left").setPen(theme.CARD)
+
+    def name_rows(self, names: Sequence[str]) -> None:
+        axis = self.item.getAxis("left")
+        axis.setTicks([[(-number, name) for number, name in enumerate(names)]])
+        axis.setStyle(textFillLimits=[(0, 2.0)])
+        self.box.setYRange(0.3 - len(names), 0.8, padding=0)
+
+    def show_rows(self, x: Floats, rows: Floats, scale: float) -> None:
+        """Draw (rows, points) with `scale` between two rows. NaN leaves a hole."""
+        known = np.isfinite(rows)
+        y = np.clip(np.where(known, rows, 0) / scale, -OVERLAP_ROWS, OVERLAP_ROWS)
+        y -= np.arange(len(rows))[:, None]
+        joined = np.zeros_like(known)
+        joined[:, :-1] = known[:, :-1] & known[:, 1:]
+        self.curve.setData(
+            np.tile(x, len(rows)), y.ravel(), connect=joined.ravel(), skipFiniteCheck=True
+        )
+
+
+def round_up(value: float) -> float:
+    """The next of 1, 2, 3, 5, 10, 20..."""
+    if not 0 < value < math.inf:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 2, 3, 5, 10) if step * decade >= value)
+
+
+def unit_text(unit: str) -> str:
+    return {"uV": "µV", "": "(unit unknown)"}.get(unit, unit)

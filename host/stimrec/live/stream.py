@@ -1,0 +1,98 @@
+"""The feed of a running board."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from stimrec.analysis.evoked.epoch import measure_epoch
+from stimrec.analysis.options import Options
+from stimrec.analysis.results import Epoch
+from stimrec.analysis.setup import find_setups
+from stimrec.control import EpochStream, Reading
+from stimrec.live.driver import Driver
+from stimrec.live.feed import Banner, Feed, Wave
+from stimrec.plans import Status
+from stimrec.recording import Note
+from stimrec_protocol.codes import State
+
+KEPT_EPOCHS = 600
+SILENT_S = 1.0
+"""Without samples for this long, the state that the board last reported is no longer news."""
+
+
+class StreamFeed(Feed):
+    """It only reads what the device has already logged, so it may be as slow as it likes."""
+
+    def __init__(self, driver: Driver, title: str) -> None:
+        self.driver = driver
+        self.title = title
+        self.options = {}
+        self.recording = driver.device.snapshot()
+        self.now_s = self.recording.duration_s
+        self.setups = find_setups(self.recording, Options())
+        self.notes = []
+        self._stream = EpochStream(driver.device)
+        self._epochs: list[list[Epoch]] = [[] for _ in self.setups]
+        self._waves: list[Wave | None] = [None for _ in self.setups]
+        self._heard_s = driver.clock()
+
+    def update(self) -> None:
+        readings = self._stream.take()
+        self.recording = self.driver.device.snapshot()
+        if self.recording.duration_s > self.now_s:
+            self._heard_s = self.driver.clock()
+        self.now_s = self.recording.duration_s
+        status = self.status()
+        in_plan = status is not None and status.state == "running"
+        for reading in readings:
+            if reading.step or reading.mode == "evoked" or not in_plan:
+                self._add(reading)
+
+    def note(self, text: str, kind: Literal["note", "marker"]) -> None:
+        device = self.driver.device
+        self.notes = [*self.notes, Note(device.time_s, text, kind)]
+        device.note(text, kind)
+
+    def epochs(self, array: int) -> Sequence[Epoch]:
+        return self._epochs[array]
+
+    def wave(self, array: int) -> Wave | None:
+        return self._waves[array]
+
+    def banner(self) -> Banner:
+        driver, device = self.driver, self.driver.device
+        if driver.failure:
+            return Banner("fault", "SESSION ENDED", "Nothing more is recorded.")
+        if device.fault:
+            return Banner("fault", "FAULT", "The outputs are off.")
+        if driver.clock() - self._heard_s > SILENT_S:
+            return Banner("fault", "NO SIGNAL", "The board's state is unknown.")
+        if device.state == State.RUNNING:
+            return Banner("stimulating", "STIMULATING", self._dose())
+        if device.state == State.ARMED:
+            return Banner("armed", "ARMED", "High voltage is on.")
+        if (status := self.status()) and status.state == "running":
+            return Banner("safe", "SAFE", "The plan is running: pulses may follow.")
+        return Banner("safe", "SAFE", "High voltage is off.")
+
+    def status(self) -> Status | None:
+        return self.driver.runner.status if self.driver.runner else None
+
+    def troubles(self) -> list[str]:
+        counts = self.driver.device.health()
+        return [f"{name.replace('_', ' ')}: {count}" for name, count in counts.items() if count]
+
+    def _dose(self) -> str:
+        train, status = self.driver.train, self.status()
+        if train:
+            rate = f" at {train.rate_hz:g} Hz" if train.count > 1 else ""
+            return f"{train.current_ma:g} mA{rate}"
+        return f"{status.current_ma:.1f} mA" if status and status.current_ma is not None else ""
+
+    def _add(self, reading: Reading) -> None:
+        for array, (setup, epoch) in enumerate(zip(self.setups, reading.epochs, strict=True)):
+            self._epochs[array] = [*self._epochs[array][1 - KEPT_EPOCHS :], epoch]
+            if reading.mode == "evoked":
+                found = measure_epoch(self.recording, setup, reading.start_s, reading.stop_s)
+                self._waves[array] = None
+                if found.t_ms is not None and found.waves is not None:
+                    self._waves[array] = Wave(epoch.t_s, found.t_ms, found.waves)

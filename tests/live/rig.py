@@ -1,0 +1,142 @@
+"""The window on an emulated board, in virtual time.
+
+The driver's thread runs as in a session, but each of its polls waits for the test's leave. So
+nothing here depends on how fast the machine is.
+"""
+
+import gc
+import threading
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtTest import QTest
+
+from stimrec import open_board, read
+from stimrec.emulator import Emulator
+from stimrec.live.driver import Driver
+from stimrec.live.stream import StreamFeed
+from stimrec.live.window import BenchWindow, application
+from stimrec.plans import Runner, load_plan, schedule
+
+FRAME_S = 0.1
+PATIENCE_S = 60
+
+
+class Rig:
+    def __init__(self, log, board="pico-bar4", plan=None, ceiling_ma=None, prompts=False):
+        """With `prompts`, the plan takes the subject for a real one: it waits and rests."""
+        self.app = application()
+        self.log = log
+        self.emulator = Emulator(board)
+        self.subject = self.emulator.subject
+        self.pulses_s = []
+        self.emulator.on_pulse = lambda t_s, _drive: self.pulses_s.append(t_s)
+        self.device = device = open_board(self.emulator)
+        if prompts:
+            device.emulator = None
+        todo = plan and schedule(load_plan(plan), device.board, ceiling_ma=ceiling_ma)
+        self.runner = todo and Runner(device, todo, attended=True)
+        device.record(log, fs_hz=todo and todo.fs_hz)
+        self.driver = Driver(device, self.runner, ceiling_ma, clock=lambda: self.now_s)
+        self.window = BenchWindow(StreamFeed(self.driver, log.name), todo)
+        self._turn = threading.Condition()
+        self._until_s, self._parked = 0.0, False
+        self._poll, device.poll = device.poll, self._gated_poll
+        self._close, self.driver.close = self.driver.close, self._close_freely
+        self.window.show()
+        self.window.tick()
+        self.driver.start()
+        self.run(0.2)
+
+    @property
+    def now_s(self):
+        return self.emulator.now_s
+
+    @property
+    def state(self):
+        return self.window.banner.headline.text()
+
+    def run(self, seconds, frame_s=FRAME_S):
+        """Let time pass, with the window at work."""
+        end_s = self.now_s + seconds
+        while self.now_s < end_s - 1e-6 and not self.driver.failure:
+            self.freeze(min(frame_s, end_s - self.now_s))
+            self.window.tick()
+        self.window.tick()
+
+    def run_until(self, done, most_s=30):
+        end_s = self.now_s + most_s
+        while not done():
+            assert self.now_s < end_s
+            assert not self.driver.failure
+            self.run(FRAME_S)
+
+    def freeze(self, seconds):
+        """Let time pass, with the window doing nothing."""
+        with self._turn:
+            self._until_s, self._parked = self.now_s + seconds - 1e-6, False
+            self._turn.notify_all()
+            for _ in range(PATIENCE_S * 20):
+                if self._turn.wait_for(lambda: self._parked or self.driver.failure, 0.05):
+                    return
+        raise AssertionError("The driver hangs.")
+
+    def click(self, button):
+        assert button.isVisible()
+        assert button.isEnabled()
+        QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+        self.window.tick()
+
+    def propose(self, current_ma=30, rate_hz=20, seconds=10):
+        manual = self.window.manual
+        self.window.controls.setCurrentWidget(manual)
+        manual.current.setValue(current_ma)
+        manual.rate.setValue(rate_hz)
+        manual.length.setValue(seconds)
+        self.click(manual.train)
+
+    def stimulate(self, **train):
+        """Begin a train as the operator does."""
+        before = len(self.pulses_s)
+        self.propose(**train)
+        self.click(self.window.manual.yes)
+        self.run_until(lambda: len(self.pulses_s) > before, 1)
+
+    def start_plan(self):
+        self.click(self.window.steps.begin)
+        self.click(self.window.steps.yes)
+        self.run(FRAME_S)
+
+    def finish(self):
+        """Close the window and the log, and read that."""
+        self.window.close()
+        self.device.close()
+        return read(self.log)
+
+    def _gated_poll(self, timeout_s=0.0):
+        with self._turn:
+            while self.now_s >= self._until_s:
+                self._parked = True
+                self._turn.notify_all()
+                self._turn.wait()
+        self._poll(timeout_s)
+
+    def _close_freely(self):
+        """`close` waits for the driver's thread, so that must run once the board has stopped."""
+        stop = self.driver.stop
+
+        def stop_and_release(*why):
+            stop(*why)
+            with self._turn:
+                self._until_s = float("inf")
+                self._turn.notify_all()
+
+        self.driver.stop = stop_and_release
+        self._close()
+
+
+def discard(window):
+    """Destroy a window now, in this thread, and not when some other one collects garbage."""
+    window.close()
+    window.deleteLater()
+    application().sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect(1)
