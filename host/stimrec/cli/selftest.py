@@ -1,0 +1,79 @@
+"""`stimrec selftest`."""
+
+import dataclasses
+import json as json_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stimrec.cli import bench, flags
+from stimrec.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from stimrec import Board
+
+
+def selftest(
+    port: bench.Port,
+    board: bench.Board = None,
+    dummy_load: Annotated[
+        bool,
+        typer.Option(
+            "--dummy-load", help="The output goes to a 1 kΩ resistor and to no person: pulse it."
+        ),
+    ] = False,
+    reference_uv: Annotated[
+        float | None,
+        typer.Option(metavar="UV", help="The rms of a sine that is on every EMG input."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a board file with the measured gains."),
+    ] = None,
+    yes: bench.Yes = False,
+    clear_fault: bench.ClearFault = False,
+    json: flags.Json = False,
+) -> None:
+    """Check a new board: identity, converter, noise, link, gains, and pulses into a dummy load."""
+    from stimrec import open_board
+    from stimrec import selftest as checks
+    from stimrec.atomic import check_new_file
+
+    if out and reference_uv is None:
+        raise InputError("--out needs --reference-uv, against which the gains are measured.")
+    if out:
+        check_new_file(out)
+    with bench.ended_by_signals(), open_board(port, board) as device:
+        pulsing = dummy_load or device.emulated
+        if dummy_load:
+            bench.say("Nobody may be connected to the stimulation output.")
+            train = checks.load_train(device.board)
+            bench.confirm_stimulation(device, [train], None, yes, clear_fault)
+        results = list(checks.check_board(device))
+        gains, calibrated = checks.Check("gain", None, "needs --reference-uv"), None
+        if reference_uv is not None:
+            gains, calibrated = checks.calibrate_gains(device, reference_uv)
+        no_pulses = checks.Check("pulses", None, "needs --dummy-load")
+        results += [gains, checks.check_pulses(device) if pulsing else no_pulses]
+
+    for result in results:
+        verdict = {True: "pass", False: "FAIL", None: "skip"}[result.passed]
+        (bench.say if json else print)(f"{verdict}  {result.name:12} {result.detail}")
+    if json:
+        print(json_module.dumps({"checks": [dataclasses.asdict(result) for result in results]}))
+    if out and calibrated:
+        _save(calibrated, out)
+        bench.say(f"Wrote {out}. Use it with --board, or flash it.")
+    if failed := [result.name for result in results if result.passed is False]:
+        raise RunError(f"The board failed these checks: {', '.join(failed)}.")
+
+
+def _save(board: "Board", path: Path) -> None:
+    import tomli_w
+
+    from stimrec.atomic import new_file
+
+    with new_file(path) as partial:
+        text = tomli_w.dumps(board.model_dump(mode="json", exclude_none=True))
+        partial.write_text(text, encoding="utf-8")
