@@ -89,15 +89,19 @@ class Commands:
 
         reply = self._last
         reply.seq = seq
-        reply.value = command.out_of_range()
+        reply.value = 0
         reply.refusal = Refusal.FAULT_LATCHED  # stands if the handler raises
-        reply.refusal = Refusal.OUT_OF_RANGE if reply.value else handler(command)
+        reply.refusal = handler(command)
         return reply
 
     def _out_of_turn(self, seq: int, refusal: int) -> codec.Reply:
         self._stray.seq = seq
         self._stray.refusal = refusal
         return self._stray
+
+    def _is_out_of_range(self, command: codec.Message) -> bool:
+        self._last.value = command.out_of_range()
+        return self._last.value > 0
 
     def _hello(self, command: codec.Hello) -> int:
         if command.session != self._session:
@@ -116,6 +120,8 @@ class Commands:
     def _start_stream(self, command: codec.StartStream) -> int:
         if self._stream.running:
             return Refusal.STREAMING
+        if self._is_out_of_range(command):
+            return Refusal.OUT_OF_RANGE
         max_rate_hz = self._settings["max_rate_hz"]
         if command.rate_hz not in SAMPLE_RATES_HZ or command.rate_hz > max_rate_hz:
             self._last.value = max_rate_hz
@@ -141,6 +147,8 @@ class Commands:
         return refusal
 
     def _arm(self, command: codec.Arm) -> int:
+        if self._is_out_of_range(command):
+            return Refusal.OUT_OF_RANGE
         return self._stimulator.arm(command.timeout_ms, self._now_ms)
 
     def _start(self, _command: codec.Start) -> int:

@@ -61,8 +61,9 @@ class Stimulator:
             self._stage.enable()
         elif not states.is_live(state):
             self._stage.safe()
+            if event != states.CLEAR:
+                self._schedule = None  # so that a stop also cancels a train not yet armed
             if was_live:
-                self._schedule = None
                 self._collect(now_ms)
         return Refusal.NONE
 

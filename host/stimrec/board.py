@@ -106,6 +106,13 @@ class Board(Strict):
     arrays: tuple[Array, ...] = ()
     channels: tuple[BoardChannel, ...] = Field(min_length=1, max_length=16)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("format"), int) and data["format"] > 1:
+            raise ValueError(f"its format is {data['format']}. Upgrade stimrec to read it")
+        return data
+
     @model_validator(mode="after")
     def _check_channels(self) -> Self:
         inputs = INPUTS_PER_CONVERTER * self.converter.chips

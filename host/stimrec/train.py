@@ -86,6 +86,8 @@ class Train:
         if self.ramp_from_ma > self.current_ma:
             raise InputError("ramp_from_ma must not be above current_ma.")
         _check_range("rate_mhz", round(self.rate_hz * 1000))
+        if not self.count:
+            raise InputError("A train needs at least one pulse: its length must be above 0.")
 
     def _periods(self, seconds: float | None) -> int:
         """How many pulse periods begin within this time."""
@@ -146,6 +148,8 @@ def compile_train(train: Train, board: Board, fs_hz: int) -> Configure:
         "ramp_down_pulses": train._periods(train.ramp_down_s),
     }
     command = Configure(**{name: round(value) for name, value in values.items()})
+    if train.dose.seconds > board.limits.max_train_s + 1:  # too long for the wire's ranges too
+        raise InputError(_explain(Refusal.TRAIN_LENGTH, 0, train, board))
     as_received = codec.Configure()
     for name, value in vars(command).items():
         _check_range(name, value)

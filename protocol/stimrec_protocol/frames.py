@@ -1,6 +1,7 @@
 """Frames: messages to bytes, and bytes back to messages. No I/O."""
 
 import zlib
+from functools import lru_cache
 
 import numpy as np
 from construct import (
@@ -48,12 +49,17 @@ _INDEX_BYTES = Index.sizeof()
 
 
 def encode(message: Message) -> bytes:
-    """One whole frame."""
+    """One `FRAME`."""
     payload = message.payload()
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError(f"A payload holds {MAX_PAYLOAD_BYTES} bytes at most, not {len(payload)}.")
-    header = {"type": message.TYPE, "length": len(payload)}
-    return FRAME.build({"body": {"value": {"header": header, "payload": payload}}})
+    body = _header(message.TYPE, len(payload)) + payload
+    return body + Int32ul.build(zlib.crc32(body))
+
+
+@lru_cache
+def _header(type_byte: int, length: int) -> bytes:
+    return HEADER.build({"type": type_byte, "length": length})
 
 
 def unpack_counts(data: bytes | NDArray[np.uint8], channels: int) -> NDArray[np.int32]:

@@ -82,7 +82,7 @@ class SetCurrent(Command):
 
 @message(0x08)
 class Stop(Command):
-    """Finish the pulse under way, and disarm. Obeyed in every state, whatever its `seq`."""
+    """Finish the pulse under way, disarm, and forget the train. Obeyed whatever its `seq`."""
 
 
 @message(0x09)

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
+from functools import cache
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
-from construct import Construct, Struct
+from construct import Construct, GreedyBytes, StreamError, Struct
 
 
 class Code(IntEnum):
@@ -37,19 +38,28 @@ def wire(
     return field(metadata={"wire": Wire(format, meaning, allowed)}, **default)  # pyright: ignore
 
 
+@cache
+def _compiled(struct: Struct) -> Construct:
+    return struct.compile()
+
+
 class Message:
     """Base of all messages. `message` fills in these attributes."""
 
     TYPE: ClassVar[int]
     FIELDS: ClassVar[dict[str, Wire]]
     STRUCT: ClassVar[Struct]
+    SIZE: ClassVar[int]
+    """Of the payload, without any trailing bytes."""
 
     def payload(self) -> bytes:
-        return self.STRUCT.build(vars(self))
+        return _compiled(self.STRUCT).build(vars(self))
 
     @classmethod
     def parse(cls, payload: bytes) -> Self:
-        parsed = cls.STRUCT.parse(payload)
+        if len(payload) < cls.SIZE:  # which a compiled struct would not notice
+            raise StreamError(f"{cls.__name__} needs {cls.SIZE} bytes, not {len(payload)}")
+        parsed = _compiled(cls.STRUCT).parse(payload)
         return cls(**{name: parsed[name] for name in cls.FIELDS})
 
 
@@ -65,6 +75,8 @@ def message(type_byte: int | None) -> Callable[[type[M]], type[M]]:
         made: Any = dataclass(frozen=True, kw_only=True)(cls)
         made.FIELDS = {each.name: each.metadata["wire"] for each in fields(made)}
         made.STRUCT = Struct(*(name / each.format for name, each in made.FIELDS.items()))
+        formats = [each.format for each in made.FIELDS.values()]
+        made.SIZE = sum(each.sizeof() for each in formats if each is not GreedyBytes)
         if type_byte is not None:
             made.TYPE = type_byte
             MESSAGES[type_byte] = made

@@ -1,20 +1,24 @@
 """One stream as it arrives: put in order, counted, and written to its log."""
 
+import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from stimrec.device.history import HISTORY_S, History, HistorySource
 from stimrec.errors import RunError
-from stimrec.recording import Gap, Pulse, Recording
+from stimrec.recording import Gap, Mode, Pulse, Recording, Step
 from stimrec.session.header import Header
 from stimrec.session.writer import SessionWriter
+from stimrec_protocol.codes import State
 from stimrec_protocol.messages import Heartbeat, PulseEvent, Samples, Status
 from stimrec_protocol.schema import Message
 
 _WRAP = 1 << 24
 _RECENT_PULSES = 100 * HISTORY_S
 _RECENT_GAPS = 1000
+_RECENT_STEPS = 100
 
 
 class Capture:
@@ -30,6 +34,9 @@ class Capture:
         self.header = header
         self.writer = writer
         self.failure: RunError | None = None
+        self.failure_told = False
+        self.train: int | None = None
+        """The number of the newest train that was started."""
         self.samples = 0
         self.lost_samples = 0
         self.pulses = 0
@@ -37,7 +44,7 @@ class Capture:
         self.status: Status | None = None
         """The newest, from the stream's first on."""
         self.ending = False
-        self._limit = limit
+        self.limit = limit
         self._on_failure = on_failure
         self._begun = False
         self._samples_seen = 0
@@ -45,6 +52,7 @@ class Capture:
         self._early: dict[int, Pulse] = {}  # reported ahead of one that was lost
         self._recent: deque[Pulse] = deque(maxlen=_RECENT_PULSES)
         self._gaps: deque[Gap] = deque(maxlen=_RECENT_GAPS)
+        self._steps: dict[int, Step] = {}
 
     def receive(self, message: Message) -> None:
         # Frames from before the stream's start belong to an earlier one.
@@ -64,9 +72,14 @@ class Capture:
         return Heartbeat(samples_seen=self._samples_seen, pulses_seen=self.pulses % _WRAP)
 
     def is_drained(self) -> bool:
-        return self.status is not None and not self.status.streaming and self.has_all_pulses()
+        return self.status is not None and not self.status.streaming and self._has_all_pulses()
 
-    def has_all_pulses(self) -> bool:
+    def awaits_pulses(self) -> bool:
+        status = self.status
+        ended = status and status.train == self.train and status.state != State.RUNNING
+        return self.train is not None and not (ended and self._has_all_pulses())
+
+    def _has_all_pulses(self) -> bool:
         return self.status is not None and self._unwrap(self.status.pulses) <= self.pulses
 
     def snapshot(self) -> Recording:
@@ -74,15 +87,30 @@ class Capture:
             HistorySource(self._history, self.samples),
             pulses=tuple(self._recent),
             gaps=tuple(self._gaps),
+            steps=tuple(self._steps.values()),
             complete=False,
         )
+
+    def begin_step(self, name: str, kind: str, mode: Mode | None, settings: dict[str, Any]) -> int:
+        number = max(self._steps, default=-1) + 1
+        self.log("step", step=number, name=name, kind=kind, mode=mode, settings=settings)
+        start_s = self.samples / self.header.fs_hz
+        self._steps[number] = Step(name, start_s, math.inf, kind, mode, dict(settings))
+        self._steps.pop(number - _RECENT_STEPS, None)
+        return number
+
+    def end_step(self, number: int, settings: dict[str, Any]) -> None:
+        self.log("step_end", step=number, settings=settings)
+        if step := self._steps.get(number):
+            stop_s = self.samples / self.header.fs_hz
+            self._steps[number] = replace(step, stop_s=stop_s, settings=dict(settings))
 
     def log(self, kind: str, /, **fields: Any) -> None:
         """Write an event, at the present sample unless it has an index of its own."""
         self._write(lambda writer: writer.event(kind, {"index": self.samples, **fields}))
 
     def close(self) -> None:
-        samples = self.samples if self._limit is None else min(self.samples, self._limit)
+        samples = self.samples if self.limit is None else min(self.samples, self.limit)
         self._write(lambda writer: writer.close(samples), even_if_failed=True)
         self.writer = None
 
@@ -94,8 +122,8 @@ class Capture:
         self.samples += len(block.data) // frame_bytes
         self._history.add(block.index, block.data)
         data = block.data
-        if self._limit is not None:
-            data = data[: max(0, self._limit - block.index) * frame_bytes]
+        if self.limit is not None:
+            data = data[: max(0, self.limit - block.index) * frame_bytes]
         if data:
             self._write(lambda writer: writer.samples(block.index, data))
 

@@ -24,11 +24,13 @@ class History:
 
     def add(self, index: int, data: bytes) -> None:
         frames = np.frombuffer(data, np.uint8).reshape(-1, self._header.frame_bytes)
-        indices = np.arange(index, index + len(frames))
-        slots = indices % self._size
+        slot = index % self._size
+        count = min(len(frames), self._size - slot)
         with self._lock:
-            self._frames[slots] = frames
-            self._indices[slots] = indices
+            self._frames[slot : slot + count] = frames[:count]
+            self._indices[slot : slot + count] = np.arange(index, index + count)
+        if count < len(frames):
+            self.add(index + count, frames[count:].tobytes())
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         indices = np.arange(start, stop)

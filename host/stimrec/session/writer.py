@@ -16,6 +16,8 @@ FLUSH_S = 0.1
 SYNC_S = 2.0
 """How often the system is asked to put the file on the disk, against a power cut."""
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
+
 
 class SessionWriter:
     """Raises `OSError` when the disk refuses. Callers serialise their calls."""
@@ -96,7 +98,7 @@ class SessionWriter:
 
 def _json_record(kind: str, fields: dict[str, Any]) -> bytes:
     try:
-        payload = json.dumps({"type": kind, **fields}, separators=(",", ":")).encode()
+        payload = _ENCODER.encode({"type": kind, **fields}).encode()
     except (TypeError, ValueError) as error:
         raise InputError(f"A log holds only JSON values: {error}.") from None
     if len(payload) > records.MAX_PAYLOAD_BYTES:
