@@ -32,9 +32,15 @@ CONDUCTION = {
     "low_correlation": "Neighbouring channels are too unlike for a CV: the muscle is at rest, "
     "the signal is noisy, or the array is not along the fibres.",
     "not_propagating": "The channels are alike, but nothing travels steadily along them at a "
-    "muscle's speed: a standing signal, crosstalk or the tendon.",
+    "muscle's speed: a standing signal, crosstalk, or a zone at the array's end.",
     "astride_zone": "The array lies astride an innervation zone, with too few electrodes on "
     "either side for a CV. Move it along the muscle.",
+    "over_tendon": "The signal dies away along the array, as it does where the fibres end. "
+    "Move the array towards its stronger end.",
+    "near_zone": "The only channels that give a CV lie within 7 mm of an innervation zone, "
+    "so it may be off by 10 % or more. Move the array away from the zone.",
+    "near_tendon": "The few channels that give a CV lie beside others where the signal dies away, "
+    "so it may read high. Move the array towards its stronger end.",
     "cv_out_of_range": "The delay gives a CV outside the accepted range. "
     "Check --ied-mm and --fs, or widen --cv-range-m-s.",
     "uncertain_cv": "The standard error of the CV is over 10 % of it.",
@@ -53,6 +59,7 @@ QUALITIES = {
     "used": "It gave the CV.",
     "propagating": "Potentials travel along it, but it did not give the CV.",
     "zone": "It lies at an innervation zone.",
+    "fading": "The signal dies away here, as over a tendon.",
     "not_propagating": "It has no fault, but no potential can be followed along it.",
     "sound": "It has no fault; propagation could not be judged.",
     "gap": "Samples are missing.",

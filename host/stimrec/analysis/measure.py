@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.analysis.conduction.lines import axis_of
-from stimrec.analysis.conduction.trust import ZONE_CLEARANCE, Conduction, assess
+from stimrec.analysis.conduction.trust import Conduction, assess
 from stimrec.analysis.conduction.windows import Gaussian, Tapered, Whole
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
 from stimrec.analysis.mains import remove_mains
@@ -34,6 +34,8 @@ SUBEPOCH_S = 0.5
 MOVEMENT_HZ = 20.0
 MOVEMENT_SHARE = 0.25
 """A tired muscle's SD signal has about a tenth of its power under `MOVEMENT_HZ`."""
+AT_ZONE = 1.0
+"""A channel whose centre is within so many spacings of a zone lies at it."""
 MAX_SHAPES = 60
 
 
@@ -206,9 +208,9 @@ def _pick(sound: NDArray[np.bool_], conduction: Conduction, setup: Setup) -> NDA
         inner[run.first + (not is_dd) : run.last + 1] = True
     if inner.any():
         return rows[inner]
-    away = sound.copy()
+    away = sound & ~np.isin(rows, conduction.faded)
     for zone in conduction.zones:
-        away &= np.abs(rows + (1 if is_dd else 0.5) - zone) >= ZONE_CLEARANCE
+        away &= np.abs(rows + (1 if is_dd else 0.5) - zone) >= AT_ZONE
     middle = (rows > 0) & (rows < rows[-1])
     return next((rows[kept] for kept in (away & middle, sound & middle) if kept.any()), rows[sound])
 
@@ -256,9 +258,11 @@ def _cv_rows(conduction: Conduction, setup: Setup) -> range:
 def _quality(faults: Sequence[str], conduction: Conduction, setup: Setup) -> tuple[str, ...]:
     steps = STEPS_TO_DD[setup.montage or "dd"]
     words = ["not_propagating" if conduction.correlation is not None else "sound"] * len(faults)
+    for row in _recorded(np.array(conduction.faded, dtype=np.intp), setup):
+        words[row] = "fading"
     for zone in conduction.zones:
         for row in range(len(words)):
-            if abs(row + 1 - steps / 2 - zone) < ZONE_CLEARANCE:
+            if abs(row + 1 - steps / 2 - zone) < AT_ZONE:
                 words[row] = "zone"
     for run in conduction.runs:
         words[run.first : run.last + 1 + steps] = ["propagating"] * (run.channels + steps)

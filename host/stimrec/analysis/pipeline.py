@@ -119,9 +119,11 @@ def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) ->
     step = replace(whole, start_s=max(whole.start_s, span[0]), stop_s=min(whole.stop_s, span[1]))
     options = setup.options
     found = ANALYSERS[step.mode or "voluntary"](recording, setup, step)
+    if step.mode != "evoked":  # Evoked epochs differ in length, and come with these filled in.
+        span_s = 2 * options.window_ms / 1000 if step.mode == "dynamic" else options.epoch_s
+        found = replace(found, epochs=add_auxiliary(recording, found.epochs, span_s))
     lost_s = (whole.stop_s - whole.start_s) - (step.stop_s - step.start_s)
     force = auxiliary_rows(recording).get("force")
-    averaged_s = 2 * options.window_ms / 1000 if step.mode == "dynamic" else options.epoch_s
     contraction = replace(
         found,
         name=step.name,
@@ -130,7 +132,6 @@ def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) ->
         sd_names=setup.single_names(recording),
         amplitude_unit=setup.unit,
         force_unit=None if force is None else recording.channels[force].unit,
-        epochs=add_auxiliary(recording, found.epochs, averaged_s),
         flags=found.flags + (("cut",) if lost_s > MIN_BLOCK_S else ()),
     )
     return add_fatigue(contraction, options)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.analysis.setup import Setup
+from stimrec.analysis.spans import true_spans
 from stimrec.recording import Floats
 
 RAIL_MARGIN = 1e-4
@@ -15,9 +16,10 @@ COARSE_PILE = 12
 """A signal that spans few converter steps repeats its extremes by chance, so it needs more."""
 DEAD_SHARE = 0.08
 NOISY_FACTOR = 5.0
-"""Against the array's median amplitude. A zone or a tendon stays well within these two."""
+"""Against the array's median amplitude."""
 MIRRORED = 0.9
-LOOSE_FACTOR = 3.0
+JUMP_FACTOR = 3.0
+"""From one channel to the next; no muscle does that."""
 
 
 def screen(block: Floats, setup: Setup) -> list[str]:
@@ -46,10 +48,23 @@ def _against_each_other(block: Floats, rows: NDArray[np.intp], setup: Setup) -> 
         mirrored = np.vecdot(steps[1:], steps[:-1]) < -MIRRORED * amplitude[1:] * amplitude[:-1]
         for k in np.flatnonzero(mirrored & (np.diff(rows) == 1)):
             others = np.delete(amplitude, [k, k + 1])
-            loose[k : k + 2] |= amplitude[k : k + 2].min() > LOOSE_FACTOR * np.median(others)
+            loose[k : k + 2] |= amplitude[k : k + 2].min() > JUMP_FACTOR * np.median(others)
     usual = np.median(amplitude[~loose] if not loose.all() else amplitude)
-    noisy = loose | (amplitude > NOISY_FACTOR * usual)
-    return np.where(noisy, "noisy", np.where(amplitude < DEAD_SHARE * usual, "dead", "")).tolist()
+    noisy = loose | _abrupt(amplitude > NOISY_FACTOR * usual, amplitude)
+    dead = _abrupt(amplitude < DEAD_SHARE * usual, amplitude)
+    if setup.montage == "sd":  # Between two channels that mirror each other lies a zone.
+        across = np.vecdot(steps[2:], steps[:-2])
+        dead[1:-1] &= across > -MIRRORED * amplitude[2:] * amplitude[:-2]
+    return np.where(noisy, "noisy", np.where(dead, "dead", "")).tolist()
+
+
+def _abrupt(odd: NDArray[np.bool_], amplitude: Floats) -> NDArray[np.bool_]:
+    """Keep the stretches of odd channels that begin or end with a jump. A fade is anatomy."""
+    size = np.log(amplitude + np.finfo(float).tiny)
+    jump = np.abs(np.diff(size, prepend=size[0], append=size[-1])) > np.log(JUMP_FACTOR)
+    for first, stop in true_spans(odd):
+        odd[first:stop] = jump[first] or jump[stop]
+    return odd
 
 
 def clipped(x: Floats, setup: Setup) -> NDArray[np.bool_]:

@@ -7,14 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.analysis.conduction.pairs import Pairs
+from stimrec.analysis.options import Options
 from stimrec.analysis.spans import true_spans
 
 MIN_LIKENESS = 0.45
 """A pair that correlates less breaks a run. Real pairs dip to 0.5 in a run that is sound."""
+PAIR_SLACK = 1.2
+"""Single pairs may stray this far outside the range that their run's CV must keep."""
 END_TOLERANCE = 0.16
 INNER_TOLERANCE = 0.35
 """How far a pair's delay may be from its run's median. Real pairs scatter by 12 %; those that
 a zone or a tendon distorts lie at the run's ends, so the ends are judged harder."""
+BEST_LIKENESS = 0.9
+"""Above this a pair counts no more, as a standing signal can be very alike too."""
+
+Vote = tuple[float, float]
+"""A pair's delay and its weight."""
 
 
 class Run(NamedTuple):
@@ -33,27 +41,30 @@ class Run(NamedTuple):
         return slice(self.first, self.last)
 
 
-def find_runs(pairs: Pairs, usable: NDArray[np.bool_], range_ms: tuple[float, float]) -> list[Run]:
-    """The runs among the usable DD channels whose delays lie within `range_ms`, in order."""
+def find_runs(
+    pairs: Pairs, usable: NDArray[np.bool_], ied_mm: float, options: Options
+) -> list[Run]:
+    """The runs among the usable DD channels, in order along the array."""
+    slowest, fastest = options.cv_range_m_s
     size = np.abs(pairs.delay_ms)
     travels = usable[1:] & usable[:-1] & (pairs.likeness >= MIN_LIKENESS)
-    travels &= (size >= range_ms[0]) & (size <= range_ms[1])
-    delays = pairs.delay_ms.tolist()
+    travels &= (size >= ied_mm / fastest / PAIR_SLACK) & (size <= ied_mm / slowest * PAIR_SLACK)
+    # Roughly the inverse of each delay's variance.
+    weights = 1 / (1 - np.minimum(pairs.likeness, BEST_LIKENESS))
+    votes = list(zip(pairs.delay_ms.tolist(), weights.tolist(), strict=True))
     return sorted(
         run
         for way in (pairs.delay_ms > 0, pairs.delay_ms < 0)
         for first, last in true_spans(travels & way)
-        for run in _agreeing(delays, first, last)
+        for run in _agreeing(votes, first, last)
     )
 
 
-def _agreeing(delays: list[float], first: int, last: int) -> Iterator[Run]:
+def _agreeing(votes: list[Vote], first: int, last: int) -> Iterator[Run]:
     """Cut pairs `first` to `last` (excluded) at their worst outlier until the rest agree."""
     if last <= first:
         return
-    here = delays[first:last]
-    ordered = sorted(here)
-    median = (ordered[len(here) // 2] + ordered[~(len(here) // 2)]) / 2
+    here, median = [delay for delay, _ in votes[first:last]], _median(votes[first:last])
     tolerance = [END_TOLERANCE, *[INNER_TOLERANCE] * (len(here) - 2), END_TOLERANCE]
     excess = [
         abs(delay / median - 1) / allowed for delay, allowed in zip(here, tolerance, strict=False)
@@ -62,5 +73,11 @@ def _agreeing(delays: list[float], first: int, last: int) -> Iterator[Run]:
         yield Run(first, last, median)
     elif len(here) > 2:  # Of two pairs that disagree, nothing tells which is right.
         worst = first + excess.index(max(excess))
-        yield from _agreeing(delays, first, worst)
-        yield from _agreeing(delays, worst + 1, last)
+        yield from _agreeing(votes, first, worst)
+        yield from _agreeing(votes, worst + 1, last)
+
+
+def _median(votes: list[Vote]) -> float:
+    """The weighted median, interpolated between the two delays about it."""
+    delays, weights = np.array(sorted(votes)).T
+    return float(np.interp(weights.sum() / 2, weights.cumsum() - weights / 2, delays))

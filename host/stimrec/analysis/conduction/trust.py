@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from stimrec.analysis.conduction.lines import Axis, Lines
 from stimrec.analysis.conduction.methods import Signals, estimate_delay, lines_for, max_delay_ms
 from stimrec.analysis.conduction.pairs import Pairs
-from stimrec.analysis.conduction.runs import MIN_LIKENESS, Run, find_runs
+from stimrec.analysis.conduction.runs import INNER_TOLERANCE, Run, find_runs
+from stimrec.analysis.conduction.tendons import faded
 from stimrec.analysis.conduction.zones import find_zones
 from stimrec.analysis.options import Options
 from stimrec.analysis.setup import Setup
@@ -24,11 +25,12 @@ MIN_SIGNIFICANCE = 3.5
 """Standard deviations by which the correlation must exceed chance; it binds on short windows."""
 MAX_RELATIVE_SD = 0.1
 MIN_LINES = 3
-USUAL_CV_M_S = 4.0
-ZONE_CLEARANCE = 1.0
-"""A DD channel spans one spacing either way from its centre, and the zone must lie outside."""
-PAIR_SLACK = 1.2
-"""Single pairs may stray this far outside the range that their run's CV must keep."""
+ZONE_MARGIN_MM = 3.5
+WIDE_MARGIN_MM = 7.0
+"""End plates are scattered, so delays are too short this near a zone: badly, and slightly."""
+NOISE_INVERSE = 0.25
+"""Taken off an inverted likeness, so that the -2/3 of electrode noise does not count as one."""
+STANDING_MS = 0.3
 MIN_DD_SHARE = 0.01
 """DD amplitude over SD. Below this the differences are rounding errors of a common signal."""
 
@@ -47,6 +49,8 @@ class Conduction:
     """Every run that can be trusted."""
     zones: tuple[float, ...] = ()
     """In spacings from the first electrode, the one nearest to the best run first."""
+    faded: tuple[int, ...] = ()
+    """The SD channels, or the DD channels of DD input, that lie beyond the fibres' end."""
     flags: tuple[str, ...] = ()
 
 
@@ -58,60 +62,97 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
         return Conduction(flags=("uncertain_cv",))
     given = Lines.of(x, axis)
     sd, dd = (None, given) if setup.montage == "dd" else (given, given.differences())
-    usable = sound if sd is None else sound[1:] & sound[:-1]
-    intact = usable[1:] & usable[:-1]
-    if not intact.any():
+    intact = _doubles(sound, sd)
+    if not (intact[1:] & intact[:-1]).any():
         return Conduction(flags=("too_few_channels",))
-    if sd is not None and dd.energy[usable].max() < MIN_DD_SHARE**2 * sd.energy.max():
+    if dd.energy[intact].max() < MIN_DD_SHARE**2 * given.energy.max():
         return Conduction(flags=("not_propagating",))
 
-    slowest, fastest = options.cv_range_m_s
-    range_ms = (ied_mm / fastest / PAIR_SLACK, ied_mm / slowest * PAIR_SLACK)
     pairs = Pairs.of(dd, max_delay_ms(ied_mm, options, axis))
-    runs = find_runs(pairs, usable, range_ms)
-    credible = [
-        run
-        for run in runs
-        if _significance(pairs, run) > MIN_SIGNIFICANCE and not _stands(pairs, run)
-    ]
-    zones = find_zones(sd, dd, sound, credible, ied_mm, ied_mm / USUAL_CV_M_S)
+    fading = faded(np.sqrt(given.energy), sound, ied_mm)
+    usable = _doubles(sound & ~fading, sd)
+    runs = find_runs(pairs, usable, ied_mm, options)
+    credible = [run for run in runs if _is_credible(pairs, run)]
+    zones = find_zones(sd, dd, sound & ~fading, credible, ied_mm)
     if zones:
-        centres = np.arange(1, dd.channels + 1)[:, None]
-        usable = usable & (np.abs(centres - zones).min(axis=1) >= ZONE_CLEARANCE)
-        runs = find_runs(pairs, usable, range_ms)
-
+        runs = find_runs(
+            pairs, usable & _clear(zones, dd.channels, ied_mm, ZONE_MARGIN_MM), ied_mm, options
+        )
     runs.sort(key=lambda run: _information(pairs, run), reverse=True)
     trusted = tuple(run for run in runs if _doubt(pairs, run, options) is None)
-    if not trusted:
-        return _refusal(pairs, intact, runs, zones, options)
-    run = trusted[0]
     found = Conduction(
-        correlation=float(pairs.likeness[run.pairs].mean()),
-        direction=1 if run.delay_ms > 0 else -1,
-        runs=trusted,
-        zones=_nearest_first(zones, run),
+        runs=trusted, zones=tuple(zones), faded=tuple(np.flatnonzero(fading).tolist())
     )
+    if not runs:
+        return _without_run(found, pairs, intact[1:] & intact[:-1])
+
+    run = _away_from(zones, trusted[0], dd.channels, ied_mm) if trusted else runs[0]
+    source = 1 + (run.first if run.delay_ms > 0 else run.last)
+    found = replace(
+        found,
+        correlation=float(pairs.likeness[run.pairs].mean()),
+        direction=int(np.sign(run.delay_ms)) if _is_credible(pairs, run) else None,
+        zones=tuple(sorted(zones, key=lambda zone: abs(zone - source))),
+    )
+    if doubt := _doubt(pairs, trusted[0] if trusted else run, options):
+        return replace(found, flags=(doubt,))
     singles = None if sd is None else x[run.first : run.last + 2]
     doubles = x[run.first : run.last + 1] if singles is None else np.diff(singles, axis=0)
     signals = Signals(doubles, lines_for(doubles, axis, options.cv_method, run.delay_ms), singles)
-    return _with_cv(found, run, signals, ied_mm, options)
+    found = _with_cv(found, run, signals, ied_mm, options)
+    return replace(found, flags=_cautions(found, run, dd.channels, ied_mm)) if found.run else found
+
+
+def _cautions(found: Conduction, run: Run, channels: int, ied_mm: float) -> tuple[str, ...]:
+    """What may bias a CV that is given."""
+    near_zone = not _clear(found.zones, channels, ied_mm, WIDE_MARGIN_MM)[
+        run.first : run.last + 1
+    ].all()
+    beside_fade = any(run.first - 1 <= row <= run.last + 2 for row in found.faded)
+    return ("near_zone",) * near_zone + ("near_tendon",) * (beside_fade and run.channels < LONG_RUN)
+
+
+def _doubles(mask: NDArray[np.bool_], sd: Lines | None) -> NDArray[np.bool_]:
+    """The DD channels that are made only of the marked channels."""
+    return mask if sd is None else mask[1:] & mask[:-1]
+
+
+def _clear(
+    zones: Sequence[float], channels: int, ied_mm: float, margin_mm: float
+) -> NDArray[np.bool_]:
+    """The DD channels whose three electrodes all lie `margin_mm` to one side of every zone."""
+    spacings = np.abs(np.arange(1, channels + 1)[:, None] - np.array(zones))
+    return ((spacings - 1) * ied_mm >= margin_mm).all(axis=1)
+
+
+def _away_from(zones: Sequence[float], run: Run, channels: int, ied_mm: float) -> Run:
+    """The run without the channels nearest to a zone, if it can spare them."""
+    kept = run.first + np.flatnonzero(
+        _clear(zones, channels, ied_mm, WIDE_MARGIN_MM)[run.first : run.last + 1]
+    )
+    return Run(int(kept[0]), int(kept[-1]), run.delay_ms) if len(kept) >= LONG_RUN else run
 
 
 def _with_cv(
     found: Conduction, run: Run, signals: Signals, ied_mm: float, options: Options
 ) -> Conduction:
-    delay = estimate_delay(
-        signals, options.cv_method, max_delay_ms(ied_mm, options, signals.lines.axis)
-    )
+    limit_ms = max_delay_ms(ied_mm, options, signals.lines.axis)
+    delay = estimate_delay(signals, options.cv_method, limit_ms)
     delay_ms, relative_sd = float(delay.ms), float(delay.sd_ms / (abs(delay.ms) + 1e-12))
     if np.isnan(delay_ms) and options.cv_method == "dips":
         return replace(found, flags=("no_dip",))
-    if not (relative_sd <= MAX_RELATIVE_SD and delay_ms * run.delay_ms > 0):
+    # The run as a whole must bear out what its pairs said.
+    if not (relative_sd <= MAX_RELATIVE_SD and abs(delay_ms / run.delay_ms - 1) < INNER_TOLERANCE):
         return replace(found, flags=("uncertain_cv",))
     cv_m_s = ied_mm / abs(delay_ms)
     if not options.cv_range_m_s[0] <= cv_m_s <= options.cv_range_m_s[1]:
         return replace(found, flags=("cv_out_of_range",))
     return replace(found, cv_m_s=cv_m_s, cv_sd_m_s=cv_m_s * relative_sd, run=run)
+
+
+def _is_credible(pairs: Pairs, run: Run) -> bool:
+    """Whether the run shows a direction of travel, however weakly it correlates."""
+    return _significance(pairs, run) > MIN_SIGNIFICANCE and not _stands(pairs, run)
 
 
 def _significance(pairs: Pairs, run: Run) -> float:
@@ -144,37 +185,29 @@ def _information(pairs: Pairs, run: Run) -> float:
     return run.channels * (run.channels**2 - 1) * likeness / (1 - likeness)
 
 
-def _nearest_first(zones: Sequence[float], run: Run) -> tuple[float, ...]:
-    source = 1 + (run.first if run.delay_ms > 0 else run.last)
-    return tuple(sorted(zones, key=lambda zone: abs(zone - source)))
-
-
-def _refusal(
-    pairs: Pairs,
-    intact: NDArray[np.bool_],
-    runs: Sequence[Run],
-    zones: Sequence[float],
-    options: Options,
-) -> Conduction:
-    """Why no run could be trusted, with what is known all the same."""
-    if runs:
-        run, reason = runs[0], _doubt(pairs, runs[0], options)
-        correlation = float(pairs.likeness[run.pairs].mean())
-        credible = _significance(pairs, run) > MIN_SIGNIFICANCE and not _stands(pairs, run)
-        return Conduction(
-            correlation=correlation,
-            direction=int(np.sign(run.delay_ms)) if credible else None,
-            zones=_nearest_first(zones, run),
-            flags=(reason or "low_correlation",),
-        )
-    correlation = float(pairs.likeness[intact].mean())
-    if zones:
+def _without_run(found: Conduction, pairs: Pairs, intact: NDArray[np.bool_]) -> Conduction:
+    """Why nothing travels."""
+    alike = np.maximum(pairs.likeness, pairs.inverse_likeness - NOISE_INVERSE)[intact]
+    if found.zones:
         reason = "astride_zone"
-    elif (
-        np.maximum(pairs.likeness, pairs.inverse_likeness - 0.25)[intact].mean()
-        < MIN_LIKENESS + 0.1
-    ):
+    elif alike.mean() < MIN_RUN_CORRELATION:
         reason = "low_correlation"
+    elif found.faded:
+        reason = "over_tendon"
+    elif _agree(pairs, intact):
+        reason = "cv_out_of_range"
     else:
         reason = "not_propagating"
-    return Conduction(correlation=correlation, zones=tuple(zones), flags=(reason,))
+    return replace(found, correlation=float(pairs.likeness[intact].mean()), flags=(reason,))
+
+
+def _agree(pairs: Pairs, intact: NDArray[np.bool_]) -> bool:
+    """Whether all pairs clearly share a delay that is not zero, as with a wrong spacing."""
+    delays_ms, likeness = pairs.delay_ms[intact], pairs.likeness[intact]
+    middle = float(np.median(delays_ms))
+    clear = (likeness > np.maximum(pairs.inverse_likeness[intact], MIN_CORRELATION)).all()
+    return bool(
+        clear
+        and abs(middle) > STANDING_MS
+        and np.abs(delays_ms / middle - 1).max() < INNER_TOLERANCE
+    )

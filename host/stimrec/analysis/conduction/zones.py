@@ -14,6 +14,8 @@ from stimrec.analysis.conduction.lines import Lines
 from stimrec.analysis.conduction.pairs import Pairs
 from stimrec.analysis.conduction.runs import Run
 
+USUAL_CV_M_S = 4.0
+"""Places a zone between its two channels where no run gives the speed."""
 MIN_REVERSAL = 0.55
 """Electrode noise alone makes neighbouring SD channels correlate at -0.5."""
 MIN_LONE_REVERSAL = 0.7
@@ -32,11 +34,10 @@ def find_zones(
     sound_sd: NDArray[np.bool_],
     runs: Sequence[Run],
     ied_mm: float,
-    usual_delay_ms: float,
 ) -> list[float]:
     """Zones between runs that part, at reversals of the SD signals, and under an end's SD."""
     longest = max(runs, key=lambda run: run.channels, default=None)
-    delay_ms = abs(longest.delay_ms) if longest else usual_delay_ms
+    delay_ms = abs(longest.delay_ms) if longest else ied_mm / USUAL_CV_M_S
     zones = [
         _between(dd, before, after, delay_ms)
         for before, after in pairwise(runs)
