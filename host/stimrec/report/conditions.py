@@ -7,7 +7,7 @@ from typing import Any
 
 from stimrec.report import wording
 
-FACTORS = ("effort_pct_mvc", "level", "rate_hz", "rpm", "position_mm", "angle_deg")
+FACTORS = ("effort_pct_mvc", "level", "rate_hz", "rpm", "position_mm", "angle_deg", "site")
 """The settings that make a condition. Current is not one: people need different currents."""
 PLACES = {"position_mm": "Electrode position (mm)", "angle_deg": "Joint angle (°)"}
 LEVELS = ("low", "medium", "high")
@@ -27,7 +27,8 @@ class Condition:
 
 
 def is_compared(settings: Mapping[str, Any], flags: Sequence[str]) -> bool:
-    return settings.get("compare", True) is not False and "current_varies" not in flags
+    left_out = settings.get("compare") is False or settings.get("interrupted")
+    return not left_out and "current_varies" not in flags
 
 
 def condition(

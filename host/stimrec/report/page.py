@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
 from stimrec.analysis.flags import explain
-from stimrec.analysis.options import flag
 from stimrec.analysis.results import Analysis
 from stimrec.recording import Recording
 from stimrec.report import comparison, summary, wording
@@ -52,7 +51,7 @@ def render_report(recording: Recording, analysis: Analysis, files: Sequence[str]
         events=_events(recording),
         methods=paragraph,
         references=references(paragraph),
-        settings=_settings(analysis),
+        settings=wording.flags(asdict(analysis.options)),
         files=files,
     )
 
@@ -108,11 +107,3 @@ def _events(recording: Recording) -> Table | None:
     if len(found) > MOST_EVENTS:
         rows.append([Cell(""), Cell(""), Cell(f"{len(found) - MOST_EVENTS} more: see events.csv")])
     return Table([Cell("Time"), Cell("Kind"), Cell("What")], rows, 3) if rows else None
-
-
-def _settings(analysis: Analysis) -> list[tuple[str, str]]:
-    return [
-        (flag(name), " ".join(map(str, value)) if isinstance(value, tuple | list) else str(value))
-        for name, value in asdict(analysis.options).items()
-        if value is not None and value is not False
-    ]

@@ -12,6 +12,7 @@ from stimrec.report.summary import Table
 from stimrec.report.wording import VARIABLES
 
 MOST_EPOCH_ROWS = 120
+CAVEATS = {"poor_fit": "poor fit", "bend_unresolved": "mean rate"}
 LEAD_HEIGHT_PX = 470
 BESIDE_HEIGHT_PX = 205
 """Two such plots and their titles are as high as the lead plot."""
@@ -28,6 +29,7 @@ class Card:
     kind: str
     slope: str = ""
     interval: str = ""
+    caveat: str = ""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def _cards(c: Contraction) -> list[Card]:
         if fit.slope_pct_s is not None:
             interval = wording.slope_interval(fit.slope_pct_s, fit.slope_pct_s_ci)
             figures = wording.number(fit.initial), unit, "initial", wording.slope(fit.slope_pct_s)
-            cards.append(Card(look.label, look.colour, *figures, interval))
+            caveat = next((CAVEATS[code] for code in fit.flags if code in CAVEATS), "")
+            cards.append(Card(look.label, look.colour, *figures, interval, caveat))
         elif (mean := summary.mean(c, name)) is not None:
             cards.append(Card(look.label, look.colour, wording.number(mean), unit, "mean"))
         else:

@@ -46,6 +46,13 @@ def keyed(recording: Recording, analysis: Analysis) -> Iterator[tuple[Row, Contr
         yield key | {f"setting_{name}": _plain(c.settings.get(name)) for name in settings}, c
 
 
+def contraction_row(c: Contraction) -> Row:
+    row = flatten(c, skip=OWN_TABLE) | {"epochs": len(c.epochs), "bursts": len(c.bursts)}
+    for variable, prefix in AGAINST_MDF.items():
+        row |= flatten(c.relations.get(variable), Relation, prefix)
+    return row
+
+
 def fit_rows(contraction: Contraction) -> list[Row]:
     """One row for each fitted variable."""
     rows = []
@@ -76,8 +83,7 @@ def flatten(value: Any, cls: Any = None, prefix: str = "", skip: Sequence[str] =
             continue
         name, item = prefix + field.name, getattr(value, field.name, None)
         if field.name in NESTED:
-            inner = "" if prefix else name + "_"
-            row |= flatten(item, NESTED[field.name], inner or field.name + "_", skip=["points"])
+            row |= flatten(item, NESTED[field.name], f"{field.name}_", skip=["points"])
         elif name.endswith(PAIRS):
             row[f"{name}_low"], row[f"{name}_high"] = item or (None, None)
         else:
@@ -85,19 +91,16 @@ def flatten(value: Any, cls: Any = None, prefix: str = "", skip: Sequence[str] =
     return row
 
 
-def write_rows(path: Path, rows: Sequence[Row]) -> None:
-    header = list(dict.fromkeys(name for row in rows for name in row)) or KEYS
+def write_rows(path: Path, rows: Sequence[Row], if_empty: Sequence[str] = KEYS) -> None:
+    header = list(dict.fromkeys(name for row in rows for name in row)) or if_empty
     write_csv(path, header, ([row.get(name) for name in header] for row in rows))
 
 
 def _rows(c: Contraction) -> dict[str, list[Row]]:
-    summary = flatten(c, skip=OWN_TABLE) | {"epochs": len(c.epochs), "bursts": len(c.bursts)}
-    for variable, prefix in AGAINST_MDF.items():
-        summary |= flatten(c.relations.get(variable), Relation, prefix)
     points = c.recruitment.points if c.recruitment else ()
     unit = c.recruitment.unit if c.recruitment else ""
     return {
-        "contractions.csv": [summary],
+        "contractions.csv": [contraction_row(c)],
         "epochs.csv": [
             {"t_s": e.t_s, "elapsed_s": e.t_s - c.start_s} | flatten(e) for e in c.epochs
         ],

@@ -1,8 +1,8 @@
-"""How variables, numbers, conditions and flags are put into words, on the page and in a terminal."""
+"""How variables, numbers, conditions and flags are put into words."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import groupby
@@ -10,6 +10,7 @@ from typing import Any
 
 from stimrec.analysis.fatigue.results import Interval
 from stimrec.analysis.flags import explain
+from stimrec.analysis.options import flag
 from stimrec.analysis.results import Contraction
 
 VERSION = version("stimrec")
@@ -48,7 +49,10 @@ SETTINGS = {
     "position_mm": "at {} mm",
     "angle_deg": "at {}°",
     "rpm": "{} rpm",
+    "site": "{} site",
 }
+UNSAID = ("compare", "pulses_from")
+"""Settings that are no condition of the experiment."""
 
 
 def plain(text: object) -> str:
@@ -130,6 +134,8 @@ def title(contraction: Contraction, position: int) -> str:
 
 
 def setting(name: str, value: Any) -> str:
+    if value is True:
+        return plain(name)
     text = f"{value:.4g}" if isinstance(value, float) else shorten(value, 60)
     return SETTINGS[name].format(text) if name in SETTINGS else f"{plain(name)}: {text}"
 
@@ -138,33 +144,45 @@ def conditions(contraction: Contraction) -> list[str]:
     """Short phrases for what was done."""
     c = contraction
     words = [c.mode, f"{c.start_s:.1f} to {c.stop_s:.1f} s"]
-    words += [setting(k, v) for k, v in c.settings.items() if v is not None and k != "compare"]
+    words += [setting(k, v) for k, v in c.settings.items() if v is not None and k not in UNSAID]
     words += [count(c.pulses, "pulse")] if c.pulses else []
     return words + ([count(len(c.bursts), "burst")] if c.bursts else [])
+
+
+def flags(settings: Mapping[str, Any]) -> list[str]:
+    """Settings as they would be typed."""
+
+    def typed(name: str, value: Any) -> str:
+        if isinstance(value, tuple | list):
+            return ("," if name == "channels" else " ").join(typed("", item) for item in value)
+        return "" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
+
+    given = {name: v for name, v in settings.items() if v is not None and v is not False}
+    return [f"{flag(name)} {typed(name, value)}".strip() for name, value in given.items()]
 
 
 def reasons(contraction: Contraction) -> list[tuple[str, str]]:
     """Every flag of a contraction and its parts, as where it applies and what it means."""
     c = contraction
-    found = [("Whole contraction", flag) for flag in c.flags]
+    found = [("Whole contraction", code) for code in c.flags]
     in_epochs = Counter(
-        flag
+        code
         for e in c.epochs
-        for flag in dict.fromkeys(e.flags + (e.m_wave.flags if e.m_wave else ()))
+        for code in dict.fromkeys(e.flags + (e.m_wave.flags if e.m_wave else ()))
     )
     noun = "window" if c.mode == "dynamic" else "epoch"
-    found += [(f"{n} of {count(len(c.epochs), noun)}", flag) for flag, n in in_epochs.most_common()]
+    found += [(f"{n} of {count(len(c.epochs), noun)}", code) for code, n in in_epochs.most_common()]
     in_fits: dict[str, list[str]] = {}
     for name in shown_variables(c):
-        for flag in c.fatigue[name].flags:
-            in_fits.setdefault(flag, []).append(VARIABLES[name].label)
-    found += [(listed(labels), flag) for flag, labels in in_fits.items() if flag not in c.flags]
+        for code in c.fatigue[name].flags:
+            in_fits.setdefault(code, []).append(VARIABLES[name].label)
+    found += [(listed(labels), code) for code, labels in in_fits.items() if code not in c.flags]
     if c.recruitment:
-        found += [("Recruitment", flag) for flag in c.recruitment.flags]
+        found += [("Recruitment", code) for code in c.recruitment.flags]
         units = c.recruitment.motor_units
-        found += [("Motor unit count", flag) for flag in (units.flags if units else ())]
-    found += [(f"Crosstalk, {plain(x.name)}", flag) for x in c.crosstalk for flag in x.flags]
-    return [(where, explain(flag)) for where, flag in found]
+        found += [("Motor unit count", code) for code in (units.flags if units else ())]
+    found += [(f"Crosstalk, {plain(x.name)}", code) for x in c.crosstalk for code in x.flags]
+    return [(where, explain(code)) for where, code in found]
 
 
 def _decimals(value: float, digits: int) -> int:

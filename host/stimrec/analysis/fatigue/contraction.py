@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stimrec.analysis.fatigue.indices import fit_course
+from stimrec.analysis.fatigue.models import MIN_POINTS
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.fatigue.scaling import relate
 from stimrec.analysis.fatigue.temperature import check_reference, correct_temperature
@@ -22,6 +23,8 @@ VARIABLES = (*ALWAYS, "arv_raw", "rms_raw", "zero_crossing_ms", "force")
 AGAINST_MDF = ("mnf_hz", "cv_m_s")
 BY_BURST_POSITION = ("cv_m_s", "mdf_hz")
 UNSTEADY = frozenset(("warm_up", "ramp"))
+STEADY_FORCE = 0.3
+"""Merletti 1990 saw force wander by ±5 to 10 % in holds with visual feedback."""
 STEADY_RATE = 0.05
 """Pulse count stands in for time only if it stays within this share of a steady rate's count."""
 
@@ -48,6 +51,7 @@ def add_fatigue(contraction: "Contraction", options: Options) -> "Contraction":
             replace(epoch, scale_k=_number(k_now), scale_h=_number(h_now))
             for epoch, k_now, h_now in zip(epochs, k, h, strict=True)
         ),
+        flags=contraction.flags + ("force_varies",) * _force_varies(contraction),
         fatigue=fits,
         relations={name: found for name, found in relations.items() if found},
     )
@@ -100,6 +104,16 @@ def _steady_rate_hz(t: Floats, count: Floats) -> float | None:
     rate_hz = float(count @ t / (t @ t))
     steady = np.abs(count - rate_hz * t).max() <= max(STEADY_RATE * count[-1], 1)
     return rate_hz if steady else None
+
+
+def _force_varies(contraction: "Contraction") -> bool:
+    """Whether a voluntary effort ramps up or falls away; the first epoch may hold its rise."""
+    force = np.abs(column(contraction.epochs[1:], "force"))
+    force = force[np.isfinite(force)]
+    if contraction.mode != "voluntary" or len(force) < MIN_POINTS:
+        return False
+    low, middle, high = np.percentile(force, [10, 50, 90])
+    return bool(high - low > STEADY_FORCE * middle)
 
 
 def _number(value: float) -> float | None:

@@ -7,11 +7,13 @@ FLAGS = {
     "bend_unresolved": "The course bends, but the data cannot fix its initial slope; "
     "the line gives the mean rate of change.",
     "first_epoch_left_out": "The first epoch lies far off the course of the rest, "
-    "and was left out of the curve.",
+    "and was left out of the curve. The 5 s slope and the area ratio include it.",
     "turns_back": "The variable turns back, so the curve covers only the part before the turn.",
     "poor_fit": "The curve misses the shape of the course; look at the plot before using it.",
-    "no_5s_slope": "The first 5 s hold too few values for a slope of their own.",
+    "no_5s_slope": "The values of the first 5 s are too few or too scattered for a slope.",
     "no_reference": "The first epochs have no positive value to refer the area ratio to.",
+    "force_varies": "The force is not steady, so the slopes mix effort with fatigue. "
+    "Choose the steady part with --start and --stop.",
     "no_temperature": "The skin temperature was missing or implausible, "
     "so CV and frequencies could not be corrected.",
 }

@@ -60,10 +60,12 @@ def _screened_curve(t: Floats, y: Floats) -> Fit:
     if stop := points_before_turn(t[1:], y[1:]):
         t, y = t[: stop + 1], y[: stop + 1]
         flags.append("turns_back")
-    if first_is_stray(t, y):
+    # Leaving the first point out is right only if the rest then follow one curve.
+    if first_is_stray(t, y) and "bend_unresolved" not in (fit := fit_sustained(t[1:], y[1:])).flags:
         t, y = t[1:], y[1:]
         flags.append("first_epoch_left_out")
-    fit = fit_sustained(t, y)
+    else:
+        fit = fit_sustained(t, y)
     if misfits(fit, t, y):
         flags.append("poor_fit")
     return _flagged(fit, *flags)

@@ -21,8 +21,12 @@ MIN_POINTS = 3
 MIN_CURVED_POINTS = 6
 BEND_P = 0.02
 """Two-sided, and only a levelling bend counts: 1 % of straight courses pass this test."""
-MAX_SLOPE_RATIO = 4.0
+STILL_BENT_P = 0.2
+"""The test that the bend must also pass without the first point."""
+MAX_SLOPE_RATIO = 6.0
 """An exponential is used only if the ends of its slope's interval are within this factor."""
+MAX_FIRST_POINT_SWAY = 0.5
+"""Nor if its slope moves by this share, and out of its interval, without the first point."""
 HIDDEN_BEND = 4.0
 """A line's interval allows for time constants down to the span over this (1990, Fig. 3: 4.8 s)."""
 MAX_INITIAL_ERROR = 0.5
@@ -85,12 +89,17 @@ def fit_polynomial(t: Floats, y: Floats, degree: int) -> Fit:
 
 def _exponential(t: Floats, y: Floats, bend: Bend) -> Fit | None:
     """The exponential, if its initial slope is pinned down and does not hang on the first point."""
-    if bend.rate >= bend.fastest * 0.999 or not Bend.of(t[1:], y[1:]).shows(0.1):
+    rest = Bend.of(t[1:], y[1:])
+    if bend.rate >= bend.fastest * 0.999 or not rest.shows(STILL_BENT_P):
         return None
     rates = plausible_rates(t, y, bend.rate, bend.fastest, bend.limit)
     family = solve(exponential_shapes(t, rates), y)
     low, high = family.slope_interval(bend.limit)
     if low * high <= 0 or max(low / high, high / low) > MAX_SLOPE_RATIO or rates[0] == 0:
+        return None
+    without_first = float(rest.curves.slope[0])
+    moved = abs(without_first / float(bend.curves.slope[0]) - 1)
+    if moved > MAX_FIRST_POINT_SWAY and not low <= without_first <= high:
         return None
     tau_s = 1 / bend.rate
     fit = replace(

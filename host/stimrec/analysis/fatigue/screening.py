@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS, Bend
+from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS, STILL_BENT_P, Bend
 from stimrec.analysis.fatigue.regression import Noise
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.recording import Floats
@@ -28,7 +28,7 @@ def first_is_stray(t: Floats, y: Floats) -> bool:
     whole, rest = Bend.of(t, y), Bend.of(t[1:], y[1:])
     line_rss = float(rest.curves.rss[0]) + rest.gain
     # Where the rest is straight, a steep exponential through the first value explains nothing.
-    if rest.shows(0.1):
+    if rest.shows(STILL_BENT_P):
         excess = float(whole.curves.rss[0] - rest.curves.rss[0])
     else:
         excess = float(whole.curves.rss[0]) + whole.gain - line_rss

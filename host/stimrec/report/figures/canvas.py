@@ -21,6 +21,7 @@ from stimrec.recording import Floats
 Width = Literal["third", "half", "two-thirds", "full"]
 WIDTHS_PX = {"third": 340, "half": 520, "two-thirds": 700, "full": 1060}
 PX_PER_INCH = 96
+CHARACTER_PX, LABEL_PX = 7.8, 32
 INK, MUTED, FAINT, ALARM = "#1c2530", "#5d6875", "#e4e8ed", "#c22f2f"
 OVER_TIME = LinearSegmentedColormap.from_list("time", ["#12408f", "#7a4fb0", "#dd4f57", "#f2a116"])
 SERIES = ("#0b6fb8", "#d1491f", "#0b8f6b", "#9a5fb5", "#d99400", "#3aa5c9", "#5d6875")
@@ -75,19 +76,18 @@ class Canvas:
         width: Width = "third",
         height_px: int = 250,
         *,
-        left_px: int = 58,
         right_px: int = 14,
         bottom_px: int = 44,
     ) -> None:
         self.width: Width = width
-        w, h, top_px = WIDTHS_PX[width], height_px, 24
+        w, h, left_px, top_px = WIDTHS_PX[width], height_px, 56, 24
         self.figure = Figure(figsize=(w / PX_PER_INCH, h / PX_PER_INCH))
         box = left_px / w, bottom_px / h, 1 - (left_px + right_px) / w, 1 - (bottom_px + top_px) / h
         self.ax: Axes = self.figure.add_axes(box, xlabel=x_label, ylabel=y_label)
         self.plot_height_px = h - bottom_px - top_px
         steps = [1, 2, 5, 10]
         self.ax.xaxis.set_major_locator(MaxNLocator(w // 60 if w < 600 else 11, steps=steps))
-        self.ax.yaxis.set_major_locator(MaxNLocator(h // 42, steps=steps))
+        self.ax.yaxis.set_major_locator(MaxNLocator(max(h // 42, 6), steps=steps))
 
     def points(self, x: Floats, y: Floats, colour: str, marker: str = "o", **line: Any) -> None:
         dense = len(x) > DENSE_POINTS
@@ -116,6 +116,10 @@ class Canvas:
             place = {"transform": self.ax.transAxes, "va": "center"}
             self.ax.text(1.015, height, text, color=colour, weight="bold", **place)
 
+    def span(self, seconds: float) -> None:
+        """Show time from zero, and a little past the end so that its tick is there."""
+        self.ax.set_xlim(0, 1.01 * seconds or 1)
+
     def at_least(self, share: float) -> None:
         """Widen the y axis to this share of its middle, so that noise does not look like change."""
         low, high = self.ax.get_ylim()
@@ -123,10 +127,20 @@ class Canvas:
         self.ax.set_ylim(low - extra, high + extra)
 
     def picture(self, title: str, caption: str = "") -> Picture:
+        self._make_room_for_ticks()
         text = io.StringIO()
         self.figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
         data = base64.b64encode(_compact(text.getvalue()).encode()).decode()
         return Picture(title, caption, f"data:image/svg+xml;base64,{data}", self.width)
+
+    def _make_room_for_ticks(self) -> None:
+        axis = self.ax.yaxis
+        longest = max(
+            map(len, axis.get_major_formatter().format_ticks(axis.get_majorticklocs())), default=0
+        )
+        box = self.ax.get_position()
+        left = max(box.x0, (LABEL_PX + CHARACTER_PX * longest) / WIDTHS_PX[self.width])
+        self.ax.set_position((left, box.y0, box.x1 - left, box.height))
 
 
 @contextmanager

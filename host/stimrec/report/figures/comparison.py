@@ -9,7 +9,16 @@ from stimrec.analysis.fatigue.contraction import column
 from stimrec.analysis.results import Contraction
 from stimrec.report import wording
 from stimrec.report.conditions import PLACES, Condition
-from stimrec.report.figures.canvas import INK, MUTED, OVER_TIME, SERIES, WIDTHS_PX, Canvas, Picture
+from stimrec.report.figures.canvas import (
+    CHARACTER_PX,
+    INK,
+    MUTED,
+    OVER_TIME,
+    SERIES,
+    WIDTHS_PX,
+    Canvas,
+    Picture,
+)
 from stimrec.report.figures.course import PERCENT, TIME, elapsed_s, percent
 from stimrec.report.wording import SLOWING, VARIABLES
 
@@ -19,7 +28,6 @@ Groups = Mapping[Condition, Sequence[Contraction]]
 
 MOST_CONDITIONS = 40
 MOST_DOTS = 30
-CHARACTER_PX = 6.5
 ACROSS_PLACES = {
     "cv_m_s": "CV (m/s)",
     "mdf_hz": "MDF (Hz)",
@@ -36,7 +44,7 @@ def slope_bars(slopes: Slopes, title: str, caption: str) -> Picture | None:
     if not shown:
         return None
     room = int((WIDTHS_PX["full"] - 72) / len(shown) / CHARACTER_PX)
-    upright = room >= 10
+    upright = room >= 8
     lines = max(len(key.parts) for key in shown)
     bottom_px = 16 + 15 * lines if upright else 130
     canvas = Canvas("", "Normalised slope (%/s)", "full", 270 + bottom_px, bottom_px=bottom_px)

@@ -38,13 +38,13 @@ def fatigue_plot(c: Contraction, width: Width, height_px: int) -> Picture | None
     for name in reversed(names):
         look, values = VARIABLES[name], percent(c, name)
         t, curve = percent_curve(c.fatigue[name])
-        small = {"ms": 3} if width == "third" and len(values) < 80 else {}
-        canvas.points(elapsed_s(c), values, look.colour, look.marker, **small)
-        canvas.ax.plot(t, curve, color=look.colour, lw=1.8, zorder=3)
+        size = {"ms": 3 if width == "third" else 6, "alpha": 0.6} if len(values) < 80 else {}
+        canvas.points(elapsed_s(c), values, look.colour, look.marker, **size)
+        canvas.ax.plot(t, curve, color=look.colour, lw=1.5, zorder=3)
         last = values[np.isfinite(values)][-1]
         turned = "turns_back" in c.fatigue[name].flags
         ends.append((last if turned else curve[-1], look.label, look.colour))
-    canvas.ax.set_xlim(0, c.stop_s - c.start_s)
+    canvas.span(c.stop_s - c.start_s)
     canvas.at_least(0.2)
     canvas.label_ends(ends)
     return canvas.picture("Fatigue plot", "Epochs and fitted curves, each over its initial value.")
@@ -61,7 +61,7 @@ def absolute(c: Contraction, names: tuple[str, ...], title: str) -> Picture | No
         canvas.points(elapsed_s(c), column(c.epochs, name), look.colour, look.marker, label=label)
         t = np.linspace(0, fit.until_s or 0, 60)
         canvas.ax.plot(t, fit.curve(t), color=look.colour)
-    canvas.ax.set_xlim(0, c.stop_s - c.start_s)
+    canvas.span(c.stop_s - c.start_s)
     canvas.at_least(0.1)
     canvas.legend()
     return canvas.picture(title)

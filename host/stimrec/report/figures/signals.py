@@ -9,12 +9,13 @@ from stimrec.report import wording
 from stimrec.report.figures.canvas import ALARM, INK, MUTED, SERIES, Canvas, Picture
 from stimrec.report.figures.shapes import usual_row
 
-COLUMNS = 1000
+COLUMNS, MIN_COLUMNS = 1000, 200
+MIN_COLUMN_S = 0.06
 READ_SAMPLES = 1 << 18
-"""The outline reads this much at a time, so an hour of signal needs no more memory than a minute."""
+"""The outline reads this much at a time, so that an hour needs no more memory than a minute."""
 EXCERPT_S = {"evoked": 0.1, "voluntary": 0.2, "dynamic": 0.2}
 MOST_TRACES = 16
-MOST_NUMBERED = 40
+MOST_SHAPES = 40
 
 
 def timeline(recording: Recording, analysis: Analysis) -> Picture | None:
@@ -64,10 +65,13 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     traces = traces - np.ma.median(np.ma.masked_invalid(traces), axis=1).filled(0)[:, None]
     spacing = float(f"{2 * np.nanmax(np.abs(traces)) * (0.7 if len(traces) > 3 else 1) or 1:.2g}")
     t = (first + np.arange(traces.shape[1])) / recording.fs_hz
-    canvas = Canvas("File time (s)", "", "half", 200 + 12 * len(traces), left_px=76)
+    canvas = Canvas("File time (s)", "", "half", 200 + 12 * len(traces))
     offsets = -spacing * np.arange(len(traces))
     canvas.ax.plot(t, (traces + offsets[:, None]).T, color=INK, lw=0.7, rasterized=len(traces) > 3)
-    canvas.ax.set_yticks(offsets, [_trace_name(c, row) for row in range(len(traces))])
+    if len(traces) > 1:
+        canvas.ax.set_yticks(offsets, [_trace_name(c, row) for row in range(len(traces))])
+    else:
+        canvas.ax.set_ylabel(wording.amplitude_unit(c))
     pulses = [pulse for pulse in recording.pulses if t[0] <= pulse.t_s <= t[-1]]
     _shade(canvas.ax, [p.blanked_s for p in pulses if p.blanked_s], SERIES[4], 0.25, "blanked")
     if pulses:
@@ -79,8 +83,6 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     canvas.legend()
     apart = f"Traces are {wording.number(spacing, 2)} {wording.amplitude_unit(c)} apart."
     caption = f"As recorded, less the offset. {apart if len(traces) > 1 else ''}"
-    if len(traces) == 1:
-        canvas.ax.yaxis.set_major_locator(canvas.ax.xaxis.get_major_locator().__class__(5))
     return canvas.picture(f"Signals at the {'end' if which else 'start'}", caption)
 
 
@@ -104,7 +106,9 @@ def _representative(recording: Recording, analysis: Analysis) -> tuple[list[int]
 
 def _outline(recording: Recording, rows: list[int]) -> tuple[Floats, Floats, Floats]:
     """The time, and the least and greatest value, of each column of pixels."""
-    width = -(-recording.samples // COLUMNS)
+    # A column narrower than the period of a train would draw beats that are not in the signal.
+    least = min(round(MIN_COLUMN_S * recording.fs_hz), recording.samples // MIN_COLUMNS)
+    width = max(-(-recording.samples // COLUMNS), least)
     step = max(READ_SAMPLES // width, 1) * width
     lows, highs = [], []
     for start in range(0, recording.samples, step):
@@ -122,5 +126,5 @@ def _shade(
 ) -> None:
     if spans:
         bars = [(start, stop - start) for start, stop in spans]
-        look = {"color": colour, "alpha": alpha, "lw": 0, "rasterized": len(bars) > MOST_NUMBERED}
+        look = {"color": colour, "alpha": alpha, "lw": 0, "rasterized": len(bars) > MOST_SHAPES}
         ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), label=label, **look)

@@ -17,6 +17,7 @@ STANDARD_ERRORS = 1.96
 ROLES = {"CV": BLUE, "spectrum": "#9cc8ea", "unused": "#e4e8ed", "zone": "#d99400", "bad": ALARM}
 FAULTS = ("gap", "clipped", "dead", "noisy")
 MOST_TICKS = 10
+MOST_RULED = 60
 
 
 def velocity(c: Contraction) -> Picture | None:
@@ -37,7 +38,7 @@ def velocity(c: Contraction) -> Picture | None:
         floor = {"transform": canvas.ax.get_xaxis_transform(), "label": "refused"}
         canvas.points(refused, np.full(len(refused), 0.03), ALARM, "x", **floor)
         canvas.legend()
-    canvas.ax.set_xlim(0, c.stop_s - c.start_s)
+    canvas.span(c.stop_s - c.start_s)
     canvas.at_least(0.1)
     return canvas.picture("Conduction velocity", "Bars are 95 % intervals.")
 
@@ -58,9 +59,7 @@ def correlation(c: Contraction, least: float | None) -> Picture | None:
             canvas.points(t[here], values[here], colour, marker, label=label)
     canvas.ax.set(xlim=(0, c.stop_s - c.start_s), ylim=(min(np.nanmin(values), least) - 0.1, 1.02))
     canvas.legend()
-    return canvas.picture(
-        "Correlation", "Between aligned channels; the line is the least for a pair."
-    )
+    return canvas.picture("Correlation", "Of aligned channels; one pair must pass the line.")
 
 
 def channels(c: Contraction) -> Picture | None:
@@ -73,6 +72,8 @@ def channels(c: Contraction) -> Picture | None:
     image = [[colours[role] for role in row] for row in roles]
     canvas.ax.imshow(image, aspect="auto", interpolation="nearest", extent=extent)
     canvas.ax.hlines(np.arange(1, len(roles)) - 0.5, *extent[:2], "white", lw=1)
+    if len(c.epochs) <= MOST_RULED:
+        canvas.ax.vlines(np.arange(1, len(c.epochs)) + 0.5, *extent[2:], "white", lw=1)
     every = -(-len(roles) // MOST_TICKS)
     canvas.ax.set_yticks(range(0, len(roles), every), map(str, c.channels[::every]))
     canvas.ax.xaxis.get_major_locator().set_params(integer=True)

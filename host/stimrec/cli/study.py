@@ -1,0 +1,97 @@
+"""`stimrec study`: a folder of recordings in; one table and a report out."""
+
+import json
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stimrec.cli import analysis_flags as how
+from stimrec.cli import flags
+from stimrec.errors import InputError
+
+Folder = Annotated[
+    Path, typer.Argument(metavar="FOLDER", help="A folder of recordings, or a BIDS data set.")
+]
+Out = Annotated[
+    Path,
+    typer.Option(metavar="DIR", help="A new folder, or that of an earlier run to carry on from."),
+]
+Names = Annotated[
+    str | None,
+    typer.Option(metavar="PATTERN", help="What file names say: '{subject}_{session}_{task}'."),
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+
+
+def study(
+    folder: Folder,
+    out: Out = Path("stimrec-study"),
+    names: Names = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: flags.Json = False,
+    mode: how.Mode = None,
+    start_s: how.Start = None,
+    stop_s: how.Stop = None,
+    separate: how.Separate = False,
+    fs: flags.Fs = None,
+    units: flags.Units = None,
+    ied_mm: flags.IedMm = None,
+    montage: flags.Montage = None,
+    channels: flags.Channels = None,
+    variable: flags.Variable = None,
+    cv_method: how.CvMethod = None,
+    cv_range_m_s: how.CvRange = None,
+    min_correlation: how.MinCorrelation = None,
+    reference_degc: how.ReferenceDegc = None,
+    epoch_s: how.EpochS = None,
+    band_hz: how.BandHz = None,
+    mains_hz: how.MainsHz = None,
+    strategy: how.Strategy = None,
+    trigger: how.Trigger = None,
+    m_wave_ms: how.MWaveMs = None,
+    window_ms: how.WindowMs = None,
+) -> None:
+    """Analyse every recording in a folder, and compare conditions across subjects."""
+    options = how.options_among(locals())
+    if scheduler and workers:
+        raise InputError("A cluster has its own workers. Give --scheduler or --workers, not both.")
+
+    from stimrec.study import run_study
+    from stimrec.study.executors import dask_executor
+
+    with (
+        dask_executor(scheduler) if scheduler else nullcontext() as executor,
+        how.progress_bar("Analysing", counted=True) as show,
+    ):
+        done = run_study(
+            folder,
+            out,
+            names=names,
+            executor=executor,
+            workers=workers,
+            progress=show,
+            fs_hz=fs,
+            units=units,
+            variable=variable,
+            **options,
+        )
+    for name, reason in done.failed.items():
+        print(flags.printable(f"failed: {name}: {reason}"), file=sys.stderr)
+    if as_json:
+        lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": done.failed}
+        print(json.dumps({"schema": 1, **lists, "report": str(done.report)}))
+        return
+    print(
+        f"{len(done.analysed)} analysed, {len(done.skipped)} already done, {len(done.failed)} failed."
+    )
+    for line in (done.labelling, f"Table:  {out / 'study.csv'}", f"Report: {done.report}"):
+        print(flags.printable(line))

@@ -1,0 +1,5 @@
+"""Many recordings at once: one tidy table, slopes by condition, tests and repeatability."""
+
+from stimrec.study.run import Study, run_study
+
+__all__ = ["Study", "run_study"]

@@ -1,0 +1,189 @@
+"""The report of a study."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from stimrec.report import wording
+from stimrec.report.comparison import MEASURES, slope_table
+from stimrec.report.figures.canvas import house_style
+from stimrec.report.figures.comparison import Slopes, slope_bars
+from stimrec.report.html import render
+from stimrec.report.methods import references
+from stimrec.report.summary import Cell, Table
+from stimrec.report.tables import Row
+from stimrec.report.wording import MISSING, SLOWING, VARIABLES, count, fixed, number
+from stimrec.study.repeatability import BETWEEN, WITHIN
+from stimrec.study.tidy import Collected
+
+SLOPE_NAMES = {"slope_pct_s": "initial", "slope_5s_pct_s": "5 s"}
+REPEATED = (
+    ("cv_m_s", "initial"),
+    ("mdf_hz", "initial"),
+    *((v, "slope_pct_s") for v in SLOWING[:2]),
+)
+MIN_FOR_SIGNIFICANCE = 6
+"""With fewer subjects, no outcome of a two-sided signed-rank test has p under 0.05."""
+MOST_FOR_ALL_PAIRS = 5
+MOST_FILES = 300
+STATISTICS = (
+    "Each subject gave one value for each condition: the mean of its sessions, each the mean of its "
+    "repeats. Normalised slopes were compared with zero, between variables and between conditions "
+    "by two-sided Wilcoxon signed-rank tests (Merletti et al., 1990), with Holm's correction "
+    "within each of those families."
+)
+REPEATABILITY = (
+    "Repeatability is the standard error of measurement (SEM) and the intraclass correlation "
+    "ICC(1,1) from a one-way analysis of variance."
+)
+
+
+def render_study(
+    title: str,
+    study: Collected,
+    files: Mapping[str, Sequence[Row]],
+    labelling: str,
+    settings: Mapping[str, Any],
+) -> str:
+    slopes = {index: _slopes(study, index) for index in MEASURES}
+    marks = " Bars are means with their SD, and dots are subjects."
+    with house_style():
+        drawn = [slope_bars(slopes[i], name, text + marks) for i, (name, text) in MEASURES.items()]
+    good = [row for row in study.files if row["status"] == "analysed"]
+    subjects = len({row["subject"] for row in good})
+    tests, repeats = files["tests.csv"], files["repeatability.csv"]
+    name, example = study.methods
+    parts = [STATISTICS if tests else "", REPEATABILITY if repeats else ""]
+    parts.append(
+        f"All files were analysed with the same settings. For {name}: {example}" * bool(name)
+    )
+    methods = " ".join(filter(None, parts))
+    return render(
+        "study.html",
+        title=wording.plain(title),
+        chips=[
+            *(count(len(good), "recording"), count(subjects, "subject")),
+            *(count(len(study.contractions), "contraction"), count(len(study.values), "condition")),
+        ],
+        emulated=any(row["emulated"] for row in good),
+        alerts=_alerts(study, good, subjects),
+        labelling=labelling,
+        pictures=[picture for picture in drawn if picture],
+        slopes=slope_table(slopes),
+        tests=_test_tables(study, tests),
+        repeatability={s: t for s in (WITHIN, BETWEEN) if (t := _repeatability(repeats, s))},
+        problems=_files([row for row in study.files if row["message"]]),
+        methods=methods,
+        references=references(methods),
+        settings=wording.flags(settings),
+        files=list(files),
+    )
+
+
+def _slopes(study: Collected, index: str) -> Slopes:
+    return {
+        key: {name: list(study.by_subject(key, (name, index)).values()) for name in SLOWING}
+        for key in study.values
+    }
+
+
+def _alerts(study: Collected, good: Sequence[Row], subjects: int) -> list[tuple[str, str]]:
+    alerts = []
+    if failed := len(study.files) - len(good):
+        alerts.append(
+            ("fault", f"{count(failed, 'file')} could not be analysed: see Files, below.")
+        )
+    if 0 < (emulated := sum(row["emulated"] for row in good)) < len(good):
+        alerts.append(
+            (
+                "fault",
+                f"{emulated} of the {len(good)} recordings are emulated, and are pooled with the real ones.",
+            )
+        )
+    if subjects < MIN_FOR_SIGNIFICANCE:
+        alerts.append(
+            (
+                "care",
+                f"With {count(subjects, 'subject')}, no Wilcoxon test can reach p < 0.05; that takes {MIN_FOR_SIGNIFICANCE}.",
+            )
+        )
+    return alerts
+
+
+def _test_tables(study: Collected, tests: Sequence[Row]) -> dict[str, Table]:
+    def label(name: str) -> str:
+        return VARIABLES[name].label
+
+    conditions = [key.label for key in study.values]
+    neighbours = set(pairwise(conditions))
+    shown = [
+        row
+        for row in tests
+        if row["minus_condition"] is None
+        or len(conditions) <= MOST_FOR_ALL_PAIRS
+        or (row["minus_condition"], row["condition"]) in neighbours
+    ]
+    layouts: dict[str, tuple[Callable[[Row], str], Callable[[Row], str]]] = {
+        "against zero": (lambda r: r["condition"], lambda r: label(r["variable"])),
+        "between variables": (
+            lambda r: r["condition"],
+            lambda r: f"{label(r['variable'])} − {label(r['minus_variable'])}",
+        ),
+        "between conditions": (
+            lambda r: f"{r['condition']}\nminus {r['minus_condition']}",
+            lambda r: label(r["variable"]),
+        ),
+    }
+    by_kind = {kind: [row for row in shown if row["test"] == kind] for kind in layouts}
+    return {kind: _cross(rows, *layouts[kind]) for kind, rows in by_kind.items() if rows}
+
+
+def _cross(rows: Sequence[Row], left: Callable[[Row], str], top: Callable[[Row], str]) -> Table:
+    cells = {(left(row), (top(row), row["index"])): _test_cell(row) for row in rows}
+    columns = list(dict.fromkeys(column for _, column in cells))
+    header = [Cell("Condition"), *(Cell(name, f"{SLOPE_NAMES[i]}, %/s") for name, i in columns)]
+    return Table(
+        header,
+        [
+            [Cell(name), *(cells.get((name, column), Cell(MISSING)) for column in columns)]
+            for name in dict.fromkeys(name for name, _ in cells)
+        ],
+    )
+
+
+def _test_cell(row: Row) -> Cell:
+    p = "p < 0.001" if row["p"] < 0.001 else f"p = {row['p']:.3f}"
+    star = "*" if row["p_holm"] < 0.05 else ""
+    return Cell(wording.slope(row["median_difference"]), f"{p}{star}, n = {row['subjects']}")
+
+
+def _repeatability(rows: Sequence[Row], scope: str) -> Table | None:
+    found = {(r["condition"], (r["variable"], r["index"])): r for r in rows if r["scope"] == scope}
+    header = [Cell("Condition")]
+    for name, index in REPEATED:
+        look = VARIABLES[name]
+        what, unit = ("initial", look.unit) if index == "initial" else ("slope", "%/s")
+        header += [Cell(f"{look.label} {what}", f"SEM, {unit}"), Cell("", "ICC")]
+    body = []
+    for label in dict.fromkeys(label for label, measure in found if measure in REPEATED):
+        body.append([Cell(label)])
+        for measure in REPEATED:
+            row = found.get((label, measure), {})
+            ends = (
+                fixed(row[f"icc_ci_{end}"], 2)
+                for end in ("low", "high")
+                if row.get("icc") is not None
+            )
+            body[-1] += [
+                Cell(number(row.get("sem"), 2), f"n = {row['groups']}" if row else ""),
+                Cell(fixed(row.get("icc"), 2), " to ".join(ends)),
+            ]
+    return Table(header, body) if body else None
+
+
+def _files(rows: Sequence[Row]) -> Table | None:
+    shown = sorted(rows, key=lambda row: row["status"] != "failed")[:MOST_FILES]
+    body = [[Cell(row["file"]), Cell(row["status"]), Cell(row["message"])] for row in shown]
+    if len(rows) > MOST_FILES:
+        body.append([Cell(""), Cell(""), Cell(f"{len(rows) - MOST_FILES} more: see files.csv")])
+    return Table([Cell("File"), Cell("Status"), Cell("Remark")], body, 3) if body else None

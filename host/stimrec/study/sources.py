@@ -1,0 +1,132 @@
+"""The recordings of a study, and whose they are."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from stimrec.errors import InputError
+from stimrec.formats import is_recording
+from stimrec.study.store import MARKER
+
+BIDS_NAMES = {"sub": "subject", "ses": "session", "run": "run"}
+REPEATS = ("subject", "session", "run")
+"""Labels that say who and when. Every other label is part of the condition."""
+RESULT_FILES = (MARKER, "analysis.json")
+"""A folder with one of these holds our own results, whose CSV files are no recordings."""
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    """Absolute, so that a worker elsewhere finds it."""
+    name: str
+    """Its path within the study, with forward slashes."""
+    labels: dict[str, str]
+    problem: str = ""
+    """Why it cannot be analysed, if that is known without opening it."""
+
+
+def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
+    """Every recording under the folder, and a sentence on where its labels came from."""
+    if not folder.is_dir():
+        what = "is not a folder" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {what}. Give a folder of recordings, or a BIDS data set.")
+    pattern = None if names is None else _compile(names)
+    root = folder.resolve()
+    unreadable: list[OSError] = []
+    paths = _recordings(root, unreadable)
+    if not paths:
+        raise InputError(f"No recording was found in {folder} or its subfolders.")
+    inner = [PurePosixPath(path.relative_to(root).as_posix()) for path in paths]
+    if pattern:
+        labels = [_by_pattern(name, pattern) for name in inner]
+        origin = f"Labels came from the file names, read as {names}."
+    elif all(map(_by_entities, inner)):
+        labels = [_by_entities(name) for name in inner]
+        origin = "Subjects, sessions and tasks came from the BIDS entities in the file names."
+    else:
+        labels = [_by_folder(name) for name in inner]
+        origin = (
+            "Each top folder was taken as one subject, and each file or folder in it as a session."
+            if any(len(name.parts) > 1 for name in inner)
+            else "Each file was taken as a different subject."
+        )
+        origin += " If that is wrong, describe the file names with --names."
+    sources = [
+        Source(path, str(name), found, "" if found else f"Its name does not fit --names {names}.")
+        for path, name, found in zip(paths, inner, labels, strict=True)
+    ]
+    for error in unreadable:
+        path = Path(error.filename)
+        sources.append(Source(path, path.relative_to(root).as_posix(), {}, f"{error.strerror}."))
+    return sources, origin
+
+
+def sidecars(path: Path) -> list[Path]:
+    """The files that may describe a recording: beside it and, in BIDS, in the folders above."""
+    if not path.stem.endswith("_emg"):
+        return list(filter(Path.is_file, [path.with_name(f"{path.name}.json")]))
+    folders = path.parents[:4]  # emg, session, subject, data set
+    found = (file for folder in folders for file in folder.glob("*") if file.is_file())
+    return sorted(file for file in found if _describes(file, path))
+
+
+def _describes(file: Path, recording: Path) -> bool:
+    *entities, kind = file.stem.split("_")
+    applies = set(entities) <= set(recording.stem.split("_"))
+    return kind + file.suffix in ("emg.json", "channels.tsv", "events.tsv") and applies
+
+
+def _recordings(root: Path, unreadable: list[OSError]) -> list[Path]:
+    if (root / "dataset_description.json").is_file():
+        # Not sourcedata or derivatives, which hold the same signals again.
+        files = (file for subject in root.glob("sub-*") for file in _walk(subject, unreadable))
+        return sorted(f for f in files if f.stem.endswith("_emg") and f.suffix != ".json")
+    return sorted(filter(is_recording, _walk(root, unreadable)))
+
+
+def _walk(root: Path, unreadable: list[OSError]) -> Iterator[Path]:
+    seen: set[Path] = set()
+    for name, folders, files in os.walk(root, onerror=unreadable.append, followlinks=True):
+        folder = Path(name)
+        if folder.resolve() in seen or any(file in files for file in RESULT_FILES):
+            folders.clear()
+            continue
+        seen.add(folder.resolve())
+        folders[:] = sorted(inner for inner in folders if not inner.startswith("."))
+        yield from (folder / file for file in files if not file.startswith("."))
+
+
+def _compile(names: str) -> re.Pattern[str]:
+    fields = re.findall(r"\{(\w+)\}", names)
+    if (
+        "subject" not in fields
+        or len(set(fields)) < len(fields)
+        or not all(map(str.isidentifier, fields))
+    ):
+        raise InputError(
+            "--names must hold {subject}, and each other label once, as in "
+            "'{subject}_{session}_{task}'. Leave the file's suffix out; * stands for anything."
+        )
+    parts = re.split(r"(\{\w+\}|\*)", names.replace("\\", "/"))
+    wild = ("[^/]*" if part == "*" else f"(?P<{part[1:-1]}>[^/]+?)" for part in parts[1::2])
+    body = "".join(re.escape(text) + next(wild, "") for text in parts[::2])
+    return re.compile(f"(?:.*/)?{body}", re.IGNORECASE)
+
+
+def _by_pattern(name: PurePosixPath, pattern: re.Pattern[str]) -> dict[str, str]:
+    whole = pattern.pattern.endswith(re.escape(name.suffix)) and pattern.fullmatch(str(name))
+    found = whole or pattern.fullmatch(str(name.with_suffix("")))
+    return found.groupdict() if found else {}
+
+
+def _by_entities(name: PurePosixPath) -> dict[str, str]:
+    pairs = re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)", name.stem)
+    labels = {BIDS_NAMES.get(key, key): value for key, value in pairs}
+    return labels if "subject" in labels else {}
+
+
+def _by_folder(name: PurePosixPath) -> dict[str, str]:
+    return dict(zip(("subject", "session"), name.with_suffix("").parts, strict=False))

@@ -1,0 +1,65 @@
+"""The work on one file. It may run in another process or on another machine."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from stimrec import formats
+from stimrec.analysis import Contraction, analyze
+from stimrec.errors import StimrecError
+from stimrec.report import summary, tables, wording
+from stimrec.report.conditions import is_compared
+from stimrec.report.methods import methods
+
+Result = dict[str, Any]
+"""JSON values: either `error` with a sentence, or what `analyze_file` lists."""
+
+
+@dataclass(frozen=True)
+class Job:
+    path: str
+    reading: dict[str, Any]
+    """Keywords of `formats.read`."""
+    options: dict[str, Any]
+    """Keywords of `analyze`."""
+
+
+def analyze_file(job: Job) -> Result:
+    """Never raises for a bad file, so that one of them cannot end a study."""
+    try:
+        return json.loads(json.dumps(_analyze(job), default=str))
+    except (StimrecError, OSError) as error:
+        return {"error": str(error)}
+    except Exception as error:
+        return {"error": f"The analysis failed ({type(error).__name__}: {error})."}
+
+
+def _analyze(job: Job) -> Result:
+    recording = formats.read(job.path, **job.reading)
+    analysis = analyze(recording, **job.options)
+    faults = [f"Fault at {n.t_s:.2f} s: {n.text}" for n in recording.notes if n.kind == "fault"]
+    gaps = [f"It has {wording.count(len(recording.gaps), 'gap')}."] if recording.gaps else []
+    empty = [] if analysis.contractions else ["No contraction was found."]
+    return {
+        "emulated": bool(recording.metadata.get("emulated")),
+        "warnings": [*empty, *faults, *gaps, *recording.warnings],
+        "methods": methods(recording, analysis),
+        "contractions": [_contraction(*pair) for pair in tables.keyed(recording, analysis)],
+    }
+
+
+def _contraction(key: tables.Row, c: Contraction) -> Result:
+    flags = " ".join(dict.fromkeys(flag for part in (c, *c.epochs) for flag in part.flags))
+    fits = []
+    for row in tables.fit_rows(c):
+        if (name := row["variable"]) in wording.shown_variables(c):
+            mean = None if row["burst_pct"] else summary.mean(c, name)
+            about = {"variable": name, "unit": wording.unit(c, name), "mean": mean}
+            fits.append(about | row | {"signal_flags": flags})
+    return {
+        "key": key,
+        "settings": c.settings,
+        "compared": is_compared(c.settings, c.flags),
+        "summary": tables.contraction_row(c),
+        "fits": fits,
+    }
