@@ -49,7 +49,11 @@ def find_bursts(recording: Recording, setup: Setup, start_s: float, stop_s: floa
     spans = _place_edges(bodies, power, edge, rate_hz)
     origin_s = start / setup.fs_hz
     return [
-        Burst(origin_s + first / rate_hz, origin_s + last / rate_hz, _is_whole(known, first, last))
+        Burst(
+            origin_s + first / rate_hz,
+            origin_s + last / rate_hz,
+            _is_whole(known, first, last, width // 2),
+        )
         for first, last in spans
     ]
 
@@ -125,5 +129,6 @@ def _place_edges(
     return spans
 
 
-def _is_whole(known: np.ndarray, first: int, last: int) -> bool:
-    return bool(first > 2 and last < len(known) - 2 and known[[first - 3, last + 2]].all())
+def _is_whole(known: np.ndarray, first: int, last: int, beyond: int) -> bool:
+    sides = (known[max(first - beyond, 0) : first], known[last : last + beyond])
+    return all(side.sum() == beyond for side in sides)

@@ -13,7 +13,8 @@ from stimrec.recording import Recording, Step
 POSITIONS_PCT = (25, 50, 75)
 WARM_UP_BURSTS = 5
 """The paper leaves these out, as the movement is still settling."""
-FEWEST_FOR_WARM_UP = 20
+FEWEST_FOR_WARM_UP = 50
+"""A shorter exercise cannot spare them."""
 
 _REACH_SIGMAS = 3.5
 _TRAVEL_S = 0.02  # Room for the window to move with the potentials along the array.

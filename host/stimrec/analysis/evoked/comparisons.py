@@ -9,7 +9,7 @@ from stimrec.analysis.evoked.results import Crosstalk
 from stimrec.analysis.results import Contraction
 from stimrec.errors import InputError
 
-_OWN_ACTIVITY_PCT = 30.0  # The largest crosstalk that the paper reports is 18 %.
+_USUAL_PCT, _OWN_ACTIVITY_PCT = 20.0, 30.0  # The largest crosstalk in the paper is 18 %.
 
 
 def crosstalk_index(stimulated: Contraction, other: Contraction) -> Crosstalk:
@@ -69,8 +69,32 @@ def _compared(one: Contraction, others: Sequence[Contraction]) -> Contraction:
     beside = [c for c in others if c.mode == "evoked" and c.start_s == one.start_s]
     if beside and _size(one) > max(map(_size, beside)):
         return replace(one, crosstalk=tuple(crosstalk_index(one, other) for other in beside))
+    if beside and _is_crosstalk(one, max(beside, key=_size)):
+        return _only_heard(one)
+    if (source := _source_of(one, others)) and _is_crosstalk(one, source):
+        return _only_heard(one)
     moved = [] if beside else [c for c in others if _source_of(c, [one, *others]) is one]
     return replace(one, crosstalk=tuple(crosstalk_index(one, other) for other in moved))
+
+
+def _is_crosstalk(heard: Contraction, source: Contraction) -> bool:
+    index_pct = crosstalk_index(source, heard).index_pct
+    return index_pct is not None and index_pct < _USUAL_PCT
+
+
+def _only_heard(contraction: Contraction) -> Contraction:
+    """Take away a CV that would be the other muscle's."""
+    epochs = (
+        replace(epoch, cv_m_s=None, cv_sd_m_s=None, flags=(*epoch.flags, "crosstalk_only"))
+        for epoch in contraction.epochs
+    )
+    return replace(
+        contraction,
+        epochs=tuple(epochs),
+        fatigue={},
+        relations={},
+        flags=(*contraction.flags, "crosstalk_only"),
+    )
 
 
 def _source_of(moved: Contraction, contractions: Sequence[Contraction]) -> Contraction | None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stimrec.analysis.auxiliary import add_auxiliary
 from stimrec.analysis.evoked.epoch import Evoked, measure_epoch
 from stimrec.analysis.evoked.hum import MAINS_HZ, locked_hum
 from stimrec.analysis.evoked.pulses import FoundPulse
@@ -82,7 +83,8 @@ def _measure(
     for number, span in enumerate(spans):
         one = measure_epoch(recording, setup, *span)
         count = bisect_left(pulses, one.epoch.t_s - EDGE_S / 2, key=lambda pulse: pulse.t_s)
-        epochs.append(replace(one.epoch, pulse_count=count))
+        counted = replace(one.epoch, pulse_count=count)
+        epochs += add_auxiliary(recording, [counted], span[1] - span[0])
         if number in drawn:
             shown.append(one)
     return epochs, _shapes(shown)

@@ -14,7 +14,8 @@ from stimrec.recording import Floats, Recording
 
 _CHUNK_S = 16.0
 _SHARP = 12.0  # Times the median sharpness, which is 8 standard deviations of plain noise.
-_VERY_SHARP = 40.0  # What a spike needs that is not part of a steady train.
+_VERY_SHARP = 40.0  # What a spike needs that is not part of a steady train,
+_ALONE = 6.0  # and how much sharper than all around it.
 _APART_S = 0.008  # Trains go up to 100 Hz.
 _SHADOW_S = 0.045  # A much blunter event this soon after a spike is its M-wave.
 _SHADOW_RATIO = 3.0
@@ -59,14 +60,15 @@ def find_artifacts(
     fs_hz = setup.fs_hz
     margin = round(_SHADOW_S * fs_hz) + 8
     rows = sorted({setup.rows[i] for i in (0, len(setup.rows) // 2, -1)})
-    found = [np.empty((2, 0))]
+    found = [np.empty((3, 0))]
     for first, block in chunks(recording, rows, span, margin):
-        found.append(_spikes(block, margin, fs_hz) + np.array([[first], [0]]))
-    at, sharpness = np.concatenate(found, axis=1)
+        found.append(_spikes(block, margin, fs_hz) + np.array([[first], [0], [0]]))
+    at, sharpness, contrast = np.concatenate(found, axis=1)
     trains = _steady_trains(at, fs_hz)
     kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
     if not steady_only:
         alone = sharpness > max(_VERY_SHARP, 0.05 * sharpness.max(initial=0))
+        alone &= contrast > _ALONE
         for train in trains:
             alone &= (at < train[0]) | (at > train[-1] + margin)
         kept.append(at[alone])
@@ -74,13 +76,13 @@ def find_artifacts(
 
 
 def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
-    """(2, spikes): the first sample of each, and its sharpness in units of the block's median."""
+    """(3, spikes): the first sample of each, and its sharpness over the usual and the nearby."""
     bend = np.abs(np.nan_to_num(np.diff(block, 2), copy=False))
     usual = np.maximum(np.median(bend[:, ::7], axis=1), 1e-4 * bend.max(axis=1)) + 1e-30
     sharp = (1 / usual / len(usual)) @ bend  # [n] sees the samples n..n + 2
     peaks = np.flatnonzero(sharp[margin - 1 : 1 - margin] > _SHARP) + margin - 1
     if not len(peaks):
-        return np.empty((2, 0))
+        return np.empty((3, 0))
     apart, shadow = round(_APART_S * fs_hz), round(_SHADOW_S * fs_hz)
     peaks = peaks[sharp[peaks] == maximum_filter1d(sharp, 2 * apart + 1)[peaks]]
     peaks = peaks[np.diff(peaks, prepend=-apart - 1) > apart]
@@ -93,7 +95,9 @@ def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
     pieces, rise = np.nan_to_num(block[:, around + 1]), max(round(_RISE_S * fs_hz), 1)
     jump = np.abs(pieces[..., rise:] - pieces[..., :-rise]).max(axis=-1).sum(axis=0)
     abrupt = jump > _ABRUPT * np.ptp(pieces, axis=-1).sum(axis=0)
-    return np.array([onsets, sharp[peaks]])[:, abrupt]
+    beside = np.r_[-shadow : -2 * reach, 2 * reach : shadow]
+    contrast = sharp[peaks] / sharp[peaks[:, None] + beside].max(axis=1, initial=1)
+    return np.array([onsets, sharp[peaks], contrast])[:, abrupt]
 
 
 def _steady_trains(at: Floats, fs_hz: float) -> list[Floats]:
@@ -151,8 +155,8 @@ def _is_interference(
     if len(sweeps) < 3 or length - spike < 4:
         return True
     rest = sweeps[..., spike:] - sweeps[..., spike:].mean(axis=-1, keepdims=True)
-    locked, rate_hz = rest.mean(axis=0), setup.fs_hz / interval
-    mains_hz = next((hz for hz in _MAINS_RATES_HZ if abs(rate_hz - hz) < 0.005 * hz), None)
+    locked = rest.mean(axis=0)
+    mains_hz = _mains_rate_hz(train, setup.fs_hz)
     if mains_hz:
         turns = (
             2 * np.pi * (50 if mains_hz % 50 == 0 else 60) * np.arange(spike, length) / setup.fs_hz
@@ -164,6 +168,11 @@ def _is_interference(
     return bool(
         mains_hz or np.ptp(sweeps[..., :spike], axis=-1).mean() < _DOMINANT * 6 * rest.std()
     )
+
+
+def _mains_rate_hz(train: Floats, fs_hz: float) -> int | None:
+    rate_hz = fs_hz * (len(train) - 1) / (train[-1] - train[0])
+    return next((hz for hz in _MAINS_RATES_HZ if abs(rate_hz - hz) < 0.005 * hz), None)
 
 
 def find_waves(recording: Recording, setup: Setup, span: tuple[int, int]) -> Floats:
@@ -182,6 +191,8 @@ def find_waves(recording: Recording, setup: Setup, span: tuple[int, int]) -> Flo
         at = _matches(_levelled(block, setup), template)
         found.append(first + at[(at >= margin) & (at < block.shape[1] - margin)])
     trains = _steady_trains(np.concatenate(found), fs_hz)
+    if setup.options.mode != "evoked":
+        trains = [train for train in trains if not _mains_rate_hz(train, fs_hz)]
     kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
     return np.concatenate([np.empty(0), *kept]) / fs_hz
 

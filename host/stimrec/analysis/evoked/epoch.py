@@ -63,7 +63,7 @@ def measure_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: fl
         flags += ("first_pulses_transient",)
     start_ms = setup.options.m_wave_ms[0] if setup.options.m_wave_ms else -np.inf
     kept = slice(*np.searchsorted(responses.t_ms, (start_ms, window_ms[1] + 1e-6)))
-    measured = measure_responses(responses, kept, setup, t_s)
+    measured = measure_responses(responses, kept, m_wave.noise or 0, setup, t_s)
     flags = tuple(dict.fromkeys((*measured.epoch.flags, *flags)))
     epoch = replace(measured.epoch, m_wave=m_wave, mains_hz=responses.mains_hz, flags=flags)
     return Evoked(epoch, measured, responses.t_ms, setup.single(responses.average))

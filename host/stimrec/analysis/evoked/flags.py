@@ -43,6 +43,8 @@ FLAGS = {
     "steps_too_coarse": "The M-wave does not grow in five or more distinct steps of about three "
     "intensities each, so motor units cannot be counted. Use finer steps near the threshold.",
     "alternation": "Units near their threshold fire in turns, which tends to raise the count.",
+    "crosstalk_only": "These M-waves are under a fifth of those on other electrodes, so they may "
+    "be that muscle's. No CV or fatigue is given, unless they are analysed alone.",
     "not_only_crosstalk": "An index over 30 % is more than crosstalk usually gives: the fibres "
     "under these electrodes are probably stimulated too.",
 }

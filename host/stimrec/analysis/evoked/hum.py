@@ -58,7 +58,7 @@ def _deviations(sweeps: Floats) -> Floats:
 
 def _from_quiet(wave: Floats, basis: Floats, cycle: int) -> Floats:
     samples = wave.shape[1]
-    if samples < 1.9 * cycle or cycle < 8:
+    if samples < 1.75 * cycle or cycle < 8:
         return np.zeros((len(wave), 2))
     quiet = max(cycle, int(0.4 * samples))
     design = np.vstack([basis[:, -quiet:], np.ones(quiet), np.linspace(-1, 1, quiet)])

@@ -13,6 +13,7 @@ import numpy as np
 from stimrec.recording import Floats
 
 _LAG = 0.08  # Of the period: an M-wave's end reaches further from its centre than its start does.
+_NOISES = 2.0  # So much of any sample may be noise; bridged ones have more than the rest.
 _FADE = 0.3  # Of the period: one wave gives way to the next over this time.
 
 
@@ -26,8 +27,8 @@ class Parting:
     """(channels,): the share of the energy that could be either wave's."""
 
     @classmethod
-    def of(cls, average: Floats) -> Self:
-        """The windows for (channels, one period)."""
+    def of(cls, average: Floats, noise: float) -> Self:
+        """The windows for (channels, one period) with this RMS of noise."""
         period, power = average.shape[1], average**2
         turns = np.angle(power @ np.exp(2j * np.pi * np.arange(period) / period))
         live = power.any(axis=1)
@@ -39,7 +40,8 @@ class Parting:
         inside = (reach - np.abs(places - centres[:, None])) / (_FADE * period)
         weights = np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2
         index = places % period
-        shared = np.sum(power[:, index] * weights * (1 - weights), axis=1)
+        signal = power[:, index] - (_NOISES * noise) ** 2
+        shared = np.sum(signal * weights * (1 - weights), axis=1)
         return cls(index, weights, 2 * shared / (power.sum(axis=1) + 1e-30))
 
     def apply(self, waves: Floats, rows: np.ndarray | slice = slice(None)) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from stimrec.analysis.evoked.detection import chunks, find_artifacts, find_waves
 from stimrec.analysis.evoked.trains import between
@@ -17,6 +18,7 @@ _STIMULUS_WORDS = re.compile(r"stim|pulse|shock", re.IGNORECASE)
 _SPAN_WORDS = re.compile(r"(?<![a-z])(on|off|start|stop|end|begin)(?![a-z])", re.IGNORECASE)
 _DEAD_TIME_S = 0.004  # The phases of one pulse are closer than this, and two pulses are not.
 _TRIGGER_NOISES = 20  # A trigger's height over the median step between its samples.
+_SAME_WAVE, _SAME_OUTLINE = 0.4, 0.6  # Correlations of one response with the next.
 _FEWEST_MARKS = 3  # Fewer, unasked for, more likely mark a trial than its stimuli.
 
 
@@ -95,10 +97,7 @@ def _named(recording: Recording, trigger: str, span: tuple[int, int]) -> tuple[s
 
 
 def _edges(recording: Recording, row: int, span: tuple[int, int]) -> Floats:
-    """The times at which a channel leaves its resting level, whichever way it goes.
-
-    An edge that takes several samples is timed between them.
-    """
+    """The times at which a channel leaves its resting level, whichever way it goes."""
     rests, heights, noises = [], [], []
     for _, block in chunks(recording, [row], span, 0):
         values = block[np.isfinite(block)]
@@ -126,7 +125,7 @@ def _edges(recording: Recording, row: int, span: tuple[int, int]) -> Floats:
 def _are_stimuli(recording: Recording, setup: Setup, times_s: Floats) -> bool:
     """Whether marks that nobody asked for are stimuli, and not sync or trial marks.
 
-    They are if the signal just after them repeats, and is far larger than just before them.
+    They are if the same wave follows each, or a spike of the same outline.
     """
     if len(times_s) < _FEWEST_MARKS:
         return False
@@ -140,6 +139,13 @@ def _are_stimuli(recording: Recording, setup: Setup, times_s: Floats) -> bool:
     sweeps = sweeps[np.isfinite(sweeps).all(axis=(1, 2))]
     if len(sweeps) < _FEWEST_MARKS or length < 4:
         return False
-    sweeps -= sweeps.mean(axis=-1, keepdims=True)
-    alike = np.sum(sweeps[1:] * sweeps[:-1]) / (np.sum(sweeps**2) + 1e-30)
-    return bool(alike > 0.4)
+    sweeps -= np.median(sweeps, axis=-1, keepdims=True)
+    spike = min(round(_DEAD_TIME_S * setup.fs_hz), length // 2)
+    outline = uniform_filter1d(np.abs(sweeps), max(spike, 1), axis=-1)
+    return _alike(sweeps[..., spike:]) > _SAME_WAVE or _alike(outline) > _SAME_OUTLINE
+
+
+def _alike(sweeps: Floats) -> float:
+    """The correlation of each of (pulses, channels, samples) with the next."""
+    sweeps = sweeps - sweeps.mean(axis=-1, keepdims=True)
+    return float(np.sum(sweeps[1:] * sweeps[:-1]) / (np.sum(sweeps**2) + 1e-30))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.hum import MAINS_HZ, fit_hum
@@ -128,7 +128,7 @@ def _advance(each: Floats, shifts: Floats) -> Floats:
         return each
     samples = each.shape[-1]
     turn = np.exp(2j * np.pi * shifts[:, None] * fft.rfftfreq(samples))
-    return np.asarray(fft.irfft(fft.rfft(each) * turn, samples))
+    return fft.irfft(fft.rfft(each) * turn, samples)
 
 
 def _own_shifts(single: Floats) -> Floats:
@@ -138,8 +138,8 @@ def _own_shifts(single: Floats) -> Floats:
     share of the average's slope in each response, taken only where noise does not blur it.
     """
     average = single.mean(axis=0)
-    slope = np.gradient(average, axis=-1)
-    slope -= slope.mean(axis=-1, keepdims=True)
+    samples = average.shape[-1]
+    slope = fft.irfft(2j * np.pi * fft.rfftfreq(samples) * fft.rfft(average), samples)
     steepness = float(np.sum(slope**2))
     scatter = single - average
     if scatter.var(axis=-1).mean() >= _SURE_SHIFT**2 * steepness:

@@ -11,6 +11,7 @@ _BODY = 0.15  # Of the spike's sharpest point.
 _RINGING_S = 0.001  # A spike may fall silent for this long, and still go on.
 _PROMPT_S = 0.0005  # What starts later, and lasts longer than _BRIEF_S, is an early M-wave.
 _BRIEF_S = 0.001
+_AT_RAIL = 1e-4  # Of the range.
 _STEEP = 0.2  # Of the steepest slope.
 
 
@@ -37,7 +38,18 @@ def find_spike(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | Non
     soon = _steep(sweeps[..., zero : last + round(_BRIEF_S * fs_hz)])
     if onset - zero > _PROMPT_S * fs_hz + 1 and np.ptp(soon) > _BRIEF_S * fs_hz + 1:
         return None
-    return start - zero, stop - zero
+    return start - zero, start + _past_rails(
+        sweeps[..., start : max(last, stop)], stop - start
+    ) - zero
+
+
+def _past_rails(sweeps: Floats, stop: int) -> int:
+    """`stop`, or later if the spike left some channel at a rail."""
+    known = np.nan_to_num(sweeps)
+    low, high = (edge(known, axis=(1, 2), keepdims=True) for edge in (np.min, np.max))
+    railed = np.minimum(known - low, high - known) < _AT_RAIL * (high - low)
+    held = np.cumprod(railed[..., stop - 1 :], axis=-1).sum(axis=-1).max(initial=0)
+    return stop + max(int(held) - 1, 0)
 
 
 def _size(differences: Floats) -> Floats:

@@ -17,14 +17,16 @@ _PARTLY_BLANKED = 0.35  # Of any one channel's energy.
 _UNTOLD = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "mdf_hz", "mnf_hz", "zero_crossing_ms"))
 
 
-def measure_responses(responses: Responses, kept: slice, setup: Setup, t_s: float) -> Measured:
-    """The variables of the samples `kept` of each response.
+def measure_responses(
+    responses: Responses, kept: slice, noise: float, setup: Setup, t_s: float
+) -> Measured:
+    """The variables of the samples `kept` of each response. `noise` is the average's.
 
     The strategy decides amplitude and spectrum. CV and the choice of channels are the average's.
     """
     single = setup.single(responses.average)[:, kept]
     whole_period = responses.sweeps.interval_s and single.shape[1] == len(responses.t_ms)
-    parting = Parting.of(single) if whole_period else None
+    parting = Parting.of(single, noise) if whole_period else None
     wave = parting.apply(single) if parting else single
     if setup.montage == "monopolar":
         wave = np.cumsum(np.pad(wave, ((1, 0), (0, 0))), axis=0)

@@ -51,14 +51,15 @@ def cut_sweeps(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> S
     whole = room >= np.sort(room)[(len(room) - 1) // 2] - _JITTER
     length = int(room[whole].min())
     pulses, at = _chosen(pulses, whole), at[whole]
+    _check_room(length, fs_hz)
     raw = _read(recording, setup, at - lead, lead + length)
+    raw[np.isinf(raw)] = np.nan
     raw[..., : max(lead - int(behind[whole].min()), 0)] = np.nan
 
     spoiled = _blanked(pulses, at, fs_hz) or _spike(raw, lead, setup)
     first = max(min(spoiled[0], 0), -lead)
     hole = slice(max(spoiled[0] - first, 0), spoiled[1] - first)
-    if length - hole.stop < max(_SHORTEST_S * fs_hz, _FEWEST_SAMPLES):
-        raise UnusableError("no_room_for_wave")
+    _check_room(length - hole.stop, fs_hz)
     samples = raw[..., lead + first : lead + first + length].copy()
     samples[..., hole] = 0
 
@@ -87,6 +88,11 @@ def sound_rows(faults: Sequence[str], setup: Setup) -> NDArray[np.bool_]:
 
 def fault_flags(faults: Sequence[str]) -> list[str]:
     return [flag for fault, flag in FAULT_FLAGS.items() if fault in faults]
+
+
+def _check_room(samples: int, fs_hz: float) -> None:
+    if samples < max(_SHORTEST_S * fs_hz, _FEWEST_SAMPLES):
+        raise UnusableError("no_room_for_wave")
 
 
 def _nearest(t_s: float, fs_hz: float) -> int:

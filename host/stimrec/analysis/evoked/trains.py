@@ -16,6 +16,7 @@ EDGE_S = 0.001
 
 _SLOWEST_INTERVAL_S = 1.1  # Slower pulses are single ones.
 _SHORTEST_PAUSE_S = 0.15  # Less is a change of rate, or a pulse that was left out.
+_BY_HAND_S = 0.25  # Uneven pulses this far apart are single ones too.
 _PAUSE_RATIO = 3.0
 _BRIEF_S = 0.95  # A run that fills no epoch belongs with its like, as in a current sweep.
 _LONGEST_WAIT_S = 60.0
@@ -46,6 +47,8 @@ def split_runs(pulses: Sequence[Pulse]) -> list[Sequence[Pulse]]:
     pause = (gaps > _SLOWEST_INTERVAL_S) | (
         gaps > np.maximum(_PAUSE_RATIO * beside, _SHORTEST_PAUSE_S)
     )
+    even = np.isclose(padded[:-2], gaps, rtol=0.05) | np.isclose(padded[2:], gaps, rtol=0.05)
+    pause |= (gaps > _BY_HAND_S) & ~even
     new_train = np.array([a.train != b.train for a, b in pairwise(pulses)], dtype=bool)
     cuts = [0, *(np.flatnonzero(pause | new_train) + 1), len(pulses)]
     return [pulses[first:last] for first, last in pairwise(cuts)]
@@ -78,7 +81,7 @@ def settings_of(runs: Sequence[Sequence[Pulse]]) -> dict[str, Any]:
     pulses = [pulse for run in runs for pulse in run]
     settings: dict[str, Any] = {}
     intervals = np.concatenate([np.diff([pulse.t_s for pulse in run]) for run in runs])
-    if len(intervals) and np.ptp(intervals) <= 2 * EDGE_S:
+    if len(intervals) and np.ptp(intervals) <= 2 * EDGE_S < intervals.mean():
         settings["rate_hz"] = round(float(1 / intervals.mean()), 2)
     for name in ("current_ma", "phase_us"):
         values = {getattr(pulse, name) for pulse in pulses}
