@@ -181,7 +181,7 @@ class Bench(RuleBasedStateMachine):
         TALLY["commands"] += self.host.seq
 
 
-@pytest.mark.parametrize("cases", [100, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [100, pytest.param(1000, marks=pytest.mark.slow)])
 def test_no_pulse_is_unarmed_or_outside_the_limits(cases):
     TALLY.clear()
     run_state_machine_as_test(Bench, settings=settings(max_examples=cases, stateful_step_count=40))

@@ -5,6 +5,7 @@ Those modules import heavy libraries inside their functions, so that every comma
 
 import importlib
 import importlib.util
+import io
 import sys
 
 import typer
@@ -33,6 +34,8 @@ def build_app() -> typer.Typer:
 
 def main(args: list[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 refused input, 1 a fault."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a pipe's code page may lack µ, or a user's words
     try:
         build_app()(args, prog_name="stimrec")
     except SystemExit as done:
