@@ -178,6 +178,7 @@ def confirm_stimulation(
     if not yes:
         ask("Stimulate?", "--yes")
     if fault:
+        device.poll()  # raises if a newer fault came while the question stood
         device.clear_fault()
         say("The fault was cleared.")
 
