@@ -42,6 +42,7 @@ class Bench:
         self.stimulated = self.own
         self.stimulator_mm = muscle.fibres.zones_mm[0]
         self.stimulator_connected = True
+        self.shake: Shake | None = None
         self.held_deg = muscle.joint.reference_deg
         self.history: list[Volley] | None = [] if keep_history else None
         self._emg_rows = self.wiring.layout.channels
@@ -76,7 +77,6 @@ class Bench:
         self._converter.start(fs_hz)
         self.amplifiers.start()
         self._monitor = Tape(1)
-        self.shake: Shake | None = None
         self.relax()
         if self.history is not None:
             self.history.clear()

@@ -65,7 +65,7 @@ class Units(Strict):
     all_recruited_at: float = Field(default=0.7, gt=0, le=1)
     """The share of the full neural drive that recruits the last unit."""
     min_rate_hz: float = Field(default=8, ge=2, le=30)
-    max_rate_hz: float = Field(default=50, ge=2, le=60)
+    max_rate_hz: float = Field(default=55, ge=2, le=60)
     interval_scatter: float = Field(default=0.18, ge=0, le=0.3)
     """The standard deviation of firing intervals over their mean."""
 
@@ -98,11 +98,11 @@ class Stimulation(Strict):
 class Fatigue(Strict):
     """What discharges do to a unit. Losses and gains are shares, reached at exhaustion."""
 
-    discharges: float = Field(default=480, ge=20)
+    discharges: float = Field(default=425, ge=20)
     """How many take the median unit's CV 63 % of the way, with the blood flow cut off."""
     occlusion_at: float = Field(default=0.6, gt=0, le=1)
     """The share of the muscle's own maximal force that cuts its blood flow off."""
-    ratio: float = Field(default=6, ge=1, le=20)
+    ratio: float = Field(default=5, ge=1, le=20)
     """How much faster the last unit tires than the first."""
     cv_loss: float = Field(default=0.42, ge=0, le=0.6)
     lengthening: float = Field(default=0.55, ge=0, le=1)

@@ -15,7 +15,7 @@ from stimrec.emulator.subject.bench import Bench
 from stimrec.emulator.subject.electrodes import Layout, Wiring
 from stimrec.emulator.subject.frontend import Shake
 from stimrec.emulator.subject.settings import FrontEnd, Muscle, load_muscle
-from stimrec.emulator.subject.task import Cycling, Hold
+from stimrec.emulator.subject.task import CADENCE_RPM, Cycling, Hold
 from stimrec.emulator.subject.truth import SpanTruth, Truth, Volley, mean_cv_m_s, span_truth
 from stimrec.errors import InputError
 from stimrec.recording import Floats
@@ -85,7 +85,7 @@ class Subject:
 
     def cycle(self, rpm: float = 60, effort: float = 0.5) -> None:
         """Pedal until the next `set_effort` or `rest`: a burst a turn, as the joint sweeps."""
-        _check("cadence in rpm", rpm, 5, 150)
+        _check("cadence in rpm", rpm, *CADENCE_RPM)
         _check("effort, as a share of MVC,", effort, 0, 1)
         self._bench.own.ask(Cycling(rpm, effort))
 

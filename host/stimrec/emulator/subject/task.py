@@ -9,6 +9,7 @@ from stimrec.recording import Floats
 
 RISE_S = 0.2
 """How long a person takes to reach a new effort."""
+CADENCE_RPM = (5, 150)
 BURST_SHARE = 0.4
 """The share of a turn of the pedals for which the muscle works."""
 BURST_EDGE = 0.15
