@@ -90,8 +90,7 @@ def study(
         lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": done.failed}
         print(json.dumps({"schema": 1, **lists, "report": str(done.report)}))
         return
-    print(
-        f"{len(done.analysed)} analysed, {len(done.skipped)} already done, {len(done.failed)} failed."
-    )
+    counts = map(len, (done.analysed, done.skipped, done.failed))
+    print("{} analysed, {} already done, {} failed.".format(*counts))
     for line in (done.labelling, f"Table:  {out / 'study.csv'}", f"Report: {done.report}"):
         print(flags.printable(line))

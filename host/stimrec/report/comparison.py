@@ -5,7 +5,6 @@ from numbers import Real
 
 import numpy as np
 
-from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.results import Contraction
 from stimrec.report import wording
 from stimrec.report.conditions import FACTORS, PLACES, Condition, condition, is_compared
@@ -102,7 +101,7 @@ def _group(
 
 def _slopes(groups: figures.Groups, measure: str) -> figures.Slopes:
     def values(group: Sequence[Contraction], name: str) -> list[float]:
-        found = (getattr(c.fatigue.get(name, Fit()), measure) for c in group)
+        found = (getattr(wording.fit_of(c, name), measure) for c in group)
         return [value for value in found if value is not None]
 
     return {key: {name: values(group, name) for name in SLOWING} for key, group in groups.items()}

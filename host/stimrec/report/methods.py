@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from stimrec.analysis import dynamic, evoked
 from stimrec.analysis.conduction.trust import (
     LONG_RUN,
     MAX_RELATIVE_SD,
     MIN_CORRELATION,
     MIN_RUN_CORRELATION,
 )
+from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.fatigue.temperature import CHANGE_PER_DEGC
 from stimrec.analysis.measure import SUBEPOCH_S
@@ -65,7 +67,8 @@ def _acquisition(recording: Recording, analysis: Analysis) -> Iterator[str]:
     spacing = f", from electrodes {options.ied_mm:g} mm apart," if options.ied_mm else ""
     signal = f"{count(len(analysis.channels), kind)} of surface EMG{spacing}"
     if recording.metadata.get("emulated"):
-        yield "The signals came from stimrec's emulator, not from an instrument on a person."
+        replayed = "were replayed through" if recording.metadata.get("replayed") else "came from"
+        yield f"The signals {replayed} stimrec's emulator; no instrument was on a person."
     yield f"The recording held {signal} sampled at {recording.fs_hz:g} Hz."
     if recording.gaps:
         lost_s = sum(gap.samples for gap in recording.gaps) / recording.fs_hz
@@ -73,11 +76,10 @@ def _acquisition(recording: Recording, analysis: Analysis) -> Iterator[str]:
 
 
 def _stimulation(recording: Recording, contractions: Sequence[Contraction]) -> Iterator[str]:
-    evoked = [c for c in contractions if c.mode == "evoked"]
-    spans = {(c.start_s, c.stop_s) for c in evoked}
-    pulses = [p for p in recording.pulses if any(start <= p.t_s < stop for start, stop in spans)]
+    trains = [c for c in contractions if c.mode == "evoked"]
+    pulses = [p for c in trains for p in between(recording.pulses, c.start_s, c.stop_s)]
     parts = [
-        _values([c.settings.get("rate_hz") for c in evoked], "at {} Hz"),
+        _values([c.settings.get("rate_hz") for c in trains], "at {} Hz"),
         _values([p.current_ma for p in pulses], "with pulses of {} mA"),
         _values([p.phase_us for p in pulses], "and {} µs a phase"),
     ]
@@ -93,6 +95,9 @@ def _epochs(contractions: Sequence[Contraction], options: Options) -> Iterator[s
             f"detrended; each spectrum was the mean of {count(pieces, 'periodogram')} of "
             f"{options.epoch_s / pieces:.3g} s (Merletti et al., 1990)."
         )
+    for c in contractions:
+        if c.epochs and c.mode != "voluntary":
+            yield from (evoked if c.mode == "evoked" else dynamic).methods(c, options)
 
 
 def _variables(
@@ -108,10 +113,10 @@ def _variables(
         measured.append(f"median and mean frequency (MDF, MNF; {band})")
     source = {"monopolar": "single differentials", "sd": "single differentials"}
     if measured:
-        channels = source.get(options.montage or "", "channels as recorded")
-        yield f"The {channels} gave the {' and the '.join(measured)}."
+        channels = source.get(options.montage or "", "EMG as recorded")
+        yield f"The {' and the '.join(measured)} were computed from the {channels}."
     for hz, times in Counter(e.mains_hz for e in epochs if e.mains_hz).items():
-        yield f"Mains hum at {hz:g} Hz was fitted and subtracted in {times} of {len(epochs)} epochs."
+        yield f"Hum at {hz:g} Hz was fitted and subtracted in {times} of {len(epochs)} epochs."
     if options.reference_degc is not None:
         yield (
             f"CV and frequencies were corrected to a skin temperature of "
@@ -137,13 +142,14 @@ def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterat
     yield (
         f"An estimate was refused if it lay outside {low:g}–{high:g} m/s, if the aligned channels "
         f"correlated under {least}, if nothing travelled steadily along "
-        f"them, or if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %; {given} of {count(len(epochs), 'epoch')} had a CV."
+        f"them, or if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %; "
+        f"{given} of {count(len(epochs), 'epoch')} had a CV."
     )
 
 
 def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
-    def fitted(dynamic: bool) -> list[Fit]:
-        chosen = [c for c in contractions if (c.mode == "dynamic") == dynamic]
+    def fitted(in_bursts: bool) -> list[Fit]:
+        chosen = [c for c in contractions if (c.mode == "dynamic") == in_bursts]
         return [fit for c in chosen for fit in c.fatigue.values() if fit.model]
 
     sustained, cyclic = fitted(False), fitted(True)
@@ -154,9 +160,11 @@ def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
             "1990)."
         )
     if cyclic:
-        yield "Trends across bursts were fitted with second-order polynomials (Farina et al., 2004)."
+        yield "Trends across bursts were second-order polynomials (Farina et al., 2004)."
     if not (fits := sustained + cyclic):
         return
+    if any("ramp" in epoch.flags for c in contractions for epoch in c.epochs):
+        yield "Epochs in which the current was ramped were left out of the fits."
     raised = {flag for fit in fits for flag in fit.flags}
     if "first_epoch_left_out" in raised:
         yield "A first epoch that lay far off the course of the rest was left out of its curve."

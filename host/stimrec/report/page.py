@@ -92,8 +92,10 @@ def _alerts(recording: Recording, analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _left_out(count: int) -> str:
-    if count <= MOST_PLOTTED:
+    if count <= MOST_IN_FULL:
         return ""
+    if count <= MOST_PLOTTED:
+        return "For every plot of one contraction, analyse it alone with --start and --stop."
     listed = f", and the first {MOST_SECTIONS} a section" if count > MOST_SECTIONS else ""
     return f"The first {MOST_PLOTTED} have plots{listed}. The CSV files hold all {count}."
 

@@ -6,6 +6,7 @@ from stimrec.analysis.options import Options
 from stimrec.analysis.results import Contraction
 from stimrec.recording import Recording
 from stimrec.report import summary, wording
+from stimrec.report.facts import facts
 from stimrec.report.figures import course, shapes, signals, trust
 from stimrec.report.figures.canvas import Picture
 from stimrec.report.summary import Table
@@ -13,9 +14,6 @@ from stimrec.report.wording import VARIABLES
 
 MOST_EPOCH_ROWS = 120
 CAVEATS = {"poor_fit": "poor fit", "bend_unresolved": "mean rate"}
-LEAD_HEIGHT_PX = 470
-BESIDE_HEIGHT_PX = 205
-"""Two such plots and their titles are as high as the lead plot."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +62,11 @@ def section(
         anchor=f"contraction-{position}",
         title=wording.title(c, position),
         chips=wording.conditions(c),
-        cards=[] if c.recruitment else _cards(c),
+        cards=[] if "current_varies" in c.flags else _cards(c),
         reasons=wording.reasons(c),
         lead=more.pop(""),
         fits=summary.fit_table(c) if fitted else None,
-        facts=summary.facts(c),
+        facts=facts(c),
         more={name: pictures for name, pictures in more.items() if pictures},
         epochs=summary.epoch_table(c, shown) if shown and full else None,
         epochs_title="Every epoch" if shown == c.epochs else f"The first {len(shown)} epochs",
@@ -78,7 +76,7 @@ def section(
 def _cards(c: Contraction) -> list[Card]:
     cards = []
     for name in wording.shown_variables(c):
-        look, fit, unit = VARIABLES[name], c.fatigue[name], wording.unit(c, name)
+        look, fit, unit = VARIABLES[name], wording.fit_of(c, name), wording.unit(c, name)
         if name == "zero_crossing_ms":
             continue
         if fit.slope_pct_s is not None:
@@ -95,7 +93,7 @@ def _cards(c: Contraction) -> list[Card]:
 
 def _main_plots(c: Contraction) -> list[Picture | None]:
     return [
-        shapes.recruitment(c, large=False) or course.fatigue_plot(c, "third", 250),
+        course.fatigue_plot(c, "third") or shapes.recruitment(c, "third"),
         shapes.m_waves(c) or shapes.spectra(c),
         trust.velocity(c) or trust.channels(c),
     ]
@@ -105,21 +103,23 @@ def _all_plots(
     recording: Recording, c: Contraction, options: Options
 ) -> dict[str, list[Picture | None]]:
     """Plots under their headings; those under `""` lead the section."""
-    lead = shapes.recruitment(c, large=True) or course.fatigue_plot(c, "two-thirds", LEAD_HEIGHT_PX)
-    height_px = BESIDE_HEIGHT_PX if lead else 250
-    waves = shapes.m_waves(c, height_px)
-    spectra = shapes.spectra(c, height_px if waves or not lead else LEAD_HEIGHT_PX)
+    curve = shapes.recruitment(c, "two-thirds")
+    fatigue = course.fatigue_plot(c, "two-thirds")
+    waves, velocity = shapes.m_waves(c), trust.velocity(c)
+    frequency = course.absolute(c, ("mdf_hz", "mnf_hz"), "Median and mean frequency")
+    beside = waves or velocity or frequency
     return {
-        "": [lead, waves, spectra],
+        "": [fatigue or curve, beside, shapes.spectra(c)],
+        "Recruitment during the ramp": [fatigue and curve],
         "Bursts": [course.within_bursts(c, "cv_m_s"), course.within_bursts(c, "mdf_hz")],
         "Conduction velocity and its evidence": [
-            trust.velocity(c),
+            None if beside is velocity else velocity,
             trust.correlation(c, options.min_correlation),
             trust.channels(c),
             trust.zone(c),
         ],
         "Variables as measured": [
-            course.absolute(c, ("mdf_hz", "mnf_hz"), "Median and mean frequency"),
+            None if beside is frequency else frequency,
             course.absolute(c, ("arv_uv", "rms_uv", "arv_raw", "rms_raw"), "Amplitude"),
             course.absolute(c, ("force",), "Force"),
             shapes.m_wave_features(c, ("peak_to_peak",)),

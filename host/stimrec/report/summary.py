@@ -1,8 +1,8 @@
-"""The tables and key figures that both the page and the terminal show."""
+"""The tables that both the page and the terminal show."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.results import Contraction, Epoch
 from stimrec.recording import Floats
 from stimrec.report import wording
-from stimrec.report.wording import SLOWING, VARIABLES, fixed, number, slope, slope_interval
+from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope, slope_interval
 
 M_WAVE = {
     "peak_to_peak": ("peak-to-peak", "{}"),
@@ -39,11 +39,21 @@ class Table:
 
 
 def mean(contraction: Contraction, name: str) -> float | None:
-    return _mean(column(contraction.epochs, name))
+    return finite_mean(column(contraction.epochs, name))
 
 
 def m_wave_column(contraction: Contraction, name: str) -> Floats:
     return np.array([getattr(e.m_wave, name, None) for e in contraction.epochs], dtype=np.float64)
+
+
+def without_empty_columns(table: Table) -> Table:
+    kept = [
+        index < table.text_columns
+        or any(row[index].text.strip(wording.MISSING) for row in table.rows)
+        for index in range(len(table.header))
+    ]
+    header, *rows = (list(compress(row, kept)) for row in (table.header, *table.rows))
+    return Table(header, rows, table.text_columns)
 
 
 def fit_table(contraction: Contraction) -> Table:
@@ -63,7 +73,7 @@ def fit_table(contraction: Contraction) -> Table:
                 average = "" if position else number(mean(contraction, name))
                 model = Cell(fit.model or wording.MISSING, _support(fit))
                 rows.append([heading, model, Cell(average), *_indices(fit)])
-    return Table(header, rows, 2)
+    return without_empty_columns(Table(header, rows, 2))
 
 
 def brief_fits(contraction: Contraction) -> Table:
@@ -74,9 +84,9 @@ def brief_fits(contraction: Contraction) -> Table:
     ]
     rows = []
     for name in wording.shown_variables(contraction):
-        fit = contraction.fatigue[name]
+        fit = fit_of(contraction, name)
         texts = (
-            f"{VARIABLES[name].label.replace('Zero crossing', 'Zero')} {wording.unit(contraction, name)}",
+            f"{VARIABLES[name].label.split()[0]} {wording.unit(contraction, name)}",
             fit.model or wording.MISSING,
             *(number(mean(contraction, name)), number(fit.initial), slope(fit.slope_pct_s)),
             slope_interval(fit.slope_pct_s, fit.slope_pct_s_ci),
@@ -98,9 +108,9 @@ def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Tab
     header += [Cell(f"{VARIABLES[name].label} slope", "%/s") for name in SLOWING]
     rows = []
     for position, c in enumerate(contractions, 1):
-        settings = [wording.setting(k, v) for k, v in c.settings.items() if k in wording.SETTINGS]
+        settings = [words for words in wording.settings(c) if not words.endswith("phases")]
         with_cv = sum(epoch.cv_m_s is not None for epoch in c.epochs)
-        fits = [c.fatigue.get(name, Fit()) for name in SLOWING]
+        fits = [fit_of(c, name) for name in SLOWING]
         rows.append(
             [
                 Cell(wording.title(c, position), anchor=f"contraction-{position}"),
@@ -132,91 +142,7 @@ def epoch_table(contraction: Contraction, epochs: Sequence[Epoch]) -> Table:
             *(wording.ranges(e.cv_channels), ", ".join(e.flags)),
         )
         rows.append([Cell(text) for text in texts])
-    return Table(header, rows, 0)
-
-
-def facts(contraction: Contraction) -> list[tuple[str, str]]:
-    """The results that are one line each."""
-    found = _placement(contraction) | _evoked(contraction) | _scaling(contraction)
-    for name, label, unit in (
-        ("angle_deg", "Joint angle", "°"),
-        ("temperature_degc", "Skin", " °C"),
-    ):
-        found[label] = _span(column(contraction.epochs, name), 1, unit)
-    if contraction.bursts:
-        lengths = np.diff(contraction.bursts)[:, 0]
-        found["Bursts"] = f"{len(lengths)}, lasting {_span(lengths, 2, ' s')}"
-    return [(label, text) for label, text in found.items() if text]
-
-
-def _placement(c: Contraction) -> dict[str, str]:
-    valid = [epoch for epoch in c.epochs if epoch.cv_m_s is not None]
-    ways = {1: "towards the later channels", -1: "towards the earlier channels"}
-    directions = Counter(ways[epoch.direction] for epoch in valid if epoch.direction)
-    zone = _span(column(c.epochs, "iz_mm"), 0, " mm from the first electrode")
-    quality = (
-        f"correlation {fixed(_mean(column(valid, 'correlation')), 2)}, "
-        f"standard error {number(_mean(column(valid, 'cv_sd_m_s')), 2)} m/s"
-    )
-    return {
-        "CV channels": _usual([wording.ranges(epoch.cv_channels) for epoch in valid]),
-        "CV quality": quality if valid else "",
-        "Travel": _usual(list(directions.elements())),
-        "Innervation zone": zone,
-        "Spectrum channels": _usual([wording.ranges(e.spectrum_channels) for e in c.epochs]),
-    }
-
-
-def _evoked(c: Contraction) -> dict[str, str]:
-    unit = wording.amplitude_unit(c)
-    found = {}
-    for name, (label, pattern) in M_WAVE.items():
-        values = m_wave_column(c, name)
-        if len(values := values[np.isfinite(values)]):
-            first, last = values[[0, -1]] if not c.recruitment else (values.min(), values.max())
-            ends = dict.fromkeys((number(first), number(last)))
-            found[f"M-wave {label}"] = f"{' to '.join(ends)} {pattern.format(unit)}"
-    if curve := c.recruitment:
-        currents = {"Threshold": curve.threshold, "Half": curve.half, "Maximal": curve.maximal}
-        for label, current in currents.items():
-            known = f"{number(current)} {wording.plain(curve.unit)}".strip()
-            found[f"{label} stimulus"] = "not found" if current is None else known
-        if curve.max_peak_to_peak is not None:
-            found["Largest M-wave"] = f"{number(curve.max_peak_to_peak)} {unit}"
-        if curve.window_ms:
-            found["M-wave window"] = _span(np.array(curve.window_ms), 1, " ms")
-        if (units := curve.motor_units) and units.count is not None:
-            found["Motor units"] = (
-                f"about {units.count:.0f}, from {wording.count(units.increments, 'increment')} "
-                f"of {number(units.mean_increment)} {unit}·ms"
-            )
-    for other in c.crosstalk:
-        found[f"Crosstalk, {wording.plain(other.name)}"] = (
-            f"{number(other.index_pct, 2)} % of peak-to-peak, {number(other.arv_index_pct, 2)} % "
-            f"of ARV; DD/SD {fixed(other.dd_to_sd, 2)}"
-        )
-    if c.rms_ratio is not None:
-        found["Evoked/voluntary RMS"] = number(c.rms_ratio)
-    return found
-
-
-def _scaling(c: Contraction) -> dict[str, str]:
-    found = {}
-    for name, line in c.relations.items():
-        found[f"{VARIABLES[name].label} against MDF"] = (
-            f"slope {fixed(line.slope, 2)} ({' to '.join(fixed(end, 2) for end in line.slope_ci)}), "
-            f"r = {fixed(line.r, 2)}"
-        )
-    per_pulse = [
-        f"{VARIABLES[name].label} {slope(100 * value)} %"
-        for name in SLOWING
-        if (value := c.fatigue.get(name, Fit()).slope_pct_pulse) is not None
-    ]
-    found["Slope per 100 pulses"] = ", ".join(per_pulse)
-    if scaled := [epoch for epoch in c.epochs if epoch.scale_k is not None]:
-        k, h = scaled[-1].scale_k, scaled[-1].scale_h
-        found["Last epoch's scale"] = f"time k = {fixed(k, 2)}, amplitude h = {fixed(h, 2)}"
-    return found
+    return without_empty_columns(Table(header, rows, 0))
 
 
 def _indices(fit: Fit) -> list[Cell]:
@@ -239,22 +165,6 @@ def _support(fit: Fit) -> str:
     return f"{fit.points}, {fixed(fit.r, 3)}" if fit.model else ""
 
 
-def _mean(values: Floats) -> float | None:
+def finite_mean(values: Floats) -> float | None:
     known = values[np.isfinite(values)]
     return float(known.mean()) if len(known) else None
-
-
-def _span(values: Floats, decimals: int, unit: str) -> str:
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return ""
-    return " to ".join(dict.fromkeys(fixed(v, decimals) for v in (known.min(), known.max()))) + unit
-
-
-def _usual(values: list[str]) -> str:
-    """The commonest, and how common if there are others."""
-    counts = Counter(filter(None, values))
-    if len(counts) < 2:
-        return "".join(counts)
-    value, times = counts.most_common(1)[0]
-    return f"{value} ({times} of {counts.total()} epochs)"

@@ -1,6 +1,8 @@
 """A summary of an analysis for the terminal."""
 
-import numpy as np
+from collections import Counter
+from collections.abc import Sequence
+
 from rich import box
 from rich.console import Console
 from rich.padding import Padding
@@ -8,7 +10,7 @@ from rich.table import Table
 
 from stimrec.analysis.flags import explain
 from stimrec.analysis.results import Analysis, Contraction
-from stimrec.report import summary, wording
+from stimrec.report import facts, summary, wording
 
 MOST_IN_FULL = 4
 """More contractions than this get one line each."""
@@ -16,21 +18,19 @@ MOST_IN_FULL = 4
 
 def print_summary(analysis: Analysis) -> None:
     """Print the fits of each contraction, and in words why anything is missing."""
-    console = text_console()
+    console = _console()
     contractions = analysis.contractions
     if not contractions:
         console.print("No contraction was found.")
     if len(contractions) > MOST_IN_FULL:
-        print_table(console, summary.overview(contractions, brief=True))
-        flags = {flag: None for c in contractions for part in (c, *c.epochs) for flag in part.flags}
-        _print_pairs(console, [("In some", explain(flag)) for flag in flags])
+        _print_many(console, contractions)
     else:
         for position, contraction in enumerate(contractions, 1):
             _print_contraction(console, contraction, position)
     _print_pairs(console, [("Recording", explain(flag)) for flag in analysis.flags])
 
 
-def text_console() -> Console:
+def _console() -> Console:
     """A console that takes names and notes for text, and survives an ASCII-only output."""
     console = Console(markup=False, emoji=False, highlight=False)
     if reconfigure := getattr(console.file, "reconfigure", None):
@@ -38,7 +38,7 @@ def text_console() -> Console:
     return console
 
 
-def print_table(console: Console, source: summary.Table) -> None:
+def _print_table(console: Console, source: summary.Table) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(source.header):
         justify = "left" if index < source.text_columns else "right"
@@ -50,12 +50,25 @@ def print_table(console: Console, source: summary.Table) -> None:
     console.print(table)
 
 
+def _print_many(console: Console, contractions: Sequence[Contraction]) -> None:
+    _print_table(console, summary.overview(contractions, brief=True))
+    for position, c in enumerate(contractions, 1):
+        if c.recruitment or c.crosstalk:
+            console.print(wording.title(c, position), style="bold")
+            _print_pairs(console, [pair for pair in facts.stimulation(c).items() if pair[1]])
+    raised = Counter(
+        why for c in contractions for why in dict.fromkeys(w for _, w in wording.reasons(c))
+    )
+    shares = [(f"In {n} of {len(contractions)}", why) for why, n in raised.most_common()]
+    _print_pairs(console, shares, "yellow")
+
+
 def _print_contraction(console: Console, contraction: Contraction, position: int) -> None:
     console.print(wording.title(contraction, position), style="bold")
     console.print(", ".join(wording.conditions(contraction)), style="dim")
-    if any(np.isfinite(summary.mean(contraction, name) or np.nan) for name in wording.VARIABLES):
-        print_table(console, summary.brief_fits(contraction))
-    _print_pairs(console, summary.facts(contraction))
+    if contraction.epochs and "current_varies" not in contraction.flags:
+        _print_table(console, summary.without_empty_columns(summary.brief_fits(contraction)))
+    _print_pairs(console, facts.facts(contraction))
     _print_pairs(console, wording.reasons(contraction), "yellow")
     console.print()
 

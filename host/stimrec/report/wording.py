@@ -8,7 +8,7 @@ from importlib.metadata import version
 from itertools import groupby
 from typing import Any
 
-from stimrec.analysis.fatigue.results import Interval
+from stimrec.analysis.fatigue.results import Fit, Interval
 from stimrec.analysis.flags import explain
 from stimrec.analysis.options import flag
 from stimrec.analysis.results import Contraction
@@ -43,16 +43,25 @@ MODES = {"evoked": "Evoked", "voluntary": "Voluntary", "dynamic": "Dynamic"}
 SETTINGS = {
     "rate_hz": "{} Hz",
     "current_ma": "{} mA",
-    "phase_us": "{} µs phases",
     "level": "{} level",
     "effort_pct_mvc": "{} % MVC",
     "position_mm": "at {} mm",
     "angle_deg": "at {}°",
     "rpm": "{} rpm",
     "site": "{} site",
+    "phase_us": "{} µs phases",
 }
-UNSAID = ("compare", "pulses_from")
-"""Settings that are no condition of the experiment."""
+BOOKKEEPING = (
+    *("compare", "pulses_from", "plan_step", "interval_s", "target_force", "mvc_force"),
+    *("threshold_ma", "low_ma", "low_pct", "maximal_ma", "high_ma", "max_peak_to_peak_uv"),
+    *("peak_force", "held_peak_to_peak_uv"),
+)
+"""Settings that a plan logs but that are no condition. The tables hold them."""
+EVENTS = {
+    "interrupted": "interrupted",
+    "repeated": "begun anew after an interruption",
+    "fatigue_stop": "ended by the fatigue stop",
+}
 
 
 def plain(text: object) -> str:
@@ -121,11 +130,15 @@ def unit(contraction: Contraction, name: str) -> str:
     return VARIABLES[name].unit or amplitude_unit(contraction)
 
 
-def shown_variables(contraction: Contraction) -> list[str]:
-    """The fitted variables in their usual order, with amplitude in the one unit that it has."""
-    fits = contraction.fatigue
-    hidden = ("arv_uv", "rms_uv") if "arv_raw" in fits else ()
-    return [name for name in VARIABLES if name in fits and name not in hidden]
+def shown_variables(c: Contraction) -> list[str]:
+    """The variables in their usual order, with amplitude in the one unit that it has."""
+    amplitude = ("arv_uv", "rms_uv") if c.amplitude_unit == "uV" else ("arv_raw", "rms_raw")
+    optional = [name for name in ("force", "zero_crossing_ms") if name in c.fatigue]
+    return [*SLOWING, *amplitude, *optional]
+
+
+def fit_of(contraction: Contraction, name: str) -> Fit:
+    return contraction.fatigue.get(name, Fit())
 
 
 def title(contraction: Contraction, position: int) -> str:
@@ -134,17 +147,25 @@ def title(contraction: Contraction, position: int) -> str:
 
 
 def setting(name: str, value: Any) -> str:
-    if value is True:
-        return plain(name)
+    if name in EVENTS:
+        return EVENTS[name]
     text = f"{value:.4g}" if isinstance(value, float) else shorten(value, 60)
+    if name == "level" and " " in text:  # A phrase such as "80 % of maximal current".
+        return text
     return SETTINGS[name].format(text) if name in SETTINGS else f"{plain(name)}: {text}"
+
+
+def settings(contraction: Contraction) -> list[str]:
+    said = {k: v for k, v in contraction.settings.items() if v is not None and v is not False}
+    order = [name for name in SETTINGS if name in said] + [k for k in said if k not in SETTINGS]
+    return [setting(name, said[name]) for name in order if name not in BOOKKEEPING]
 
 
 def conditions(contraction: Contraction) -> list[str]:
     """Short phrases for what was done."""
     c = contraction
     words = [c.mode, f"{c.start_s:.1f} to {c.stop_s:.1f} s"]
-    words += [setting(k, v) for k, v in c.settings.items() if v is not None and k not in UNSAID]
+    words += settings(c)
     words += [count(c.pulses, "pulse")] if c.pulses else []
     return words + ([count(len(c.bursts), "burst")] if c.bursts else [])
 
@@ -172,17 +193,27 @@ def reasons(contraction: Contraction) -> list[tuple[str, str]]:
     )
     noun = "window" if c.mode == "dynamic" else "epoch"
     found += [(f"{n} of {count(len(c.epochs), noun)}", code) for code, n in in_epochs.most_common()]
-    in_fits: dict[str, list[str]] = {}
-    for name in shown_variables(c):
-        for code in c.fatigue[name].flags:
-            in_fits.setdefault(code, []).append(VARIABLES[name].label)
-    found += [(listed(labels), code) for code, labels in in_fits.items() if code not in c.flags]
+    found += _fit_reasons(c)
     if c.recruitment:
         found += [("Recruitment", code) for code in c.recruitment.flags]
         units = c.recruitment.motor_units
         found += [("Motor unit count", code) for code in (units.flags if units else ())]
     found += [(f"Crosstalk, {plain(x.name)}", code) for x in c.crosstalk for code in x.flags]
     return [(where, explain(code)) for where, code in found]
+
+
+def _fit_reasons(c: Contraction) -> list[tuple[str, str]]:
+    """Each flag of the fits once, less those that only repeat a reason given already."""
+    labels: dict[str, list[str]] = {}
+    names = [name for name in shown_variables(c) if fit_of(c, name).points]
+    for name in names:
+        codes = fit_of(c, name).flags
+        for code in ("initial_uncertain",) if "initial_uncertain" in codes else codes:
+            labels.setdefault(code, []).append(VARIABLES[name].label)
+    return [
+        ("Every fit" if len(some) == len(names) > 1 else listed(some), code)
+        for code, some in labels.items()
+    ]
 
 
 def _decimals(value: float, digits: int) -> int:

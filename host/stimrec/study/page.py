@@ -27,10 +27,10 @@ MIN_FOR_SIGNIFICANCE = 6
 MOST_FOR_ALL_PAIRS = 5
 MOST_FILES = 300
 STATISTICS = (
-    "Each subject gave one value for each condition: the mean of its sessions, each the mean of its "
-    "repeats. Normalised slopes were compared with zero, between variables and between conditions "
-    "by two-sided Wilcoxon signed-rank tests (Merletti et al., 1990), with Holm's correction "
-    "within each of those families."
+    "Each subject gave one value for each condition: the mean of its sessions, each the mean of "
+    "its repeats. Normalised slopes were compared with zero, between variables and between "
+    "conditions by two-sided Wilcoxon signed-rank tests (Merletti et al., 1990), with "
+    "Holm's correction within each of those families."
 )
 REPEATABILITY = (
     "Repeatability is the standard error of measurement (SEM) and the intraclass correlation "
@@ -90,23 +90,13 @@ def _slopes(study: Collected, index: str) -> Slopes:
 def _alerts(study: Collected, good: Sequence[Row], subjects: int) -> list[tuple[str, str]]:
     alerts = []
     if failed := len(study.files) - len(good):
-        alerts.append(
-            ("fault", f"{count(failed, 'file')} could not be analysed: see Files, below.")
-        )
+        alerts.append(("fault", f"{count(failed, 'file')} could not be analysed: see Files."))
     if 0 < (emulated := sum(row["emulated"] for row in good)) < len(good):
-        alerts.append(
-            (
-                "fault",
-                f"{emulated} of the {len(good)} recordings are emulated, and are pooled with the real ones.",
-            )
-        )
+        share = f"{emulated} of the {len(good)} recordings"
+        alerts.append(("fault", f"Emulated data are pooled with real ones here: {share}."))
     if subjects < MIN_FOR_SIGNIFICANCE:
-        alerts.append(
-            (
-                "care",
-                f"With {count(subjects, 'subject')}, no Wilcoxon test can reach p < 0.05; that takes {MIN_FOR_SIGNIFICANCE}.",
-            )
-        )
+        few = f"With {count(subjects, 'subject')}, no Wilcoxon test can reach p < 0.05"
+        alerts.append(("care", f"{few}; that takes {MIN_FOR_SIGNIFICANCE}."))
     return alerts
 
 

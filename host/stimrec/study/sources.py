@@ -124,7 +124,7 @@ def _by_pattern(name: PurePosixPath, pattern: re.Pattern[str]) -> dict[str, str]
 
 def _by_entities(name: PurePosixPath) -> dict[str, str]:
     pairs = re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)", name.stem)
-    labels = {BIDS_NAMES.get(key, key): value for key, value in pairs}
+    labels = {BIDS_NAMES.get(key) or key: value for key, value in pairs}
     return labels if "subject" in labels else {}
 
 

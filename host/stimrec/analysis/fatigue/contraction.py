@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stimrec.analysis.fatigue.indices import fit_course
+from stimrec.analysis.fatigue.indices import area_ratio, fit_course
 from stimrec.analysis.fatigue.models import MIN_POINTS
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.fatigue.scaling import relate
@@ -77,9 +77,9 @@ def fit_fatigue(epochs: Sequence["Epoch"], start_s: float, mode: Mode) -> dict[s
     return fits
 
 
-def column(epochs: Sequence["Epoch"], name: str) -> Floats:
-    """(epochs,): one field, NaN where it was not measured."""
-    return np.array([getattr(epoch, name) for epoch in epochs], dtype=np.float64)
+def column(results: Sequence[object], name: str) -> Floats:
+    """One field of each epoch or other result, NaN where it was not measured."""
+    return np.array([getattr(result, name) for result in results], dtype=np.float64)
 
 
 def normalised(epochs: Sequence["Epoch"], name: str, fit: Fit) -> Floats:
@@ -91,11 +91,26 @@ def normalised(epochs: Sequence["Epoch"], name: str, fit: Fit) -> Floats:
 def _fit_bursts(t: Floats, values: dict[str, Floats], epochs: Sequence["Epoch"]) -> dict[str, Fit]:
     fits = {name: fit_course(t, y, quadratic=True) for name, y in values.items()}
     position = column(epochs, "burst_pct")
+    for name, y in values.items():
+        fits[name] = replace(fits[name], area_ratio=_area_ratio_of_bursts(t, y, epochs, fits[name]))
     for name in BY_BURST_POSITION:
         for percent in np.unique(position[np.isfinite(position)]):
             here = position == percent
             fits[f"{name}@{percent:g}"] = fit_course(t[here], values[name][here], quadratic=True)
     return fits
+
+
+def _area_ratio_of_bursts(
+    t: Floats, y: Floats, epochs: Sequence["Epoch"], fit: Fit
+) -> float | None:
+    """Over the bursts' means: the first window alone differs from the rest by its position."""
+    burst = column(epochs, "burst")
+    if fit.area_ratio is None or np.isnan(burst).any():
+        return fit.area_ratio
+    kept = np.isfinite(y)
+    index = np.unique(burst[kept], return_inverse=True)[1]
+    t, y = (np.bincount(index, values[kept]) / np.bincount(index) for values in (t, y))
+    return area_ratio(t, y) if len(t) > 1 and y[0] > 0 else None
 
 
 def _steady_rate_hz(t: Floats, count: Floats) -> float | None:

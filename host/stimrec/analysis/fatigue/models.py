@@ -79,7 +79,7 @@ def fit_sustained(t: Floats, y: Floats) -> Fit:
 def fit_polynomial(t: Floats, y: Floats, degree: int) -> Fit:
     """A line, or the quadratic of Farina 2004, with its ordinary intervals."""
     curves, coefficients = polynomial(t, y, degree)
-    fitted = np.asarray(polyval(t, coefficients))
+    fitted = np.asarray(polyval(t, coefficients), dtype=np.float64)
     limit = float(curves.rss[0]) + Noise.of(y, fitted, degree + 1).allowance()
     fit = _describe("linear" if degree == 1 else "quadratic", t, y, curves, degree + 1)
     if degree == 2:

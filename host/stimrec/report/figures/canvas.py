@@ -20,6 +20,8 @@ from stimrec.recording import Floats
 
 Width = Literal["third", "half", "two-thirds", "full"]
 WIDTHS_PX = {"third": 340, "half": 520, "two-thirds": 700, "full": 1060}
+HEIGHT_PX, LEAD_HEIGHT_PX = 230, 495
+"""Two small plots and their titles are as high as the large one beside them."""
 PX_PER_INCH = 96
 CHARACTER_PX, LABEL_PX = 7.8, 32
 INK, MUTED, FAINT, ALARM = "#1c2530", "#5d6875", "#e4e8ed", "#c22f2f"
@@ -74,13 +76,17 @@ class Canvas:
         x_label: str,
         y_label: str,
         width: Width = "third",
-        height_px: int = 250,
+        height_px: int | None = None,
         *,
         right_px: int = 14,
         bottom_px: int = 44,
     ) -> None:
         self.width: Width = width
-        w, h, left_px, top_px = WIDTHS_PX[width], height_px, 56, 24
+        w, h = (
+            WIDTHS_PX[width],
+            height_px or (LEAD_HEIGHT_PX if width == "two-thirds" else HEIGHT_PX),
+        )
+        left_px, top_px = 56, 24
         self.figure = Figure(figsize=(w / PX_PER_INCH, h / PX_PER_INCH))
         box = left_px / w, bottom_px / h, 1 - (left_px + right_px) / w, 1 - (bottom_px + top_px) / h
         self.ax: Axes = self.figure.add_axes(box, xlabel=x_label, ylabel=y_label)
@@ -101,6 +107,8 @@ class Canvas:
             handles, labels = self.ax.get_legend_handles_labels()
         if handles:
             place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "handlelength": 1.2}
+            if sum(len(label) + 5 for label in labels) * CHARACTER_PX > WIDTHS_PX[self.width]:
+                place |= {"fontsize": 7.5, "columnspacing": 0.6, "bbox_to_anchor": (-0.12, 1)}
             self.ax.legend(handles, labels, ncols=len(handles), **place)
 
     def label_ends(self, ends: Sequence[tuple[float, str, str]]) -> None:
@@ -135,9 +143,8 @@ class Canvas:
 
     def _make_room_for_ticks(self) -> None:
         axis = self.ax.yaxis
-        longest = max(
-            map(len, axis.get_major_formatter().format_ticks(axis.get_majorticklocs())), default=0
-        )
+        labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+        longest = max(map(len, labels), default=0)
         box = self.ax.get_position()
         left = max(box.x0, (LABEL_PX + CHARACTER_PX * longest) / WIDTHS_PX[self.width])
         self.ax.set_position((left, box.y0, box.x1 - left, box.height))

@@ -100,9 +100,8 @@ def across_places(groups: Groups, factor: str, name: str) -> Picture | None:
             at.setdefault(c.settings[factor], []).extend(values[np.isfinite(values)])
         if any(at.values()):
             x = np.array(sorted(at), dtype=np.float64)
-            mean, sd = np.transpose(
-                [(np.mean(v), np.std(v)) if (v := at[p]) else (np.nan,) * 2 for p in x]
-            )
+            mean = np.array([np.mean(at[place] or np.nan) for place in x])
+            sd = np.array([np.std(at[place] or np.nan) for place in x])
             colour, label = (
                 SERIES[index % len(SERIES)],
                 wording.shorten(key.label, 36 // len(groups) + 2),

@@ -8,7 +8,7 @@ from stimrec.analysis.results import Contraction
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.figures.canvas import MUTED, SERIES, Canvas, Picture, Width
-from stimrec.report.wording import SLOWING, VARIABLES
+from stimrec.report.wording import SLOWING, VARIABLES, fit_of
 
 TIME = "Time from start (s)"
 PERCENT = "% of initial value"
@@ -19,26 +19,27 @@ def elapsed_s(contraction: Contraction) -> Floats:
 
 
 def percent(contraction: Contraction, name: str) -> Floats:
-    return 100 * normalised(contraction.epochs, name, contraction.fatigue.get(name, Fit()))
+    return 100 * normalised(contraction.epochs, name, fit_of(contraction, name))
 
 
-def percent_curve(fit: Fit) -> tuple[Floats, Floats]:
+def curve_of(fit: Fit) -> tuple[Floats, Floats]:
     t = np.linspace(0, fit.until_s or 0, 60)
-    return t, 100 * fit.curve(t) / (fit.initial or np.nan)
+    return t, fit.curve(t)
 
 
-def fatigue_plot(c: Contraction, width: Width, height_px: int) -> Picture | None:
+def fatigue_plot(c: Contraction, width: Width) -> Picture | None:
     """Merletti 1990, Fig. 8."""
-    names = [n for n in wording.shown_variables(c) if c.fatigue[n].slope_pct_s is not None]
+    names = [n for n in wording.shown_variables(c) if fit_of(c, n).slope_pct_s is not None]
     if not (names := [name for name in names if name != "zero_crossing_ms"]):
         return None
-    canvas = Canvas(TIME, PERCENT, width, height_px, right_px=52)
+    canvas = Canvas(TIME, PERCENT, width, right_px=52)
     canvas.ax.axhline(100, color=MUTED, lw=0.8)
     ends = []
     for name in reversed(names):
         look, values = VARIABLES[name], percent(c, name)
-        t, curve = percent_curve(c.fatigue[name])
-        size = {"ms": 3 if width == "third" else 6, "alpha": 0.6} if len(values) < 80 else {}
+        t, curve = curve_of(c.fatigue[name])
+        curve = 100 * curve / curve[0]
+        size = {"ms": 3 if width == "third" else 6, "alpha": 0.6} if len(values) < 150 else {}
         canvas.points(elapsed_s(c), values, look.colour, look.marker, **size)
         canvas.ax.plot(t, curve, color=look.colour, lw=1.5, zorder=3)
         last = values[np.isfinite(values)][-1]
@@ -56,11 +57,10 @@ def absolute(c: Contraction, names: tuple[str, ...], title: str) -> Picture | No
         return None
     canvas = Canvas(TIME, wording.unit(c, names[0]))
     for name in names:
-        look, fit = VARIABLES[name], c.fatigue.get(name, Fit())
+        look, fit = VARIABLES[name], fit_of(c, name)
         label = look.label if len(names) > 1 else None
         canvas.points(elapsed_s(c), column(c.epochs, name), look.colour, look.marker, label=label)
-        t = np.linspace(0, fit.until_s or 0, 60)
-        canvas.ax.plot(t, fit.curve(t), color=look.colour)
+        canvas.ax.plot(*curve_of(fit), color=look.colour)
     canvas.span(c.stop_s - c.start_s)
     canvas.at_least(0.1)
     canvas.legend()
@@ -135,10 +135,9 @@ def within_bursts(c: Contraction, name: str) -> Picture | None:
     look = VARIABLES[name]
     canvas = Canvas(TIME, f"{look.label} ({look.unit})", "half")
     for share, colour in zip(np.unique(position[np.isfinite(position)]), SERIES, strict=False):
-        here, fit = position == share, c.fatigue.get(f"{name}@{share:g}", Fit())
+        here, fit = position == share, fit_of(c, f"{name}@{share:g}")
         canvas.points(elapsed_s(c)[here], values[here], colour, label=f"{share:g} % of the burst")
-        t = np.linspace(0, fit.until_s or 0, 60)
-        canvas.ax.plot(t, fit.curve(t), color=colour)
+        canvas.ax.plot(*curve_of(fit), color=colour)
     canvas.at_least(0.1)
     canvas.legend()
     return canvas.picture(f"{look.full} within the bursts", "Each position has its own trend.")

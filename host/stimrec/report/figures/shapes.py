@@ -7,7 +7,7 @@ from stimrec.analysis.fatigue.contraction import column
 from stimrec.analysis.results import Contraction
 from stimrec.recording import Floats
 from stimrec.report import wording
-from stimrec.report.figures.canvas import MUTED, OVER_TIME, SERIES, Canvas, Picture
+from stimrec.report.figures.canvas import MUTED, OVER_TIME, SERIES, Canvas, Picture, Width
 from stimrec.report.figures.course import TIME, elapsed_s
 from stimrec.report.summary import M_WAVE, m_wave_column
 
@@ -15,21 +15,21 @@ MOST_WAVES = 12
 MOST_EVOKED_SPECTRA = 6
 NOISY_SPECTRA = 3
 """Spectra of ongoing activity are too rough to show singly, so they are pooled into thirds."""
-SMOOTHING_HZ = 10
+SMOOTHING_HZ = 20
 SHOWN_POWER = 0.995
 
 
-def m_waves(c: Contraction, height_px: int = 250) -> Picture | None:
+def m_waves(c: Contraction) -> Picture | None:
     shapes = c.shapes
     if shapes is None or shapes.m_waves_uv is None or shapes.m_wave_ms is None:
         return None
     if not np.isfinite(shapes.m_waves_uv).any():
         return None
     row = usual_row(c)
-    canvas = Canvas("Time from pulse (ms)", wording.amplitude_unit(c), height_px=height_px)
+    canvas = Canvas("Time from pulse (ms)", wording.amplitude_unit(c))
     chosen = np.unique(np.linspace(0, len(shapes.t_s) - 1, MOST_WAVES).round().astype(int))
-    lines = [(shapes.t_s[i], shapes.m_waves_uv[i, row]) for i in chosen]
-    _over_time(canvas, shapes.m_wave_ms, lines, c.start_s, 1.1)
+    lines = [(float(shapes.t_s[i]), shapes.m_waves_uv[i, row]) for i in chosen]
+    _over_time(canvas, shapes.m_wave_ms, lines, c, 1.1)
     if c.recruitment and c.recruitment.window_ms:
         canvas.ax.axvspan(*c.recruitment.window_ms, color=MUTED, alpha=0.08, lw=0)
     name = f", {wording.shorten(c.sd_names[row], 30)}" if c.sd_names else ""
@@ -45,7 +45,7 @@ def usual_row(c: Contraction) -> int:
     return int(best[len(best) // 2])
 
 
-def spectra(c: Contraction, height_px: int = 250) -> Picture | None:
+def spectra(c: Contraction) -> Picture | None:
     shapes = c.shapes
     if shapes is None or len(shapes.frequency_hz) < 2:
         return None
@@ -61,12 +61,12 @@ def spectra(c: Contraction, height_px: int = 250) -> Picture | None:
         t_s = np.array([t_s[part].mean() for part in parts])
         power = np.array([power[part].mean(axis=0) for part in parts])
         power = uniform_filter1d(power, max(round(SMOOTHING_HZ / (f[1] - f[0])), 1), axis=1)
-        caption = f"Neighbouring epochs pooled, and smoothed over {SMOOTHING_HZ} Hz."
-    canvas = Canvas("Frequency (Hz)", "Power (% of peak)", height_px=height_px)
+        caption = f"Pooled in thirds, smoothed over {SMOOTHING_HZ} Hz."
+    canvas = Canvas("Frequency (Hz)", "Power (% of peak)")
     total = np.cumsum(power.sum(axis=0))
     shown = slice(max(int(np.searchsorted(total, SHOWN_POWER * total[-1])), 2))
     lines = list(zip(t_s, 100 * power[:, shown] / power.max(), strict=True))
-    _over_time(canvas, f[shown], lines, c.start_s, 1.4)
+    _over_time(canvas, f[shown], lines, c, 1.4)
     canvas.ax.set(xlim=(0, None), ylim=(0, 105))
     return canvas.picture("Power spectra", caption)
 
@@ -86,13 +86,13 @@ def m_wave_features(c: Contraction, names: tuple[str, ...]) -> Picture | None:
     return canvas.picture(f"M-wave {wording.listed(M_WAVE[name][0] for name in series)}")
 
 
-def recruitment(c: Contraction, *, large: bool) -> Picture | None:
+def recruitment(c: Contraction, width: Width) -> Picture | None:
     curve = c.recruitment
     if curve is None or not curve.points:
         return None
     x_label = f"Stimulus ({wording.shorten(curve.unit, 12) or 'file units'})"
     y_label = f"Peak-to-peak ({wording.amplitude_unit(c)})"
-    canvas = Canvas(x_label, y_label, *(("two-thirds", 470) if large else ("third", 250)))
+    canvas = Canvas(x_label, y_label, width)
     current, size, sd, late = (
         column(curve.points, name)
         for name in ("current", "peak_to_peak", "sd", "late_peak_to_peak")
@@ -105,23 +105,31 @@ def recruitment(c: Contraction, *, large: bool) -> Picture | None:
     for label, value in marks.items():
         if value is not None:
             canvas.ax.axvline(value, color=MUTED, lw=0.8, ls="--")
-            place = {"transform": canvas.ax.get_xaxis_transform(), "ha": "right", "va": "top"}
-            canvas.ax.text(
-                value, 0.99, f"{label} {wording.number(value)} ", color=MUTED, rotation=90, **place
-            )
+            height, end = (0.99, "top") if label == "threshold" else (0.02, "bottom")
+            place = {"transform": canvas.ax.get_xaxis_transform(), "ha": "right", "va": end}
+            text = f"{label} {wording.number(value)}" if width != "third" else label
+            canvas.ax.text(value, height, text, color=MUTED, rotation=90, **place)
     canvas.ax.set_ylim(bottom=0)
     canvas.legend()
     return canvas.picture("Recruitment curve", "Mean and standard deviation at each intensity.")
 
 
 def _over_time(
-    canvas: Canvas, x: Floats, lines: list[tuple[float, Floats]], start_s: float, width: float
+    canvas: Canvas, x: Floats, lines: list[tuple[float, Floats]], c: Contraction, width: float
 ) -> None:
-    """Lines that go from blue to orange with time; the legend names the first, middle and last."""
+    """Lines from blue to orange with time, or with current where that is what changes.
+
+    The legend names the first, the middle and the last.
+    """
+    currents = {e.t_s: e.m_wave.current_ma for e in c.epochs if e.m_wave and e.m_wave.current_ma}
+    if "current_varies" in c.flags and all(t_s in currents for t_s, _ in lines):
+        ordered = [(currents[t_s], "mA", y) for t_s, y in lines]
+    else:
+        ordered = [(t_s - c.start_s, "s", y) for t_s, y in lines]
     named = {0, len(lines) // 2, len(lines) - 1}
-    for index, (t_s, y) in enumerate(lines):
+    for index, (value, unit, y) in enumerate(sorted(ordered, key=lambda line: line[0])):
         colour = OVER_TIME(index / max(len(lines) - 1, 1))
-        label = f"{t_s - start_s:.1f} s" if index in named else None
+        label = f"{value:.1f} {unit}" if index in named else None
         canvas.ax.plot(x, y, color=colour, lw=width, label=label)
     canvas.ax.margins(x=0)
     canvas.legend()

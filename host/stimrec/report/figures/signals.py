@@ -118,7 +118,7 @@ def _outline(recording: Recording, rows: list[int]) -> tuple[Floats, Floats, Flo
         lows.append(np.fmin.reduceat(signal, edges))
         highs.append(np.fmax.reduceat(signal, edges))
     low, high = np.concatenate(lows), np.concatenate(highs)
-    return (np.arange(len(low)) + 0.5) * width / recording.fs_hz, low, high
+    return np.arange(0.5, len(low), dtype=np.float64) * (width / recording.fs_hz), low, high
 
 
 def _shade(

@@ -3,18 +3,25 @@
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from stimrec.analysis.conduction.trust import MIN_CORRELATION
 from stimrec.analysis.fatigue.contraction import column
-from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.results import Contraction, Epoch
 from stimrec.report.figures.canvas import ALARM, DENSE_POINTS, MUTED, Canvas, Picture
-from stimrec.report.figures.course import TIME, elapsed_s
-from stimrec.report.wording import VARIABLES
+from stimrec.report.figures.course import TIME, curve_of, elapsed_s
+from stimrec.report.wording import VARIABLES, fit_of
 
 BLUE = VARIABLES["cv_m_s"].colour
 STANDARD_ERRORS = 1.96
-ROLES = {"CV": BLUE, "spectrum": "#9cc8ea", "unused": "#e4e8ed", "zone": "#d99400", "bad": ALARM}
+ROLES = {
+    "CV": BLUE,
+    "spectrum": "#9cc8ea",
+    "unused": "#e4e8ed",
+    "zone": "#d99400",
+    "tendon": "#9a5fb5",
+    "bad": ALARM,
+}
 FAULTS = ("gap", "clipped", "dead", "noisy")
 MOST_TICKS = 10
 MOST_RULED = 60
@@ -31,9 +38,7 @@ def velocity(c: Contraction) -> Picture | None:
         t, cv - error, cv + error, BLUE, lw=1, alpha=0.1 if dense else 0.5, rasterized=dense
     )
     canvas.points(t, cv, BLUE, ms=1.5 if dense else 3)
-    fit = c.fatigue.get("cv_m_s", Fit())
-    along = np.linspace(0, fit.until_s or 0, 60)
-    canvas.ax.plot(along, fit.curve(along), color=BLUE, lw=1)
+    canvas.ax.plot(*curve_of(fit_of(c, "cv_m_s")), color=BLUE, lw=1)
     if len(refused := t[np.isnan(cv)]):
         floor = {"transform": canvas.ax.get_xaxis_transform(), "label": "refused"}
         canvas.points(refused, np.full(len(refused), 0.03), ALARM, "x", **floor)
@@ -76,11 +81,11 @@ def channels(c: Contraction) -> Picture | None:
         canvas.ax.vlines(np.arange(1, len(c.epochs)) + 0.5, *extent[2:], "white", lw=1)
     every = -(-len(roles) // MOST_TICKS)
     canvas.ax.set_yticks(range(0, len(roles), every), map(str, c.channels[::every]))
-    canvas.ax.xaxis.get_major_locator().set_params(integer=True)
+    canvas.ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     canvas.ax.grid(False)
-    seen = [role for role in ROLES if any(role in row for row in roles)]
+    seen = [role for role in ROLES if role != "unused" and any(role in row for row in roles)]
     canvas.legend([Patch(color=ROLES[role]) for role in seen], seen)
-    return canvas.picture("Channels used", "Bad is lost, clipped, dead or noisy.")
+    return canvas.picture("Channels used", "Grey is unused; bad is lost, clipped, dead or noisy.")
 
 
 def zone(c: Contraction) -> Picture | None:
@@ -102,6 +107,6 @@ def _role(epoch: Epoch, row: int, number: int) -> str:
         return "bad"
     if epoch.cv_m_s is not None and number in epoch.cv_channels:
         return "CV"
-    if quality == "zone":
-        return "zone"
+    if quality in ("zone", "fading"):
+        return "zone" if quality == "zone" else "tendon"
     return "spectrum" if number in epoch.spectrum_channels else "unused"

@@ -1,0 +1,135 @@
+"""The results of a contraction that are one line each."""
+
+from collections import Counter
+
+import numpy as np
+
+from stimrec.analysis.fatigue.contraction import column
+from stimrec.analysis.results import Contraction
+from stimrec.recording import Floats
+from stimrec.report import wording
+from stimrec.report.summary import M_WAVE, finite_mean, m_wave_column
+from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope
+
+
+def facts(contraction: Contraction) -> list[tuple[str, str]]:
+    """A label and a sentence for each."""
+    found = (
+        _placement(contraction)
+        | _m_waves(contraction)
+        | stimulation(contraction)
+        | _scaling(contraction)
+    )
+    for name, label, unit in (
+        ("angle_deg", "Joint angle", "°"),
+        ("temperature_degc", "Skin", " °C"),
+    ):
+        found[label] = _span(column(contraction.epochs, name), 1, unit)
+    if isinstance(peak := contraction.settings.get("peak_force"), float):
+        found["Peak force"] = f"{number(peak)} {wording.unit(contraction, 'force')}"
+    if contraction.bursts:
+        lengths = np.diff(contraction.bursts)[:, 0]
+        found["Bursts"] = f"{len(lengths)}, lasting {_span(lengths, 2, ' s')}"
+    return [(label, text) for label, text in found.items() if text]
+
+
+def _placement(c: Contraction) -> dict[str, str]:
+    valid = [epoch for epoch in c.epochs if epoch.cv_m_s is not None]
+    ways = {1: "towards the later channels", -1: "towards the earlier channels"}
+    directions = Counter(ways[epoch.direction] for epoch in valid if epoch.direction)
+    zone = _span(column(c.epochs, "iz_mm"), 0, " mm from the first electrode")
+    quality = (
+        f"correlation {fixed(finite_mean(column(valid, 'correlation')), 2)}, "
+        f"standard error {number(finite_mean(column(valid, 'cv_sd_m_s')), 2)} m/s"
+    )
+    return {
+        "CV channels": _usual([wording.ranges(epoch.cv_channels) for epoch in valid]),
+        "CV quality": quality if valid else "",
+        "Travel": _usual(list(directions.elements())),
+        "Innervation zone": zone,
+        "Spectrum channels": _usual([wording.ranges(e.spectrum_channels) for e in c.epochs]),
+    }
+
+
+def _m_waves(c: Contraction) -> dict[str, str]:
+    unit = wording.amplitude_unit(c)
+    found = {}
+    for name, (label, pattern) in M_WAVE.items():
+        values = m_wave_column(c, name)
+        if len(values := values[np.isfinite(values)]):
+            first, last = values[[0, -1]] if not c.recruitment else (values.min(), values.max())
+            ends = dict.fromkeys((number(first), number(last)))
+            found[f"M-wave {label}"] = f"{' to '.join(ends)} {pattern.format(unit)}"
+    noise = finite_mean(m_wave_column(c, "noise"))
+    if noise is not None:
+        responses = _span(m_wave_column(c, "responses"), 0, "")
+        found["Responses averaged"] = f"{responses}, leaving noise of {number(noise, 2)} {unit} RMS"
+    if np.isfinite(late := m_wave_column(c, "late_peak_to_peak")).any():
+        found["Late response"] = f"up to {number(np.nanmax(late))} {unit} peak-to-peak"
+    return found
+
+
+def stimulation(c: Contraction) -> dict[str, str]:
+    """Recruitment, crosstalk, and what a plan's search found."""
+    unit = wording.amplitude_unit(c)
+    found = {}
+    levels = {name: c.settings.get(f"{name}_ma") for name in ("low", "maximal", "high")}
+    found["Levels from the search"] = ", ".join(
+        f"{name} {number(ma)} mA" for name, ma in levels.items() if isinstance(ma, int | float)
+    )
+    if curve := c.recruitment:
+        currents = {"Threshold": curve.threshold, "Half": curve.half, "Maximal": curve.maximal}
+        for label, current in currents.items():
+            known = f"{number(current)} {wording.plain(curve.unit)}".strip()
+            found[f"{label} stimulus"] = "not found" if current is None else known
+        if curve.max_peak_to_peak is not None:
+            found["Largest M-wave"] = f"{number(curve.max_peak_to_peak)} {unit}"
+        if curve.window_ms:
+            found["M-wave window"] = _span(np.array(curve.window_ms), 1, " ms")
+        if (units := curve.motor_units) and units.count is not None:
+            found["Motor units"] = (
+                f"about {units.count:.0f}, from {wording.count(units.increments, 'increment')} "
+                f"of {number(units.mean_increment)} {unit}·ms"
+            )
+    for other in c.crosstalk:
+        found[f"Crosstalk, {wording.plain(other.name)}"] = (
+            f"{number(other.index_pct, 2)} % of peak-to-peak, {number(other.area_index_pct, 2)} % "
+            f"of area; DD/SD {fixed(other.dd_to_sd, 2)}"
+        )
+    if c.rms_ratio is not None:
+        found["Evoked/voluntary RMS"] = number(c.rms_ratio)
+    return found
+
+
+def _scaling(c: Contraction) -> dict[str, str]:
+    found = {}
+    for name, line in c.relations.items():
+        ends = " to ".join(fixed(end, 2) for end in line.slope_ci)
+        text = f"slope {fixed(line.slope, 2)} ({ends}), r = {fixed(line.r, 2)}"
+        found[f"{VARIABLES[name].label} against MDF"] = text
+    per_pulse = [
+        f"{VARIABLES[name].label} {slope(100 * value)} %"
+        for name in SLOWING
+        if (value := fit_of(c, name).slope_pct_pulse) is not None
+    ]
+    found["Slope per 100 pulses"] = ", ".join(per_pulse)
+    if scaled := [epoch for epoch in c.epochs if epoch.scale_k is not None]:
+        k, h = scaled[-1].scale_k, scaled[-1].scale_h
+        found["Last epoch's scale"] = f"time k = {fixed(k, 2)}, amplitude h = {fixed(h, 2)}"
+    return found
+
+
+def _span(values: Floats, decimals: int, unit: str) -> str:
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return ""
+    return " to ".join(dict.fromkeys(fixed(v, decimals) for v in (known.min(), known.max()))) + unit
+
+
+def _usual(values: list[str]) -> str:
+    """The commonest, and how common if there are others."""
+    counts = Counter(filter(None, values))
+    if len(counts) < 2:
+        return "".join(counts)
+    value, times = counts.most_common(1)[0]
+    return f"{value} ({times} of {counts.total()} epochs)"
