@@ -23,9 +23,9 @@ MAX_PAUSE_S = 0.5
 
 class Activity(NamedTuple):
     spans: list[tuple[float, float]]
-    """The sustained contractions; the whole span if it shows none apart from the rest of it."""
+    """The sustained contractions that stand out from the rest of the span."""
     onsets: int
-    """How often activity begins, however briefly."""
+    """How often activity begins, however briefly; 0 if nothing stands out."""
 
 
 def find_activity(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Activity:
@@ -33,15 +33,14 @@ def find_activity(recording: Recording, setup: Setup, start_s: float, stop_s: fl
     level = _envelope(
         recording, setup, round(start_s * setup.fs_hz), round(stop_s * setup.fs_hz), size
     )
-    whole = [(start_s, stop_s)]
     known = np.flatnonzero(np.isfinite(level))
     if len(known) < ACTIVE_FRAMES:
-        return Activity(whole, 0)
+        return Activity([], 0)
     # A gap takes the level around it, so it neither ends a contraction nor begins one.
     steady = median_filter(level[known], REST_FRAMES, mode="mirror")
     rest, top = steady.min(), median_filter(steady, ACTIVE_FRAMES, mode="mirror").max()
     if not top > MIN_CONTRAST * rest:
-        return Activity(whole, 0)
+        return Activity([], 0)
     threshold = max(ABOVE_REST * rest, SHARE_OF_ACTIVE * top)
     found = [(known[a], known[b - 1] + 1) for a, b in true_spans(steady > threshold)]
     frame_s = size / setup.fs_hz
@@ -55,7 +54,7 @@ def find_activity(recording: Recording, setup: Setup, start_s: float, stop_s: fl
     sustained = [span for span in spans if span[1] - span[0] >= setup.options.epoch_s]
     # Between bursts a muscle seldom comes fully to rest, so onsets are counted higher up too.
     onsets = max(len(found), len(true_spans(steady > np.sqrt(threshold * top))))
-    return Activity(sustained or whole, onsets)
+    return Activity(sustained, onsets)
 
 
 def _envelope(recording: Recording, setup: Setup, start: int, stop: int, size: int) -> Floats:

@@ -14,6 +14,8 @@ from stimrec.recording import Recording, Step
 Span = tuple[float, float]
 
 MIN_BURSTS = 3
+TRAIN_MARGIN_S = 0.3
+"""Keeps a train's last response and the settling amplifier out of the pause beside it."""
 
 
 def with_pulses(recording: Recording, setups: Sequence[Setup], span: Span) -> Recording:
@@ -39,6 +41,8 @@ def find_contractions(recording: Recording, setup: Setup, span: Span) -> list[St
         return [replace(step, mode=mode) for step in steps or _blocks(recording, span)]
     steps = [step for step in marked if mode in ("auto", step.mode)]
     steps += _unmarked_trains(recording, marked, span)
+    if steps and mode == "auto" and not marked_steps(recording):
+        steps += _between_trains(recording, setup, steps, span)
     if steps:
         return sorted(steps, key=lambda step: step.start_s)
     if mode == "evoked":
@@ -66,6 +70,20 @@ def _unmarked_trains(recording: Recording, marked: list[Step], span: Span) -> li
     ]
 
 
+def _between_trains(
+    recording: Recording, setup: Setup, trains: list[Step], span: Span
+) -> list[Step]:
+    """Voluntary efforts that stand out in the pauses, such as a trial of maximal force."""
+    starts_s = [span[0], *(train.stop_s + TRAIN_MARGIN_S for train in trains)]
+    stops_s = [*(train.start_s - TRAIN_MARGIN_S for train in trains), span[1]]
+    return [
+        Step("", *found, mode="voluntary")
+        for start_s, stop_s in zip(starts_s, stops_s, strict=True)
+        if stop_s - start_s > setup.options.epoch_s
+        for found in find_activity(recording, setup, start_s, stop_s).spans
+    ]
+
+
 def _blocks(recording: Recording, span: Span) -> list[Step]:
     """The span, divided where the file's blocks end: an epoch must not join two recordings."""
     blocks = [step for step in recording.steps if step.kind == "block" and _overlap(step, span)]
@@ -81,5 +99,5 @@ def _active(recording: Recording, setup: Setup, block: Step) -> list[Step]:
         return [replace(block, mode="dynamic")]
     return [
         replace(block, start_s=start_s, stop_s=stop_s, mode="voluntary")
-        for start_s, stop_s in activity.spans
+        for start_s, stop_s in activity.spans or [(block.start_s, block.stop_s)]
     ]

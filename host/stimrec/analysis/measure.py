@@ -5,6 +5,7 @@ A result depends on its own block alone, never on an earlier or later one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from stimrec.analysis.conduction.trust import Conduction, assess
 from stimrec.analysis.conduction.windows import Gaussian, Tapered, Whole
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
 from stimrec.analysis.mains import remove_mains
-from stimrec.analysis.quality import screen
+from stimrec.analysis.quality import held, screen
 from stimrec.analysis.results import Epoch, Shapes
 from stimrec.analysis.setup import STEPS_TO_DD, Setup
 from stimrec.analysis.spectrum import (
@@ -104,8 +105,13 @@ def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
 
 def _measure_raw(block: Floats, setup: Setup, t_s: float, window: Tapered) -> Measured:
     faults = screen(block, setup)
+    if not isinstance(window, Gaussian):  # Between bursts, a gated amplifier may give silence.
+        frozen = held(block, setup.fs_hz)
+        faults = [fault or "gap" * bool(lost) for fault, lost in zip(faults, frozen, strict=True)]
     x, sound = _differentials(block, faults, setup)
-    x, mains_hz = remove_mains(detrend(x, setup.fs_hz), setup.fs_hz, setup.options.mains_hz)
+    # With the offsets gone, single precision is ample, and halves the cost of each transform.
+    x = cast(Floats, detrend(x, setup.fs_hz).astype(np.float32))
+    x, mains_hz = remove_mains(x, setup.fs_hz, setup.options.mains_hz)
     if setup.fs_hz >= MIN_SPECTRUM_RATE_HZ:
         x = band_limit(x, setup.fs_hz, setup.options.band_hz)
     measured = _measure(x, sound, faults, setup, t_s, window)
@@ -131,11 +137,15 @@ def _differentials(
     sound = np.array([not fault for fault in faults])
     if sound.all():
         x = setup.single(block)
-        return x, x.any(axis=1) & (np.ptp(x, axis=1) > 0)
+        return x, _varies(x)
     x = setup.single(np.where(sound[:, None], block, 0))
     if setup.montage == "monopolar":
         sound = sound[1:] & sound[:-1]
-    return np.where(sound[:, None], x, 0), sound & (np.ptp(x, axis=1) > 0)
+    return np.where(sound[:, None], x, 0), sound & _varies(x)
+
+
+def _varies(x: Floats) -> NDArray[np.bool_]:
+    return (x != x[:, :1]).any(axis=1)
 
 
 def _measure(
@@ -208,7 +218,8 @@ def _pick(sound: NDArray[np.bool_], conduction: Conduction, setup: Setup) -> NDA
         inner[run.first + (not is_dd) : run.last + 1] = True
     if inner.any():
         return rows[inner]
-    away = sound & ~np.isin(rows, conduction.faded)
+    away = sound.copy()
+    away[list(conduction.faded)] = False
     for zone in conduction.zones:
         away &= np.abs(rows + (1 if is_dd else 0.5) - zone) >= AT_ZONE
     middle = (rows > 0) & (rows < rows[-1])
@@ -236,7 +247,7 @@ def _spectrum_and_amplitude(
     if len(x) == 0:
         return frequency_hz, np.full(len(frequency_hz), np.nan), None, None
     arv, rms = np.mean(np.abs(x) @ weights), np.mean(np.sqrt(np.square(x) @ weights))
-    return frequency_hz, power[..., kept].mean(axis=(0, 1)), float(arv), float(rms)
+    return frequency_hz, power[..., kept].mean(axis=(0, 1), dtype=float), float(arv), float(rms)
 
 
 def _zero_crossing_ms(frequency_hz: Floats, power: Floats) -> float | None:

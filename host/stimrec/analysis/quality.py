@@ -17,6 +17,8 @@ COARSE_PILE = 12
 DEAD_SHARE = 0.08
 NOISY_FACTOR = 5.0
 """Against the array's median amplitude."""
+HELD_S = 0.02
+MIN_HELD = 16
 MIRRORED = 0.9
 JUMP_FACTOR = 3.0
 """From one channel to the next; no muscle does that."""
@@ -29,19 +31,43 @@ def screen(block: Floats, setup: Setup) -> list[str]:
     low, high = block.min(axis=1), block.max(axis=1)
     faults = np.full(len(block), "", dtype=object)
     faults[low == high] = "dead"
-    faults[clipped(block, setup)] = "clipped"
+    faults[_clipped(block, low, high, setup)] = "clipped"
     faults[~(np.isfinite(low) & np.isfinite(high))] = "gap"
     sound = faults == ""
     if setup.montage and sound.sum() >= 3:
-        faults[sound] = _against_each_other(block[sound], np.flatnonzero(sound), setup)
+        faults[sound] = _against_each_other(block, np.flatnonzero(sound), setup)
     return faults.tolist()
+
+
+def held(block: Floats, fs_hz: float) -> NDArray[np.bool_]:
+    """(channels,): whether a row of ongoing signal freezes, as where a radio link fills a loss.
+
+    A signal that merely dies away, or sits on one step of a coarse converter, does not count.
+    """
+    length = max(round(HELD_S * fs_hz), MIN_HELD)
+    coarse = block[:, :: length // 4]
+    same = coarse[:, 1:] == coarse[:, :-1]
+    found = (same[:, 2:] & same[:, 1:-1] & same[:, :-2]).any(axis=1)
+    for row in np.flatnonzero(found):
+        steps = np.abs(np.diff(block[row]))
+        moving = steps[steps > 0]
+        fine = len(moving) > 0 and np.median(moving) > 3 * moving.min()
+        least = np.median(moving) / 20 if fine else np.inf
+        edges = np.concatenate([[0], steps, [0]])
+        found[row] = any(
+            stop - first >= length and max(edges[first], edges[stop + 1]) > least
+            for first, stop in true_spans(steps == 0)
+        )
+    return found
 
 
 def _against_each_other(block: Floats, rows: NDArray[np.intp], setup: Setup) -> list[str]:
     # Steps across 2 ms ignore offsets and drift, and weigh the same band at every rate.
-    steps = np.diff(block[:, :: max(round(setup.fs_hz / 500), 1)])
+    steps = np.diff(block[rows, :: max(round(setup.fs_hz / 500), 1)])
     amplitude = np.sqrt(np.vecdot(steps, steps))
-    loose = np.zeros(len(block), bool)
+    if amplitude.max() <= JUMP_FACTOR * amplitude.min():
+        return [""] * len(rows)
+    loose = np.zeros(len(rows), bool)
     if setup.montage == "sd":
         # A loose electrode gives the same noise, inverted, to both channels that share it. With
         # four bars those two are the majority, so the median would take their side.
@@ -73,12 +99,18 @@ def clipped(x: Floats, setup: Setup) -> NDArray[np.bool_]:
     A rail that the file does not state, such as an amplifier's, shows as a pile of samples at
     the row's extreme.
     """
+    return _clipped(x, x.min(axis=-1), x.max(axis=-1), setup)
+
+
+def _clipped(x: Floats, low: Floats, high: Floats, setup: Setup) -> NDArray[np.bool_]:
     rails = np.array([clip or (np.nan, np.nan) for clip in setup.clip or (None,)])
     margin = RAIL_MARGIN * (rails[:, 1] - rails[:, 0])
-    low, high = x.min(axis=-1), x.max(axis=-1)
     found = (low <= rails[:, 0] + margin) | (high >= rails[:, 1] - margin)
     for extreme in (low, high):
-        piled = np.count_nonzero(x == extreme[..., None], axis=-1) >= MIN_PILE
+        at_extreme = x == extreme[..., None]
+        if np.count_nonzero(at_extreme) < np.isfinite(extreme).sum() + MIN_PILE - 1:
+            continue  # The usual case, and far cheaper to count than row by row.
+        piled = np.count_nonzero(at_extreme, axis=-1) >= MIN_PILE
         for index in zip(*np.nonzero(piled & (low < high) & ~found), strict=True):
             found[index] = _is_rail(x[index], extreme[index])
     return found

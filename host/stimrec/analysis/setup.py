@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stimrec.analysis.options import Options
+from stimrec.analysis.options import MIN_BAND_HZ, Options
 from stimrec.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Montage, Recording
@@ -68,6 +68,10 @@ def find_setups(recording: Recording, options: Options) -> list[Setup]:
     if recording.fs_hz < MIN_RATE_HZ:
         raise InputError(
             f"A rate of {recording.fs_hz:g} Hz cannot hold EMG. If it is wrong, give --fs in Hz."
+        )
+    if options.band_hz[0] > max(recording.fs_hz / 2 - MIN_BAND_HZ, Options().band_hz[0]):
+        raise InputError(
+            f"--band-hz must begin well below half the rate of {recording.fs_hz:g} Hz."
         )
     arrays: dict[str | None, list[int]] = {}
     for row in _chosen_rows(recording, options):

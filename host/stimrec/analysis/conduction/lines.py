@@ -105,6 +105,10 @@ class Lines:
     def pick(self, channels: slice) -> Self:
         return replace(self, values=self.values[..., channels, :])
 
+    def blurred(self, sigma_ms: float) -> Self:
+        """Smoothed in time with a Gaussian."""
+        return replace(self, values=self.values * np.exp(-((sigma_ms * self.axis.omega) ** 2) / 2))
+
     def differences(self) -> Self:
         return replace(self, values=np.diff(self.values, axis=-2))
 
@@ -140,9 +144,10 @@ def turn(axis: Axis, delay_ms: Floats) -> Complexes:
 
 def peak(values: NDArray[np.floating]) -> tuple[Floats, Floats]:
     """The place and height of the last axis's maximum, by a parabola through three points."""
-    top = np.clip(values.argmax(axis=-1), 1, values.shape[-1] - 2)
-    three = np.take_along_axis(values, top[..., None] + np.arange(-1, 2), axis=-1).astype(float)
-    before, here, after = three[..., 0], three[..., 1], three[..., 2]
+    lags = values.shape[-1]
+    top = np.minimum(np.maximum(values.argmax(axis=-1), 1), lags - 2)
+    flat, at = values.ravel().astype(float), top + lags * np.arange(top.size).reshape(top.shape)
+    before, here, after = flat[at - 1], flat[at], flat[at + 1]
     slope, bend = (after - before) / 2, np.maximum(2 * here - before - after, TINY)
-    offset = np.clip(slope / bend, -1, 1)
+    offset = slope / np.maximum(bend, np.abs(slope))  # No further than the neighbours.
     return top + offset, here + offset * (slope - bend * offset / 2)

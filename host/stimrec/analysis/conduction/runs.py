@@ -1,6 +1,7 @@
 """Runs: neighbouring DD channels along which one potential travels at one speed."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -79,5 +80,8 @@ def _agreeing(votes: list[Vote], first: int, last: int) -> Iterator[Run]:
 
 def _median(votes: list[Vote]) -> float:
     """The weighted median, interpolated between the two delays about it."""
-    delays, weights = np.array(sorted(votes)).T
-    return float(np.interp(weights.sum() / 2, weights.cumsum() - weights / 2, delays))
+    delays, weights = zip(*sorted(votes), strict=True)
+    middles = [
+        total - weight / 2 for total, weight in zip(accumulate(weights), weights, strict=True)
+    ]
+    return float(np.interp(sum(weights) / 2, middles, delays))

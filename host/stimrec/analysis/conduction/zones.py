@@ -4,6 +4,7 @@ Positions count electrode spacings from the first electrode. SD channel k lies a
 channel k at k + 1.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -21,9 +22,17 @@ MIN_REVERSAL = 0.55
 MIN_LONE_REVERSAL = 0.7
 """The same where no run of channels bears the zone out."""
 MAX_IMBALANCE = 2.2
-MIN_MIRROR = 0.5
+MIN_MIRROR = 0.4
+BLUR_MS = 1.2
+"""Merges the peaks of end plates that are a few mm apart, so that the zone is their centre."""
+MIN_TRAVEL = 0.25
+"""An SD delay under this share of the usual one is a standing signal."""
 MAX_ZONE_WIDTH_MM = 32.0
+MIN_ZONE_GAP_MM = 18.0
+MIRROR_CLEARANCE_MM = 6.0
+"""Channels nearer to a zone than this hold potentials that travel both ways."""
 SAME_ZONE = 1.6
+"""Reversals within so many spacings of each other are views of one zone."""
 NULL_SHARE = 0.45
 """An SD channel centred on a zone sees equal potentials on both electrodes, so next to nothing."""
 
@@ -38,29 +47,42 @@ def find_zones(
     """Zones between runs that part, at reversals of the SD signals, and under an end's SD."""
     longest = max(runs, key=lambda run: run.channels, default=None)
     delay_ms = abs(longest.delay_ms) if longest else ied_mm / USUAL_CV_M_S
-    zones = [
-        _between(dd, before, after, delay_ms)
+    partings = [
+        (before, after)
         for before, after in pairwise(runs)
         if before.delay_ms < 0 < after.delay_ms
         and (after.first - before.last) * ied_mm <= MAX_ZONE_WIDTH_MM
     ]
-    if sd is not None:
-        for zone in (*_reversals(sd, sound_sd, runs, delay_ms), *_end_nulls(sd, sound_sd, runs)):
-            if all(abs(zone - known) > SAME_ZONE for known in zones):
-                zones.append(zone)
+    found = [zone for pair in partings for zone in _mirror(dd, *pair, delay_ms, ied_mm)]
+    if sd is not None and not _all_explained(dd.channels, runs, found):
+        found += _reversals(sd, sound_sd, runs, delay_ms) + _end_nulls(sd, sound_sd, runs)
+    found += [(before.last + after.first) / 2 + 1 for before, after in partings]
+    zones: list[float] = []
+    for zone in found:  # The surest estimates come first.
+        if all(abs(zone - known) * ied_mm > MIN_ZONE_GAP_MM for known in zones):
+            zones.append(zone)
     return sorted(zones)
 
 
-def _between(dd: Lines, before: Run, after: Run, delay_ms: float) -> float:
+def _mirror(dd: Lines, before: Run, after: Run, delay_ms: float, ied_mm: float) -> list[float]:
     """DD signals mirror each other about a zone, and the nearer one is the earlier."""
-    left, right = before.last, after.first
-    if right - left < 2:  # These two straddle the zone; their outer neighbours are cleaner.
-        left, right = left - 1, right + 1
-    pair = Pairs.of(dd.pick(slice(left, right + 1)), (right - left) * delay_ms, right - left)
-    middle = (left + right) / 2 + 1
-    if pair.likeness[0] < MIN_MIRROR:
-        return middle
-    return float(np.clip(middle - pair.delay_ms[0] / (2 * delay_ms), left + 1, right + 1))
+    middle, reach = (before.last + after.first) / 2, 1 + MIRROR_CLEARANCE_MM / ied_mm
+    left = max(min(math.floor(middle - reach), before.last), before.first)
+    right = min(max(math.ceil(middle + reach), after.first), after.last)
+    both = dd.pick(slice(left, right + 1, right - left)).blurred(BLUR_MS)
+    pair = Pairs.of(both, (right - left) * delay_ms)
+    zone = float((left + right) / 2 - pair.delay_ms[0] / (2 * delay_ms))
+    found = pair.likeness[0] > MIN_MIRROR and before.last - 0.5 < zone < after.first + 0.5
+    return [zone + 1] if found else []
+
+
+def _all_explained(channels: int, runs: Sequence[Run], zones: Sequence[float]) -> bool:
+    """Whether every DD channel lies in a long run or by a zone, which leaves room for no other."""
+    return all(
+        any(run.first <= k <= run.last and run.channels > 3 for run in runs)
+        or any(abs(k + 1 - zone) <= 2 * SAME_ZONE for zone in zones)
+        for k in range(channels)
+    )
 
 
 def _reversals(
@@ -81,7 +103,8 @@ def _reversals(
             reversed_ &= np.maximum(balance, 1 / balance) < MAX_IMBALANCE**2
         for k in np.flatnonzero(reversed_ & sound[apart:] & sound[:-apart]):
             zone = k + 0.5 + apart / 2 - pairs.inverse_delay_ms[k] / (2 * delay_ms)
-            if _fits(zone, runs) if runs else inverse[k] > MIN_LONE_REVERSAL:
+            lone = not runs and inverse[k] > MIN_LONE_REVERSAL
+            if (runs and _fits(zone, runs)) or (lone and _leaves(zone, sd, sound, delay_ms)):
                 found.append((float(inverse[k]), float(zone)))
     return [
         float(np.mean([other for _, other in found if abs(other - zone) <= SAME_ZONE]))
@@ -96,6 +119,22 @@ def _fits(zone: float, runs: Sequence[Run]) -> bool:
         return True  # Too short to contradict anything, and perhaps itself astride the zone.
     source = nearest.first if nearest.delay_ms > 0 else nearest.last
     return (zone - source - 1) * np.sign(nearest.delay_ms) < 1.5
+
+
+def _leaves(zone: float, sd: Lines, sound: NDArray[np.bool_], delay_ms: float) -> bool:
+    """Whether the SD signals beside a zone travel away from it, where the array can show that.
+
+    A standing signal is inverted too, wherever its strength passes a peak along the array.
+    """
+    away = np.arange(1, sd.channels) - zone  # Of the electrode that each pair shares.
+    beside = (np.abs(away) >= 1) & (np.abs(away) <= 3) & sound[1:] & sound[:-1]
+    if not beside.any():
+        return sd.channels <= 4
+    pairs = Pairs.of(sd, 1.5 * delay_ms)
+    travels = (pairs.delay_ms * np.sign(away) > MIN_TRAVEL * delay_ms) & (
+        pairs.likeness > pairs.inverse_likeness
+    )
+    return bool(travels[beside].mean() > 0.5)
 
 
 def _end_nulls(sd: Lines, sound: NDArray[np.bool_], runs: Sequence[Run]) -> list[float]:
