@@ -30,6 +30,7 @@ class Belly:
         """From the task's start to this tick's."""
         self._next_task: Hold | Cycling | None = None
         self._field = lru_cache(FIELDS_KEPT)(self._build_field)
+        self._last: tuple[tuple[Electrode, ...], float, LeadField] | None = None
 
     @property
     def effort(self) -> float:
@@ -64,7 +65,9 @@ class Belly:
         return origin_mm + self._stretch(angle_deg) * (at_rest_mm - origin_mm)
 
     def field(self, electrodes: tuple[Electrode, ...], angle_deg: float) -> LeadField:
-        return self._field(electrodes, self._stretch(angle_deg))
+        if self._last is None or self._last[:2] != (electrodes, angle_deg):
+            self._last = (electrodes, angle_deg, self._field(electrodes, self._stretch(angle_deg)))
+        return self._last[2]
 
     def _stretch(self, angle_deg: float) -> float:
         steps = round(self.muscle.joint.shift_mm(angle_deg) / SHIFT_STEP_MM)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from stimrec.board import Board
 from stimrec.emulator.source import Drive, Lines
 from stimrec.emulator.subject.belly import Belly
-from stimrec.emulator.subject.conductor import Discharges, Electrode
+from stimrec.emulator.subject.conductor import Discharges, Electrode, MWaves
 from stimrec.emulator.subject.electrodes import Wiring, default_layout
 from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter, Shake
-from stimrec.emulator.subject.pool import TWITCH_MS
+from stimrec.emulator.subject.pool import TWITCH_MS, Indices
 from stimrec.emulator.subject.settings import FrontEnd, Muscle
 from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
 from stimrec.emulator.subject.stimulator import Delivery, artifact_uv, deliver, to_cells
@@ -57,6 +57,7 @@ class Bench:
         self._order = itertools.count()
         self._delivery = lru_cache(PULSE_SHAPES_KEPT)(self._deliver)
         self._pulse_waves = lru_cache(PULSE_SHAPES_KEPT)(self._draw_pulse)
+        self._m_waves = lru_cache(1)(MWaves)
         self.start(board.converter.rate_hz)
 
     @property
@@ -66,7 +67,7 @@ class Bench:
     @property
     def angle_deg(self) -> float:
         """In the middle of this tick."""
-        return float(self._angles_deg(np.array(TICK_CELLS / 2)))
+        return float(self._angles_deg(TICK_CELLS / 2))
 
     @property
     def off_motor_point_mm(self) -> float:
@@ -92,6 +93,11 @@ class Bench:
     def delivery(self, drive: Drive) -> Delivery:
         return self._delivery(drive.changes, self.stimulator_connected)
 
+    def volley(self, cell: int, discharges: Discharges, *, evoked: bool) -> Volley:
+        """The recorded muscle's discharges, with the electrodes and the joint as they are now."""
+        field = self.own.field(self.wiring.electrodes, self.angle_deg)
+        return Volley(cell / CELL_HZ, evoked, discharges, field, self.wiring.layout, self.angle_deg)
+
     def convert(self, samples: int, drives: Sequence[Drive]) -> NDArray[np.int32]:
         per_sample = self._converter.cells_per_sample
         end = self._cell + samples * per_sample
@@ -114,61 +120,64 @@ class Bench:
             heapq.heappop(self._actions)[2]()
         for belly in (self.own, self.neighbour):
             if firing := belly.tick():
-                self._fire(belly, self._cell, *firing, evoked=False)
-        self.amplifiers.add_background(self._cell, self.wiring.from_electrodes, self.wiring.lifted)
+                self._contract(belly, *firing)
+        self.amplifiers.add_background(self._cell, self.wiring)
         if (shake := self.shake) and not shake.over:
             self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ shake.tick())
 
+    def _contract(self, belly: Belly, discharges: Discharges, twitches: Floats) -> None:
+        if not len(twitches):
+            return
+        self._pull(belly, self._cell, discharges.unit, discharges.at_ms, twitches)
+        if self._emg_rows:
+            field = belly.field(self.wiring.electrodes, self.angle_deg)
+            self.amplifiers.add_signal(self._cell, field.waves(discharges, self.wiring.from_skin))
+            if belly is self.own and self.history is not None:
+                self.history.append(self.volley(self._cell, discharges, evoked=False))
+
     def _pulse(self, cell: int, drive: Drive) -> None:
         belly = self.stimulated
-        stimulator = Electrode(self.stimulator_mm, belly.across_mm)
-        delivery, artifact, blanked, current = self._pulse_waves(
-            drive.changes, self.stimulator_connected, self.wiring, stimulator
+        delivery = self.delivery(drive)
+        artifact, blanked, current = self._pulse_waves(
+            delivery, self.wiring, self.stimulator_mm, belly.across_mm
         )
         self.amplifiers.input.add(cell, artifact)
         self.amplifiers.blanking.add(cell, blanked)
         self._monitor.add(cell, current)
         at_ms = cell % TICK_CELLS * CELL_MS
-        firing = belly.pool.stimulate(delivery.phases, self.off_motor_point_mm, at_ms)
-        self._fire(belly, cell, *firing, evoked=True)
+        everyone, unit, twitches = belly.pool.stimulate(
+            delivery.phases, self.off_motor_point_mm, at_ms
+        )
+        if not len(unit):
+            return
+        self._pull(belly, cell, unit, everyone.at_ms[unit], twitches)
+        if self._emg_rows:
+            m_waves = self._m_waves(belly.field(self.wiring.electrodes, self.angle_deg), everyone)
+            self.amplifiers.add_signal(cell, m_waves.waves(unit, self.wiring.from_skin))
+            if belly is self.own and self.history is not None:
+                self.history.append(self.volley(cell, everyone.take(unit), evoked=True))
+
+    def _pull(
+        self, belly: Belly, cell: int, unit: Indices, at_ms: Floats, twitches: Floats
+    ) -> None:
+        """The force sensor feels the recorded muscle's joint alone."""
+        if belly is self.own:
+            self._impulses.add(cell, belly.pool.impulses(unit, at_ms, twitches))
 
     def _deliver(self, changes: tuple[Lines, ...], connected: bool) -> Delivery:
         return deliver(changes, self.amplifiers.settings, self.board.stage.compliance_v, connected)
 
     def _draw_pulse(
-        self, changes: tuple[Lines, ...], connected: bool, wiring: Wiring, stimulator: Electrode
-    ) -> tuple[Delivery, Floats, Floats, Floats]:
-        delivery = self._delivery(changes, connected)
-        slew_v_s = self.amplifiers.settings.slew_v_s
-        artifact = artifact_uv(delivery, wiring.transfer_ohm(stimulator), slew_v_s)
-        return (
-            delivery,
-            to_cells(artifact),
-            to_cells(delivery.blanked),
-            to_cells(delivery.current_ma),
-        )
+        self, delivery: Delivery, wiring: Wiring, along_mm: float, across_mm: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The artifact, the blanking and the current, for a stimulator at this place."""
+        transfer_ohm = wiring.transfer_ohm(Electrode(along_mm, across_mm))
+        artifact = artifact_uv(delivery, transfer_ohm, self.amplifiers.settings.slew_v_s)
+        return to_cells(artifact), to_cells(delivery.blanked), to_cells(delivery.current_ma)
 
-    def _fire(
-        self, belly: Belly, cell: int, discharges: Discharges, twitches: Floats, *, evoked: bool
-    ) -> None:
-        if not len(twitches):
-            return
-        if belly is self.own:
-            self._impulses.add(cell, belly.pool.impulses(discharges, twitches))
-        if not self._emg_rows:
-            return
-        angle_deg = self.angle_deg
-        field = belly.field(self.wiring.electrodes, angle_deg)
-        self.amplifiers.add_signal(cell, field.waves(discharges, self.wiring.from_skin))
-        if self.history is not None and belly is self.own:
-            layout = self.wiring.layout
-            self.history.append(
-                Volley(cell / CELL_HZ, evoked, discharges, field, layout, angle_deg)
-            )
-
-    def _angles_deg(self, cells_into_tick: Floats) -> Floats:
+    def _angles_deg(self, cells_into_tick: Floats | float) -> Floats | float:
         if not isinstance(task := self.own.task, Cycling):
-            return np.array(self.held_deg)
+            return self.held_deg
         return task.angle_at(self.own.task_s + cells_into_tick / CELL_HZ, self.own.muscle.joint)
 
     def _play(self, start: int, stop: int) -> Floats:

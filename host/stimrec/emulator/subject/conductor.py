@@ -8,6 +8,7 @@ CV reads the transform at the wavenumbers k = ω / CV. End effects need no term 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +53,7 @@ class Electrode:
     bar: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Discharges:
     """Action potentials of motor units. Every array is (discharges,)."""
 
@@ -62,6 +63,9 @@ class Discharges:
     depolarised_mm: Floats
     amplitude: Floats
     """The membrane's swing, over a fresh fibre's."""
+
+    def take(self, chosen: NDArray[np.intp]) -> "Discharges":
+        return Discharges(*(values[chosen] for values in vars(self).values()))
 
 
 class LeadField:
@@ -122,9 +126,7 @@ class LeadField:
     def waves(self, discharges: Discharges, montage: Floats) -> Floats:
         """(channels, cells) in µV from time 0. `montage` is (channels, electrodes)."""
         window_ms = self.window_ms(discharges)
-        spectrum = montage @ self.spectrum(discharges, window_ms).T
-        to_cell_centres = np.exp(1j * np.pi * CELL_MS / window_ms * np.arange(spectrum.shape[1]))
-        return np.fft.irfft(spectrum * (to_cell_centres / CELL_MS), round(window_ms / CELL_MS))
+        return _to_waves(self.spectrum(discharges, window_ms), montage, window_ms)
 
     def _terms(self, discharges: Discharges, window_ms: int) -> Iterator[tuple[Spectra, Spectra]]:
         """(lines, discharges) weights and rows of the table, on either side of each wavenumber."""
@@ -141,6 +143,32 @@ class LeadField:
         upper = weight * (place - below)
         yield weight - upper, self._rows.take(rows, axis=0)
         yield upper, self._rows.take(rows + 1, axis=0)
+
+
+class MWaves:
+    """Every unit's answer to a pulse, ready to be summed over those that a pulse reaches."""
+
+    def __init__(self, field: LeadField, everyone: Discharges) -> None:
+        self._window_ms = field.window_ms(everyone)
+        self._spectra = field.spectra(everyone, self._window_ms)
+
+    def waves(self, unit: NDArray[np.intp], montage: Floats) -> Floats:
+        """As `LeadField.waves`, for these units."""
+        fired = np.zeros(self._spectra.shape[1], np.complex64)
+        fired[unit] = 1
+        return _to_waves(fired @ self._spectra, montage, self._window_ms)
+
+
+def _to_waves(spectrum: Spectra, montage: Floats, window_ms: int) -> Floats:
+    scaled = montage @ spectrum.T * _to_cell_centres(window_ms)[: len(spectrum)]
+    return np.fft.irfft(scaled, round(window_ms / CELL_MS))
+
+
+@cache
+def _to_cell_centres(window_ms: int) -> Spectra:
+    """For each line: an advance by half a cell, and the scale of an inverse transform."""
+    cells = round(window_ms / CELL_MS)
+    return np.exp(1j * np.pi / cells * np.arange(cells, dtype=complex)) / CELL_MS
 
 
 def _source(wavenumber: Singles, depolarised_mm: Floats | float) -> tuple[Singles, Singles]:

@@ -5,12 +5,13 @@ electrodes -> differences -> slew limit -> high-pass -> rails -> blanking -> RC 
 The slew limit is the one stage that acts on each waveform before they are summed.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.board import FULL_SCALE_COUNTS, FULL_SCALE_V, IMPULSE_LENGTH_US, NOISE_UV, Board
+from stimrec.emulator.subject.electrodes import Wiring
 from stimrec.emulator.subject.settings import FrontEnd
 from stimrec.emulator.subject.signals import (
     CELL_HZ,
@@ -80,8 +81,12 @@ class Amplifiers:
         gain, corner = settings.mismatch * np.clip(rng.standard_normal((2, len(rail_uv))), -2, 2)
         self._gain = 1 + gain[:, None]
         self._tau_ms = 1000 / (2 * np.pi * settings.highpass_hz) * (1 + CORNER_MISMATCH * corner)
-        self._mains = rng.normal(0, 0.5, (electrodes, 2 * len(MAINS_HARMONICS)))
-        self._mains *= np.repeat(list(MAINS_HARMONICS.values()), 2)
+        phasors = rng.normal(0, 0.5, (electrodes, 2 * len(MAINS_HARMONICS))).view(np.complex128)
+        self._mains = phasors * list(MAINS_HARMONICS.values())
+        self._mains_rad_s = 2 * np.pi * settings.mains_hz * np.array(list(MAINS_HARMONICS))
+        self._mains_tick = np.exp(-1j * np.outer(_TICK_S, self._mains_rad_s)).view(np.float64).T
+        """(cos and -sin of each harmonic, cells): times a phasor's two parts, its real wave."""
+        self._pickup = lru_cache(1)(self._compute_pickup)
         self.start()
 
     def start(self) -> None:
@@ -94,17 +99,19 @@ class Amplifiers:
         slew_v_s = self.settings.slew_v_s
         self.input.add(cell, limit_slew(wave_uv, slew_v_s * CELL_US) if slew_v_s else wave_uv)
 
-    def add_background(self, cell: int, wiring: Floats, lifted: NDArray[np.bool_]) -> None:
-        """Add a tick of each electrode's noise and mains. `wiring` is (channels, electrodes)."""
-        settings = self.settings
-        density = np.where(lifted, LIFTED_NOISE_NV_RT_HZ, settings.noise_nv_rt_hz)
-        noise = self._rng.standard_normal((len(lifted), TICK_CELLS), dtype=np.float32)
-        turns = settings.mains_hz * cell / CELL_HZ % 1 + settings.mains_hz * _TICK_S
-        angles = (2 * np.pi * np.outer(list(MAINS_HARMONICS), turns)).astype(np.float32)
-        mains = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, TICK_CELLS)
-        pickup = wiring * np.where(lifted, LIFTED_MAINS_UV, settings.mains_uv) @ self._mains
-        mixing = np.hstack([wiring * density * (np.sqrt(CELL_HZ / 2) / 1000), pickup])
-        self.input.add(cell, mixing @ np.vstack([noise, mains]))
+    def add_background(self, cell: int, wiring: Wiring) -> None:
+        """Add a tick of each electrode's noise and mains."""
+        noise, pickup = self._pickup(wiring)
+        white = self._rng.standard_normal((noise.shape[1], TICK_CELLS), dtype=np.float32)
+        turned = pickup * np.exp(1j * self._mains_rad_s * (cell / CELL_HZ))
+        self.input.add(cell, noise @ white + turned.view(np.float64) @ self._mains_tick)
+
+    def _compute_pickup(self, wiring: Wiring) -> tuple[Floats, NDArray[np.complex128]]:
+        """Noise as (channels, electrodes) weights, and mains as (channels, harmonics) phasors."""
+        density = np.where(wiring.lifted, LIFTED_NOISE_NV_RT_HZ, self.settings.noise_nv_rt_hz)
+        mains_uv = np.where(wiring.lifted, LIFTED_MAINS_UV, self.settings.mains_uv)
+        noise = wiring.from_electrodes * density * (np.sqrt(CELL_HZ / 2) / 1000)
+        return noise, wiring.from_electrodes * mains_uv @ self._mains
 
     def play(self, start: int, stop: int) -> Floats:
         """(channels, cells) in µV at the input."""

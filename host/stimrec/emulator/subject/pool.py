@@ -1,5 +1,6 @@
 """A muscle at work: which units fire, how tired they are, and the twitches that they give."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -31,6 +32,9 @@ TWITCH_MS = (90.0, 40.0)
 FUSION_HZ = 18.0
 """At this rate a unit gives 63 % of its tetanic force."""
 
+FATIGUE_STEP = 0.01
+"""Evoked potentials are computed anew once a unit's fatigue has changed by this much: by default,
+0.4 % of its CV. That saves four fifths of the work of a 20 s train."""
 PERFUSED_FATIGUE = 0.1
 """The share of a discharge's fatigue that stays while blood flows freely."""
 
@@ -52,6 +56,7 @@ class Pool:
         self.anatomy = draw_anatomy(muscle, build)
         self.temperature_degc = REFERENCE_DEGC
         count = muscle.units.count
+        self._used = False
         self._fatigue = np.zeros(count)
         self._since_ms = np.full(count, np.inf)
         """From each unit's last discharge to the start of this tick."""
@@ -59,6 +64,7 @@ class Pool:
         self._retained = PERFUSED_FATIGUE
         self._due_ms = np.zeros(count)
         self._waver = 0.0
+        self._evoked: tuple[tuple[float, float], Floats, Discharges] | None = None
         self._latency_ms = muscle.stimulation.latency_ms + LATENCY_SCATTER_MS * build.random(count)
         self._fast_share = (np.arange(count) + 0.5) / count
         self._drives = np.linspace(0, 1, 201)
@@ -70,7 +76,9 @@ class Pool:
 
     def pass_time(self, ms: float) -> None:
         """Recover for this long, count time from its end, and let force squeeze the vessels."""
-        self._fatigue *= np.exp(-ms / 1000 / self.muscle.fatigue.recovery_s)
+        if not self._used:
+            return
+        self._fatigue *= math.exp(-ms / 1000 / self.muscle.fatigue.recovery_s)
         self._since_ms += ms
         force_n = _fusion(1000 / np.maximum(self._interval_ms, self._since_ms)) @ self._tetanic_n
         occlusion = min(force_n / (self.muscle.fatigue.occlusion_at * self.muscle.joint.mvc_n), 1)
@@ -90,29 +98,34 @@ class Pool:
         )
 
     def thresholds_ma(self, width_us: float, off_mm: float) -> Floats:
-        """Each axon's threshold for a cathodic phase, by Weiss's strength-duration law."""
-        chronaxie_us = self.muscle.stimulation.chronaxie_us
-        duration = (1 + chronaxie_us / width_us) / (1 + chronaxie_us / REFERENCE_PHASE_US)
-        return self.anatomy.threshold_ma * (duration * (1 + (off_mm / MOTOR_POINT_MM) ** 2))
+        """Each axon's threshold for a cathodic phase, `off_mm` from the motor point."""
+        return self.anatomy.threshold_ma / self._efficacy(width_us, off_mm)
 
     def stimulate(
         self, phases: Sequence[Phase], off_mm: float, at_ms: float
-    ) -> tuple[Discharges, Floats]:
-        """Answer a pulse `at_ms` into the tick, given `off_mm` from the motor point.
+    ) -> tuple[Discharges, Indices, Floats]:
+        """Answer a pulse `at_ms` into the tick, with the strongest of its phases.
 
-        Returns the discharges and their twitches' areas in N·ms, timed from the pulse's sample.
+        Returns the discharges that all the units would give, timed from the pulse's sample, then
+        the units that do fire, and their twitches' areas in N·ms.
         """
-        scatter = self.muscle.stimulation.threshold_scatter
-        excitability = 1 + scatter * self._axons.standard_normal(len(self._fatigue))
-        excited_us = np.zeros(len(excitability))
-        for phase in reversed(phases):
-            strength_ma = max(-phase.current_ma, ANODIC_EFFICACY * phase.current_ma)
-            reached = strength_ma * excitability >= self.thresholds_ma(phase.width_us, off_mm)
-            excited_us[reached] = phase.stop_us
-        unit = np.flatnonzero(excited_us)
-        fired_ms = excited_us[unit] / 1000 + self._latency_ms[unit]
-        discharges = self.potentials(unit, fired_ms)
-        return discharges, self.muscle.joint.share_of_mvc * self._tire(unit, at_ms + fired_ms)
+        strength_ma, stop_us = max(
+            (
+                (
+                    max(-phase.current_ma, ANODIC_EFFICACY * phase.current_ma)
+                    * self._efficacy(phase.width_us, off_mm),
+                    phase.stop_us,
+                )
+                for phase in phases
+            ),
+            default=(0.0, 0.0),
+        )
+        scatter_ma = strength_ma * self.muscle.stimulation.threshold_scatter
+        felt_ma = self._axons.normal(strength_ma, scatter_ma, len(self._fatigue))
+        (unit,) = (felt_ma >= self.anatomy.threshold_ma).nonzero()
+        everyone = self._evoked_potentials(stop_us)
+        areas = self._tire(unit, at_ms + everyone.at_ms[unit])
+        return everyone, unit, self.muscle.joint.share_of_mvc * areas
 
     def contract(self, effort_at: Callable[[Floats], Floats]) -> tuple[Discharges, Floats]:
         """Plan a tick of voluntary firing. `effort_at` gives the share of MVC at times in ms.
@@ -130,10 +143,8 @@ class Pool:
             drive = np.interp(effort_at(at_ms) / strength, self._efforts, self._drives)
             rate_hz = self._rate_hz(drive * (1 + DRIVE_SCATTER * self._waver), due)
             fires = rate_hz > 0
-            self._due_ms[due[~fires]] += self._will.uniform(RETRY_MS / 2, RETRY_MS, len(due))[
-                ~fires
-            ]
-            unit, at_ms = due[fires], at_ms[fires]
+            silent, unit, at_ms = due[~fires], due[fires], at_ms[fires]
+            self._due_ms[silent] += self._will.uniform(RETRY_MS / 2, RETRY_MS, len(silent))
             spread = self._will.normal(1, self.muscle.units.interval_scatter, len(unit))
             self._due_ms[unit] += 1000 / rate_hz[fires] * np.maximum(spread, MIN_INTERVAL)
             units.append(unit)
@@ -146,11 +157,30 @@ class Pool:
         """Let the next contraction find the units out of step."""
         self._due_ms = self._will.uniform(0, RETRY_MS, len(self._due_ms))
 
-    def impulses(self, discharges: Discharges, areas: Floats) -> Floats:
+    def impulses(self, unit: Indices, at_ms: Floats, areas: Floats) -> Floats:
         """(slow and fast, cells) in N: what the twitches' filters turn into force."""
-        cell = (discharges.at_ms / CELL_MS).astype(np.intp)
-        fast = areas * self._fast_share[discharges.unit]
+        cell = (at_ms / CELL_MS).astype(np.intp)
+        fast = areas * self._fast_share[unit]
         return np.array([np.bincount(cell, areas - fast), np.bincount(cell, fast)]) / CELL_MS
+
+    def _efficacy(self, width_us: float, off_mm: float) -> float:
+        """A current's worth against the reference phase's on the motor point (Weiss's law)."""
+        chronaxie_us = self.muscle.stimulation.chronaxie_us
+        duration = (1 + chronaxie_us / REFERENCE_PHASE_US) / (1 + chronaxie_us / width_us)
+        return duration / (1 + (off_mm / MOTOR_POINT_MM) ** 2)
+
+    def _evoked_potentials(self, excited_us: float) -> Discharges:
+        """The same object for as long as the units have hardly changed."""
+        conditions = (excited_us, self.temperature_degc)
+        if self._evoked:
+            before, fatigue, everyone = self._evoked
+            if before == conditions and np.abs(self._fatigue - fatigue).max() < FATIGUE_STEP:
+                return everyone
+        everyone = self.potentials(
+            np.arange(len(self._fatigue)), excited_us / 1000 + self._latency_ms
+        )
+        self._evoked = (conditions, self._fatigue.copy(), everyone)
+        return everyone
 
     def _rate_hz(self, drive: Floats, unit: Indices) -> Floats:
         """Zero below a unit's threshold. All rates rise alike, so later units stay slower."""
@@ -161,6 +191,7 @@ class Pool:
     def _tire(self, unit: Indices, at_ms: Floats) -> Floats:
         """Count one discharge of each unit, and return its twitch's area in N·ms."""
         interval_ms = np.minimum(np.maximum(at_ms + self._since_ms[unit], 1), 10_000)
+        self._used = True
         self._interval_ms[unit] = interval_ms
         self._since_ms[unit] = -at_ms
         fatigue = self._fatigue[unit]

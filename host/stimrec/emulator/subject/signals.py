@@ -63,10 +63,9 @@ def limit_slew(signal: Floats, step: float) -> Floats:
     """Follow `signal` from zero by at most `step` a column."""
     change = signal.copy()
     change[:, 1:] -= signal[:, :-1]
-    jumps = np.abs(change) > step
-    if not jumps.any():
+    if np.abs(change, out=change).max(initial=0) <= step:
         return signal
-    last_jump = np.flatnonzero(jumps.any(axis=0))[-1]
+    last_jump = np.flatnonzero(change.max(axis=0) > step)[-1]
     result = signal.T.copy()
     level = np.zeros(len(signal))
     for index, wanted in enumerate(result):

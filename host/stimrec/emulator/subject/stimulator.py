@@ -39,7 +39,7 @@ class Phase:
     """Negative is cathodic."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Delivery:
     """What one sequence of line levels does to the load. Arrays have `STEP_US` steps."""
 

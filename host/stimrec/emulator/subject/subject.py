@@ -16,7 +16,7 @@ from stimrec.emulator.subject.electrodes import Layout, Wiring
 from stimrec.emulator.subject.frontend import Shake
 from stimrec.emulator.subject.settings import FrontEnd, Muscle, load_muscle
 from stimrec.emulator.subject.task import CADENCE_RPM, Cycling, Hold
-from stimrec.emulator.subject.truth import SpanTruth, Truth, Volley, mean_cv_m_s, span_truth
+from stimrec.emulator.subject.truth import SpanTruth, Truth, mean_cv_m_s, span_truth
 from stimrec.errors import InputError
 from stimrec.recording import Floats
 
@@ -188,14 +188,11 @@ class Subject:
         length_mm = last_mm - first_mm
         units = np.arange(self.muscle.units.count)
         potentials = belly.pool.potentials(units, np.zeros(len(units)))
-        field = belly.field(bench.wiring.electrodes, angle_deg)
         thresholds_ma = bench.stimulated.pool.thresholds_ma(phase_us, bench.off_motor_point_mm)
         distal_of_zones = max(zones) + fibres.zone_scatter_mm <= 0
         proximal_of_zones = min(zones) - fibres.zone_scatter_mm >= length_mm
         return Truth(
-            cv_m_s=mean_cv_m_s(
-                [Volley(0, True, potentials, field, layout, angle_deg)], self._single(array)
-            ),
+            cv_m_s=mean_cv_m_s([bench.volley(0, potentials, evoked=True)], self._single(array)),
             threshold_ma=float(thresholds_ma.min()),
             maximal_ma=float(thresholds_ma.max()),
             zone_mm=self._zone_mm(layout, angle_deg, array),

@@ -44,7 +44,7 @@ class Cycling:
     def relaxed(self, t_s: float) -> bool:
         return self.effort == 0
 
-    def angle_at(self, t_s: Floats, joint: Joint) -> Floats:
+    def angle_at(self, t_s: Floats | float, joint: Joint) -> Floats | float:
         """The joint sweeps its whole range, starting where the muscle is shortest."""
         swing = np.copysign((joint.max_deg - joint.min_deg) / 2, joint.zone_shift_mm)
         return (joint.min_deg + joint.max_deg) / 2 - swing * np.cos(2 * np.pi * self.rpm / 60 * t_s)
