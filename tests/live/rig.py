@@ -38,9 +38,9 @@ class Rig:
         device.record(log, fs_hz=todo and todo.fs_hz)
         self.driver = Driver(device, self.runner, ceiling_ma, clock=lambda: self.now_s)
         self.window = BenchWindow(StreamFeed(self.driver, log.name), todo)
-        self._turn = threading.Condition()
+        self._turn, self._tester = threading.Condition(), threading.current_thread()
         self._until_s, self._parked = 0.0, False
-        self._poll, device.poll = device.poll, self._gated_poll
+        self._poll, device._client.poll = device._client.poll, self._gated_poll
         self._close, self.driver.close = self.driver.close, self._close_freely
         self.window.show()
         self.window.tick()
@@ -63,7 +63,7 @@ class Rig:
             self.window.tick()
         self.window.tick()
 
-    def run_until(self, done, most_s=30):
+    def run_until(self, done, most_s=10):
         end_s = self.now_s + most_s
         while not done():
             assert self.now_s < end_s
@@ -114,7 +114,7 @@ class Rig:
 
     def _gated_poll(self, timeout_s=0.0):
         with self._turn:
-            while self.now_s >= self._until_s:
+            while self.now_s >= self._until_s and threading.current_thread() is not self._tester:
                 self._parked = True
                 self._turn.notify_all()
                 self._turn.wait()

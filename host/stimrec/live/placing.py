@@ -20,6 +20,7 @@ COLOURS = {
     "used": theme.GREEN,
     "propagating": theme.TEAL,
     "zone": theme.VIOLET,
+    "fading": theme.AMBER,
     "not_propagating": theme.DIM,
     "sound": theme.DIM,
 }

@@ -48,14 +48,10 @@ class Stack(Plot):
 
     def show_rows(self, x: Floats, rows: Floats, scale: float) -> None:
         """Draw (rows, points) with `scale` between two rows. NaN leaves a hole."""
-        known = np.isfinite(rows)
-        y = np.clip(np.where(known, rows, 0) / scale, -OVERLAP_ROWS, OVERLAP_ROWS)
+        y = np.full((len(rows), len(x) + 1), np.nan)  # The last point parts one row from the next.
+        y[:, :-1] = np.clip(rows / scale, -OVERLAP_ROWS, OVERLAP_ROWS)
         y -= np.arange(len(rows))[:, None]
-        joined = np.zeros_like(known)
-        joined[:, :-1] = known[:, :-1] & known[:, 1:]
-        self.curve.setData(
-            np.tile(x, len(rows)), y.ravel(), connect=joined.ravel(), skipFiniteCheck=True
-        )
+        self.curve.setData(np.tile(np.append(x, x[-1]), len(rows)), y.ravel(), connect="finite")
 
 
 def round_up(value: float) -> float:

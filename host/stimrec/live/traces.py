@@ -57,20 +57,22 @@ class Marks(pg.GraphicsObject):
         area = to_pixels.mapRect(self.boundingRect())
         painter.resetTransform()
 
+        per_s, origin, top, height = to_pixels.m11(), to_pixels.dx(), area.top(), area.height()
+
         def x(t_s: float) -> float:
-            return to_pixels.m11() * t_s + to_pixels.dx()
+            return per_s * t_s + origin
 
         for spans, name in ((self.events.blanked, theme.AMBER), (self.events.gaps, theme.RED)):
             colour = QColor(name)
             colour.setAlpha(45)
             for start, stop in spans:
                 width = max(x(stop) - x(start), 1)
-                painter.fillRect(QRectF(x(start), area.top(), width, area.height()), colour)
+                painter.fillRect(QRectF(x(start), top, width, height), colour)
         for t_s in self.events.pulses:
-            painter.fillRect(QRectF(x(t_s) - 1, area.top(), 2, TICK_PX), theme.AMBER)
+            painter.fillRect(QRectF(x(t_s) - 1, top, 2, TICK_PX), theme.AMBER)
         painter.setPen(theme.VIOLET)
         for t_s, text in self.events.notes:
-            painter.drawLine(QLineF(x(t_s), area.top(), x(t_s), area.bottom()))
+            painter.drawLine(QLineF(x(t_s), top, x(t_s), area.bottom()))
             painter.drawText(QPointF(x(t_s) + 4, area.bottom() - 4), text)
 
 

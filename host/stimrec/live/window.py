@@ -31,8 +31,9 @@ STOP_KEY = Qt.Key.Key_Escape
 
 
 def application() -> QApplication:
-    app = QApplication.instance() or QApplication(["stimrec"])
-    assert isinstance(app, QApplication)
+    if isinstance(app := QApplication.instance(), QApplication):
+        return app
+    app = QApplication(["stimrec"])
     app.setStyle("Fusion")
     app.setPalette(theme.palette())
     return app

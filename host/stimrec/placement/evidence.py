@@ -21,12 +21,8 @@ FAULTS = ("gap", "clipped", "dead", "noisy")
 BAND_HZ = (25.0, 500.0)
 """Above the artifacts of movement, which is what an array being placed does most."""
 HUM_UV = 100.0
-"""An electrode on the skin picks up far less mains than this, and a loose one far more."""
-MOVEMENT_FACTOR = 2.0
-"""Amplitude below the band over that within it. EMG has a fifth or less."""
-MOVEMENT_UV = 30.0
-SMOOTH_STEP = 2.5
-"""From one channel to the next, the end of a muscle changes amplitude by less than this."""
+"""An electrode on the skin picks up far less mains than this, and a loose one far more.
+Unlike a comparison of channels, this holds when most of them are loose."""
 FASTEST_M_S = 7.0
 """A shorter delay than this gives is a standing signal."""
 ALIKE = 0.8
@@ -45,7 +41,10 @@ class Evidence:
     ied_mm: float
     electrodes: int
     stimulated: bool
-    moving: bool
+
+    @property
+    def moving(self) -> bool:
+        return "mostly_movement" in self.epoch.flags
 
     @property
     def length_mm(self) -> float:
@@ -70,27 +69,22 @@ def gather(recording: Recording, setup: Setup, start_s: float, stop_s: float) ->
         evoked = measure_epoch(recording, setup, start_s, stop_s)
         epoch = evoked.epoch
         signal = 0 * whole if evoked.waves is None else np.nan_to_num(evoked.waves)
-        rms = signal.std(axis=1)
-        humming, moving = np.zeros(len(rms), bool), False
+        humming = np.zeros(len(whole), bool)
     else:
         epoch = voluntary_epoch(recording, setup, start_s, stop_s)
         clean = remove_mains(whole, fs_hz, "auto")[0]
         signal = band_limit(clean, fs_hz, BAND_HZ)
-        rms = signal.std(axis=1)
-        slow = band_limit(clean, fs_hz, (0, BAND_HZ[0])).std(axis=1)
-        humming = (whole - clean).std(axis=1) > np.maximum(HUM_UV, rms)
-        moving = bool(np.median(slow) > max(MOVEMENT_FACTOR * np.median(rms), MOVEMENT_UV))
+        humming = (whole - clean).std(axis=1) > np.maximum(HUM_UV, signal.std(axis=1))
     lines = Lines.of(signal, axis_of(Whole(signal.shape[1], fs_hz), BAND_HZ))
     pairs = Pairs.of(lines, setup.ied_mm / setup.options.cv_range_m_s[0])
     return Evidence(
         epoch=epoch,
-        quality=_quality(_words(epoch, setup), rms, humming),
-        rms=rms,
+        quality=tuple(np.where(humming, "noisy", _words(epoch, setup)).tolist()),
+        rms=signal.std(axis=1),
         delays_ms=np.where(pairs.likeness > ALIKE, pairs.delay_ms, np.nan),
         ied_mm=setup.ied_mm,
         electrodes=setup.dd_count + 2,
         stimulated=stimulated,
-        moving=moving,
     )
 
 
@@ -99,22 +93,5 @@ def _words(epoch: Epoch, setup: Setup) -> list[str]:
     words = list(epoch.quality or ["sound"] * len(setup.rows))
     if setup.montage != "monopolar":
         return words
-    order = (*FAULTS, "zone", "not_propagating", "sound", "propagating", "used")
+    order = (*FAULTS, "zone", "fading", "not_propagating", "sound", "propagating", "used")
     return [min(pair, key=order.index) for pair in pairwise(words)]
-
-
-def _quality(words: list[str], rms: Floats, humming: np.ndarray) -> tuple[str, ...]:
-    """Analysis judges a channel against the array's median, which a misplaced array upsets.
-
-    Hum names the loose electrodes even where they are most of the array. And where amplitude
-    changes smoothly, the odd channels are those that alone lie on the muscle, or off it.
-    """
-    if humming.any():
-        typical = np.median(rms[~humming]) if not humming.all() else 0
-        return tuple(
-            "noisy" if hums else "sound" if word == "dead" and size > typical / 2 else word
-            for word, size, hums in zip(words, rms, humming, strict=True)
-        )
-    if rms.all() and np.abs(np.diff(np.log(rms))).max() < np.log(SMOOTH_STEP):
-        return tuple("not_propagating" if word in ("dead", "noisy") else word for word in words)
-    return tuple(words)

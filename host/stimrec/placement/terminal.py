@@ -17,9 +17,12 @@ from stimrec.placement.wording import QUALITY_WORDS, facts
 
 BAR_CELLS = 30
 VERDICTS = {"good": "bold green", "move": "bold yellow", "check": "bold red", "unsure": "bold"}
-QUALITIES = {"used": "green", "propagating": "cyan", "zone": "magenta"} | dict.fromkeys(
-    FAULTS, "red"
-)
+QUALITIES = {
+    "used": "green",
+    "propagating": "cyan",
+    "zone": "magenta",
+    "fading": "yellow",
+} | dict.fromkeys(FAULTS, "red")
 
 
 def guide(device: Device, seconds: float | None) -> None:

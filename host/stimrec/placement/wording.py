@@ -6,6 +6,7 @@ QUALITY_WORDS = {
     "used": "good",
     "propagating": "fair",
     "zone": "zone",
+    "fading": "fading",
     "not_propagating": "poor",
     "sound": "?",
     "gap": "gap",

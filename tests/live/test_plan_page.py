@@ -1,0 +1,83 @@
+"""A plan, run from the window."""
+
+import pytest
+
+pytest.importorskip("stimrec.live.window", exc_type=ImportError)
+
+from stimrec import analyze
+
+TRAIN = '{kind = "train", name = "<i>first</i>", rate_hz = 20, current_ma = 30, seconds = 2}'
+
+
+def test_a_plan_waits_for_consent_prompts_and_counts_down(make_rig):
+    prompt, rest = '{kind = "prompt", text = "Tighten the strap."}', '{kind = "rest", seconds = 2}'
+    rig = make_rig(f"{prompt}, {rest}, {TRAIN}", prompts=True)
+    steps = rig.window.steps
+    rig.click(steps.begin)
+    assert "40 pulses in 2 s" in steps.dose.text()
+    rig.run(0.3)
+    assert rig.runner.status.state == "ready"
+    rig.click(steps.yes)
+    rig.run(1)
+    assert steps.text.text() == "Tighten the strap."
+    assert not rig.window.controls.isTabEnabled(1)
+    rig.click(steps.go_on)
+    rig.run(1.1)
+    assert (steps.text.text(), steps.countdown.text()) == ("Rest.", "0:01")
+    assert steps.following.text().endswith("next: <i>first</i>")
+    assert rig.pulses_s == []
+    rig.run_until(lambda: rig.state == "STIMULATING")
+    assert (steps.step.text(), rig.window.banner.detail.text()) == ("3/3  <i>first</i>", "30.0 mA")
+    rig.run_until(lambda: steps.text.text().startswith("Done"))
+    assert len(rig.pulses_s) == 40
+    assert rig.window.controls.isTabEnabled(1)
+
+
+def test_the_subject_sees_a_holds_target_and_its_values_equal_the_logs(make_rig):
+    hold = '{kind = "hold", name = "hold", effort_pct_mvc = 40, seconds = 2}'
+    rig = make_rig(f'{{kind = "mvc", seconds = 1.5}}, {hold}')
+    force = rig.window.force
+    rig.click(force.subject_button)
+    rig.start_plan()
+    rig.run_until(lambda: rig.runner.status.target_force)
+    rig.run(2)
+    assert force.subject.isVisible()
+    assert force.subject.text.text() == "Hold 40 % of maximal force."
+    assert force.subject.gauge.on_target
+    assert "target" in force.value.text()
+    force.subject.grab()
+    rig.run_until(lambda: rig.runner.status.state == "done")
+    live = {epoch.t_s: (epoch.cv_m_s, epoch.mdf_hz) for epoch in rig.window.feed.epochs(0)}
+    offline = analyze(rig.finish()).contractions[-1].epochs
+    assert len(offline) == 2
+    assert [live[epoch.t_s] for epoch in offline] == [(e.cv_m_s, e.mdf_hz) for e in offline]
+    assert not force.subject.isVisible()
+
+
+def test_abort_stops_at_the_question_and_ends_the_plan_at_the_answer(make_rig):
+    rig = make_rig(f"{TRAIN}, {TRAIN.replace('first', 'second')}")
+    steps = rig.window.steps
+    rig.start_plan()
+    rig.run_until(lambda: rig.pulses_s)
+    rig.click(steps.abort)
+    given = len(rig.pulses_s)
+    rig.run(0.5)
+    assert rig.runner.status.state == "paused"
+    rig.click(steps.yes)
+    rig.run(1)
+    assert (rig.runner.status.state, len(rig.pulses_s)) == ("aborted", given)
+    assert "--resume" in steps.text.text()
+
+
+def test_clearing_a_fault_does_not_restart_the_plan(make_rig):
+    rig = make_rig(TRAIN)
+    rig.start_plan()
+    rig.run_until(lambda: rig.pulses_s)
+    rig.subject.open_stimulation_electrode()
+    rig.run(0.5)
+    assert rig.state == "FAULT"
+    given = len(rig.pulses_s)
+    rig.subject.repair()
+    rig.click(rig.window.alert.clear)
+    rig.run(1.5)
+    assert (rig.state, len(rig.pulses_s)) == ("SAFE", given)

@@ -1,0 +1,204 @@
+"""Every way in which the window must end the pulses, counted where they reach the skin."""
+
+import time
+
+import pytest
+
+pytest.importorskip("stimrec.live.window", exc_type=ImportError)
+
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QMessageBox
+
+from stimrec import Fault, State, Train, open_board, read
+from stimrec.live.driver import CLOSED, FROZE, FROZEN_S, STOPPED, Driver
+from stimrec.live.stream import StreamFeed
+from stimrec.live.window import BenchWindow
+from tests.live.rig import discard
+
+LEFT, ESCAPE = Qt.MouseButton.LeftButton, Qt.Key.Key_Escape
+TRAIN = '{kind = "train", name = "long", rate_hz = 20, current_ma = 30, seconds = 10}'
+SINGLES = '{kind = "pulses", current_ma = 30, pulses = 20, interval_s = 0.4}'
+
+
+def assert_stopped(rig, by_s):
+    rig.run(1)
+    assert rig.pulses_s[-1] <= by_s
+    assert rig.state == "SAFE"
+
+
+def test_the_button_stops_as_it_goes_down(rig):
+    rig.stimulate()
+    assert (rig.state, rig.window.banner.detail.text()) == ("STIMULATING", "30 mA at 20 Hz")
+    pressed_s = rig.now_s
+    QTest.mousePress(rig.window.stop_button, LEFT)
+    assert_stopped(rig, pressed_s)
+    QTest.mouseRelease(rig.window.stop_button, LEFT)
+    log = rig.finish()
+    assert [note.text for note in log.notes] == [STOPPED]
+    assert len(log.pulses) == len(rig.pulses_s)
+
+
+def test_the_key_stops_wherever_the_focus_is(rig):
+    window = rig.window
+
+    def shown(widget):
+        widget.show()
+        return widget
+
+    def menu():
+        window.traces.span.showPopup()
+        return QApplication.activePopupWidget()
+
+    def dialog():
+        box = QMessageBox(window)
+        box.setModal(True)
+        return shown(box)
+
+    places = (
+        *(lambda: window, lambda: window.notes.line, lambda: window.manual.current),
+        *(lambda: shown(window.force.subject), menu, dialog),
+    )
+    for place in places:
+        rig.stimulate()
+        widget, pressed_s = place(), rig.now_s
+        widget.setFocus()
+        QTest.keyClick(widget, ESCAPE)
+        rig.run(0.2)
+        assert rig.pulses_s[-1] <= pressed_s
+        assert rig.state == "SAFE"
+
+
+def test_an_open_menu_does_not_swallow_the_click_on_stop(rig):
+    rig.stimulate()
+    rig.window.traces.span.showPopup()
+    menu, button = QApplication.activePopupWidget(), rig.window.stop_button
+    pressed_s = rig.now_s
+    QTest.mouseClick(menu, LEFT, pos=menu.mapFromGlobal(button.mapToGlobal(button.rect().center())))
+    assert_stopped(rig, pressed_s)
+
+
+def test_stop_withdraws_a_question(rig):
+    rig.propose()
+    rig.click(rig.window.stop_button)
+    assert not rig.window.manual.yes.isVisible()
+
+
+@pytest.mark.parametrize("moment", ["configure", "arm", "start"])
+def test_no_pulse_follows_a_stop_that_comes_while_the_train_is_set_up(rig, moment):
+    act = getattr(rig.device, moment)
+
+    def stop_first(*arguments):
+        rig.driver.stop()
+        act(*arguments)
+
+    setattr(rig.device, moment, stop_first)
+    rig.propose()
+    rig.click(rig.window.manual.yes)
+    rig.run(0.5)
+    assert (rig.pulses_s, rig.state, rig.window.alert.text.text()) == ([], "SAFE", STOPPED)
+
+
+def test_a_frozen_window_stops_the_train_and_loses_no_sample(rig):
+    rig.stimulate()
+    frozen_s = rig.now_s
+    rig.freeze(3)
+    assert rig.device.state == State.SAFE
+    assert_stopped(rig, frozen_s + FROZEN_S + 0.06)
+    assert rig.window.alert.text.text() == FROZE
+    log = rig.finish()
+    assert log.gaps == ()
+    assert log.duration_s == pytest.approx(rig.now_s, abs=0.1)
+
+
+def test_the_board_stops_by_itself_if_the_driver_does_not_heed_a_freeze(rig):
+    rig.stimulate()
+    rig.driver._halt = lambda _why: None
+    frozen_s = rig.now_s
+    rig.freeze(2)
+    assert rig.device.fault == Fault.HEARTBEAT
+    assert rig.pulses_s[-1] <= frozen_s + FROZEN_S + 0.5
+
+
+def test_a_window_that_fails_to_draw_counts_as_frozen(rig):
+    rig.stimulate()
+    rig.window.traces.refresh = lambda: 1 / 0
+    broken_s = rig.now_s
+    for _ in range(10):
+        rig.freeze(0.1)
+        with pytest.raises(ZeroDivisionError):
+            rig.window.tick()
+    assert rig.pulses_s[-1] <= broken_s + FROZEN_S + 0.06
+
+
+def test_slow_frames_cost_no_pulse_and_no_sample(rig):
+    rig.stimulate(seconds=2)
+    rig.run(2.4, frame_s=0.4)
+    log = rig.finish()
+    assert (len(log.pulses), log.gaps, log.notes) == (40, (), ())
+
+
+@pytest.mark.parametrize("steps", [TRAIN, SINGLES])
+def test_a_freeze_pauses_a_plan_until_the_operator_goes_on(make_rig, steps):
+    rig = make_rig(steps)
+    rig.start_plan()
+    rig.run_until(lambda: rig.pulses_s)
+    frozen_s = rig.now_s
+    rig.freeze(1.5)
+    assert_stopped(rig, frozen_s + FROZEN_S + 0.06)
+    assert "stopped responding" in rig.window.steps.text.text()
+    rig.click(rig.window.steps.go_on)
+    rig.run_until(lambda: rig.pulses_s[-1] > frozen_s + 2)
+
+
+@pytest.mark.parametrize("steps", [TRAIN, SINGLES])
+def test_stop_pauses_a_plan(make_rig, steps):
+    rig = make_rig(steps)
+    rig.start_plan()
+    rig.run_until(lambda: rig.pulses_s)
+    pressed_s = rig.now_s
+    QTest.keyClick(rig.window, ESCAPE)
+    assert_stopped(rig, pressed_s)
+    assert rig.runner.status.state == "paused"
+
+
+@pytest.mark.parametrize("steps", [None, TRAIN])
+def test_closing_stops_and_leaves_a_whole_log(make_rig, steps):
+    rig = make_rig(steps)
+    rig.start_plan() if steps else rig.stimulate()
+    rig.run_until(lambda: rig.pulses_s)
+    rig.window.notes.line.setText("half a thought")
+    closed_s = rig.now_s
+    rig.window.close()
+    assert rig.device.state == State.SAFE
+    rig.device.wait(0.5)
+    log = rig.finish()
+    assert rig.pulses_s[-1] <= closed_s
+    assert log.complete
+    assert len(log.pulses) == len(rig.pulses_s)
+    assert "half a thought" in [note.text for note in log.notes]
+    assert steps or CLOSED in [note.text for note in log.notes]
+
+
+def test_in_real_time_a_blocked_thread_ends_the_train_and_the_log_has_no_gap(tmp_path):
+    """No limit on time is asserted, so that this holds on a loaded machine."""
+    with open_board("emu", real_time=True) as device:
+        device.record(tmp_path / "log.stimrec")
+        driver = Driver(device)
+        window = BenchWindow(StreamFeed(driver, "log"))
+        driver.start()
+        deadline_s = time.monotonic() + 60
+        while not (device.pulse_count and device.state == State.RUNNING):
+            assert time.monotonic() < deadline_s
+            window.tick()
+            if device.fault:
+                driver.clear_fault()
+            driver.give(Train(rate_hz=20, current_ma=30, seconds=200))
+            time.sleep(0.02)
+        while device.state == State.RUNNING:  # The window's thread is stuck here.
+            assert time.monotonic() < deadline_s
+            time.sleep(0.05)
+        discard(window)
+    log = read(tmp_path / "log.stimrec")
+    assert (log.gaps, log.complete) == ((), True)
+    assert 0 < len(log.pulses) < 4000
