@@ -36,9 +36,16 @@ def pictures(contractions: Sequence[Contraction]) -> Iterator[Picture | None]:
     if len(groups := _by_condition(compared)) < 2:
         return
     for measure, (title, caption) in MEASURES.items():
-        marks = " Bars are means, and dots are single contractions."
-        repeated = any(len(group) > 1 for group in groups.values())
-        yield figures.slope_bars(_slopes(groups, measure), title, caption + marks * repeated)
+        single = {key: group[0] for key, group in groups.items() if len(group) == 1}
+        intervals = {
+            key: {name: getattr(wording.fit_of(c, name), f"{measure}_ci") for name in SLOWING}
+            for key, c in single.items()
+        }
+        caption += " A single contraction has its 95 % interval." * bool(single)
+        caption += " Repeats are dots, with their mean and (from three) SD." * (
+            len(single) < len(groups)
+        )
+        yield figures.slope_bars(_slopes(groups, measure), title, caption, intervals)
     if rates := _rate_series(groups):
         for name in ("mdf_hz", "cv_m_s"):
             yield figures.across_rates(rates, name, by_pulses=False)

@@ -113,7 +113,7 @@ def _scaling(c: Contraction) -> dict[str, str]:
         if (value := fit_of(c, name).slope_pct_pulse) is not None
     ]
     found["Slope per 100 pulses"] = ", ".join(per_pulse)
-    if scaled := [epoch for epoch in c.epochs if epoch.scale_k is not None]:
+    if c.fatigue and (scaled := [epoch for epoch in c.epochs if epoch.scale_k is not None]):
         k, h = scaled[-1].scale_k, scaled[-1].scale_h
         found["Last epoch's scale"] = f"time k = {fixed(k, 2)}, amplitude h = {fixed(h, 2)}"
     return found

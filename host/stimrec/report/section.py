@@ -80,10 +80,16 @@ def _cards(c: Contraction) -> list[Card]:
         if name == "zero_crossing_ms":
             continue
         if fit.slope_pct_s is not None:
-            interval = wording.slope_interval(fit.slope_pct_s, fit.slope_pct_s_ci)
-            figures = wording.number(fit.initial), unit, "initial", wording.slope(fit.slope_pct_s)
+            value, ends = fit.slope_pct_s, fit.slope_pct_s_ci
             caveat = next((CAVEATS[code] for code in fit.flags if code in CAVEATS), "")
-            cards.append(Card(look.label, look.colour, *figures, interval, caveat))
+            if (
+                c.mode == "dynamic"
+            ):  # A quadratic that steepens starts level, and would hide a fall.
+                value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, "mean rate"
+            trend = wording.slope(value), wording.slope_interval(ends), caveat
+            cards.append(
+                Card(look.label, look.colour, wording.number(fit.initial), unit, "initial", *trend)
+            )
         elif (mean := summary.mean(c, name)) is not None:
             cards.append(Card(look.label, look.colour, wording.number(mean), unit, "mean"))
         else:

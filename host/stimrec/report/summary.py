@@ -68,7 +68,7 @@ def fit_table(contraction: Contraction) -> Table:
         label, unit = VARIABLES[name].label, wording.unit(contraction, name)
         for key, fit in contraction.fatigue.items():
             variable, _, position = key.partition("@")
-            if variable == name:
+            if variable == name and (fit.points or not position):
                 heading = Cell(f"{label} at {position} %" if position else label, unit)
                 average = "" if position else number(mean(contraction, name))
                 model = Cell(fit.model or wording.MISSING, _support(fit))
@@ -78,9 +78,14 @@ def fit_table(contraction: Contraction) -> Table:
 
 def brief_fits(contraction: Contraction) -> Table:
     """What fits into 80 columns."""
+    dynamic = contraction.mode == "dynamic"
     header = [
         *(Cell(""), Cell("Model"), Cell("Mean"), Cell("Initial"), Cell("Slope", "%/s")),
-        *(Cell("95 % interval", "%/s"), Cell("5 s", "%/s"), Cell("Area", "ratio")),
+        *(
+            Cell("95 % interval", "%/s"),
+            Cell("Line" if dynamic else "5 s", "%/s"),
+            Cell("Area", "ratio"),
+        ),
     ]
     rows = []
     for name in wording.shown_variables(contraction):
@@ -89,8 +94,9 @@ def brief_fits(contraction: Contraction) -> Table:
             f"{VARIABLES[name].label.split()[0]} {wording.unit(contraction, name)}",
             fit.model or wording.MISSING,
             *(number(mean(contraction, name)), number(fit.initial), slope(fit.slope_pct_s)),
-            slope_interval(fit.slope_pct_s, fit.slope_pct_s_ci),
-            *(slope(fit.slope_5s_pct_s), fixed(fit.area_ratio, 2)),
+            slope_interval(fit.slope_pct_s_ci),
+            slope(fit.slope_line_pct_s if dynamic else fit.slope_5s_pct_s),
+            fixed(fit.area_ratio, 2),
         )
         rows.append([Cell(text) for text in texts])
     return Table(header, rows, 2)
@@ -158,7 +164,7 @@ def _indices(fit: Fit) -> list[Cell]:
 
 
 def _slope(value: float | None, interval: tuple[float, float] | None) -> Cell:
-    return Cell(slope(value), slope_interval(value, interval))
+    return Cell(slope(value), slope_interval(interval))
 
 
 def _support(fit: Fit) -> str:

@@ -92,9 +92,9 @@ def slope(value: float | None) -> str:
     return fixed(value, _slope_decimals(value), "+")
 
 
-def slope_interval(value: float | None, interval: Interval | None) -> str:
-    decimals = _slope_decimals(value)
-    return " to ".join(fixed(end, decimals, "+") for end in interval or ())
+def slope_interval(ends: Interval | None) -> str:
+    decimals = _slope_decimals(max(map(abs, ends or [0])))
+    return " to ".join(fixed(end, decimals, "+") for end in ends or ())
 
 
 def interval(value: float | None, ends: Interval | None, digits: int = 3) -> str:
@@ -139,6 +139,13 @@ def shown_variables(c: Contraction) -> list[str]:
 
 def fit_of(contraction: Contraction, name: str) -> Fit:
     return contraction.fatigue.get(name, Fit())
+
+
+def sd_name(c: Contraction, row: int, width: int) -> str:
+    """A single differential's name. One formed from electrodes goes by their numbers."""
+    if len(c.sd_names) < len(c.channels):
+        return f"{c.channels[row + 1]} − {c.channels[row]}"
+    return shorten(c.sd_names[row], width)
 
 
 def title(contraction: Contraction, position: int) -> str:
@@ -192,7 +199,11 @@ def reasons(contraction: Contraction) -> list[tuple[str, str]]:
         for code in dict.fromkeys(e.flags + (e.m_wave.flags if e.m_wave else ()))
     )
     noun = "window" if c.mode == "dynamic" else "epoch"
-    found += [(f"{n} of {count(len(c.epochs), noun)}", code) for code, n in in_epochs.most_common()]
+    found += [
+        (f"{n} of {count(len(c.epochs), noun)}", code)
+        for code, n in in_epochs.most_common()
+        if code not in c.flags
+    ]
     found += _fit_reasons(c)
     if c.recruitment:
         found += [("Recruitment", code) for code in c.recruitment.flags]
@@ -207,7 +218,9 @@ def _fit_reasons(c: Contraction) -> list[tuple[str, str]]:
     labels: dict[str, list[str]] = {}
     names = [name for name in shown_variables(c) if fit_of(c, name).points]
     for name in names:
-        codes = fit_of(c, name).flags
+        codes = [
+            code for code in fit_of(c, name).flags if (c.mode, code) != ("dynamic", "no_5s_slope")
+        ]
         for code in ("initial_uncertain",) if "initial_uncertain" in codes else codes:
             labels.setdefault(code, []).append(VARIABLES[name].label)
     return [
@@ -221,4 +234,5 @@ def _decimals(value: float, digits: int) -> int:
 
 
 def _slope_decimals(value: float | None) -> int:
-    return 3 if abs(value or 0) < 0.1 else 2
+    size = abs(value or 0)
+    return 3 if size < 0.1 else 2 if size < 10 else 1

@@ -4,6 +4,7 @@ FLAGS = {
     "too_few_epochs": "Too few epochs have a value for a fit.",
     "starts_late": "The values start too late to tell where the variable began.",
     "initial_uncertain": "The initial value is too uncertain to normalise by.",
+    "slope_uncertain": "The values are too few and too scattered for a slope.",
     "bend_unresolved": "The course bends, but the data cannot fix its initial slope; "
     "the line gives the mean rate of change.",
     "first_epoch_left_out": "The first epoch lies far off the course of the rest, "

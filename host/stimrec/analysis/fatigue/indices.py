@@ -38,11 +38,11 @@ def fit_course(t_s: ArrayLike, values: ArrayLike, *, quadratic: bool = False) ->
         return Fit(points=len(t), flags=("too_few_epochs",))
     if t[0] > LATEST_START * t[-1] * (1 + 1e-9):
         return Fit(points=len(t), flags=("starts_late",))
-    if quadratic:
-        fit = fit_polynomial(t, y, 2 if len(t) >= MIN_CURVED_POINTS else 1)
+    if quadratic and len(t) >= MIN_CURVED_POINTS:
+        fit = fit_polynomial(t, y, 2)
     else:
         fit = _screened_curve(t, y)
-    line = fit_polynomial(t, y, 1)
+    line = fit if len(t) < MIN_CURVED_POINTS else fit_polynomial(t, y, 1)
     fit = replace(fit, slope_line_pct_s=line.slope_pct_s, slope_line_pct_s_ci=line.slope_pct_s_ci)
     fit = _with_early_slope(fit, t, y)
     if kept[0] > 1 or y[0] <= 0:  # One refused epoch at the onset is usual, and changes little.

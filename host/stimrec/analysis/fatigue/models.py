@@ -29,6 +29,8 @@ MAX_FIRST_POINT_SWAY = 0.5
 """Nor if its slope moves by this share, and out of its interval, without the first point."""
 HIDDEN_BEND = 4.0
 """A line's interval allows for time constants down to the span over this (1990, Fig. 3: 4.8 s)."""
+MAX_CHANGE_ERROR_PCT = 40
+"""The most by which a short line may be unsure of the change from its start to its end."""
 MAX_INITIAL_ERROR = 0.5
 """Nothing is normalised by an initial value whose interval reaches further than this share."""
 
@@ -66,7 +68,7 @@ def fit_sustained(t: Floats, y: Floats) -> Fit:
     """An exponential or a line through finite values at rising times (Merletti 1990, Methods)."""
     line = fit_polynomial(t, y, 1)
     if len(t) < MIN_CURVED_POINTS:
-        return line
+        return _if_pinned_down(line)
     bend = Bend.of(t, y)
     if bend.shows(BEND_P):
         exponential = _exponential(t, y, bend)
@@ -109,6 +111,14 @@ def _exponential(t: Floats, y: Floats, bend: Bend) -> Fit | None:
         asymptote=float(bend.curves.initial[0] + bend.curves.slope[0] * tau_s),
     )
     return _normalise(fit, family, bend.limit)
+
+
+def _if_pinned_down(line: Fit) -> Fit:
+    """A line through a few scattered points can have any slope; such a one is not given."""
+    low, high = line.slope_pct_s_ci or (0, 0)
+    if (high - low) / 2 * (line.until_s or 0) <= MAX_CHANGE_ERROR_PCT:
+        return line
+    return replace(line, slope_pct_s=None, slope_pct_s_ci=None, flags=("slope_uncertain",))
 
 
 def _allow_for_bend(line: Fit, t: Floats, y: Floats, bend: Bend) -> Fit:

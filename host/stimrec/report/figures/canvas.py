@@ -20,7 +20,7 @@ from stimrec.recording import Floats
 
 Width = Literal["third", "half", "two-thirds", "full"]
 WIDTHS_PX = {"third": 340, "half": 520, "two-thirds": 700, "full": 1060}
-HEIGHT_PX, LEAD_HEIGHT_PX = 230, 495
+HEIGHT_PX, LEAD_HEIGHT_PX = 230, 505
 """Two small plots and their titles are as high as the large one beside them."""
 PX_PER_INCH = 96
 CHARACTER_PX, LABEL_PX = 7.8, 32

@@ -34,12 +34,14 @@ ACROSS_PLACES = {
     "arv_uv": "ARV (µV)",
     "arv_raw": "ARV (file units)",
     "correlation": "Correlation",
-    "iz_mm": "Zone (mm from first electrode)",
+    "iz_mm": "Zone (mm)",
 }
 
 
-def slope_bars(slopes: Slopes, title: str, caption: str) -> Picture | None:
-    """Merletti 1990, Figs. 6 and 7."""
+def slope_bars(
+    slopes: Slopes, title: str, caption: str, intervals: Slopes | None = None
+) -> Picture | None:
+    """Merletti 1990, Figs. 6 and 7. `intervals` holds the two ends for a bar of one value."""
     shown = [key for key in sorted(slopes) if any(slopes[key].values())][:MOST_CONDITIONS]
     if not shown:
         return None
@@ -53,6 +55,9 @@ def slope_bars(slopes: Slopes, title: str, caption: str) -> Picture | None:
         values = {x + offset * width: slopes[key].get(name) for x, key in enumerate(shown)}
         if known := {x: np.array(found) for x, found in values.items() if found}:
             _bars(canvas, known, width, name)
+        for x, key in enumerate(shown):
+            if ends := (intervals or {}).get(key, {}).get(name):
+                ax.plot([x + offset * width] * 2, ends, color=INK, lw=1)
     ax.axhline(0, color=MUTED, lw=0.8)
     if upright:
         labels = ["\n".join(wording.shorten(part, room) for part in key.parts) for key in shown]
@@ -115,7 +120,7 @@ def across_places(groups: Groups, factor: str, name: str) -> Picture | None:
     canvas.at_least(0.1)
     canvas.legend()
     title = f"{ACROSS_PLACES[name].split(' (')[0]} against {PLACES[factor].split(' (')[0].lower()}"
-    return canvas.picture(title, "Mean and SD of the epochs. A missing point was refused.")
+    return canvas.picture(title, "Mean and SD of the epochs that have a value.")
 
 
 def _bars(canvas: Canvas, values: Mapping[float, np.ndarray], width: float, name: str) -> None:

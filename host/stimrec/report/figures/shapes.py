@@ -32,7 +32,7 @@ def m_waves(c: Contraction) -> Picture | None:
     _over_time(canvas, shapes.m_wave_ms, lines, c, 1.1)
     if c.recruitment and c.recruitment.window_ms:
         canvas.ax.axvspan(*c.recruitment.window_ms, color=MUTED, alpha=0.08, lw=0)
-    name = f", {wording.shorten(c.sd_names[row], 30)}" if c.sd_names else ""
+    name = f", {wording.sd_name(c, row, 30)}" if c.sd_names else ""
     return canvas.picture(f"M-waves{name}")
 
 

@@ -46,7 +46,7 @@ def timeline(recording: Recording, analysis: Analysis) -> Picture | None:
     ax.set_xlim(0, recording.duration_s)
     ax.margins(y=0.12)
     canvas.legend()
-    return canvas.picture(f"Whole recording, {wording.shorten(name, 40)}")
+    return canvas.picture(f"Whole recording, channel {wording.shorten(name, 40)}")
 
 
 def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
@@ -69,7 +69,7 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     offsets = -spacing * np.arange(len(traces))
     canvas.ax.plot(t, (traces + offsets[:, None]).T, color=INK, lw=0.7, rasterized=len(traces) > 3)
     if len(traces) > 1:
-        canvas.ax.set_yticks(offsets, [_trace_name(c, row) for row in range(len(traces))])
+        canvas.ax.set_yticks(offsets, [wording.sd_name(c, row, 9) for row in range(len(traces))])
     else:
         canvas.ax.set_ylabel(wording.amplitude_unit(c))
     pulses = [pulse for pulse in recording.pulses if t[0] <= pulse.t_s <= t[-1]]
@@ -86,19 +86,13 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     return canvas.picture(f"Signals at the {'end' if which else 'start'}", caption)
 
 
-def _trace_name(c: Contraction, row: int) -> str:
-    if len(c.sd_names) < len(c.channels):
-        return f"{c.channels[row + 1]} − {c.channels[row]}"
-    return wording.shorten(c.sd_names[row], 9)
-
-
 def _representative(recording: Recording, analysis: Analysis) -> tuple[list[int], str, str]:
     """One channel, or the two electrodes of one differential; its name; its unit."""
     for c in analysis.contractions:
         if c.channels and c.sd_names:
             row, count = usual_row(c), len(c.channels) - len(c.sd_names) + 1
             rows = [number - 1 for number in c.channels[row : row + count]]
-            return rows, c.sd_names[row], wording.amplitude_unit(c)
+            return rows, wording.sd_name(c, row, 40), wording.amplitude_unit(c)
     names = [channel.name for channel in recording.channels]
     row = names.index(analysis.channels[0]) if analysis.channels else 0
     return [row], names[row], wording.plain(recording.channels[row].unit).replace("uV", "µV")
