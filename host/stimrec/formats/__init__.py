@@ -33,7 +33,7 @@ def read(
     Raises `InputError` for a file that is unknown, damaged or too large, or that states no rate.
     """
     check_flags(fs_hz, units, ied_mm, montage)
-    request = Request(Path(path), fs_hz, units, variable, emg)
+    request = Request(Path(path), fs_hz and float(fs_hz), units, variable, emg)
     with refusing_damage(request.path):
         recording = finish(request, reader_for(request.path)(request))
     return dataclasses.replace(

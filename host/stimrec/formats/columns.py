@@ -12,8 +12,9 @@ from stimrec.formats.labels import SECONDS, known_unit, words
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.timeaxis import Placement, UnevenError, fit_times
-from stimrec.recording import Floats, Note, Recording, SampleSource, Step
+from stimrec.formats.sources import RowSource
+from stimrec.formats.timeaxis import Indices, Placement, UnevenError, fit_times
+from stimrec.recording import Floats, Note, Recording, Step
 
 LONGEST_BARE_STEP_S = 0.02
 """Times without a unit are seconds up to this step: as milliseconds they would mean 50 kHz."""
@@ -52,10 +53,17 @@ def from_columns(
     """
     request.check_size(len(columns), len(columns[0].source) if columns else 0)
     groups = _groups(request, columns)
+    if len(groups) == 1 and (kept := _filled_rows(*groups[0])) is not None:
+        columns = _only_rows(columns, kept)
+        groups = _groups(request, columns)
+        marks = [(int(np.searchsorted(kept, row)), text) for row, text in marks]
     clocks = [_clock(request, time, len(each[0].source), stated_hz) for time, each in groups]
     origin_s = min(clock.first_s for clock in clocks)
     signals: list[Signal] = []
     for (_, members), clock in zip(groups, clocks, strict=True):
+        timed = int(clock.placement.rows[-1])
+        if any(np.isfinite(member.values(timed)).any() for member in members):
+            request.warn("The last rows have no time, and are left out.")
         sources = {id(member.source): clock.placement.spread(member.source) for member in members}
         timing = {"fs_hz": clock.fs_hz, "start_s": clock.first_s - origin_s}
         signals += [
@@ -93,6 +101,20 @@ def is_ramp(values: Floats) -> bool:
     except UnevenError:
         return False
     return bool(np.mean(np.diff(values) > 0) > 0.1)
+
+
+def _filled_rows(time: Signal | None, members: Sequence[Signal]) -> Indices | None:
+    """The rows that are not empty, if some are. The times tell whether a sample was lost there."""
+    if time is None or (filled := np.isfinite(time.values())).all():
+        return None
+    for member in members:
+        filled |= np.isfinite(member.values())
+    return np.flatnonzero(filled) if filled.any() else None
+
+
+def _only_rows(columns: Sequence[Signal], rows: Indices) -> list[Signal]:
+    sources = {id(column.source): RowSource(column.source, rows) for column in columns}
+    return [replace(column, source=sources[id(column.source)]) for column in columns]
 
 
 def _with_unit(signal: Signal, unit: str | None) -> Signal:
@@ -146,7 +168,7 @@ def _counts_rows(request: Request, column: Signal, place: int) -> bool:
     if not is_ramp(probe):
         return False
     if not is_index:
-        request.warn("The first column rises evenly, so it is taken as time and is not a channel.")
+        request.warn("The first column rises evenly, so it counts time or rows and is no channel.")
     return True
 
 
@@ -167,7 +189,7 @@ def _clock(request: Request, time: Signal | None, rows: int, stated_hz: float | 
         fs_hz = request.rate(stated_hz, f"its {why}")
         request.warn(f"The {why}, so they are ignored: rows are taken as {fs_hz:g} Hz apart.")
         return _Clock(fs_hz, whole)
-    placement = replace(axis.placement, rows=axis.placement.rows + known[0])
+    placement = axis.placement.after_rows(int(known[0]))
     unit = _time_unit(time)
     if unit is None and not (stated_hz or request.fs_hz) and axis.step <= LONGEST_BARE_STEP_S:
         unit = "s"
@@ -194,29 +216,16 @@ def _clock(request: Request, time: Signal | None, rows: int, stated_hz: float | 
             f"The times are so coarse that {fs_hz:g} Hz may be {axis.uncertainty:.1%} off. "
             "Give --fs."
         )
-    return _Clock(request.rate(fs_hz), placement, axis.first * SECONDS[unit])
+    return _Clock(
+        request.rate(fs_hz), placement, float(axis.first - known[0] * axis.step) * SECONDS[unit]
+    )
 
 
-def _without_holes(times: Floats, known: Any) -> Floats:
+def _without_holes(times: Floats, known: Indices) -> Floats:
     """The times from the first to the last that is known, with those between filled in."""
     if len(known) == known[-1] - known[0] + 1:
         return times[known[0] : known[-1] + 1]
     return np.interp(np.arange(known[0], known[-1] + 1), known, times[known])
-
-
-@dataclass(frozen=True)
-class _EveryNth:
-    inner: SampleSource
-    first: int
-    stride: int
-
-    def __len__(self) -> int:
-        return len(range(self.first, len(self.inner), self.stride))
-
-    def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
-        low, high = (self.first + self.stride * edge for edge in (start, stop))
-        size = len(self.inner)
-        return self.inner.read(min(low, size), min(high, size), channels)[:, :: self.stride].copy()
 
 
 def at_own_rate(signal: Signal) -> Signal:
@@ -229,6 +238,6 @@ def at_own_rate(signal: Signal) -> Signal:
     first, stride = int(filled[0]), int(np.gcd.reduce(np.diff(filled)))
     if stride == 1:
         return signal
-    source = _EveryNth(signal.source, first, stride)
+    source = RowSource(signal.source, np.arange(first, len(signal.source), stride))
     start_s = signal.start_s + first / signal.fs_hz
     return replace(signal, source=source, fs_hz=signal.fs_hz / stride, start_s=start_s)

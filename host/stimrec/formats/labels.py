@@ -28,6 +28,7 @@ _SPELLINGS = {
 _SUFFIX_UNITS = {*MICROVOLTS, *SECONDS, "mA", "N", "Nm", "deg", "degC"} - {"min"}
 """Units that count without brackets, as in `force_N`. Others would be part of the name."""
 
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _EMG_UNITS = ("", "counts", *MICROVOLTS)
 _KIND_BY_UNIT: dict[str, ChannelKind] = {
     **dict.fromkeys(("N", "kN", "Nm", "Nmm", "kg", "kgf", "lbf", "%MVC"), "force"),
@@ -57,12 +58,14 @@ def known_unit(text: str) -> str | None:
 
 def split_label(label: str) -> tuple[str, str]:
     """`SD1 (uV)`, `SD1 [µV]` and `SD1_uV` give `("SD1", "uV")`; `Biceps (left)` has no unit."""
-    label = " ".join(label.split())
+    label = " ".join(label.translate(_WIDE_BRACKETS).split())
     if match := re.fullmatch(r"(.*)\[([^\[\]]*[^\d\[\]][^\[\]]*)\]", label[:500]):
         return match[1].strip(" _"), known_unit(match[2]) or match[2].strip()
     if (match := re.fullmatch(r"(.*)\(([^()]+)\)", label)) and (unit := known_unit(match[2])):
         return match[1].strip(" _"), unit
-    match = re.fullmatch(r"(.*?[^ _/,.-])(?:[ _]in)?[ _/,.-]{1,3}([^ _/,.-]+)", label[:500])
+    match = re.fullmatch(
+        r"(.*?[^ _/,.-])(?:[ _]in)?[ _/,.-]{1,3}((?i:[mu] v)|[^ _/,.-]+)", label[:500]
+    )
     if match and (unit := known_unit(match[2])) in _SUFFIX_UNITS:
         return match[1], unit
     return label, ""

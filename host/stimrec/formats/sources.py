@@ -104,6 +104,22 @@ class SpreadSource:
         return block
 
 
+@dataclass(frozen=True)
+class RowSource:
+    """Some of a source's samples, in rising order."""
+
+    inner: SampleSource
+    rows: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        if not len(rows := self.rows[start:stop]):
+            return np.empty((len(channels), 0))
+        return self.inner.read(int(rows[0]), int(rows[-1]) + 1, channels)[:, rows - rows[0]]
+
+
 class JoinedSource:
     """Sources with the same channels, end to end."""
 

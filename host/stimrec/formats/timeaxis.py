@@ -38,6 +38,11 @@ class Placement:
         whole = self.rows.tolist() == [0, len(source)] and not self.starts[0]
         return source if whole else SpreadSource(source, self.rows, self.starts)
 
+    def after_rows(self, count: int) -> "Placement":
+        """The same, with `count` more rows at the start of the first run."""
+        rows, starts = (np.append(0, each[1:] + count) for each in (self.rows, self.starts))
+        return Placement(rows, starts, tuple(block + count for block in self.blocks))
+
     def sample(self, row: int) -> int:
         run = max(0, int(np.searchsorted(self.rows[:-1], row, side="right")) - 1)
         return int(self.starts[run] + row - self.rows[run])

@@ -94,7 +94,7 @@ def _markers(stream: dict[str, Any]) -> Iterator[tuple[float, str]]:
 def _stream(request: Request, loaded: dict[str, Any]) -> _Stream:
     stamps, info = loaded["time_stamps"], loaded["info"]
     fs_hz = request.rate(float(_field(info, "nominal_srate")))
-    if not np.isfinite(stamps).all() or np.ptp(stamps) * fs_hz > 100 * len(stamps):
+    if not np.isfinite(stamps).all() or np.ptp(stamps) > 100 * len(stamps) / fs_hz:
         raise request.damage(f"the time stamps of {_field(info, 'name')!r} do not fit its rate")
     try:
         placement = fit_times(stamps).placement

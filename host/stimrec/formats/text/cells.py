@@ -3,8 +3,11 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+from stimrec.formats.labels import known_unit
 
 COMMENTS = ("#", "%", "//")
 _MISSING = {
@@ -13,7 +16,7 @@ _MISSING = {
 }
 _DELIMITERS = ("\t", ";", "|", ",", None)
 """In order of preference. `None` is any run of blanks."""
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _CLOCK = re.compile(
     r"(?:[\d./-]{8,10}[T ])?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[+-][\d:]+)?"
 )
@@ -52,10 +55,16 @@ class Dialect:
                 pass
         if cell.casefold() in _MISSING:
             return math.nan
-        plain = cell.translate(_TYPOGRAPHY).removeprefix("'")
+        plain = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).removeprefix("'")
         if match := _GROUPED[self.decimal].fullmatch(plain):
             plain = plain.replace(match[1], "")
         return self.number(plain) if plain != cell else None
+
+
+def is_spoilt_number(cell: str) -> bool:
+    """Whether text such as `(4.89)`, `4.89-` or `4.89 mV` is meant as a value, not as a label."""
+    match = re.fullmatch(r"\([\d.,]+\)|[\d.,]+-|[-+]?[\d.,]+ ?(\D{1,10})", cell)
+    return bool(match) and (not match[1] or known_unit(match[1]) is not None)
 
 
 def clock_seconds(cell: str) -> float | None:

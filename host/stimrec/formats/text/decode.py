@@ -1,6 +1,7 @@
 """Lines of text from a file in any usual encoding, with any line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from itertools import chain
 
@@ -9,9 +10,11 @@ from stimrec.formats.request import Request
 MAX_LINE_CHARS = 1 << 20
 """Over 250 characters for each of the most channels."""
 LEGACY = "cp1252"
+_CELL_LINES = 20
+"""The most lines that one quoted cell may take."""
 _READ_CHARS = 1 << 18
-_PADDING = "\0\x1a\ufeff"
-"""What a crash, DOS and joined files leave in text."""
+_PADDING = "\0\x1a"
+"""What a crash and DOS leave at the end of text. Anywhere else it is damage."""
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -41,9 +44,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def split_lines(text: str) -> list[str]:
-    for char in _PADDING:
-        text = text.replace(char, "")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
 def read_lines(request: Request, encoding: str) -> Iterator[str]:
@@ -61,5 +62,16 @@ def _batches(request: Request, encoding: str) -> Iterator[list[str]]:
                     f"a line is over the limit of {MAX_LINE_CHARS} characters. "
                     "Save one sample a row, with one column a channel."
                 )
-            yield lines
-        yield [rest] if rest else []
+            yield _with_quoted_breaks_joined(lines) if '"' in text else lines
+        yield [last] if (last := rest.rstrip(_PADDING)) else []
+
+
+def _with_quoted_breaks_joined(lines: list[str]) -> list[str]:
+    """A spreadsheet's cell may hold line breaks. Blank lines in their place keep the numbering."""
+    for index, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line.replace('""', "")):
+            following = enumerate(lines[index + 1 : index + _CELL_LINES], 1)
+            if count := next((n for n, each in following if each.count('"') % 2), 0):
+                span = slice(index, index + count + 1)
+                lines[span] = [" ".join(lines[span]), *[""] * count]
+    return lines

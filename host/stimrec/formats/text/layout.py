@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stimrec.formats.labels import known_unit, split_label
-from stimrec.formats.request import Request
+from stimrec.formats.request import MAX_CHANNELS, Request
 from stimrec.formats.text.cells import (
     COMMENTS,
     Dialect,
@@ -15,12 +16,21 @@ from stimrec.formats.text.cells import (
     decimal_marks,
     find_delimiter,
     is_comment,
+    is_spoilt_number,
 )
 from stimrec.spreadsheet import unguard
 
 _SAMPLE_ROWS = 60
 """The last of the first lines are surely data. They show what a row looks like."""
 _HEADER_ROWS = 4
+_NO_UNIT = ("", "-", "--", "–", "[]", "[-]", "(-)")
+_DECIMAL = re.compile(r"(^|[ -])\d+[.,]\d+$")
+
+
+class _Header(NamedTuple):
+    line: int
+    labels: list[str]
+    units: list[str]
 
 
 @dataclass(frozen=True)
@@ -44,14 +54,19 @@ class Layout:
         name, unit = split_label(unguard(self.header[column])) if self.header else ("", "")
         if column == self.clock_column:
             return "time", "s"
-        below = self.units[column].strip("[]()") if self.units else ""
-        return name, unit or known_unit(below) or below.strip("-")
+        below = self.units[column] if self.units and self.units[column] not in _NO_UNIT else ""
+        return name, unit or known_unit(below) or below.strip("[]()")
 
 
 def find_layout(request: Request, lines: Sequence[str]) -> Layout:
     """`lines` are the first lines of the table, with whatever stands above it."""
     body = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     sample = body[-min(_SAMPLE_ROWS, (len(body) + 1) // 2) :]
+    if any(_most_cells(line) > 2 * MAX_CHANNELS for line in sample[:3]):
+        raise request.refusal(
+            f"its rows are far longer than the limit of {MAX_CHANNELS} channels. "
+            "Save one sample a row, with one column a channel."
+        )
     dialect = find_dialect(request, lines, sample)
     rows = [row for row in map(dialect.split, sample) if _numbers(dialect, row)]
     if not rows:
@@ -67,7 +82,12 @@ def find_layout(request: Request, lines: Sequence[str]) -> Layout:
     if _numbers_the_columns(dialect, lines[first : first + 3]):
         first += 1
     used = max(len(_trimmed(row)) for row in rows if len(row) <= width)
-    top, header, units = _header(dialect, lines[:first], used, width)
+    first, (top, header, units) = _header_and_first_row(dialect, lines, first, used, width)
+    if header and len(header) == used - 1 and lines[first].startswith('"'):
+        header = ["", *header]  # R writes no label over its quoted row names
+    above = "" if header or not top or is_comment(lines[top - 1]) else lines[top - 1]
+    if dialect.delimiter and len(_trimmed(dialect.split(above))) > 1:
+        request.warn(f"Line {top} does not have one label for each column, so none is used.")
     width = max(used, len(header)) if header else width
     header, units = (tuple((row + [""] * width)[:width]) if row else () for row in (header, units))
     clocks = (c for c in sorted(texts) if clock_seconds("".join(rows[0][c : c + 1])) is not None)
@@ -118,14 +138,25 @@ def _is_one_column_with_commas(
     return False
 
 
+def _most_cells(line: str) -> int:
+    return max(len(line.split(delimiter)) for delimiter in (",", ";", "\t", "|", None))
+
+
 def _trimmed(cells: list[str]) -> list[str]:
     """Without the empty cells at the end."""
     return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
 
 
 def _numbers(dialect: Dialect, cells: Sequence[str]) -> int:
-    values = map(dialect.number, cells)
-    return sum(value is not None and not math.isnan(value) for value in values)
+    """How many cells are meant as numbers."""
+    values = zip(cells, map(dialect.number, cells), strict=True)
+    return sum(
+        is_spoilt_number(c) if value is None else not math.isnan(value) for c, value in values
+    )
+
+
+def _is_word(dialect: Dialect, cell: str) -> bool:
+    return dialect.number(cell) is None and not is_spoilt_number(cell)
 
 
 def _text_columns(dialect: Dialect, rows: list[list[str]], width: int) -> frozenset[int]:
@@ -133,7 +164,7 @@ def _text_columns(dialect: Dialect, rows: list[list[str]], width: int) -> frozen
     return frozenset(
         place
         for place, cells in enumerate(columns)
-        if sum(dialect.number(cell) is None for cell in cells) > _numbers(dialect, cells)
+        if sum(_is_word(dialect, cell) for cell in cells) > _numbers(dialect, cells)
     )
 
 
@@ -147,13 +178,13 @@ def _first_row(
             continue
         cells = [cell for place, cell in enumerate(dialect.split(line)) if place not in texts]
         numbers = _numbers(dialect, cells)
-        words = [place for place, cell in enumerate(cells) if dialect.number(cell) is None]
+        words = [place for place, cell in enumerate(cells) if _is_word(dialect, cell)]
         # A damaged cell or a remark does not make a row of samples a header.
         decimals = sum(bool(re.fullmatch(r"[-+]?\d*[.,]\d+(e.*)?", c, re.I)) for c in cells)
         if words and words[0] < most_numbers and decimals <= len(words):
             first = None
             continue
-        if first is None and any(cells):
+        if first is None and any(cell not in _NO_UNIT for cell in cells):
             first = index
         if numbers > most_numbers / 2:
             return first
@@ -170,10 +201,21 @@ def _numbers_the_columns(dialect: Dialect, lines: Sequence[str]) -> bool:
     return any(re.search("[.,]", cell) for row in below for cell in row[1:])
 
 
-def _header(
-    dialect: Dialect, above: Sequence[str], used: int, width: int
-) -> tuple[int, list[str], list[str]]:
-    """The index of the header's line, its labels, and the row of units below it."""
+def _header_and_first_row(
+    dialect: Dialect, lines: Sequence[str], first: int, used: int, width: int
+) -> tuple[int, _Header]:
+    """Values under another header are no labels: they are a damaged row, for the parser to name."""
+    found = _header(dialect, lines[:first], used, width, lines[first])
+    values = [c for c in found.labels if _DECIMAL.search(c) or _numbers(dialect, [c])]
+    if 2 * len(values) >= used:
+        higher = _header(dialect, lines[: found.line], used, width, lines[first])
+        if higher.labels:
+            return found.line, higher
+    return first, found
+
+
+def _header(dialect: Dialect, above: Sequence[str], used: int, width: int, row: str) -> _Header:
+    """The nearest of the lines `above` with a label for each of `used` columns of `row`."""
     top, units = len(above), []
     filled = [index for index, line in enumerate(above) if any(dialect.split(line))]
     for index in reversed(filled[-_HEADER_ROWS:]):
@@ -181,13 +223,14 @@ def _header(
         named = [cell for cell in cells if cell]
         if not named or len(cells) > max(width, used) + 1:
             continue
+        length = max(len(cells), len(dialect.split(above[index])) if dialect.delimiter else 0)
         if not units and _are_units(named) and not is_comment(above[index]):
             top, units = index, cells
-        elif len(named) > used / 2 and len(cells) >= used - 1:
-            # R writes no label over its column of row names.
-            short = len(cells) == used - 1 and len(dialect.split(above[index])) == len(cells)
-            return index, [""] * short + cells, units
-    return top, [], units
+        elif len(named) > used / 2 and length + row.startswith('"') >= used:
+            return _Header(index, cells + [""] * (min(length, used) - len(cells)), units)
+    if any(cell not in _NO_UNIT and not known_unit(cell) for cell in units):
+        return _Header(top, [f"{c} ({c})" if known_unit(c) else c for c in units], [])
+    return _Header(top, [], units)
 
 
 def _header_cells(dialect: Dialect, line: str, used: int) -> list[str]:
@@ -204,4 +247,5 @@ def _header_cells(dialect: Dialect, line: str, used: int) -> list[str]:
 
 
 def _are_units(cells: Sequence[str]) -> bool:
-    return sum(known_unit(cell) is not None for cell in cells) > len(cells) / 2
+    stated = [cell for cell in cells if cell not in _NO_UNIT]
+    return not stated or sum(known_unit(cell) is not None for cell in stated) > len(stated) / 2

@@ -8,7 +8,7 @@ import numpy as np
 from stimrec.formats.annotations import events_of
 from stimrec.formats.columns import from_columns
 from stimrec.formats.description import Description, sidecar_path, warn_of_change
-from stimrec.formats.labels import MICROVOLTS, known_unit
+from stimrec.formats.labels import MICROVOLTS, known_unit, listing
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.request import Request
 from stimrec.formats.sources import MatrixSource
@@ -19,6 +19,8 @@ from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import Recording
 from stimrec.spreadsheet import unguard
 
+_USUAL_CHANNELS = 64
+"""A table wider than this, and ten times as wide as it is long, lies on its side."""
 _BETWEEN = r"""[\s:=,;|"]*"""
 _RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate)"
@@ -35,6 +37,14 @@ def read(request: Request, file: TextFile) -> Recording:
         return exported
     if sweeps := read_sweeps(request, table):
         return sweeps
+    rows, width = table.values.shape
+    if rows < 2 or width > max(10 * rows, _USUAL_CHANNELS):
+        raise request.refusal(
+            f"it has {width} column(s) but only {rows} row(s). "
+            "Save one sample a row, with one column a channel."
+        )
+    if texts := [layout.label(place)[0] or str(place + 1) for place in sorted(table.text_columns)]:
+        request.warn(f"Columns of text are markers, and not counted as channels: {listing(texts)}.")
     return from_columns(
         request,
         table.columns(),
