@@ -76,7 +76,7 @@ class Result:
         return float(self.course_pct(name, variable)[-5:].mean() - 100)
 
 
-def run(subjects: int = 5, levels: tuple[str, ...] = ("low", "high")) -> Result:
+def run(subjects: int = 10, levels: tuple[str, ...] = ("low", "high")) -> Result:
     return Result([_experiment(seed, levels) for seed in range(subjects)])
 
 

@@ -168,7 +168,7 @@ def _to_waves(spectrum: Spectra, montage: Floats, window_ms: int) -> Floats:
 def _to_cell_centres(window_ms: int) -> Spectra:
     """For each line: an advance by half a cell, and the scale of an inverse transform."""
     cells = round(window_ms / CELL_MS)
-    return np.exp(1j * np.pi / cells * np.arange(cells, dtype=complex)) / CELL_MS
+    return np.asarray(np.exp(1j * np.pi / cells * np.arange(cells)) / CELL_MS, complex)
 
 
 def _source(wavenumber: Singles, depolarised_mm: Floats | float) -> tuple[Singles, Singles]:
