@@ -191,3 +191,14 @@ def test_any_course_gives_a_bounded_slope_inside_its_interval(values):
 def test_units_do_not_matter():
     y = decay(30, 6, 70) + np.random.default_rng(6).normal(0, 1, 20)
     assert fit_course(T, y * 1e-6).slope_pct_s_ci == pytest.approx(fit_course(T, y).slope_pct_s_ci)
+
+
+def test_three_scattered_points_give_no_slope():
+    assert fit_course(T[:3], [100, 97.9, 96]).slope_pct_s == pytest.approx(-2, abs=0.1)
+    fit = fit_course(T[:3], [100, 88, 84])
+    assert fit.slope_pct_s is fit.slope_line_pct_s is None
+
+
+def test_an_early_hump_gives_no_steep_fall():
+    y = 100 + 10 * np.exp(-T / 4) - 14 * np.exp(-T / 0.9)
+    assert abs(fit_course(T, y).slope_pct_s) < 0.5

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS, STILL_BENT_P, Bend
+from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS, STILL_BENT_P, Bend, fit_sustained
 from stimrec.analysis.fatigue.regression import Noise
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.recording import Floats
@@ -12,6 +12,8 @@ SCREEN_P = 0.001
 """Points are set aside only on evidence this strong."""
 MATERIAL = 0.02
 """A departure smaller than this share of the variable does not matter, however clear it is."""
+FOLLOWS = 0.2
+"""The share of the first value's departure that the second must show to belong with it."""
 MIN_SCREENED_POINTS = 10
 SMOOTH_DEGREE = 4
 RISE_SHARE = 2 / 3
@@ -32,7 +34,15 @@ def first_is_stray(t: Floats, y: Floats) -> bool:
         excess = float(whole.curves.rss[0] - rest.curves.rss[0])
     else:
         excess = float(whole.curves.rss[0]) + whole.gain - line_rss
-    return excess > max(rest.noise.allowance(SCREEN_P), (MATERIAL * float(y.mean())) ** 2 / 4)
+    least = max(rest.noise.allowance(SCREEN_P), (MATERIAL * float(y.mean())) ** 2 / 4)
+    return excess > least and not _second_follows(t, y)
+
+
+def _second_follows(t: Floats, y: Floats) -> bool:
+    """Whether the second value is off the same way, which makes it a fast change and no stray."""
+    later = fit_sustained(t[2:], y[2:])
+    first, second = y[:2] - later.curve(t[:2])
+    return bool(second / first > FOLLOWS and abs(second) > 3 * (later.residual_sd or 0))
 
 
 def points_before_turn(t: Floats, y: Floats) -> int | None:

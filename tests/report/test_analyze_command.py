@@ -1,0 +1,100 @@
+import inspect
+import io
+import re
+import sys
+from dataclasses import fields
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from stimrec.analysis import Options, analyze
+from stimrec.analysis.options import CHOICES, flag
+from stimrec.cli.analyze import analyze as analyze_command
+from stimrec.cli.study import study as study_command
+from stimrec.formats import read
+from tests.analysis.signals import FS, noisy, travelling
+from tests.report.pages import Page, rows
+
+READING = ("--fs", FS, "--units", "uV", "--montage", "monopolar", "--ied-mm", 8)
+
+
+@pytest.fixture
+def file(tmp_path):
+    rng = np.random.default_rng(0)
+    np.save(tmp_path / "emg.npy", 100 * noisy(rng, travelling(rng, 6, 4.0, 8, seconds=4), 20).T)
+    return tmp_path / "emg.npy"
+
+
+@pytest.mark.parametrize("command", [analyze_command, study_command])
+def test_every_option_is_a_flag_with_the_same_choices(command):
+    parameters = inspect.signature(command).parameters
+    for field in fields(Options):
+        kind, option = get_args(parameters[field.name].annotation)
+        assert flag(field.name) in (option.default, *option.param_decls)
+        if field.name in CHOICES:
+            assert set(get_args(get_args(kind)[0])) == set(CHOICES[field.name]) - {None}
+        elif said := re.search(r"Default: ([\d. ]*\d)\.$", option.help):
+            assert [float(word) for word in said[1].split()] == list(np.ravel(field.default))
+
+
+def test_json_is_alone_on_standard_output_and_equals_the_api(cli, file, tmp_path):
+    flags = ("--mode", "voluntary", "--start", 1, "--epoch-s", 0.5, "--band-hz", 20, 450)
+    done = cli("analyze", file, *READING, *flags, "--json", "--out", tmp_path / "out")
+    options = {"mode": "voluntary", "start_s": 1, "epoch_s": 0.5, "band_hz": (20, 450)}
+    expected = analyze(read(file, fs_hz=FS, units="uV"), montage="monopolar", ied_mm=8, **options)
+    assert done.json == expected.to_dict()
+    assert "report.html" in done.err
+    assert len(rows(tmp_path / "out/epochs.csv")) == 6
+    assert "--band-hz 20 450" in Page(tmp_path / "out/report.html").text
+
+
+def test_the_summary_fits_a_terminal_that_knows_only_ascii(cli, file, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setenv("COLUMNS", "80")
+    assert cli("analyze", file, *READING).status == 0
+    text = stream.buffer.getvalue().decode()
+    assert float(re.search(r"CV m/s\W+linear\W+([\d.]+)", text)[1]) == pytest.approx(4, abs=0.05)
+    assert max(map(len, text.splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        (("--epoch-s", 0), "--epoch-s"),
+        (("--start", 3, "--stop", 2), "--stop"),
+        (("--start", 99), "--start"),
+        (("--cv-method", "best"), "--cv-method"),
+        (("--channels", "1-9"), "--channels"),
+        (("--reference-degc", 32), "--reference-degc"),
+    ],
+)
+def test_bad_flags_are_named_and_nothing_is_written(cli, file, tmp_path, flags, named):
+    done = cli("analyze", file, *READING, *flags, "--json", "--out", tmp_path / "out")
+    assert (done.status, done.out) == (2, "")
+    assert named in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_taken_folder_is_refused_before_the_file_is_read(cli, file, tmp_path):
+    done = cli("analyze", tmp_path / "missing.csv", "--out", tmp_path)
+    assert done.status == 2
+    assert "never overwrites" in done.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "flags", "plot"),
+    [
+        ("vastus-grid/otb_testfile.mat", ("--channels", "26-38", *READING[4:]), "Innervation zone"),
+        ("m-wave-sweeps/example-waveforms.csv", (), "Recruitment curve"),
+        ("graded-m-waves/Example Data 2.csv", (), "Recruitment curve"),
+        ("cyclic-fatigue/emg_fatigue.h5", (), "Median frequency within the bursts"),
+        ("gait/5Nmar.txt", ("--fs", 1000), "Power spectra"),
+    ],
+)
+def test_real_recordings_get_their_reports(cli, recordings, tmp_path, name, flags, plot):
+    done = cli("analyze", recordings / name, *flags, "--out", tmp_path)
+    assert done.status == 0, done.err
+    assert plot in Page(tmp_path / "report.html").plots

@@ -1,0 +1,257 @@
+import os
+import shutil
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from stimrec.errors import InputError, RunError
+from stimrec.export import export
+from stimrec.study import executors, page, run_study, worker
+from stimrec.study.store import Store
+from tests.fatigue.signals import stimulated
+from tests.report.pages import Page, rows
+
+NAMES = "{subject}_{session}_{task}"
+SUBJECTS = range(6)
+
+
+def slope_pct_s(subject, session, task):
+    return -(1 + subject / 5 + session / 50) * (2 if task == "post" else 1)
+
+
+def recording(slope=-1.0):
+    return stimulated(lambda t_s: 1 + slope * t_s / 100, seconds=3, rate_hz=10, fs_hz=1000)
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    """Two good files, and a quick way to run them that draws nothing."""
+    monkeypatch.setattr(page, "slope_bars", lambda *_: None)
+    for name in "ab":
+        export(recording(), tmp_path / f"data/{name}.bdf", "bdf")
+
+    def run(**settings):
+        with ThreadPoolExecutor(1) as executor:
+            return run_study(
+                tmp_path / "data", tmp_path / "out", **{"executor": executor, **settings}
+            )
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    for subject in SUBJECTS:
+        for session in (0, 1):
+            for task in ("pre", "post"):
+                made = recording(slope_pct_s(subject, session, task))
+                export(made, folder / f"={subject}_{session}_{task}.bdf", "bdf")
+    (folder / "=9_0_pre.bdf").write_bytes(b"\xffBIOSEMI<script>")
+    seen = []
+    with ThreadPoolExecutor(2) as executor:
+        done = run_study(
+            folder,
+            folder / "out",
+            names=NAMES,
+            executor=executor,
+            progress=lambda *n: seen.append(n),
+        )
+    return done, seen
+
+
+def test_the_table_has_every_files_slope_and_the_bad_file_is_listed(whole):
+    done, seen = whole
+    assert (len(done.analysed), list(done.failed)) == (24, ["=9_0_pre.bdf"])
+    assert seen == [(n, 25) for n in range(26)]
+    table = [row for row in rows(done.report.parent / "study.csv") if row["variable"] == "cv_m_s"]
+    assert len(table) == 24
+    for row in table:
+        assert row["subject"].startswith("'=")
+        truth = slope_pct_s(int(row["subject"][2:]), int(row["session"]), row["label_task"])
+        assert float(row["slope_pct_s"]) == pytest.approx(truth, abs=0.05)
+        assert row["condition"] == f"{row['label_task']}, 10 Hz"
+    (bad,) = (row for row in rows(done.report.parent / "files.csv") if row["status"] == "failed")
+    assert bad["message"].lstrip("'") == done.failed["=9_0_pre.bdf"]
+
+
+def test_the_paired_test_counts_subjects_not_files(whole):
+    done, _ = whole
+    values = {
+        task: [
+            np.mean(
+                [
+                    r["slope_pct_s"]
+                    for r in done.rows
+                    if (r["subject"], r["label_task"], r["variable"]) == (f"={n}", task, "mdf_hz")
+                ]
+            )
+            for n in SUBJECTS
+        ]
+        for task in ("pre", "post")
+    }
+    (row,) = (
+        row
+        for row in rows(done.report.parent / "tests.csv")
+        if (row["test"], row["index"], row["variable"])
+        == ("between conditions", "slope_pct_s", "mdf_hz")
+    )
+    assert (row["condition"], row["minus_condition"], row["subjects"]) == (
+        "pre, 10 Hz",
+        "post, 10 Hz",
+        "6",
+    )
+    assert float(row["p"]) == pytest.approx(stats.wilcoxon(values["pre"], values["post"]).pvalue)
+    assert float(row["median_difference"]) == pytest.approx(1.51, abs=0.05)
+
+
+def test_repeatability_and_the_page(whole):
+    done, _ = whole
+    found = rows(done.report.parent / "repeatability.csv")
+    assert {row["scope"] for row in found} == {"between sessions"}
+    wanted = ("pre, 10 Hz", "cv_m_s", "slope_pct_s")
+    (row,) = (r for r in found if (r["condition"], r["variable"], r["index"]) == wanted)
+    assert float(row["sem"]) == pytest.approx(0.02 / 2**0.5, abs=0.01)
+    assert float(row["icc"]) > 0.99
+    shown = Page(done.report)
+    assert {"pre", "post"} <= set(shown.plots["Initial slope by condition"])
+    for wanted in (
+        "p = 0.031",
+        "Between sessions",
+        "=9_0_pre.bdf",
+        "1 file could not",
+        "6 subjects",
+    ):
+        assert wanted in shown.text
+    assert all(
+        link.startswith("data:") or (done.report.parent / link).is_file() for link in shown.links
+    )
+
+
+def test_finished_work_is_skipped_until_a_file_or_a_setting_changes(small, tmp_path):
+    first = small()
+    again = small()
+    assert (first.analysed, again.analysed, again.skipped) == (
+        ("a.bdf", "b.bdf"),
+        (),
+        first.analysed,
+    )
+    assert again.rows == first.rows
+    assert not (tmp_path / "out/earlier").exists()
+
+    changed = tmp_path / "data/b.bdf"
+    before = changed.stat()
+    export(recording(-3), tmp_path / "new.bdf", "bdf")
+    shutil.copyfile(tmp_path / "new.bdf", changed)
+    os.utime(changed, ns=(before.st_atime_ns, before.st_mtime_ns + (os.name == "nt") * 10**9))
+    assert small().analysed == ("b.bdf",)
+    assert small(cv_method="xcorr").skipped == ()
+    assert small().analysed == ()
+
+
+def test_earlier_results_are_kept(small, tmp_path):
+    small()
+    (tmp_path / "out/study.csv").write_text("edited", encoding="utf-8")
+    small()
+    assert (tmp_path / "out/earlier/1/study.csv").read_text(encoding="utf-8") == "edited"
+    assert len(rows(tmp_path / "out/study.csv")) > 1
+
+
+def test_damaged_work_is_done_again(small, tmp_path):
+    small()
+    cut, edited = (tmp_path / "out/work").iterdir()
+    cut.write_bytes(cut.read_bytes()[:100])
+    edited.write_bytes(edited.read_bytes().replace(b'"linear"', b'"curved"'))
+    assert len(small().analysed) == 2
+
+
+def test_work_of_format_1_can_still_be_read():
+    assert Store(Path(__file__).parent / "data/format-1").load("sample")["emulated"] is True
+
+
+def test_a_crash_in_the_analysis_of_one_file_is_listed(small, monkeypatch):
+    real = worker.analyze
+    monkeypatch.setattr(
+        worker, "analyze", lambda r, **o: real(r, **o) if r.name[0] == "a" else 1 / 0
+    )
+    assert "ZeroDivisionError" in small().failed["b.bdf"]
+
+
+class Breaks(Executor):
+    """Does one job, and then is broken."""
+
+    used = False
+
+    def submit(self, function, *arguments):
+        future = Future()
+        if self.used:
+            future.set_exception(BrokenExecutor())
+        else:
+            future.set_result(function(*arguments))
+        self.used = True
+        return future
+
+
+def test_an_interrupted_study_goes_on_where_it_stopped(small, tmp_path):
+    with pytest.raises(RunError, match="1 of 2"):
+        small(executor=Breaks())
+    assert not (tmp_path / "out/study.csv").exists()
+    assert small().skipped == ("a.bdf",)
+
+
+def test_refusals(small, tmp_path):
+    with pytest.raises(InputError, match=r"(?s)None of the 2 files.*a\.bdf.*--channels"):
+        small(channels="9")
+    assert not (tmp_path / "out").exists()
+    with pytest.raises(InputError, match="never overwrites"):
+        run_study(tmp_path / "data", tmp_path / "data")
+    with pytest.raises(InputError, match="does not exist"):
+        run_study(tmp_path / "nowhere", tmp_path / "out")
+    with pytest.raises(InputError, match="--workers"):
+        small(workers=0)
+
+
+def test_the_command_on_a_bids_data_set_in_its_own_process(cli, tmp_path):
+    for subject in ("01", "02"):
+        export(recording(), tmp_path / "bids", "bids", subject=subject, task="train")
+    command = ("study", tmp_path / "bids", "--out", tmp_path / "bids/out", "--workers", 1)
+    assert len(cli(*command, "--json").json["analysed"]) == 2
+    assert {row["subject"] for row in rows(tmp_path / "bids/out/study.csv")} == {"01", "02"}
+    assert "0 analysed, 2 already done, 0 failed." in cli(*command).out
+
+
+class Lethal:
+    """Ends the process that unpickles it, as a crash in a file's reader would."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+@pytest.mark.slow
+def test_a_file_that_kills_its_process_is_listed(small, tmp_path):
+    good = worker.Job(str(tmp_path / "data/a.bdf"), {}, {})
+    results = dict(executors.run_here({"a": good, "b": Lethal(), "c": good, "d": good}, 2))
+    assert {key: "error" in result for key, result in results.items()} == {
+        key: key == "b" for key in "abcd"
+    }
+
+
+def test_a_dask_cluster_gives_the_same_table(small, cli, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    small()
+    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "dashboard_address": None}
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        local_directory=tmp_path / "dask-scratch",
+        **local,
+    ) as cluster:
+        address = cluster.scheduler_address
+        done = cli("study", tmp_path / "data", "--out", tmp_path / "dask", "--scheduler", address)
+        assert cluster.workers[0].state.executed_count == 2
+    assert done.status == 0, done.err
+    assert rows(tmp_path / "dask/study.csv") == rows(tmp_path / "out/study.csv")
