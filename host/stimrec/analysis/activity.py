@@ -63,11 +63,10 @@ def _envelope(recording: Recording, setup: Setup, start: int, stop: int, size: i
     step = size * max(CHUNK_SAMPLES // 4 // (size * len(setup.rows)), 1)
     levels = [np.empty(0)]
     for first in range(start, stop, step):
-        with np.errstate(invalid="ignore"):
-            x = setup.single(setup.read(recording, first, min(first + step, stop)))
-            frames = x.reshape(len(x), -1, size)
-            frames = frames - frames.mean(axis=2, keepdims=True)
-            power = np.sort(np.vecdot(frames, frames), axis=0)  # NaN sorts last.
+        x = setup.single(setup.read(recording, first, min(first + step, stop)))
+        frames = x.reshape(len(x), -1, size)
+        frames = frames - frames.mean(axis=2, keepdims=True)
+        power = np.sort(np.vecdot(frames, frames), axis=0)  # NaN sorts last.
         middle = np.isfinite(power).sum(axis=0, keepdims=True) // 2
         levels.append(np.sqrt(np.take_along_axis(power, middle, axis=0)[0] / size))
     return np.concatenate(levels)

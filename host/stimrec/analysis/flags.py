@@ -5,7 +5,8 @@ from stimrec.analysis.evoked.flags import FLAGS as EVOKED
 from stimrec.analysis.fatigue.flags import FLAGS as FATIGUE
 
 SIGNAL = {
-    "gap": "Samples are missing, or filled in with one value; the channels that lack them were left out.",
+    "gap": "Samples are missing, or filled in with one value. The channels "
+    "that lack them were left out.",
     "clipped": "A channel reached the limit of its amplifier or converter, and was left out.",
     "dead_channel": "A channel is flat or far weaker than the others, and was left out.",
     "noisy_channel": "A channel is far stronger than the others, as with a loose electrode, "

@@ -75,12 +75,7 @@ def measure_wave(
     are means over `period_s`, by default the wave's length.
     """
     window = Whole(wave.shape[1], setup.fs_hz)
-    faults = [
-        fault or ("" if finite else "gap")
-        for fault, finite in zip(
-            faults or [""] * len(wave), np.isfinite(wave).all(axis=1), strict=True
-        )
-    ]
+    faults = _with_gaps(faults or [""] * len(wave), ~np.isfinite(wave.sum(axis=1)))
     x, sound = _differentials(wave, faults, setup)
     duty = wave.shape[1] / setup.fs_hz / period_s if period_s else 1.0
     return _measure(x, sound, faults, setup, t_s, window, duty)
@@ -106,8 +101,7 @@ def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
 def _measure_raw(block: Floats, setup: Setup, t_s: float, window: Tapered) -> Measured:
     faults = screen(block, setup)
     if not isinstance(window, Gaussian):  # Between bursts, a gated amplifier may give silence.
-        frozen = held(block, setup.fs_hz)
-        faults = [fault or "gap" * bool(lost) for fault, lost in zip(faults, frozen, strict=True)]
+        faults = _with_gaps(faults, held(block, setup.fs_hz))
     x, sound = _differentials(block, faults, setup)
     # With the offsets gone, single precision is ample, and halves the cost of each transform.
     x = cast(Floats, detrend(x, setup.fs_hz).astype(np.float32))
@@ -115,15 +109,20 @@ def _measure_raw(block: Floats, setup: Setup, t_s: float, window: Tapered) -> Me
     if setup.fs_hz >= MIN_SPECTRUM_RATE_HZ:
         x = band_limit(x, setup.fs_hz, setup.options.band_hz)
     measured = _measure(x, sound, faults, setup, t_s, window)
-    return replace(measured, epoch=replace(_judge_movement(measured), mains_hz=mains_hz))
+    return replace(measured, epoch=replace(_judge_movement(measured, setup), mains_hz=mains_hz))
 
 
-def _judge_movement(measured: Measured) -> Epoch:
+def _with_gaps(faults: Sequence[str], lost: NDArray[np.bool_]) -> list[str]:
+    return [fault or ("gap" if gap else "") for fault, gap in zip(faults, lost, strict=True)]
+
+
+def _judge_movement(measured: Measured, setup: Setup) -> Epoch:
     epoch, power = measured.epoch, measured.power
     if epoch.mdf_hz is None:
         return epoch
     if epoch.mdf_hz < MOVEMENT_HZ:
-        flags = (*(flag for flag in epoch.flags if flag in FAULT_FLAGS.values()), "mostly_movement")
+        faults = (flag for flag in epoch.flags if flag in FAULT_FLAGS.values())
+        flags = (*faults, "mostly_movement", *_limits(setup))
         return Epoch(t_s=epoch.t_s, quality=epoch.quality, flags=flags)
     if power[measured.frequency_hz < MOVEMENT_HZ].sum() > MOVEMENT_SHARE * power.sum():
         return replace(epoch, flags=(*epoch.flags, "movement"))
@@ -145,7 +144,7 @@ def _differentials(
 
 
 def _varies(x: Floats) -> NDArray[np.bool_]:
-    return (x != x[:, :1]).any(axis=1)
+    return np.asarray((x != x[:, :1]).any(axis=1))
 
 
 def _measure(

@@ -1,6 +1,6 @@
 """From a recording to its results: choose channels, find contractions, measure, fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +17,10 @@ from stimrec.analysis.fatigue.temperature import correct_temperature
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Analysis, Contraction, Epoch
 from stimrec.analysis.setup import Setup, find_setups
+from stimrec.analysis.sources import watched, without_infinities
 from stimrec.analysis.voluntary import analyze_voluntary, voluntary_epoch
 from stimrec.errors import InputError
-from stimrec.recording import Floats, Recording, SampleSource, Step
+from stimrec.recording import Recording, Step
 
 MIN_BLOCK_S = 0.05
 ANALYSERS = {"voluntary": analyze_voluntary, "evoked": analyze_evoked, "dynamic": analyze_dynamic}
@@ -36,15 +37,13 @@ def analyze(
     settings = Options.of(**options)
     setups = _setups(recording, settings)
     span = _span(recording, settings)
-    recording = with_pulses(recording, setups, span)
+    recording = with_pulses(without_infinities(recording), setups, span)
     work = [(setup, step) for setup in setups for step in find_contractions(recording, setup, span)]
     contractions = []
     for number, (setup, step) in enumerate(work):
-        watched = recording
-        if progress:
-            source = _Watched(recording, step, progress, number / len(work), 1 / len(work))
-            watched = replace(recording, source=source)
-        contraction = _contraction(watched, setup, step, span)
+        shares = (number / len(work), (number + 1) / len(work))
+        seen = watched(recording, step, progress, shares) if progress else recording
+        contraction = _contraction(seen, setup, step, span)
         contractions.append(replace(contraction, array=setup.name if len(setups) > 1 else ""))
     if progress:
         progress(1.0)
@@ -72,7 +71,7 @@ def analyze_epoch(
         raise InputError(f"An epoch must last {MIN_BLOCK_S} s or more, not {stop_s - start_s:g} s.")
     if settings.mode == "dynamic":
         raise InputError("Dynamic mode needs whole bursts, not one epoch. Use analyze().")
-    measure = voluntary_epoch
+    recording, measure = without_infinities(recording), voluntary_epoch
     if settings.mode == "evoked" or (
         settings.mode == "auto" and between(recording.pulses, start_s, stop_s)
     ):
@@ -91,10 +90,10 @@ def analyze_block(samples: ArrayLike, fs_hz: float, **options: Any) -> Epoch:
     tell how the array lies, whether or not there is a CV.
     """
     recording = Recording.from_array(samples, fs_hz)
-    epochs = analyze_epoch(recording, 0, recording.duration_s, **options)
-    if len(epochs) > 1:
+    epoch, *others = analyze_epoch(recording, 0, recording.duration_s, **options)
+    if others:
         raise InputError("Several channels must be one array here: give montage and ied_mm.")
-    return epochs[0]
+    return epoch
 
 
 def _setups(recording: Recording, options: Options) -> list[Setup]:
@@ -135,29 +134,3 @@ def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) ->
         flags=found.flags + (("cut",) if lost_s > MIN_BLOCK_S else ()),
     )
     return add_fatigue(contraction, options)
-
-
-class _Watched:
-    """A `SampleSource` that reports how far into a step it has been read."""
-
-    def __init__(
-        self,
-        recording: Recording,
-        step: Step,
-        report: Callable[[float], object],
-        done: float,
-        share: float,
-    ) -> None:
-        self._source: SampleSource = recording.source
-        self._ends = (step.start_s * recording.fs_hz, step.stop_s * recording.fs_hz)
-        self._shares = (done, done + share)
-        self._report, self._furthest = report, 0
-
-    def __len__(self) -> int:
-        return len(self._source)
-
-    def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
-        if start > self._furthest:
-            self._furthest = start
-            self._report(float(np.interp(start, self._ends, self._shares)))
-        return self._source.read(start, stop, channels)

@@ -11,9 +11,11 @@ RAIL_MARGIN = 1e-4
 """A sample this close to a rail, as a share of the converter's range, is clipped."""
 MIN_PILE = 3
 """So many samples at the very same extreme are a rail, if the level below holds far fewer."""
-COARSE_LEVELS = 200
-COARSE_PILE = 12
-"""A signal that spans few converter steps repeats its extremes by chance, so it needs more."""
+TIE_STEPS = 25
+MAX_TIE = 0.45
+"""The chance that the next highest sample equals the highest is about so many converter steps
+over the signal's range, and at most this."""
+BY_CHANCE = 1e-5
 DEAD_SHARE = 0.08
 NOISY_FACTOR = 5.0
 """Against the array's median amplitude."""
@@ -47,12 +49,11 @@ def held(block: Floats, fs_hz: float) -> NDArray[np.bool_]:
     length = max(round(HELD_S * fs_hz), MIN_HELD)
     coarse = block[:, :: length // 4]
     same = coarse[:, 1:] == coarse[:, :-1]
-    found = (same[:, 2:] & same[:, 1:-1] & same[:, :-2]).any(axis=1)
+    found = np.asarray((same[:, 2:] & same[:, 1:-1] & same[:, :-2]).any(axis=1))
     for row in np.flatnonzero(found):
         steps = np.abs(np.diff(block[row]))
         moving = steps[steps > 0]
-        fine = len(moving) > 0 and np.median(moving) > 3 * moving.min()
-        least = np.median(moving) / 20 if fine else np.inf
+        least = max(np.median(moving) / 20, 4 * moving.min()) if len(moving) else np.inf
         edges = np.concatenate([[0], steps, [0]])
         found[row] = any(
             stop - first >= length and max(edges[first], edges[stop + 1]) > least
@@ -112,7 +113,7 @@ def _clipped(x: Floats, low: Floats, high: Floats, setup: Setup) -> NDArray[np.b
             continue  # The usual case, and far cheaper to count than row by row.
         piled = np.count_nonzero(at_extreme, axis=-1) >= MIN_PILE
         for index in zip(*np.nonzero(piled & (low < high) & ~found), strict=True):
-            found[index] = _is_rail(x[index], extreme[index])
+            found[index] = _is_rail(x[index], float(extreme[index]))
     return found
 
 
@@ -120,5 +121,5 @@ def _is_rail(row: Floats, extreme: float) -> bool:
     levels, counts = np.unique(np.abs(row - extreme), return_counts=True)
     if len(levels) < 2 or abs(np.median(row) - extreme) < 0.1 * levels[-1]:
         return False  # The baseline of a one-sided signal.
-    coarse = levels[-1] < COARSE_LEVELS * np.diff(levels).min()
-    return counts[0] >= max(COARSE_PILE if coarse else 0, MIN_PILE * counts[1])
+    tie = min(TIE_STEPS * np.diff(levels).min() / levels[-1], MAX_TIE)
+    return counts[0] >= MIN_PILE * counts[1] and tie ** (counts[0] - 1) < BY_CHANCE

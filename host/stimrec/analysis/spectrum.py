@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from stimrec.analysis.setup import Setup
@@ -18,8 +19,8 @@ TREND_DEGREE = 3
 def periodogram(x: Floats, fs_hz: float, n: int) -> tuple[Floats, Floats]:
     """Frequencies, and the one-sided density in unit²/Hz of the last axis, zero-padded to `n`."""
     lines = np.asarray(fft.rfft(x, n))
-    power = (lines.real**2 + lines.imag**2) * (2 / (fs_hz * x.shape[-1]))
-    return np.fft.rfftfreq(n, 1 / fs_hz), power
+    power = np.square(np.abs(lines)) * (2 / (fs_hz * x.shape[-1]))
+    return np.arange(n // 2 + 1, dtype=np.float64) * (fs_hz / n), power
 
 
 def spectral_variables(
@@ -40,7 +41,7 @@ def spectral_variables(
     return float(mdf_hz), float(frequency_hz @ power / total[-1])
 
 
-def in_band(frequency_hz: Floats, band_hz: tuple[float, float]) -> slice:
+def in_band(frequency_hz: NDArray[np.floating], band_hz: tuple[float, float]) -> slice:
     """The lines within the band, its ends included."""
     low, high = np.searchsorted(frequency_hz, (band_hz[0] - 1e-6, band_hz[1] + 1e-6))
     return slice(int(low), int(high))
@@ -50,14 +51,20 @@ def band_limit(x: Floats, fs_hz: float, band_hz: tuple[float, float]) -> Floats:
     """The last axis with everything outside the band removed.
 
     The cosine transform mirrors the block at its ends, so drift makes no step there to leak.
+    It still makes a kink, which falls off as 1 / f² in the odd and even lines and is taken out.
     """
     lines = np.asarray(fft.dct(x))
     kept = in_band(np.arange(x.shape[-1]) * (fs_hz / 2 / x.shape[-1]), band_hz)
     lines[..., : kept.start] = lines[..., kept.stop :] = 0
+    if kept.start > 1:
+        for first in range(kept.start, min(kept.start + 2, kept.stop)):
+            kink = (first / np.arange(first, kept.stop, 2, dtype=x.dtype)) ** 2
+            alike = lines[..., first : kept.stop : 2]
+            alike -= (alike @ kink / (kink @ kink))[..., None] * kink
     return np.asarray(fft.idct(lines, overwrite_x=True))
 
 
-def detrend(x: Floats, fs_hz: float) -> Floats:
+def detrend(x: NDArray[np.floating], fs_hz: float) -> Floats:
     """The last axis without its offset and slow drift, which would leak into the band."""
     samples = x.shape[-1]
     # A polynomial of degree n reaches up to about n / 2 cycles in the block: keep that near 2 Hz.

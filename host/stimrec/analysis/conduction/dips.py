@@ -38,7 +38,7 @@ def dip_delay(x: Floats, order: int, window: Whole, near_ms: Floats) -> Delay:
     near_ms = np.asarray(near_ms)
     found = np.full((2, *near_ms.shape), np.nan)
     for index in np.ndindex(near_ms.shape):
-        expected_hz = 1000 / max(abs(near_ms[index]), 1e-3)
+        expected_hz = 1000 / max(abs(float(near_ms[index])), 1e-3)
         kept = np.abs(frequency_hz - expected_hz) < REACH * expected_hz
         kept &= frequency_hz < USABLE_SHARE * fs_hz
         width = max(SMOOTH_SHARE * expected_hz * size / fs_hz, least_lines)

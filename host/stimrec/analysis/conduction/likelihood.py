@@ -58,13 +58,14 @@ def most_likely_delay(lines: Lines, max_delay_ms: float, max_apart: int | None =
     `max_apart=1` matches only neighbours' spectra.
     """
     axis, channels = lines.axis, lines.channels
-    cross = _cross_sums(lines, max_apart or channels - 1)
-    max_apart = cross.shape[-2]
+    max_apart = max_apart or channels - 1
+    cross = _cross_sums(lines, max_apart)
     delay = search(cross, axis, max_delay_ms)
     phasor = turn(axis, delay)
     turned = _turned(cross, phasor)
     sums = _sums(turned, axis)
 
+    # A first estimate tells signal from noise, and shows the noise that neighbours share.
     pairs = sum(range(channels - max_apart, channels))
     power = _smooth(lines.power.mean(axis=-2), axis)
     weights = _wiener(_smooth(turned.sum(axis=-2).real / pairs, axis), power, channels)
@@ -84,6 +85,7 @@ def most_likely_delay(lines: Lines, max_delay_ms: float, max_apart: int | None =
         sums.slope[...] -= step[..., None] * sums.bend
         if not far.any():
             break
+        # Only those epochs go on, so none depends on the others of its batch.
         sums.slope[far], sums.bend[far] = _sums(_turned(cross[far], turn(axis, delay[far])), axis)
     return Delay(delay, _standard_error(sums, weights, axis))
 
@@ -117,7 +119,7 @@ def search(cross: Complexes, axis: Axis, max_delay_ms: float) -> Floats:
 @lru_cache(maxsize=64)
 def _grid(
     axis: Axis, max_apart: int, max_delay_ms: float
-) -> tuple[Floats, NDArray[np.intp], Singles]:
+) -> tuple[NDArray[np.floating], NDArray[np.intp], Singles]:
     """Trial delays, and the (lags, delays) indices and weights that interpolate J at them."""
     step_ms = axis.lag_ms / max_apart
     reach = int(max_delay_ms / step_ms) + 2
@@ -155,7 +157,7 @@ def _step(sums: _Sums, weights: Singles, axis: Axis, max_apart: int) -> Singles:
     """Newton's step (Eq. 11), held to the grid's spacing so that it stays on its maximum."""
     slope, bend = np.vecdot(sums.slope, weights), np.vecdot(sums.bend, weights)
     limit = axis.lag_ms / max_apart
-    return np.clip(slope / np.where(bend > 0, bend, np.inf), -limit, limit)
+    return np.minimum(np.maximum(slope / np.where(bend > 0, bend, np.inf), -limit), limit)
 
 
 def _smooth(values: Singles, axis: Axis) -> Singles:

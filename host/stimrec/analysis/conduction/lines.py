@@ -15,7 +15,8 @@ from stimrec.analysis.conduction.windows import Tapered, Whole
 from stimrec.analysis.spectrum import in_band
 from stimrec.recording import Floats
 
-Singles = NDArray[np.float32]
+Singles = NDArray[np.floating]
+"""Of single precision, which NumPy's annotations lose in arithmetic."""
 Complexes = NDArray[np.complex64]
 
 TINY = 1e-30

@@ -97,9 +97,9 @@ def _phase_slope(lines: Lines, near_ms: Floats) -> Delay:
     power = np.add.reduceat(lines.power.mean(axis=-2), starts, axis=-1) * (lines.channels - 1)
     omega = np.add.reduceat(axis.omega, starts) / np.diff(starts, append=len(axis.omega))
     # Smoothed over its neighbours, a band's weight does not depend on its own phase error.
-    padded = np.pad(cross.real, [(0, 0)] * (cross.ndim - 1) + [(1, 1)], mode="edge")
+    padded = np.pad(np.real(cross), [(0, 0)] * (cross.ndim - 1) + [(1, 1)], mode="edge")
     coherent = np.maximum(padded[..., :-2] + padded[..., 2:], 0) / 2
-    weights = np.abs(cross) * np.minimum(coherent / (power + TINY), 1) ** 2 * (cross.real > 0)
+    weights = np.abs(cross) * np.minimum(coherent / (power + TINY), 1) ** 2 * (np.real(cross) > 0)
     lag, spread = -np.angle(cross), (weights * omega**2).sum(axis=-1, keepdims=True) + TINY
     change = (weights * omega * lag).sum(axis=-1, keepdims=True) / spread
     leverage = np.minimum(weights * omega**2 / spread, 0.7)

@@ -19,11 +19,18 @@ END_TOLERANCE = 0.16
 INNER_TOLERANCE = 0.35
 """How far a pair's delay may be from its run's median. Real pairs scatter by 12 %; those that
 a zone or a tendon distorts lie at the run's ends, so the ends are judged harder."""
+MIN_PAIRS_FOR_SCATTER = 4
+END_SCATTERS = 5
+TIGHTEST = 0.05
+"""In a run that agrees better, the ends are held to its own median error, down to this."""
+END_MISFIT = 5
+LEAST_MISFIT = 0.025
+"""An end pair also goes if it falls this many times further short of 1 than the median pair."""
 BEST_LIKENESS = 0.9
 """Above this a pair counts no more, as a standing signal can be very alike too."""
 
 Vote = tuple[float, float]
-"""A pair's delay and its weight."""
+"""A pair's delay, and one minus its correlation, which grows with the delay's variance."""
 
 
 class Run(NamedTuple):
@@ -50,9 +57,7 @@ def find_runs(
     size = np.abs(pairs.delay_ms)
     travels = usable[1:] & usable[:-1] & (pairs.likeness >= MIN_LIKENESS)
     travels &= (size >= ied_mm / fastest / PAIR_SLACK) & (size <= ied_mm / slowest * PAIR_SLACK)
-    # Roughly the inverse of each delay's variance.
-    weights = 1 / (1 - np.minimum(pairs.likeness, BEST_LIKENESS))
-    votes = list(zip(pairs.delay_ms.tolist(), weights.tolist(), strict=True))
+    votes = list(zip(pairs.delay_ms.tolist(), (1 - pairs.likeness).tolist(), strict=True))
     return sorted(
         run
         for way in (pairs.delay_ms > 0, pairs.delay_ms < 0)
@@ -66,10 +71,16 @@ def _agreeing(votes: list[Vote], first: int, last: int) -> Iterator[Run]:
     if last <= first:
         return
     here, median = [delay for delay, _ in votes[first:last]], _median(votes[first:last])
-    tolerance = [END_TOLERANCE, *[INNER_TOLERANCE] * (len(here) - 2), END_TOLERANCE]
-    excess = [
-        abs(delay / median - 1) / allowed for delay, allowed in zip(here, tolerance, strict=False)
-    ]
+    errors = [abs(delay / median - 1) for delay in here]
+    at_ends = END_TOLERANCE
+    if len(here) >= MIN_PAIRS_FOR_SCATTER:
+        at_ends = min(at_ends, max(END_SCATTERS * sorted(errors)[len(here) // 2], TIGHTEST))
+    tolerance = [at_ends, *[INNER_TOLERANCE] * (len(here) - 2), at_ends]
+    excess = [error / allowed for error, allowed in zip(errors, tolerance, strict=False)]
+    if len(here) > 2:
+        usual = max(sorted(misfit for _, misfit in votes[first:last])[len(here) // 2], LEAST_MISFIT)
+        for end, (_, misfit) in ((0, votes[first]), (-1, votes[last - 1])):
+            excess[end] = max(excess[end], misfit / usual / END_MISFIT)
     if max(excess) <= 1:
         yield Run(first, last, median)
     elif len(here) > 2:  # Of two pairs that disagree, nothing tells which is right.
@@ -80,7 +91,8 @@ def _agreeing(votes: list[Vote], first: int, last: int) -> Iterator[Run]:
 
 def _median(votes: list[Vote]) -> float:
     """The weighted median, interpolated between the two delays about it."""
-    delays, weights = zip(*sorted(votes), strict=True)
+    delays, misfits = zip(*sorted(votes), strict=True)
+    weights = [1 / max(misfit, 1 - BEST_LIKENESS) for misfit in misfits]
     middles = [
         total - weight / 2 for total, weight in zip(accumulate(weights), weights, strict=True)
     ]

@@ -122,7 +122,7 @@ def _clear(
 ) -> NDArray[np.bool_]:
     """The DD channels whose three electrodes all lie `margin_mm` to one side of every zone."""
     spacings = np.abs(np.arange(1, channels + 1)[:, None] - np.array(zones))
-    return ((spacings - 1) * ied_mm >= margin_mm).all(axis=1)
+    return np.asarray(((spacings - 1) * ied_mm >= margin_mm).all(axis=1))
 
 
 def _away_from(zones: Sequence[float], run: Run, channels: int, ied_mm: float) -> Run:

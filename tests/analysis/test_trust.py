@@ -1,0 +1,146 @@
+"""Choosing channels, finding zones, and refusing a CV where there is none."""
+
+import numpy as np
+import pytest
+
+from stimrec.analysis import FLAGS, QUALITIES, analyze_block
+from tests.analysis.muscle import Bench
+from tests.analysis.scenes import NO_CV, astride, moving_zone, source
+from tests.analysis.signals import FS, column, epochs_of, from_zone, noisy, travelling
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def block(x, ied_mm=8, montage="monopolar", **options):
+    epoch = analyze_block(x, FS, montage=montage, ied_mm=ied_mm, **options)
+    assert set(epoch.flags) <= set(FLAGS)
+    assert set(epoch.quality) <= set(QUALITIES)
+    return epoch
+
+
+def test_under_one_percent_of_epochs_with_no_cv_get_one(rng):
+    cases = [(scene, 40, 4, 10) for scene in (*NO_CV, astride)]
+    cases += [(scene, 15, 16, 5) for scene in NO_CV]
+    epochs = [e for scene, *size in cases for e in epochs_of(scene(rng, *size), ied_mm=size[-1])]
+    assert np.isfinite(column(epochs, "cv_m_s")).mean() < 0.01
+    assert all(epoch.flags for epoch in epochs if epoch.cv_m_s is None)
+
+
+@pytest.mark.parametrize("steps", [0, 1, 2])
+def test_a_zone_is_followed_as_it_moves(rng, steps):
+    x, zones_mm = moving_zone(rng)
+    epochs = epochs_of(
+        np.diff(x, steps, axis=1), montage=("monopolar", "sd", "dd")[steps], ied_mm=5
+    )
+    assert np.sqrt(np.mean((column(epochs, "cv_m_s") - 4) ** 2)) < 0.1
+    assert np.abs(column(epochs, "iz_mm") - zones_mm).max() < 2.5
+    assert (epochs[0].direction, epochs[-1].direction) == (1, -1)
+
+
+def test_the_zone_is_measured_from_the_first_chosen_electrode(rng):
+    x = noisy(rng, from_zone(rng, 22), 25)
+    there, back = block(x, 5), block(x, 5, channels="16-1")
+    assert (there.iz_mm, back.iz_mm) == pytest.approx((22, 75 - 22), abs=0.5)
+    assert back.cv_m_s == pytest.approx(there.cv_m_s, rel=1e-4)
+    assert back.cv_channels == there.cv_channels[::-1]
+    assert there.quality[4:6] == ("zone", "zone")
+
+
+def test_two_zones_are_both_found(rng):
+    x = np.vstack([from_zone(rng, 28, 12), from_zone(rng, 27, 12)])
+    epoch = block(noisy(rng, x, 25), 5)
+    assert epoch.zones_mm == pytest.approx((28, 87), abs=1)
+    assert epoch.cv_m_s == pytest.approx(4, rel=0.01)
+
+
+@pytest.mark.parametrize("zone_mm", [8, 12, 15, 18, 22])
+def test_four_bars_astride_the_zone_say_so(rng, zone_mm):
+    epoch = block(noisy(rng, from_zone(rng, zone_mm, 4, ied=10), 30), 10)
+    assert (epoch.cv_m_s, epoch.flags) == (None, ("astride_zone",))
+    assert epoch.iz_mm == pytest.approx(zone_mm, abs=5)
+
+
+def test_a_signal_common_to_all_single_differentials_does_no_harm(rng):
+    x = np.diff(travelling(rng, 5), axis=0) + 3 * source(rng, 1)[0]
+    assert block(noisy(rng, x, 30), montage="sd").cv_m_s == pytest.approx(4, rel=0.005)
+
+
+def test_channels_that_do_not_propagate_are_left_out(rng):
+    x = travelling(rng, 10)
+    x[7:] = x[6] * np.array([[0.8], [0.6], [0.4]])
+    epoch = block(noisy(rng, x, 30))
+    assert epoch.cv_m_s == pytest.approx(4, rel=0.01)
+    assert epoch.cv_channels[0] == 1
+    assert epoch.cv_channels[-1] <= 8
+
+
+@pytest.mark.parametrize(
+    ("spoil", "word", "flag"),
+    [
+        (lambda row: 0 * row + 7, "dead", "dead_channel"),
+        (lambda row: 0.01 * row[::-1], "dead", "dead_channel"),
+        (lambda row: 20 * row[::-1], "noisy", "noisy_channel"),
+        (lambda row: np.clip(row, -2, 2), "clipped", "clipped"),
+        (lambda row: np.where(np.arange(len(row)) == 9, np.nan, row), "gap", "gap"),
+        (lambda row: np.where(np.arange(len(row)) == 9, np.inf, row), "gap", "gap"),
+        (lambda row: np.where(np.arange(len(row)) // 300 == 2, 0, row), "gap", "gap"),
+    ],
+)
+@pytest.mark.parametrize("montage", ["monopolar", "sd", "dd"])
+def test_a_faulty_channel_is_named_and_left_out(rng, spoil, word, flag, montage):
+    x = noisy(rng, travelling(rng, 9), 25)
+    sound = block(x, montage=montage)
+    x[2] = spoil(x[2])
+    epoch = block(x, montage=montage)
+    assert (epoch.quality[2], epoch.flags[0]) == (word, flag)
+    assert epoch.cv_channels == (4, 5, 6, 7, 8, 9)
+    assert 3 not in epoch.spectrum_channels
+    assert epoch.iz_mm is None
+    for name in ("cv_m_s", "mdf_hz", "rms_uv"):
+        assert getattr(epoch, name) == pytest.approx(getattr(sound, name), rel=0.02)
+
+
+def test_a_wrong_spacing_is_refused_and_the_range_can_be_widened(rng):
+    x = noisy(rng, travelling(rng, 6), 25)
+    assert block(x, 25).flags == ("cv_out_of_range",)
+    assert block(x, 25, cv_range_m_s=(2, 15)).cv_m_s == pytest.approx(12.5, rel=0.01)
+
+
+def test_a_refused_cv_keeps_its_correlation_and_direction(rng):
+    epoch = block(noisy(rng, travelling(rng, 6, cv=-4), 10), min_correlation=0.99)
+    assert (epoch.cv_m_s, epoch.direction, epoch.flags) == (None, -1, ("low_correlation",))
+    assert 0.8 < epoch.correlation < 0.99
+
+
+def test_a_zone_is_followed_on_the_muscle_model():
+    errors = []
+    with Bench("pico-array16") as bench:
+        for along_mm in np.linspace(-15, 15, 7):
+            bench.subject.place_array(along_mm)
+            epoch, cv_m_s = bench.hold()
+            assert epoch.iz_mm == pytest.approx(bench.subject.truth().zone_mm, abs=2.5)
+            errors.append(epoch.cv_m_s - cv_m_s)
+    assert np.sqrt(np.mean(np.square(errors))) < 0.1
+
+
+def test_four_bars_on_the_muscle_model_tell_why_there_is_no_cv():
+    with Bench("pico-bar4") as bench:
+        epoch, cv_m_s = bench.hold()
+        assert epoch.cv_m_s == pytest.approx(cv_m_s, rel=0.02)
+        assert (epoch.flags, epoch.spectrum_channels) == ((), (2,))
+
+        bench.subject.lift_electrode(2)
+        epoch = bench.hold()[0]
+        assert (epoch.cv_m_s, epoch.quality[:2]) == (None, ("noisy", "noisy"))
+        bench.subject.repair()
+
+        for along_mm, flag in ((0, "astride_zone"), (-66, "over_tendon"), (75, "over_tendon")):
+            bench.subject.place_array(along_mm)
+            for epoch, _ in (bench.hold(), bench.stimulate()):
+                assert (epoch.cv_m_s, epoch.flags[0]) == (None, flag)
+                assert (epoch.iz_mm is not None) == (flag == "astride_zone")
