@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -11,20 +13,26 @@ def sizes(readings):
     return np.array([reading.epoch.m_wave.peak_to_peak for reading in readings])
 
 
-def test_a_held_m_wave_keeps_its_size_while_the_muscle_tires():
-    train = Train(rate_hz=40, current_ma=32, ceiling_ma=60, seconds=12)
-    with rig.bench() as device, ClosedLoop(device, train, epoch_s=0.25) as loop:
+def creep(device):
+    """The cathode creeps off the motor point, so that thresholds rise by 5 % a second."""
+    for tick in range(10, 70):
+        place = partial(device.emulator.subject.place_stimulator, 25 * np.sqrt(0.005 * (tick - 10)))
+        rig.at(device, tick / 10, place)
+
+
+def test_a_held_m_wave_keeps_its_size_while_the_cathode_creeps():
+    train = Train(rate_hz=25, current_ma=25, ceiling_ma=60, seconds=7)
+    with rig.bench() as device, ClosedLoop(device, train) as loop:
+        creep(device)
         free = sizes(loop)
     with rig.bench() as device:
+        creep(device)
         skin = rig.skin(device)
-        held = sizes(hold_m_wave(device, train, 4000))
-    error = held[8:] / 4000 - 1
-    rms, worst = np.sqrt(np.mean(error**2)), np.abs(error).max()
-    print(
-        f"held within {rms:.1%} rms, {worst:.1%} at worst; unheld {free[-1] / free.max() - 1:.1%}"
-    )
+        error = sizes(hold_m_wave(device, train, free[0]))[4:] / free[0] - 1
+    rms, fall = np.sqrt(np.mean(error**2)), 1 - free[-1] / free[0]
+    print(f"held within {rms:.1%} rms, {np.abs(error).max():.1%} at worst; unheld, {fall:.1%} lost")
     assert rms < 0.05
-    assert worst < 0.1 < 1 - free[-1] / free.max()
+    assert fall > 3 * rms
     assert np.diff([ma for _, ma in skin]).max() <= 0.5 + 0.025
 
 
@@ -77,9 +85,9 @@ def test_a_hold_that_begins_under_the_threshold_does_not_climb_blind():
 @pytest.mark.parametrize(
     ("variable", "fall", "timing"),
     [
-        ("mdf_hz", {"mdf_fall_pct": 20}, {}),
-        ("cv_m_s", {"cv_fall_pct": 10, "mdf_fall_pct": 60}, {"ramp_up_s": 1.5}),
-        ("mdf_hz", {"mdf_fall_pct": 20}, {"on_s": 1, "off_s": 0.5}),
+        ("mdf_hz", {"mdf_fall_pct": 15}, {}),
+        ("cv_m_s", {"cv_fall_pct": 6, "mdf_fall_pct": 60}, {"ramp_up_s": 1.5}),
+        ("mdf_hz", {"mdf_fall_pct": 15}, {"on_s": 1, "off_s": 0.5}),
     ],
 )
 def test_the_fatigue_stop_acts_within_the_next_epoch(tmp_path, variable, fall, timing):

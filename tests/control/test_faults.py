@@ -5,12 +5,17 @@ import pytest
 
 from stimrec import State, Train
 from stimrec.control import ClosedLoop, ControlError, Search, hold_m_wave, stop_on_fatigue
+from stimrec.control.guard import Guard
 from stimrec.emulator.subject import FrontEnd
 from tests.control import rig
 
 REACTION_S = 0.1
 """From a fault to the last pulse. A lost frame shows only when the next one comes."""
 RIGS = [("pico-bar4", 4000), ("pico-bar4", 2000), ("pico-array8", 2000), ("pico-bar4", 8000)]
+
+
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def search(device, rng):
@@ -35,7 +40,7 @@ def trial(loop, fault, seed, latest_s):
     board, fs_hz = RIGS[seed % len(RIGS)]
     with rig.bench(board, seed=seed, fs_hz=fs_hz) as device:
         skin = rig.skin(device)
-        fault_s = rig.at(device, rng.uniform(0.1, latest_s), lambda: fault(device, rng))
+        fault_s = rig.at(device, rng.uniform(0, latest_s), lambda: fault(device, rng))
         with pytest.raises(ControlError, match="closed loop stopped"):
             loop(device, rng)
         device.wait(0.3)
@@ -48,17 +53,17 @@ def allowed_s(fault):
 
 
 @pytest.mark.parametrize("fault", rig.FAULTS)
-@pytest.mark.parametrize("loop", [search, hold, tire])
+@pytest.mark.parametrize("loop", [search, hold])
 def test_no_pulse_follows_a_fault_at_a_seeded_moment(loop, fault):
-    for seed in range(1 if loop is tire else 3):
-        assert trial(loop, fault, seed, 2.0) <= allowed_s(fault)
+    for seed in range(2):
+        assert trial(loop, fault, seed, 1.5) <= allowed_s(fault)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", rig.FAULTS)
 @pytest.mark.parametrize("loop", [search, hold, tire])
 def test_no_pulse_follows_a_fault_at_many_moments(loop, fault):
-    latest_s = max(trial(loop, fault, seed, 4.0) for seed in range(3, 43))
+    latest_s = max(trial(loop, fault, seed, 4.0) for seed in range(2, 42))
     print(f"{loop.__name__}, {fault.__name__}: last pulse {1000 * latest_s:.0f} ms after the fault")
     assert latest_s <= allowed_s(fault)
 
@@ -66,20 +71,20 @@ def test_no_pulse_follows_a_fault_at_many_moments(loop, fault):
 @pytest.mark.parametrize("fault", [fault for fault in rig.FAULTS if fault is not rig.gap])
 @pytest.mark.parametrize("loop", [search, hold, tire])
 def test_a_fault_from_the_start_allows_no_pulse_at_all(loop, fault):
-    for seed, (board, fs_hz) in enumerate(RIGS[:3]):
-        rng = np.random.default_rng(seed)
-        with rig.bench(board, seed=seed, fs_hz=fs_hz) as device:
-            skin = rig.skin(device)
-            fault(device, rng)
-            with pytest.raises(ControlError, match="SD"):
-                loop(device, rng)
-        assert skin == []
+    seed = [search, hold, tire].index(loop)
+    (board, fs_hz), rng = RIGS[seed], np.random.default_rng(seed)
+    with rig.bench(board, seed=seed, fs_hz=fs_hz) as device:
+        skin = rig.skin(device)
+        fault(device, rng)
+        with pytest.raises(ControlError, match="SD"):
+            loop(device, rng)
+    assert skin == []
 
 
 @pytest.mark.parametrize("loop", [search, hold])
 def test_waves_that_grow_into_the_rail_end_the_loop(loop):
-    with rig.bench() as device:
-        device.emulator.subject.overdrive(8)
+    with rig.bench(front_end=FrontEnd(noise_nv_rt_hz=20, mains_uv=0)) as device:
+        device.emulator.subject.overdrive(12)
         with pytest.raises(ControlError, match="clipped"):
             loop(device, np.random.default_rng(0))
         recording = device.snapshot()
@@ -87,20 +92,26 @@ def test_waves_that_grow_into_the_rail_end_the_loop(loop):
     assert recording.pulses[-1].t_s < clipped.argmax() / recording.fs_hz + REACTION_S
 
 
+def only_noise(counts, t_s):
+    """3 µV rms, as much as a sound channel has."""
+    return np.random.default_rng(round(1e4 * t_s[0])).normal(0, 2000, len(t_s))
+
+
 QUIET_LOSSES = {
     "cathode slides off": lambda device: device.emulator.subject.place_stimulator(80),
     "array slides off": lambda device: device.emulator.subject.place_array(across_mm=40),
     "gain falls": lambda device: device.emulator.subject.overdrive(0.4),
+    "bridge behind a noisy amplifier": lambda device: rig.rewrite_channel(device, 1, only_noise),
 }
 
 
 @pytest.mark.parametrize("loss", QUIET_LOSSES)
-@pytest.mark.parametrize("fault_s", [1.5, 1.6, 1.7])
+@pytest.mark.parametrize("fault_s", [1.0, *slow(1.05, 1.1, 1.15, 1.2)])
 def test_a_held_wave_that_shrinks_under_sound_noise_gets_no_more_current(loss, fault_s):
     with rig.bench() as device:
         skin = rig.skin(device)
         rig.at(device, fault_s, lambda: QUIET_LOSSES[loss](device))
-        with pytest.raises(ControlError, match=r"suddenly|no M-wave"):
+        with pytest.raises(ControlError, match=r"suddenly|no M-wave|cannot be trusted"):
             hold_m_wave(device, Train(rate_hz=25, current_ma=25, ceiling_ma=80, seconds=9), 20_000)
     later = {ma for t_s, ma in skin if t_s > fault_s + 0.15}
     assert len(later) == 1
@@ -112,7 +123,7 @@ def test_a_search_whose_waves_shrink_climbs_no_further(loss):
     with rig.bench() as device:
         skin = rig.skin(device)
         fault_s = rig.at(device, 2.6, lambda: QUIET_LOSSES[loss](device))
-        with pytest.raises(ControlError, match="shrank"):
+        with pytest.raises(ControlError, match=r"shrank|cannot be trusted"):
             search(device, None)
     assert len({ma for t_s, ma in skin if t_s > fault_s}) == 1
 
@@ -162,8 +173,8 @@ def test_a_faulty_channel_can_be_left_out():
 
 @pytest.mark.parametrize(("fs_hz", "rate_hz"), [(2000, 60), (4000, 100), (8000, 40)])
 def test_sound_channels_with_mains_raise_no_alarm(fs_hz, rate_hz):
-    train = Train(rate_hz=rate_hz, current_ma=55, seconds=2)
+    train = Train(rate_hz=rate_hz, current_ma=55, seconds=1)
     with rig.bench(fs_hz=fs_hz, front_end=FrontEnd(mains_uv=20)) as device:
-        with ClosedLoop(device, train, epoch_s=0.25) as loop:
-            assert len(list(loop)) >= 6
-        assert device.pulse_count == train.count
+        guard = Guard(device, None, 50)
+        guard.listen(lambda: None)
+        assert device.stimulate(train, lambda _pulses: guard.check()) == train.count

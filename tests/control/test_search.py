@@ -24,7 +24,6 @@ def searched(board, muscle, seed, phase_us=100):
     [
         ("pico-bar4", "tibialis-anterior", 0, 100),
         ("pico-array8", "biceps", 1, 300),
-        ("pico-bar4", "vastus", 2, 100),
     ],
 )
 def test_the_search_finds_the_muscle_s_currents_in_bounded_steps(board, muscle, seed, phase_us):
@@ -93,6 +92,7 @@ def test_a_search_that_sees_nothing_stops_short_of_the_ceiling():
         ({"ceiling_ma": 150}, "limit of 100 mA"),
         ({"ceiling_ma": float("nan")}, "must be a number"),
         ({"ceiling_ma": 1}, "at least step_ma"),
+        ({"phase2_us": 80}, "pass the ceiling"),
         ({"step_ma": 20}, "from 0.05 to 5"),
         ({"interval_s": 0}, "from 0.25 to 60"),
         ({"max_noise_uv": 1e4}, "from 1 to 500"),

@@ -21,7 +21,8 @@ def assert_same(readings, analysis):
     live = [comparable(epoch) for reading in readings for epoch in reading.epochs]
     offline = [comparable(epoch) for each in analysis.contractions for epoch in each.epochs]
     assert len(offline) > 1
-    assert live == sorted(offline, key=lambda epoch: epoch.t_s)
+    for one, other in zip(live, sorted(offline, key=lambda epoch: epoch.t_s), strict=True):
+        assert vars(one) == vars(other)
 
 
 class Taker:
@@ -48,6 +49,8 @@ TRAINS = {
     "bursts": [{"rate_hz": 40, "seconds": 3, "on_s": 0.3, "off_s": 0.7}],
     "long bursts": [{"rate_hz": 20, "seconds": 4, "on_s": 1.6, "off_s": 0.4}],
     "slow": [{"rate_hz": 1, "pulses": 3}],
+    "slow bursts": [{"rate_hz": 2.5, "pulses": 5, "on_s": 0.8, "off_s": 0.4}],
+    "two slow pulses": [{"rate_hz": 2, "pulses": 2}],
     "singles": [{"rate_hz": 3, "pulses": 1}] * 4,
     "back to back": [{"rate_hz": 20, "seconds": 1.6}, {"rate_hz": 40, "seconds": 1.2}],
 }
@@ -63,7 +66,7 @@ def test_evoked_epochs_equal_those_of_analyze(tmp_path, name, every):
         device.wait(0.3, taker)
         for timing in TRAINS[name]:
             device.stimulate(Train(current_ma=35, **timing), taker)
-        device.wait(1.2 if name == "slow" else 0.4, taker)
+        device.wait(1.2 if "slow" in name else 0.4, taker)
         readings = taker.all()
     assert_same([r for r in readings if r.mode == "evoked"], stimrec.analyze(stimrec.read(log)))
 

@@ -25,7 +25,7 @@ SHORTER_1990 = {"train": {"seconds": 4, "repeat": 1, "rate_hz": [20, 40]}}
 
 def shortened(name, path):
     """The plan with its steps cut short, as a file."""
-    source = copy.deepcopy(load_plan(name).source) | {"ready_s": 0.5}
+    source = copy.deepcopy(load_plan(name).source) | {"ready_s": 0.5, "fs_hz": 2000}
     for step in source["steps"]:
         step |= SHORTER.get(step["kind"], {})
         if name == "fatigue-1990" and "name" not in step:

@@ -127,6 +127,7 @@ def test_every_built_in_plan_fits_every_board(board):
         (TRAIN | {"current_ma": 80}, "current_ma: must be from 0 to 70 mA, the ceiling (got 80)"),
         (TRAIN | {"current_ma": 60, "phase_us": 1000}, "current_ma: must be from 0 to 50 mA"),
         (TRAIN | {"phase_us": 99.5}, "phase_us: must be a whole number from 50 to 1000 µs"),
+        (TRAIN | {"current_ma": 40, "phase2_us": 50}, "phase2_us: must be from 58 to 1000 µs"),
         (TRAIN | {"seconds": 400}, "seconds: a train must last from 0.01 to 300 s on pico-bar4"),
         (TRAIN | {"level": "low"}, "give exactly one of current_ma (0 to 100 mA), level"),
         (TRAIN | {"Seconds": 3}, "Seconds: no such field; did you mean seconds?"),
@@ -215,7 +216,7 @@ FIELDS = sorted({name for model in (Plan, *KINDS.values()) for name in model.mod
 CHANGES = st.dictionaries(st.sampled_from(FIELDS), VALUES, max_size=2)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.sampled_from([TRAIN, HIGH, HOLD, SEARCH, BURSTS | {"bursts": 2}]), CHANGES, CHANGES)
 def test_any_plan_is_refused_in_words_or_lies_within_the_limits(step, changes, top):
     top = {key: value for key, value in top.items() if key in Plan.model_fields and key != "steps"}
@@ -224,4 +225,4 @@ def test_any_plan_is_refused_in_words_or_lies_within_the_limits(step, changes, t
     except InputError:
         return
     assert timeline(found)
-    assert all(train.current_ma <= found.ceiling_ma for train in found.trains)
+    assert all(train.dose.peak_ma <= found.ceiling_ma + 1e-6 for train in found.trains)

@@ -107,6 +107,7 @@ def test_a_plain_recording_is_exactly_as_long_as_asked_and_the_subject_can_work(
         ((*TRAIN, "--off-s", 1), "--off-s needs --on-s"),
         ((*TRAIN, "--pulses", 3), "not both"),
         ((*TRAIN, "--ceiling-ma", 15), "above --ceiling-ma 15"),
+        ((*TRAIN, "--ceiling-ma", 30, "--phase2-us", 50), "reaches 40 mA, above --ceiling-ma 30"),
         ((*TRAIN, "--heartbeat-ms", 5000), "--heartbeat-ms"),
         ((*TRAIN, "--electrode-cm2", 0), "--electrode-cm2 must be above 0"),
         (("--plan", "nothing"), "fatigue-1990"),

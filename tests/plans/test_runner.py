@@ -113,7 +113,9 @@ def test_a_real_board_with_nobody_to_ask_is_refused(step):
             runner_of(device, TRAIN, step)
 
 
-@pytest.mark.parametrize("kind", LONG)
+@pytest.mark.parametrize(
+    "kind", ["train", "pulses", pytest.param("search", marks=pytest.mark.slow), "loop"]
+)
 def test_a_pause_stops_the_pulses_and_the_step_begins_anew(log, kind):
     with rig.bench(log=log) as device:
         skin = rig.skin(device)

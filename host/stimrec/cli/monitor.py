@@ -5,6 +5,7 @@ heartbeat and costs no sample.
 """
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Iterator
 from typing import Self
@@ -141,7 +142,7 @@ def _plan_lines(status: Status) -> Iterator[Text]:
         line = Text(f"Step {status.number} of {status.count}: {printable(status.name)}")
         following = f"; next: {printable(status.next_name)}" if status.next_name else ""
         yield line.append(f"  ({clock_text(status.plan_remaining_s)} to go{following})", "dim")
-    left = "" if status.remaining_s is None else f"{clock_text(status.remaining_s)}  "
+    left = "" if status.remaining_s is None else f"{clock_text(math.ceil(status.remaining_s))}  "
     if status.state in ("waiting", "paused"):
         text = f" {left}{printable(status.text)} Press Enter to go on. "
         yield Text(text, "bold black on yellow")

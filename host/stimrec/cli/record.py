@@ -1,7 +1,7 @@
 """`stimrec record`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -90,11 +90,15 @@ def record(
     )
     choice = None
     if plan is None and resume is None:
-        _check_plain(fields, seconds, ceiling_ma, order_seed)
+        refuse(given(order_seed=order_seed), "needs --plan")
+        if seconds is None and pulses is None:
+            raise InputError("Say what to record: give --seconds or --plan.")
     else:
         refuse({**fields, **given(seconds=seconds, effort_pct_mvc=effort_pct_mvc)}, _NOT_IN_PLANS)
         choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
-    check_numbers(seconds=seconds, ied_mm=ied_mm, electrode_cm2=electrode_cm2)
+    check_numbers(
+        seconds=seconds, ied_mm=ied_mm, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma
+    )
     if not dry_run and (port is None or out is None):
         raise InputError("Give --port (emu for the emulator) and --out, the new log.")
     if out is not None:
@@ -107,7 +111,7 @@ def record(
         device.heartbeat_ms = heartbeat_ms
         fs_hz = device.board.check_rate(sample_hz)
         schedule = choice and choice.schedule(device.board, sample_hz)
-        train = train_flags.make_train(fields, seconds, device.board, fs_hz)
+        train = train_flags.make_train(fields, seconds, device.board, fs_hz, ceiling_ma)
         if dry_run or out is None:
             return _print_dry_run(schedule, train, electrode_cm2)
         run = Run(
@@ -126,16 +130,6 @@ def record(
         else:
             run.record(seconds or 0, fs_hz)
     print(f"Wrote {out}")
-
-
-def _check_plain(
-    fields: dict[str, Any], seconds: float | None, ceiling_ma: float | None, seed: int | None
-) -> None:
-    refuse(given(order_seed=seed), "needs --plan")
-    if seconds is None and "pulses" not in fields:
-        raise InputError("Say what to record: give --seconds or --plan.")
-    if ceiling_ma is not None and not fields.get("current_ma", 0) <= ceiling_ma:
-        raise InputError(f"--stim-ma must not be above --ceiling-ma {ceiling_ma:g}.")
 
 
 def _print_dry_run(

@@ -2,7 +2,6 @@
 
 import _thread
 import contextlib
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -99,7 +98,7 @@ class Run:
         def status() -> "Status":
             from stimrec.plans import Status
 
-            left_s = math.ceil(max(seconds - self.device.time_s, 0))
+            left_s = max(seconds - self.device.time_s, 0)
             return Status(state="running", text=text, remaining_s=left_s, current_ma=current_ma)
 
         return self._display(status, dict.fromkeys(" q", _thread.interrupt_main), "space: stop")

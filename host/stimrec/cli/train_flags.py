@@ -44,7 +44,11 @@ def flag(field: str) -> str:
 
 
 def make_train(
-    fields: dict[str, Any], seconds: float | None, board: "Board", fs_hz: int
+    fields: dict[str, Any],
+    seconds: float | None,
+    board: "Board",
+    fs_hz: int,
+    ceiling_ma: float | None = None,
 ) -> "Train | None":
     """The checked train that the given fields describe, or `None` if there are none."""
     from stimrec import Train
@@ -61,4 +65,6 @@ def make_train(
         train.check(board, fs_hz)
     except InputError as error:
         raise InputError(_FIELD.sub(lambda found: flag(found[0]), str(error))) from None
+    if ceiling_ma is not None and (peak_ma := round(train.dose.peak_ma, 6)) > ceiling_ma:
+        raise InputError(f"The train reaches {peak_ma:g} mA, above --ceiling-ma {ceiling_ma:g}.")
     return train

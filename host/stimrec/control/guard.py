@@ -119,8 +119,9 @@ class Guard:
 def check_trusted(wave: MWave) -> None:
     """Refuse a response in which analysis found a fault."""
     if not wave.trusted:
-        faults = [flag for flag in wave.flags if flag in FAULT_FLAGS.values()] or wave.flags
+        faults = [explain(flag) for flag in wave.flags if flag in FAULT_FLAGS.values()]
+        remedy = "Mend the electrode, or choose other channels."
+        why = [*faults, remedy] if faults else [explain(flag) for flag in wave.flags]
         raise ControlError(
-            f"The closed loop stopped, as the M-wave cannot be trusted. "
-            f"{' '.join(map(explain, faults))} Mend the electrode, or choose other channels."
+            f"The closed loop stopped, as the M-wave cannot be trusted. {' '.join(why)}"
         )

@@ -19,6 +19,7 @@ from stimrec.control.bounds import (
     STEP_RANGE_MA,
     ControlError,
     check_range,
+    exceeds,
     single_pulse,
 )
 from stimrec.control.guard import QUIET_S, Guard, check_trusted
@@ -69,6 +70,8 @@ class Search:
         check_range("interval_s", interval_s, INTERVAL_RANGE_S)
         self._pulse = single_pulse(ceiling_ma, interval_s, **pulse)
         self._pulse.check(device.board, device.fs_hz)
+        if exceeds(self._pulse, ceiling_ma):
+            raise InputError("phase2_us must not be under phase_us, or it would pass the ceiling.")
         if ceiling_ma < step_ma:
             raise InputError(f"ceiling_ma must be at least step_ma, {step_ma:g} mA.")
         self._device = device
@@ -105,7 +108,7 @@ class Search:
             low_ma=low_ma,
             low_pct=round(100 * low_uv / plateau_uv, 1),
             maximal_ma=round(maximal_ma, 2),
-            high_ma=min(round(HIGH_FACTOR * maximal_ma, 2), max(self._waves)),
+            high_ma=min(round(HIGH_FACTOR * maximal_ma, 2), self._ceiling_ma),
             max_peak_to_peak_uv=round(plateau_uv, 1),
             curve=tuple(zip(currents.tolist(), sizes.round(1).tolist(), strict=True)),
         )
@@ -147,11 +150,13 @@ class Search:
         return wave
 
     def _plateau_uv(self) -> float | None:
+        """The maximal M-wave, once the curve has levelled off and the high level has been tried."""
         currents, sizes = self._curve()
         foot_ma = crossing(currents, sizes, PLATEAU_SHARE * sizes[-1])
-        if currents[-1] < max(PLATEAU_SPAN * foot_ma, foot_ma + PLATEAU_STEPS * self._step_ma):
-            return None
-        return float(np.median(sizes[currents >= foot_ma]))
+        plateau_uv = float(np.median(sizes[currents >= foot_ma]))
+        high_ma = HIGH_FACTOR * crossing(currents, sizes, MAXIMAL_SHARE * plateau_uv)
+        needed_ma = max(PLATEAU_SPAN * foot_ma, foot_ma + PLATEAU_STEPS * self._step_ma, high_ma)
+        return plateau_uv if currents[-1] >= needed_ma else None
 
     def _low(self, plateau_uv: float) -> tuple[float, float]:
         """The current that comes nearest to the middle of the low range, and its M-wave."""

@@ -1,8 +1,8 @@
 """Epochs of a running stream, with the spans and values that offline analysis will give them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from stimrec.analysis import Options, analyze_epoch
@@ -92,10 +92,11 @@ class EpochStream:
             next_s = self._pulses[0].t_s + (self._given + 1) * self._epoch_s
             if settled_s < min(next_s, self._pulses[-1].t_s):
                 return
-            run, *later = split_runs(self._pulses)
-            over = bool(later) or idle or _has_paused(self._pulses, settled_s)
+            run = split_runs(self._pulses)[0]
+            later = self._pulses[len(run) :]
+            over = idle or _is_over(run, later, settled_s)
             step = _step_at(recording, run[0].t_s)
-            limit_s = min(later[0][0].t_s if later else math.inf, step.stop_s if step else math.inf)
+            limit_s = min(later[0].t_s if later else math.inf, step.stop_s if step else math.inf)
             for start_s, stop_s in epoch_spans([run], self._epoch_s, limit_s)[self._given :]:
                 whole = stop_s - start_s > self._epoch_s - EDGE_S
                 if stop_s > settled_s or not (whole or over):
@@ -133,8 +134,16 @@ def _step_at(recording: Recording, t_s: float) -> Step | None:
     return next((s for s in reversed(recording.steps) if s.start_s <= t_s < s.stop_s), None)
 
 
-def _has_paused(run: list[Pulse], now_s: float) -> bool:
-    """Whether a pulse that came now would begin another run."""
-    if now_s <= end_of(run):
+def _is_over(run: Sequence[Pulse], later: Sequence[Pulse], now_s: float) -> bool:
+    """Whether no pulse that is still to come can join a run.
+
+    A slow train shows only at its third pulse that it is one, so the worst is assumed: that the
+    pulses go on at the interval that has just passed.
+    """
+    if len(later) > 1:
+        return True
+    if not later and now_s <= end_of(run):
         return False
-    return len(split_runs([*run[-2:], Pulse(now_s, train=run[-1].train)])[-1]) == 1
+    following = later[0] if later else Pulse(now_s, train=run[-1].train)
+    beyond = replace(following, t_s=2 * following.t_s - run[-1].t_s)
+    return run[-1] not in split_runs([*run[-3:], following, beyond])[-1]

@@ -13,6 +13,8 @@ REST_SLICES, PEAK_SLICES = 5, 10
 """The rest is the lowest mean over 0.25 s, and the peak the highest over 0.5 s."""
 LEAST_RISE = 0.001
 """Of the channel's range. Less is no effort, or a sensor that is loose or reversed."""
+MOST_LOST = 0.05
+"""Of an MVC trial's samples. A longer gap could hide the peak."""
 PRESENT_S = 0.1
 ON_TARGET = 0.03
 """Displays show a force that is within this share of MVC of its target as on it."""
@@ -36,11 +38,12 @@ def peak_force(recording: Recording, start_s: float, resting: float | None) -> f
         return None
     force = _force(recording, start_s)
     low, high = recording.channels[row].clip or (-np.inf, np.inf)
-    if resting is None or not len(force) or not np.isfinite(force).all():
+    means = _means(force, recording.fs_hz, PEAK_SLICES)
+    if resting is None or not len(means) or np.isnan(force).mean() > MOST_LOST:
         raise ControlError("Samples were lost during the MVC trial. Check the USB cable.")
-    if force.max() >= high - RAIL_MARGIN * (high - low):
+    if np.nanmax(force) >= high - RAIL_MARGIN * (high - low):
         raise ControlError("The force channel clipped during the MVC trial. Lower its gain.")
-    rise = float(_means(force, recording.fs_hz, PEAK_SLICES).max()) - resting
+    rise = float(means.max()) - resting
     if rise < LEAST_RISE * (high - low):
         raise ControlError(
             "The force did not rise in the MVC trial. Check the sensor and its sign."

@@ -1,12 +1,13 @@
 """The most that each step can deliver, and its check against a board and the ceiling."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from stimrec.board import Board
-from stimrec.control.bounds import MIN_PERIOD_SAMPLES, single_pulse
+from stimrec.control.bounds import MIN_PERIOD_SAMPLES, exceeds, single_pulse
 from stimrec.control.search import most_pulses
 from stimrec.errors import InputError
 from stimrec.plans.steps import Pulses, Repetitive, Search, Steady, Stimulation, Sweep
@@ -59,6 +60,12 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
     if ceiling_ma is not None and current_ma > ceiling_ma:
         raise FieldError(
             f"{field}: must be from 0 to {ceiling_ma:g} mA, the ceiling (got {current_ma:g})"
+        )
+    if ceiling_ma is not None and exceeds(one, ceiling_ma):
+        least_us = math.ceil(step.phase_us * current_ma / ceiling_ma)
+        raise FieldError(
+            f"phase2_us: must be from {least_us} to 1000 µs, or the second phase's current "
+            f"passes the ceiling (got {step.phase2_us})"
         )
     return whole
 
