@@ -71,8 +71,8 @@ class Description(BaseModel):
             ied_mm=recording.ied_mm,
             started=recording.started,
             complete=recording.complete,
-            # Advice on flags was about the original file.
-            warnings=[warning for warning in recording.warnings if "--" not in warning],
+            # An assumed rate stays assumed. Other advice on flags was about the original file.
+            warnings=[w for w in recording.warnings if "--fs" in w or "--" not in w],
             metadata=metadata,
             **extra,
         )

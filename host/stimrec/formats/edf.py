@@ -46,7 +46,8 @@ class _SignalSource:
         counts = integers(raw, self.sample_bytes)[start - first * each : stop - first * each]
         if self.scale is None:
             return np.tile((counts & _STATUS_TRIGGER_BITS).astype(np.float64), (len(channels), 1))
-        return np.tile(counts * self.scale.gain + self.scale.offset, (len(channels), 1))
+        values = counts.astype(np.float64) * self.scale.gain + self.scale.offset
+        return np.tile(values, (len(channels), 1))
 
 
 @dataclass(frozen=True)
