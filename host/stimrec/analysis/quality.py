@@ -21,6 +21,10 @@ NOISY_FACTOR = 5.0
 """Against the array's median amplitude."""
 HELD_S = 0.02
 MIN_HELD = 16
+HELD_EDGE = 0.01
+HELD_STEPS = 4
+"""A frozen stretch begins or ends with a step above this share of the row's largest, and above
+so many of its smallest."""
 MIRRORED = 0.9
 JUMP_FACTOR = 3.0
 """From one channel to the next; no muscle does that."""
@@ -53,7 +57,7 @@ def held(block: Floats, fs_hz: float) -> NDArray[np.bool_]:
     for row in np.flatnonzero(found):
         steps = np.abs(np.diff(block[row]))
         moving = steps[steps > 0]
-        least = max(np.median(moving) / 20, 4 * moving.min()) if len(moving) else np.inf
+        least = max(HELD_EDGE * moving.max(), HELD_STEPS * moving.min()) if len(moving) else np.inf
         edges = np.concatenate([[0], steps, [0]])
         found[row] = any(
             stop - first >= length and max(edges[first], edges[stop + 1]) > least
@@ -118,8 +122,10 @@ def _clipped(x: Floats, low: Floats, high: Floats, setup: Setup) -> NDArray[np.b
 
 
 def _is_rail(row: Floats, extreme: float) -> bool:
-    levels, counts = np.unique(np.abs(row - extreme), return_counts=True)
-    if len(levels) < 2 or abs(np.median(row) - extreme) < 0.1 * levels[-1]:
+    depth = np.abs(row - extreme) / np.ptp(row)
+    if np.median(depth) < 0.1:
         return False  # The baseline of a one-sided signal.
-    tie = min(TIE_STEPS * np.diff(levels).min() / levels[-1], MAX_TIE)
+    # A periodic signal repeats every level alike, once rounding errors are set aside.
+    levels, counts = np.unique(depth.round(5), return_counts=True)
+    tie = min(TIE_STEPS * np.diff(levels).min(), MAX_TIE)
     return counts[0] >= MIN_PILE * counts[1] and tie ** (counts[0] - 1) < BY_CHANCE
