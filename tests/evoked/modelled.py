@@ -1,12 +1,15 @@
 """Recordings straight from the muscle model, without the firmware and the wire between."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from stimrec.analysis import analyze
 from stimrec.board import IMPULSE_LENGTH_US
 from stimrec.emulator.source import Drive, Lines
+from stimrec.emulator.subject import Subject
 from stimrec.recording import Channel, Pulse, Recording
+from tests.evoked.signals import foreign, train_times
 
 PRE_BLANK_US, PHASE_US = 640, 100
 
@@ -47,6 +50,23 @@ def stimulate(subject, times_s, currents_ma, fs_hz=4000, *, post_blank_us=1800, 
             Pulse(edge_s + PRE_BLANK_US * 1e-6 + smear_s / 2, current_ma, PHASE_US, blanked_s)
         )
     return convert(subject, times_s[-1] + 0.3, fs_hz, drives, pulses=tuple(pulses) if blank else ())
+
+
+def with_artifacts(unblanked, times_s, artifact):
+    """A 4 kHz recording of four bars under artifacts of this shape, 20 times its M-waves."""
+    data = unblanked.read(channels=range(3))
+    shape = replace(artifact, peak_uv=20 * np.ptp(data))(np.arange(400) / 4000, 3)
+    for start in np.round(times_s * 4000).astype(int) + 4:
+        data[:, start : start + 400] += shape
+    return foreign(data, 4000)
+
+
+def second_epoch(fs_hz):
+    """The variables of one subject's 30 Hz train, sampled at this rate."""
+    (train,) = analyze(stimulate(Subject("pico-bar4"), train_times(30, 2), 30, fs_hz)).contractions
+    values = asdict(train.epochs[1]) | asdict(train.epochs[1].m_wave)
+    names = ("cv_m_s", "mdf_hz", "mnf_hz", "arv_uv", "rms_uv", "peak_to_peak", "area")
+    return {name: values[name] for name in (*names, "latency_ms", "duration_ms")}
 
 
 def errors_pct(subject, contraction):

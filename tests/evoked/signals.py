@@ -65,6 +65,27 @@ class Artifact:
         return self.peak_uv * 0.75 ** np.arange(channels)[:, None] * shape
 
 
+ARTIFACTS = {  # Each spike is 20 times the M-wave's peak-to-peak.
+    "usual": Artifact(),
+    "no tail": Artifact(tails=()),
+    "tail as high as the spike": Artifact(tails=((1.0, 1.0),)),
+    "slow tail": Artifact(tails=((0.1, 5.0),)),
+    "narrower than a sample": Artifact(spike_ms=0.3, tails=((0.3, 0.8),)),
+    "two tails": Artifact(tails=((0.4, 0.6), (-0.03, 12.0))),
+}
+FOREIGN_TRAINS = [  # Sampling rate, pulse rate and wave.
+    (2048, 30, Wave()),
+    (2048, 23.7, Wave(centre_ms=6, channels=7, ied_mm=5)),
+    (4000, 40, Wave(centre_ms=7)),
+    (10_000, 30, Wave(centre_ms=7)),
+]
+BLANKED_WAVES = [  # With the blanking after the pulse, in ms.
+    (Wave(centre_ms=4, sigma_ms=1), 2.0),  # It starts under the blanking.
+    (Wave(centre_ms=6), 3.5),
+    (Wave(cv_m_s=2.5, centre_ms=13, sigma_ms=2.2), 2.0),  # It ends under the next.
+]
+
+
 def train_times(rate_hz, seconds, start_s=0.5):
     return start_s + np.arange(round(rate_hz * seconds)) / rate_hz
 

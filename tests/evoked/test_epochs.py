@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from stimrec.analysis import FLAGS, analyze, analyze_epoch
 from stimrec.analysis.evoked import MARGIN_S, measure_m_wave
 from stimrec.recording import ArraySource, Channel, Pulse, Recording
-from tests.evoked.signals import Wave, blanked, foreign, samples_of, train_times
+from tests.evoked.signals import BLANKED_WAVES, Wave, blanked, foreign, samples_of, train_times
 
 WAVE = Wave()
 
@@ -61,14 +61,7 @@ def test_variables_match_the_closed_form_at_every_rate(fs_hz, rate_hz):
 
 
 @pytest.mark.parametrize("fs_hz", [2000, 4000, 8000])
-@pytest.mark.parametrize(
-    ("wave", "blank_ms"),
-    [
-        (Wave(centre_ms=4, sigma_ms=1), 2.0),  # It starts under the blanking.
-        (Wave(centre_ms=6), 3.5),
-        (Wave(cv_m_s=2.5, centre_ms=13, sigma_ms=2.2), 2.0),  # It ends under the next.
-    ],
-)
+@pytest.mark.parametrize(("wave", "blank_ms"), BLANKED_WAVES)
 def test_blanking_and_smear_bias_neither_cv_nor_mdf(fs_hz, wave, blank_ms):
     recording = blanked(wave, train_times(40, 2), fs_hz, blank_ms=blank_ms, offset_uv=800)
     epoch = only(recording).epochs[1]

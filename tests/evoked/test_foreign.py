@@ -11,17 +11,17 @@ from stimrec.errors import InputError
 from stimrec.formats import read
 from stimrec.recording import Channel, Note
 from tests.dynamic.signals import bursting, cycles
-from tests.evoked.signals import Artifact, Wave, foreign, samples_of, train_times
+from tests.evoked.signals import (
+    ARTIFACTS,
+    FOREIGN_TRAINS,
+    Artifact,
+    Wave,
+    foreign,
+    samples_of,
+    train_times,
+)
 
 WAVE = Wave()
-ARTIFACTS = {  # Each spike is 20 times the M-wave's peak-to-peak.
-    "usual": Artifact(),
-    "no tail": Artifact(tails=()),
-    "tail as high as the spike": Artifact(tails=((1.0, 1.0),)),
-    "slow tail": Artifact(tails=((0.1, 5.0),)),
-    "narrower than a sample": Artifact(spike_ms=0.3, tails=((0.3, 0.8),)),
-    "two tails": Artifact(tails=((0.4, 0.6), (-0.03, 12.0))),
-}
 
 
 def found_s(recording, **options):
@@ -40,15 +40,7 @@ def assert_measured(recording, times_s, source, wave=WAVE, **options):
 
 
 @pytest.mark.parametrize("artifact", ARTIFACTS)
-@pytest.mark.parametrize(
-    ("fs_hz", "rate_hz", "wave"),
-    [
-        (2048, 30, WAVE),
-        (2048, 23.7, Wave(centre_ms=6, channels=7, ied_mm=5)),
-        (4000, 40, Wave(centre_ms=7)),
-        (10_000, 30, Wave(centre_ms=7)),
-    ],
-)
+@pytest.mark.parametrize(("fs_hz", "rate_hz", "wave"), FOREIGN_TRAINS)
 def test_artifacts_20_times_the_m_wave(artifact, fs_hz, rate_hz, wave):
     times_s = train_times(rate_hz, 2, start_s=0.5003)
     data = samples_of(wave, times_s, fs_hz, artifact=ARTIFACTS[artifact], noise_uv=8)
@@ -82,11 +74,25 @@ def test_pulses_are_found_across_chunks_gaps_and_voluntary_activity():
     assert found_s(foreign(data, 2048)) == pytest.approx(times_s, abs=0.001)
 
 
-def test_uneven_single_pulses_are_found_when_asked_for():
+def test_uneven_single_pulses_are_one_series():
     times_s = np.array([0.4, 1.9, 2.7, 5.0, 5.6])
     recording = foreign(samples_of(WAVE, times_s, 4000, artifact=Artifact()), 4000)
+    assert len(assert_measured(recording, times_s, "artifacts").epochs) == 5
+
+
+def test_uneven_spikes_without_a_wave_are_pulses_only_when_asked_for():
+    times_s = np.array([0.4, 1.9, 2.7, 5.0, 5.6])
+    recording = foreign(samples_of(Wave(peak_uv=0), times_s, 4000, artifact=Artifact()), 4000)
     assert len(found_s(recording)) == 0
-    assert len(assert_measured(recording, times_s, "artifacts", mode="evoked").epochs) == 5
+    assert found_s(recording, mode="evoked") == pytest.approx(times_s, abs=0.0005)
+
+
+def test_a_train_with_uneven_intervals():
+    times_s = 0.5 + np.cumsum(np.random.default_rng(0).uniform(0.036, 0.044, 50))
+    recording = foreign(samples_of(WAVE, times_s, 2048, artifact=Artifact()), 2048)
+    epoch = assert_measured(recording, times_s, "artifacts").epochs[0]
+    assert epoch.flags == ()
+    assert epoch.rms_uv == pytest.approx(WAVE.rms_uv(25), rel=0.02)
 
 
 def test_a_train_without_artifacts_is_found_by_its_waves():
@@ -156,6 +162,8 @@ def not_stimulated():
         "tones": quiet + sum(300 * np.sin(2 * np.pi * hz * t_s) for hz in (40, 80, 130)),
         "dimmer": dimmer,
         "pops": pops,
+        "pops at rest": samples_of(Wave(peak_uv=0), unit_s[::9], 2048, artifact=Artifact()),
+        "one motor unit, one channel": samples_of(Wave(sigma_ms=0.5, channels=1), unit_s, 2048),
         "radio packets": radio,
         "one motor unit": samples_of(Wave(sigma_ms=0.7), unit_s, 2048),
         "heartbeat": samples_of(Wave(sigma_ms=8, centre_ms=30), np.arange(1, 20, 0.9), 2048),

@@ -7,8 +7,8 @@ import pytest
 
 from stimrec.analysis import analyze
 from stimrec.emulator.subject import Subject
-from tests.evoked.modelled import errors_pct, stimulate
-from tests.evoked.signals import Artifact, foreign, train_times
+from tests.evoked.modelled import errors_pct, second_epoch, stimulate, with_artifacts
+from tests.evoked.signals import Artifact, train_times
 
 
 def only(recording):
@@ -26,12 +26,7 @@ def test_a_tiring_40_hz_train_comes_back_within_2_percent(seed):
 
 
 def test_results_agree_at_2_4_and_8_khz():
-    rows = []
-    for fs_hz in (2000, 4000, 8000):
-        train = only(stimulate(Subject("pico-bar4"), train_times(30, 2), 30, fs_hz))
-        epoch, wave = train.epochs[1], train.epochs[1].m_wave
-        rows.append([epoch.cv_m_s, epoch.mdf_hz, epoch.mnf_hz, epoch.arv_uv, epoch.rms_uv])
-        rows[-1] += [wave.peak_to_peak, wave.area, wave.duration_ms, wave.latency_ms]
+    rows = [list(second_epoch(fs_hz).values()) for fs_hz in (2000, 4000, 8000)]
     spread = np.ptp(rows, axis=0) / np.mean(rows, axis=0)
     assert spread[:7].max() < 0.01
     assert spread[7:].max() < 0.02
@@ -47,11 +42,7 @@ def test_blanking_changes_nothing_that_unblanked_signals_show():
 
 def test_modelled_waves_under_artifacts_20_times_their_size():
     subject, times_s = Subject("pico-bar4", keep_history=True), train_times(40, 6)
-    data = stimulate(subject, times_s, 30, blank=False).read(channels=range(3))
-    artifact = Artifact(20 * np.ptp(data))(np.arange(100) / 4000, 3)
-    for start in np.round(times_s * 4000).astype(int) + 4:
-        data[:, start : start + 100] += artifact
-    train = only(foreign(data, 4000))
+    train = only(with_artifacts(stimulate(subject, times_s, 30, blank=False), times_s, Artifact()))
     assert train.pulses == 240
     assert np.all(np.abs(errors_pct(subject, train)) < (2, 3))
 

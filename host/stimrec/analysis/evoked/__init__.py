@@ -1,9 +1,14 @@
-"""Electrically evoked signals: pulses, M-waves and what follows from them. See docs/evoked.md."""
+"""Electrically evoked signals: pulses, M-waves and what follows from them. See docs/evoked.md.
 
-from stimrec.analysis.evoked.comparisons import add_comparisons, crosstalk_index, rms_ratio
-from stimrec.analysis.evoked.contraction import analyze_evoked
-from stimrec.analysis.evoked.epoch import MARGIN_S, evoked_epoch, measure_m_wave
-from stimrec.analysis.evoked.pulses import find_pulses
+The names outside `__all__` serve stimrec's own pipeline and report, and may change.
+"""
+
+from stimrec.analysis.evoked.comparisons import add_comparisons as add_comparisons
+from stimrec.analysis.evoked.comparisons import crosstalk_index, rms_ratio
+from stimrec.analysis.evoked.contraction import analyze_evoked as analyze_evoked
+from stimrec.analysis.evoked.epoch import MARGIN_S, measure_m_wave
+from stimrec.analysis.evoked.epoch import evoked_epoch as evoked_epoch
+from stimrec.analysis.evoked.pulses import find_pulses as find_pulses
 from stimrec.analysis.evoked.results import (
     Crosstalk,
     MotorUnitCount,
@@ -11,8 +16,8 @@ from stimrec.analysis.evoked.results import (
     Recruitment,
     RecruitmentPoint,
 )
-from stimrec.analysis.evoked.trains import find_trains
-from stimrec.analysis.evoked.wording import methods
+from stimrec.analysis.evoked.trains import find_trains as find_trains
+from stimrec.analysis.evoked.wording import methods as methods
 
 __all__ = [
     "MARGIN_S",
@@ -21,13 +26,7 @@ __all__ = [
     "MotorUnitCount",
     "Recruitment",
     "RecruitmentPoint",
-    "add_comparisons",
-    "analyze_evoked",
     "crosstalk_index",
-    "evoked_epoch",
-    "find_pulses",
-    "find_trains",
     "measure_m_wave",
-    "methods",
     "rms_ratio",
 ]

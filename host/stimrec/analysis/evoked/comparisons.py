@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec.analysis.evoked.results import Crosstalk
+from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.results import Contraction
 from stimrec.errors import InputError
 
@@ -91,7 +92,7 @@ def _only_heard(contraction: Contraction) -> Contraction:
     return replace(
         contraction,
         epochs=tuple(epochs),
-        fatigue={},
+        fatigue=dict.fromkeys(contraction.fatigue, Fit(flags=("crosstalk_only",))),
         relations={},
         flags=(*contraction.flags, "crosstalk_only"),
     )

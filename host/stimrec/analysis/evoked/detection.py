@@ -15,10 +15,12 @@ from stimrec.recording import Floats, Recording
 _CHUNK_S = 16.0
 _SHARP = 12.0  # Times the median sharpness, which is 8 standard deviations of plain noise.
 _VERY_SHARP = 40.0  # What a spike needs that is not part of a steady train,
-_ALONE = 6.0  # and how much sharper than all around it.
+_ALONE = 25.0  # against most of the signal near it,
+_FAINTEST = 0.02  # and against the sharpest such spike.
+_LOWEST_HZ = 400  # At lower rates every action potential is a spike.
 _APART_S = 0.008  # Trains go up to 100 Hz.
 _SHADOW_S = 0.045  # A much blunter event this soon after a spike is its M-wave.
-_SHADOW_RATIO = 3.0
+_SHADOW_RATIO = 20.0
 _RISE_S = 0.00025  # An artifact makes most of its swing in this time, or in one sample.
 _ABRUPT = 0.45
 _JITTER_S = 0.0001
@@ -50,12 +52,11 @@ def chunks(
 
 
 def find_artifacts(
-    recording: Recording, setup: Setup, span: tuple[int, int], *, steady_only: bool
-) -> Floats:
-    """The times of stimulus artifacts.
+    recording: Recording, setup: Setup, span: tuple[int, int]
+) -> tuple[Floats, Floats]:
+    """The times of spikes far sharper than the signal around them: in steady trains, and others.
 
-    An artifact is far sharper than the signal around it. Electrode pops and large action
-    potentials can be too, so with `steady_only` just those count that come like a clock.
+    Those that come like a clock are stimuli. The others may also be an electrode's pops.
     """
     fs_hz = setup.fs_hz
     margin = round(_SHADOW_S * fs_hz) + 8
@@ -66,13 +67,11 @@ def find_artifacts(
     at, sharpness, contrast = np.concatenate(found, axis=1)
     trains = _steady_trains(at, fs_hz)
     kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
-    if not steady_only:
-        alone = sharpness > max(_VERY_SHARP, 0.05 * sharpness.max(initial=0))
-        alone &= contrast > _ALONE
-        for train in trains:
-            alone &= (at < train[0]) | (at > train[-1] + margin)
-        kept.append(at[alone])
-    return np.unique(np.concatenate([np.empty(0), *kept])) / fs_hz
+    uneven = (sharpness > _VERY_SHARP) & (contrast > _ALONE)
+    uneven &= sharpness > _FAINTEST * sharpness[uneven].max(initial=0)
+    for train in trains:
+        uneven &= (at < train[0]) | (at > train[-1] + _APART_S * fs_hz)
+    return np.concatenate([np.empty(0), *kept]) / fs_hz, at[uneven] / fs_hz
 
 
 def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
@@ -81,7 +80,7 @@ def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
     usual = np.maximum(np.median(bend[:, ::7], axis=1), 1e-4 * bend.max(axis=1)) + 1e-30
     sharp = (1 / usual / len(usual)) @ bend  # [n] sees the samples n..n + 2
     peaks = np.flatnonzero(sharp[margin - 1 : 1 - margin] > _SHARP) + margin - 1
-    if not len(peaks):
+    if not len(peaks) or fs_hz < _LOWEST_HZ:
         return np.empty((3, 0))
     apart, shadow = round(_APART_S * fs_hz), round(_SHADOW_S * fs_hz)
     peaks = peaks[sharp[peaks] == maximum_filter1d(sharp, 2 * apart + 1)[peaks]]
@@ -96,7 +95,9 @@ def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
     jump = np.abs(pieces[..., rise:] - pieces[..., :-rise]).max(axis=-1).sum(axis=0)
     abrupt = jump > _ABRUPT * np.ptp(pieces, axis=-1).sum(axis=0)
     beside = np.r_[-shadow : -2 * reach, 2 * reach : shadow]
-    contrast = sharp[peaks] / sharp[peaks[:, None] + beside].max(axis=1, initial=1)
+    contrast = sharp[peaks] / np.maximum(
+        np.quantile(sharp[peaks[:, None] + beside], 0.7, axis=1), 1
+    )
     return np.array([onsets, sharp[peaks], contrast])[:, abrupt]
 
 
@@ -216,7 +217,7 @@ def _template(piece: Floats, fs_hz: float) -> Floats | None:
     if not alike or shortest < 2:
         return None
     period = shortest + alike[0][0] + int(lags[shortest:][slice(*alike[0])].argmax())
-    power = uniform_filter1d(np.sum(piece**2, axis=0), max(period // 10, 3) | 1)
+    power = np.abs(uniform_filter1d(np.sum(piece**2, axis=0), max(period // 10, 3) | 1))
     peak = 3 * longest + int(power[3 * longest :][:period].argmax())
     before = power[peak - period + 1 : peak + 1]
     if before.min() > _SILENCE * before[-1]:

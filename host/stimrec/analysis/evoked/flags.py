@@ -23,7 +23,7 @@ FLAGS = {
     "wave_partly_blanked": "On some channel, over a third of the M-wave falls in the blanked span "
     "and was estimated. CV may be off by a few per cent.",
     "long_artifact": "A large artifact tail reaches under the M-wave and was subtracted. "
-    "MDF and amplitudes may be off by several per cent.",
+    "CV, MDF and amplitudes may be off by 5 % or more.",
     "mains_locked": "The rate is locked to mains hum that is not small against the M-wave, so "
     "averaging does not remove it. Use a rate that does not divide the mains frequency.",
     "below_threshold": "The stimulus is below the recruitment curve's threshold, so what stands "

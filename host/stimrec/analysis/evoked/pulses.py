@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from stimrec.analysis.evoked.detection import chunks, find_artifacts, find_waves
+from stimrec.analysis.evoked.features import describe, m_wave_window
+from stimrec.analysis.evoked.responses import gather
+from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.setup import Setup
 from stimrec.channel_list import parse_channels
@@ -17,8 +20,12 @@ from stimrec.recording import Floats, Pulse, Recording
 _STIMULUS_WORDS = re.compile(r"stim|pulse|shock", re.IGNORECASE)
 _SPAN_WORDS = re.compile(r"(?<![a-z])(on|off|start|stop|end|begin)(?![a-z])", re.IGNORECASE)
 _DEAD_TIME_S = 0.004  # The phases of one pulse are closer than this, and two pulses are not.
+_LOW_SHARE = 0.25  # A line that is low for this share of the time rests there.
 _TRIGGER_NOISES = 20  # A trigger's height over the median step between its samples.
 _SAME_WAVE, _SAME_OUTLINE = 0.4, 0.6  # Correlations of one response with the next.
+_FEWEST_SPIKES = 5
+_PLAIN_NOISES = 20.0  # A wave's peak-to-peak over the noise in one response.
+_SOONEST_MS = 2.0  # What begins sooner is part of the spike.
 _FEWEST_MARKS = 3  # Fewer, unasked for, more likely mark a trial than its stimuli.
 
 
@@ -46,28 +53,46 @@ def _candidates(
     if setup.options.trigger is not None:
         yield _named(recording, setup.options.trigger, span)
         return
+    doubtful = []
+    for source, times_s, sure in _marked(recording, span):
+        if sure or _are_stimuli(recording, setup, times_s):
+            yield source, times_s
+        doubtful.append((source, times_s))
     asked = setup.options.mode == "evoked"
+    steady_s, uneven_s = find_artifacts(recording, setup, span)
+    counts = asked or _evoke_waves(recording, setup, uneven_s)
+    yield "artifacts", np.union1d(steady_s, uneven_s) if counts else steady_s
+    yield "waves", find_waves(recording, setup, span)
+    if asked:
+        yield from doubtful
+
+
+def _marked(recording: Recording, span: tuple[int, int]) -> Iterable[tuple[str, Floats, bool]]:
+    """The times that the file marks in some way, and whether they can only be stimuli."""
     for row, channel in enumerate(recording.channels):
         if channel.kind in ("trigger", "monitor"):
-            times_s = _edges(recording, row, span)
-            if asked or channel.kind == "monitor" or _are_stimuli(recording, setup, times_s):
-                yield "trigger", times_s
-    marked_s = np.unique(
-        [
-            note.t_s
-            for note in recording.notes
-            if note.kind == "marker"
-            and _STIMULUS_WORDS.search(note.text)
-            and not _SPAN_WORDS.search(note.text)
-        ]
-    )
-    sure = _are_stimuli(recording, setup, marked_s)
-    if sure:
-        yield "annotations", marked_s
-    yield "artifacts", find_artifacts(recording, setup, span, steady_only=not asked)
-    if asked:
-        yield "annotations", marked_s
-    yield "waves", find_waves(recording, setup, span)
+            yield "trigger", _edges(recording, row, span), channel.kind == "monitor"
+    markers = [note for note in recording.notes if note.kind == "marker"]
+    stimuli = [
+        n for n in markers if _STIMULUS_WORDS.search(n.text) and not _SPAN_WORDS.search(n.text)
+    ]
+    yield "annotations", np.unique([note.t_s for note in stimuli]), False
+
+
+def _evoke_waves(recording: Recording, setup: Setup, times_s: Floats) -> bool:
+    """Whether a separate wave follows uneven spikes. None follows an electrode's pops."""
+    if len(times_s) < _FEWEST_SPIKES:
+        return False
+    pulses = tuple(Pulse(t_s) for t_s in times_s)
+    middle = pulses[max(len(pulses) // 2 - 10, 0) :][:20]
+    try:
+        responses = gather(replace(recording, pulses=pulses), setup, middle)
+        wave = describe(responses, setup, m_wave_window(responses, setup))
+    except UnusableError:
+        return False
+    spike = responses.sweeps.hole
+    plain = (wave.peak_to_peak or 0) > _PLAIN_NOISES * (wave.noise or 0) * np.sqrt(wave.responses)
+    return bool(plain and spike.stop > spike.start and (wave.latency_ms or 0) > _SOONEST_MS)
 
 
 def _named(recording: Recording, trigger: str, span: tuple[int, int]) -> tuple[str, Floats]:
@@ -102,13 +127,12 @@ def _edges(recording: Recording, row: int, span: tuple[int, int]) -> Floats:
     for _, block in chunks(recording, [row], span, 0):
         values = block[np.isfinite(block)]
         if len(values) > 1:
-            rests.append(np.median(values))
+            rests.append(np.quantile(values, _LOW_SHARE))
             heights.append((values.min(), values.max()))
             noises.append(np.median(np.abs(np.diff(values))))
     if not rests:
         return np.empty(0)
-    # A line that is high for half the time, as a square wave is, rests at its first level.
-    rest = np.min(rests) if np.ptp(rests) else rests[0]
+    rest = np.median(rests)
     height = np.abs(np.array(heights) - rest).max()
     if height <= _TRIGGER_NOISES * np.max(noises):
         return np.empty(0)

@@ -16,7 +16,7 @@ from stimrec.recording import Floats, Pulse, Recording
 TOO_BLANKED = 0.2
 """With more of its energy in the hole, a wave is not measured."""
 
-_LONG_TAIL_S, _LARGE_TAIL = 0.005, 0.3  # So late, a tail of this share of the wave is in doubt.
+_LONG_TAIL_S, _LARGE_TAIL = 0.005, 0.15  # So late, a tail of this share of the wave is in doubt.
 _ON_GRID = 0.01  # Samples: so small a shift is not worth making.
 _SURE_SHIFT = 0.1  # Samples: a response is aligned by its own shape only if that is this exact.
 _NOISE_SHARE, _BASELINE_SHARE = 0.2, 0.4  # The quietest parts of a sweep that give these.

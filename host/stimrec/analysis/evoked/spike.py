@@ -24,7 +24,7 @@ def find_spike(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | Non
     first = max(zero + round(_EARLIEST_S * fs_hz) - _ORDER, 0)
     last = zero + round(_LATEST_S * fs_hz)
     later = sharp[last : round(_EARLIEST_S * fs_hz) - 1]  # The next spike may come as early.
-    if not later.size:
+    if not later.size or last - zero < 2:
         return None
     above = first + np.flatnonzero(sharp[first:last] > _STANDS_OUT * later.max())
     if not above.size:

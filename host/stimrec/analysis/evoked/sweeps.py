@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.analysis.evoked.spike import find_spike
-from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between, mean_interval_s
+from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between
 from stimrec.analysis.measure import FAULT_FLAGS
 from stimrec.analysis.quality import screen
 from stimrec.analysis.setup import Setup
@@ -19,6 +19,7 @@ LEAD_S = 0.012
 
 _SHORTEST_S = 0.003  # Less signal than this holds no M-wave, not even a rodent's.
 _FEWEST_SAMPLES = 6
+_EARLY = 0.75  # A pulse that comes within this share of the usual interval spoils a response.
 _JITTER = 2  # Samples by which the intervals of a steady train differ.
 
 
@@ -48,9 +49,12 @@ def cut_sweeps(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> S
     fs_hz, lead = setup.fs_hz, math.ceil(LEAD_S * setup.fs_hz)
     at = np.array([_nearest(pulse.t_s, fs_hz) for pulse in pulses])
     behind, room, followed = _room(recording, pulses, at)
-    whole = room >= np.sort(room)[(len(room) - 1) // 2] - _JITTER
+    usual = np.sort(room)[(len(room) - 1) // 2]
+    whole = room >= np.where(followed, _EARLY * usual, usual) - _JITTER
     length = int(room[whole].min())
-    pulses, at = _chosen(pulses, whole), at[whole]
+    pulses, at, followed = _chosen(pulses, whole), at[whole], followed[whole]
+    periodic = 2 * followed.sum() >= len(at)
+    interval_s = float(room[whole][followed].mean()) / fs_hz if periodic else None
     _check_room(length, fs_hz)
     raw = _read(recording, setup, at - lead, lead + length)
     raw[np.isinf(raw)] = np.nan
@@ -68,14 +72,13 @@ def cut_sweeps(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> S
         raise UnusableError(*fault_flags(faults))
     samples = samples if intact.all() else samples[:, intact]
     samples[[bool(fault) for fault in faults]] = 0
-    periodic = 2 * followed[whole].sum() >= len(at)
     return Sweeps(
         samples=samples,
         pulses=_chosen(pulses, intact),
         starts=at[intact] + first,
         hole=hole,
         faults=faults,
-        interval_s=_interval_s(pulses, length, fs_hz) if periodic else None,
+        interval_s=interval_s,
         flags=("uneven_pulses",) * (not whole.all()) + ("responses_lost",) * (not intact.all()),
     )
 
@@ -158,9 +161,3 @@ def _screen(samples: Floats, hole: slice, setup: Setup) -> tuple[NDArray[np.bool
         raise UnusableError("gap")
     known = samples[..., hole.stop :] if intact.all() else samples[:, intact, hole.stop :]
     return intact, screen(known.reshape(len(known), -1), setup)
-
-
-def _interval_s(pulses: Sequence[Pulse], length: int, fs_hz: float) -> float:
-    interval_s = mean_interval_s(pulses)
-    steady = interval_s is not None and abs(interval_s * fs_hz - length) <= 2 * _JITTER
-    return interval_s if interval_s and steady else length / fs_hz

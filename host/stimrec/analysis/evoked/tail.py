@@ -25,6 +25,7 @@ _LEAST_GAIN = 0.2  # A term must lower the logarithm of the misfit by this much.
 _REFINEMENTS = 4
 _MOST_CHANNELS = 5  # So many choose the time constants.
 _NOISE_SHARE = 3e-5
+_FOOT_SHARE, _FOOT_S = 0.1, 0.00012  # The spike's foot may linger just after the hole.
 _SHARPNESS_S, _SPREAD_S = 0.001, 0.002
 _SLOW_SHARE = 0.1  # Where a wave is not sharp, its slow phases may still be this large.
 _NEGLIGIBLE = 0.03  # A tail under this share of the response's range is left alone;
@@ -84,7 +85,8 @@ def _grid(known: int, missing: int, since_pulse: int, fs_hz: float) -> tuple[np.
     before = np.arange(-1, -min(_BEFORE_S * fs_hz, known // 3) - 1, -step).astype(int)
     after = np.r_[0:dense, dense : min(round(_AFTER_S * fs_hz), known + before[-1]) : step]
     t_ms = (np.r_[before - missing, after] + since_pulse) * 1000 / fs_hz
-    return np.r_[known + before, after], wave_covariance(t_ms, t_ms)
+    foot = np.r_[np.zeros(len(before)), _FOOT_SHARE * np.exp(-after / fs_hz / _FOOT_S)]
+    return np.r_[known + before, after], wave_covariance(t_ms, t_ms) + np.outer(foot, foot)
 
 
 def _envelope(wave: Floats, fs_hz: float) -> Floats:
