@@ -5,12 +5,11 @@ from time import sleep_us
 from machine import Pin, SoftSPI
 from micropython import const
 
-from .kernels import crc16
+from .kernels import frame_is_whole
 
 CHANNELS = const(8)
 WORD_BYTES = const(3)
 _FRAME_BYTES = const(30)
-_CRC_AT = const(27)
 _SPI_HZ = const(500_000)
 _RESET_US = const(500)  # 2048 clock periods, 250 µs, or it is only a sync
 _WAKE_US = const(300)  # as long as power-on takes
@@ -99,4 +98,4 @@ def _exchange(spi: SoftSPI, select: Pin, command: int, value: int = 0) -> int:
     select.off()
     spi.write_readinto(frame, frame)
     select.on()
-    return -1 if crc16(frame, 0, _CRC_AT + 2) else frame[0] << 8 | frame[1]
+    return frame[0] << 8 | frame[1] if frame_is_whole(frame) else -1

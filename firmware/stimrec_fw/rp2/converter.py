@@ -112,7 +112,7 @@ class Converter(hal.Converter):
         else:
             return False
         first = self._offset(-_PROVING_RECORDS)
-        sound = count_sound(self._ring.data, first, _PROVING_RECORDS, self._chip_count)
+        sound = count_sound(first, _PROVING_RECORDS, self._chip_count, self._ring.data)
         centred = abs(self._tag(self._offset(-1)) - WINDOW_POLLS // 2) <= _TAG_SLACK
         return sound == _PROVING_RECORDS and centred
 
@@ -149,8 +149,8 @@ class Converter(hal.Converter):
             if not pending:
                 break
             at = self._offset(self._next)
-            sound = count_sound(data, at, min(frames, pending), self._chip_count)
-            gather(data, at, sound, self._record_bytes, self._picks, buffer, offset)
+            sound = count_sound(at, min(frames, pending), self._chip_count, data)
+            gather(at, offset, sound, self._record_bytes, data, self._picks, buffer)
             tag = self._tag(at)
             if self.pending() > self._capacity:
                 continue  # overwritten while we looked

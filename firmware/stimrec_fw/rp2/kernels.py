@@ -1,6 +1,7 @@
 """The work for each byte of the stream, compiled to machine code. None of it allocates.
 
-Viper keeps a function's first three variables in registers, so those are the inner loop's.
+Viper keeps a function's first three arguments in registers, so those are the inner loop's. Words
+are read little-endian, from buffers that begin on a word boundary.
 """
 
 # Viper has casts of its own, takes a buffer as `object`, and cannot be told that it returns None.
@@ -15,22 +16,21 @@ from micropython import const
 RING_BYTES = const(16384)
 CHIP_BYTES = const(32)  # a 16-bit tag and the chip's frame
 DATA_AT = const(5)  # after the tag and the status word
-_CRC_AT = const(29)
 WINDOW_POLLS = const(32)  # a tag below this is an edge that came on time
-# The status of a frame to believe: 24-bit words, not reset since it was set up, all channels new.
-_STATUS_HIGH_MASK = const(0x07)
-_STATUS_HIGH = const(0x01)
-_STATUS_LOW = const(0xFF)
+# The status of a frame to believe, its bytes swapped: every channel is new, words have 24 bits,
+# and the chip has not been reset since it was set up.
+_STATUS_MASK = const(0xFF07)
+_STATUS = const(0xFF01)
 
 
 def _table16() -> array:
-    """For the chip's CRC: polynomial 0x1021, highest bit first."""
+    """For the chip's CRC (polynomial 0x1021, highest bit first), kept with its bytes swapped."""
     table = array("H", range(256))
     for byte in range(256):
         crc = byte << 8
         for _ in range(8):
             crc = (crc << 1 ^ (0x1021 if crc & 0x8000 else 0)) & 0xFFFF
-        table[byte] = crc
+        table[byte] = crc >> 8 | (crc & 0xFF) << 8
     return table
 
 
@@ -50,68 +50,83 @@ _CRC32 = _table32()
 
 
 @micropython.viper
-def crc16(buffer: object, start: int, stop: int) -> int:
-    """The chip's CRC of `buffer[start:stop]`."""
-    data = ptr8(buffer)
+def frame_is_whole(frame: object) -> bool:
+    """Whether a chip's frame has the right CRC, in which case that of all its bytes is zero."""
+    data = ptr8(frame)
     table = ptr16(_CRC16)
     crc = 0xFFFF
-    while start < stop:
-        crc = (crc << 8 & 0xFF00) ^ table[crc >> 8 ^ data[start]]
-        start += 1
-    return crc
+    for at in range(int(len(frame))):
+        crc = table[(crc ^ data[at]) & 0xFF] ^ crc >> 8
+    return crc == 0
 
 
 @micropython.viper
-def count_sound(ring: object, at: int, records: int, chips: int) -> int:
+def count_sound(at: int, records: int, chips: int, ring: object) -> int:
     """How many of `records` from `ring[at]` on came on time, with good status and CRC."""
-    data = ptr8(ring)
+    data = ptr16(ring)
     table = ptr16(_CRC16)
+    at >>= 1
     for record in range(records):
-        if data[at] or data[at + 1] >= WINDOW_POLLS:
+        if data[at] & 0xFF or data[at] >> 8 >= WINDOW_POLLS:
             return record
         for _ in range(chips):
-            if data[at + 2] & _STATUS_HIGH_MASK != _STATUS_HIGH or data[at + 3] != _STATUS_LOW:
+            if data[at + 1] & _STATUS_MASK != _STATUS:
                 return record
             crc = 0xFFFF
-            stop = at + _CRC_AT + 2  # with its own CRC appended, a frame's CRC is zero
-            at += 2
+            stop = at + CHIP_BYTES // 2
+            at += 1
             while at < stop:
-                crc = (crc << 8 & 0xFF00) ^ table[crc >> 8 ^ data[at]]
+                crc ^= data[at]
+                crc = table[crc & 0xFF] ^ crc >> 8
+                crc = table[crc & 0xFF] ^ crc >> 8
                 at += 1
             if crc:
                 return record
-            at = (at + 1) & (RING_BYTES - 1)
+            at &= RING_BYTES // 2 - 1
     return records
 
 
 @micropython.viper
 def gather(
-    ring: object, at: int, records: int, stride: int, picks: object, buffer: object, offset: int
+    at: int, offset: int, records: int, stride: int, ring: object, picks: object, buffer: object
 ):
     """From each record, copy the three bytes at each offset in `picks` to `buffer[offset:]`."""
     source = ptr8(ring)
     target = ptr8(buffer)
-    pick = ptr8(picks)
-    channels = int(len(picks))
-    for _ in range(records):
-        for channel in range(channels):
-            sample = at + pick[channel]
-            target[offset] = source[sample]
-            target[offset + 1] = source[sample + 1]
-            target[offset + 2] = source[sample + 2]
-            offset += 3
-        at = (at + stride) & (RING_BYTES - 1)
+    frame_bytes = 3 * int(len(picks))
+    first_at = at
+    first_offset = offset
+    stop = offset + records * frame_bytes
+    for channel in range(int(len(picks))):
+        at = first_at + ptr8(picks)[channel]
+        offset = first_offset + 3 * channel
+        while offset < stop:
+            target[offset] = source[at]
+            target[offset + 1] = source[at + 1]
+            target[offset + 2] = source[at + 2]
+            at = (at + stride) & (RING_BYTES - 1)
+            offset += frame_bytes
 
 
 @micropython.viper
-def crc32(buffer: object, start: int, stop: int, out: object, at: int):
-    """As `hal.System.crc32`."""
+def crc32(crc: uint, start: int, stop: int, buffer: object, out: object, at: int):
+    """As `hal.System.crc32`, going on from `crc`, which is 0 at the beginning."""
     data = ptr8(buffer)
+    words = ptr32(buffer)
     table = ptr32(_CRC32)
-    crc = uint(0xFFFF) << 16 | uint(0xFFFF)
+    crc ^= uint(0xFFFF) << 16 | uint(0xFFFF)
+    words_stop = stop & ~3
     while start < stop:
-        crc = uint(table[(int(crc) ^ data[start]) & 0xFF]) ^ crc >> 8
+        crc = uint(table[(crc ^ uint(data[start])) & 0xFF]) ^ crc >> 8
         start += 1
+        if start & 3 == 0:
+            while start < words_stop:
+                crc ^= uint(words[start >> 2])
+                crc = uint(table[crc & 0xFF]) ^ crc >> 8
+                crc = uint(table[crc & 0xFF]) ^ crc >> 8
+                crc = uint(table[crc & 0xFF]) ^ crc >> 8
+                crc = uint(table[crc & 0xFF]) ^ crc >> 8
+                start += 4
     target = ptr8(out)
     for byte in range(4):
         target[at + byte] = int(crc >> 8 * byte) ^ 0xFF

@@ -24,6 +24,7 @@ _SM_STRIDE = const(0x18)
 
 _RESTART = const(0x110)  # in CTRL: a machine's state, and its clock divider's phase
 _RX_EMPTY = const(0x100)  # in FSTAT
+_TX_FULL = const(0x10000)
 _STATUS_TX_EMPTY = const(1)  # in EXECCTRL: `status` is all ones below this TX level
 _FUNCTION_PIO0 = const(6)
 _DREQ_RX0 = const(4)
@@ -154,6 +155,9 @@ class Machine:
 
     def execute(self, instruction: int) -> None:
         mem32[self._instr] = instruction
+
+    def has_room(self) -> bool:
+        return not mem32[self._fstat] & self._bit * _TX_FULL
 
     def put(self, word: int) -> None:
         """The caller sees to it that the FIFO has room."""

@@ -98,7 +98,7 @@ BLANKER = Program(
         (0xE401, None),  # set pins, 1 [4]
         (0x044D, None),  # jmp x-- post_blank [4]
         (0xE000, None),  # set pins, 0
-        (0x8000, None),  # push noblock
+        (0x8020, None),  # push block
         (0x20A0, None),  # wait 1 pin 0
         (0xC024, None),  # irq wait 4
     ),

@@ -24,6 +24,7 @@ _ANODIC = const(2)
 # "Output A, gain 1, on" and then the same for B, each above its 12-bit code.
 _DAC_ZERO = const(0x3000_B000)
 _WORDS = const(4)  # for one pulse
+_DEPTH = pio.FIFO_WORDS + 1  # pulses in the hardware: a machine holds the word of the next one
 
 
 class _Guard:
@@ -111,7 +112,7 @@ class Stage(hal.Stage):
 
     def _feed(self) -> None:
         words = self._words
-        while self._fed < self._queued and self._fed - self._finished < pio.FIFO_WORDS:
+        while self._fed < min(self._queued, self._finished + _DEPTH) and self._trigger.has_room():
             at = _WORDS * (self._fed % hal.QUEUE_PULSES)
             self._dac.put(words[at])
             self._phaser.put(words[at + 1])

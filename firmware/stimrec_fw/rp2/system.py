@@ -16,8 +16,8 @@ _CTRL_CLEAR = const(0x3000)
 _ENABLE = 1 << 30
 _SCRATCH0 = const(0x0C)  # it keeps its value through every reset but power-on and the RUN pin
 _RUNNING = const(0x1571_3EC0)
-_IDLE_MS = const(2)
-_BACKLOG_US = const(1000)
+_IDLE_MS = const(8)
+_BACKLOG_MS = const(1)
 
 
 class System(hal.System):
@@ -47,10 +47,7 @@ class System(hal.System):
             self._watchdog.feed()
 
     def idle(self) -> None:
-        if self._link.backlog:
-            self._link.wait_for_room(_BACKLOG_US)
-        else:
-            sleep_ms(_IDLE_MS)
+        sleep_ms(_BACKLOG_MS if self._link.backlog else _IDLE_MS)
 
     def crc32(self, buffer: bytearray, start: int, stop: int, out: bytearray, at: int) -> None:
-        crc32(buffer, start, stop, out, at)
+        crc32(0, start, stop, buffer, out, at)

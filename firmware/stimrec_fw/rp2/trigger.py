@@ -31,8 +31,11 @@ class Trigger:
         self.cancel()
         machine.start()
 
+    def has_room(self) -> bool:
+        return self._machine.has_room()
+
     def add(self, tick: int) -> None:
-        """Ticks come in order, and no more than a FIFO holds are outstanding."""
+        """Ticks come in order."""
         self._machine.put(TICK_MASK - tick)
 
     def cancel(self) -> None:

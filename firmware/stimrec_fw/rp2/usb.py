@@ -1,4 +1,4 @@
-"""The USB serial link, which never waits for the host.
+"""The USB serial link, which never waits for a host that has stopped reading.
 
 MicroPython's write waits half a second for room in its FIFO, and its poll promises only one byte.
 But TinyUSB refills the endpoint whenever the FIFO holds anything, so an endpoint that stays idle
@@ -14,53 +14,56 @@ from micropython import const
 
 from .. import hal
 
-_FIFO_BYTES = const(256)
+# The FIFO's 256, and a packet that leaves at once, less one so that no empty packet must follow.
+_ROOM_BYTES = const(319)
 _ENDPOINT = 0x50100090  # the buffer control register of endpoint 2 IN, MicroPython's serial port
 _BUSY = const(0x0400)
+_PATIENCE_US = const(600)  # about twice what that takes on the wire
 
 
 class UsbLink(hal.Link):
     def __init__(self) -> None:
-        self._stdin = sys.stdin.buffer
+        self._read_into = sys.stdin.buffer.readinto  # type: ignore
         self._stdout = sys.stdout.buffer
-        self._poll = poll()
-        self._poll.register(sys.stdin, POLLIN)
+        watch = poll()
+        watch.register(sys.stdin, POLLIN)
+        self._ready = watch.ipoll
         self._byte = bytearray(1)
         self.backlog = False  # whether the last write left bytes over
 
-    def _readable(self) -> bool:
-        """Also runs the USB task."""
-        for _ in self._poll.ipoll(0):
-            return True
+    def read(self, buffer: bytearray, offset: int, size: int) -> int:
+        """Byte by byte, since a read waits until its buffer is full."""
+        ready, read_into, byte = self._ready, self._read_into, self._byte
+        for at in range(offset, offset + size):
+            for _ in ready(0):
+                read_into(byte)
+                buffer[at] = byte[0]
+                break
+            else:
+                return at - offset
+        return size
+
+    def _fifo_empties(self) -> bool:
+        began_us = ticks_us()
+        while ticks_diff(ticks_us(), began_us) < _PATIENCE_US:
+            control = mem16[_ENDPOINT]
+            if control & _BUSY:
+                idle()
+            else:
+                self._ready(0)  # runs the USB task
+                if mem16[_ENDPOINT] == control:  # a packet in between would have flipped its toggle
+                    return True
         return False
 
-    def read(self, buffer: bytearray, offset: int, size: int) -> int:
-        count = 0
-        while count < size and self._readable():
-            self._stdin.readinto(self._byte)  # type: ignore
-            buffer[offset + count] = self._byte[0]
-            count += 1
-        return count
-
-    def _fifo_empty(self) -> bool:
-        control = mem16[_ENDPOINT]
-        if control & _BUSY:
-            return False
-        self._readable()
-        return mem16[_ENDPOINT] == control  # a packet in between would have flipped its toggle
-
     def write(self, buffer: bytearray, offset: int, size: int) -> int:
+        """Goes on while the host keeps taking packets, since a turn of the loop costs far more."""
         count = 0
-        if self._fifo_empty():
-            count = self._stdout.write(buffer, offset, min(size, _FIFO_BYTES)) or 0  # type: ignore
+        while count < size and self._fifo_empties():
+            part = min(size - count, _ROOM_BYTES)
+            self._stdout.write(buffer, offset + count, part)  # type: ignore
+            count += part
         self.backlog = count < size
         return count
-
-    def wait_for_room(self, longest_us: int) -> None:
-        """Sleep from packet to packet until the endpoint is idle."""
-        began_us = ticks_us()
-        while mem16[_ENDPOINT] & _BUSY and ticks_diff(ticks_us(), began_us) < longest_us:
-            idle()
 
     def connected(self) -> bool:
         """MicroPython does not show DTR. The heartbeat's deadline covers it."""
