@@ -46,10 +46,12 @@ def _compile(name: str, text: bytes, architecture: str, folder: Path) -> bytes:
     source, target = folder / "module.py", folder / "module.mpy"
     source.write_bytes(text)
     arguments = (f"-march={architecture}", "-s", name, "-o", str(target), str(source))
-    process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    process = mpy_cross.run(
+        *arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
+    )
     output, _ = process.communicate()
     if process.returncode:
-        raise RunError(f"mpy-cross cannot compile {name}:\n{output.decode(errors='replace')}")
+        raise RunError(f"mpy-cross cannot compile {name}:\n{output}")
     compiled = target.read_bytes()
     is_native = compiled[2] >> 2
     if compiled[1] != MPY_VERSION[0] or (is_native and compiled[2] & 3 != MPY_VERSION[1]):

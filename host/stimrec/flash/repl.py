@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import math
 import secrets
 from collections.abc import Iterator
 from typing import Any
@@ -27,7 +28,7 @@ class Repl:
 
     def run(self, code: str) -> Any:
         """Run code on the board, and return the Python literal that it prints, if any."""
-        output, error = self.transport.exec_raw(code, timeout=self._timeout_s)
+        output, error = self.transport.exec_raw(code, timeout=math.ceil(self._timeout_s))
         if error:
             raise TransportError(error.decode(errors="replace").strip().splitlines()[-1])
         return ast.literal_eval(output.decode()) if output else None
@@ -51,18 +52,19 @@ def _until_prompt(transport: SerialTransport, timeout_s: float) -> str:
 def _transport(port: str, timeout_s: float) -> Iterator[SerialTransport]:
     SerialLink(port).close()  # it says why a port cannot be opened, which mpremote does not
     transport = SerialTransport(port)
-    transport.serial.timeout = _QUIET_SHARE * timeout_s
-    transport.serial.write_timeout = timeout_s
+    line: Any = transport.serial
+    line.timeout = line.write_timeout = timeout_s  # mpremote would wait for ever
     try:
         yield transport
     finally:
         with contextlib.suppress(OSError):
-            transport.serial.close()
+            line.close()
 
 
 def _leave_firmware(port: str, timeout_s: float) -> None:
     """This asks nothing of the identity, so a board with another board file can be reflashed."""
-    connection = Connection(SerialLink(port), lambda _message: None, Heartbeat, timeout_s)
+    beat = Heartbeat(samples_seen=0, pulses_seen=0)
+    connection = Connection(SerialLink(port), lambda _message: None, lambda: beat, timeout_s)
     try:
         connection.command(Hello(session=secrets.randbits(24)))
         connection.command(Exit())
@@ -92,5 +94,5 @@ def open_repl(port: str, timeout_s: float) -> Iterator[Repl]:
             yield Repl(transport, timeout_s)
     except (TransportError, OSError) as error:
         raise RunError(
-            f"Flashing failed: {error}. Check the cable and the board's free space, and flash again."
+            f"Flashing failed: {error}. Check the cable and the board's free space, then retry."
         ) from None
