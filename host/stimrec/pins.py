@@ -13,7 +13,7 @@ _LOW_PINS = [pin for pin in range(1, 30) if pin not in _GROUND_PINS]
 HEADER_PINS = dict(enumerate(_LOW_PINS)) | {26: 31, 27: 32, 28: 34}
 """The Pico's pin number for each GPIO that it brings out. The Pico 2's are the same."""
 
-_NEIGHBOURS = (
+NEIGHBOURS = (
     ("cathodic", "anodic"),
     ("blank", "mode"),
     ("dac_sck", "dac_cs"),
@@ -63,7 +63,7 @@ class Pins(Strict):
             if gpio in owners:
                 raise ValueError(f"{owners[gpio]} and {name} are both GPIO {gpio}; move one")
             owners[gpio] = name
-        for lower, upper in _NEIGHBOURS:
+        for lower, upper in NEIGHBOURS:
             if upper in lines and lines[upper] != lines[lower] + 1:
                 raise ValueError(
                     f"{upper} must be the GPIO after {lower}, because PIO sets both at once: "

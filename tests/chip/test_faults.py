@@ -1,0 +1,204 @@
+"""The fault table on the real drivers. Each fault strikes a 100 Hz train at a seeded moment.
+
+Even seeds strike while current flows. The trace itself refuses half a pulse, or overlapping phases.
+"""
+
+import contextlib
+import random
+
+import pytest
+
+from stimrec import BoardFaultError, RunError, Train
+from stimrec.session import read_session
+from stimrec_protocol.codes import Fault, State
+from tests.chip.rig import CRASH, EXIT
+
+TRAIN = Train(current_ma=20, rate_hz=100, seconds=10, phase_us=400, gap_us=100)
+PERIOD_US, CURRENT_US = 10_000, (640, 1540)
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))]
+pytestmark = pytest.mark.parametrize("seed", SEEDS)
+
+
+class Strike:
+    """A train under way, and the moment at which to upset it."""
+
+    def __init__(self, bench, log, seed, heartbeat_ms=500):
+        self.bench, self.model, self.circuit, self._log = bench, bench.model, bench.circuit, log
+        bench.device.record(log, fs_hz=2000)
+        bench.device.configure(TRAIN)
+        bench.device.arm(heartbeat_ms)
+        bench.device.start()
+        while not bench.trace.pulses:
+            bench.device.poll(0.002)
+        dice = random.Random(f"{log.parent.name} {seed}")
+        within_us = dice.uniform(0, PERIOD_US) if seed % 2 else dice.uniform(*CURRENT_US)
+        self.at_us = bench.trace.pulses[0].edge_us + dice.randint(1, 2) * PERIOD_US + within_us
+
+    def do(self, action, after_us=0):
+        self.circuit.at(self.at_us + after_us, action)
+
+    def await_fault(self):
+        with pytest.raises(BoardFaultError):
+            self.bench.device.wait(1)
+
+    def run_alone_until_safe(self):
+        while not self.bench.trace.safe:
+            assert self.model.now_us < self.at_us + 1e6
+            self.model.run(5000)
+
+    def check(self, fault, last_start_us, logged=True):
+        """Nothing began too late, all is off, the reason is known, and nothing resumes."""
+        bench = self.bench
+        assert bench.trace.safe
+        self.model.run(2 * PERIOD_US)
+        assert bench.trace.safe
+        assert bench.trace.pulses[-1].changes[0].at_us <= last_start_us
+        assert bench.trace.pulses[-1].edge_us > self.at_us - 2 * PERIOD_US
+        assert (bench.device.state, bench.device.fault) == (State.FAULT, fault)
+        if logged:
+            with contextlib.suppress(RunError):
+                bench.device.close()
+            faults = read_session(self._log).metadata["faults"]
+            assert faults[0]["code"] == fault.name.lower()
+        late_ms = (bench.trace.pulses[-1].edge_us - self.at_us) / 1000
+        off_ms = (bench.trace.high_voltage_off_us - self.at_us) / 1000
+        print(f"last pulse {late_ms:.1f} ms, high voltage off {off_ms:.1f} ms after the fault")
+
+
+@pytest.fixture
+def strike(chip_bench, tmp_path, seed):
+    return lambda **options: Strike(chip_bench(), tmp_path / "log.stimrec", seed, **options)
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    ("line", "fault", "how"),
+    [
+        ("emergency_stop", Fault.EMERGENCY_STOP, "blip"),
+        ("emergency_stop", Fault.EMERGENCY_STOP, "cut"),
+        ("compliance", Fault.COMPLIANCE, "blip"),
+        slow("emergency_stop", Fault.EMERGENCY_STOP, "held"),
+        slow("compliance", Fault.COMPLIANCE, "cut"),
+    ],
+)
+def test_a_safety_input_stops_the_train_without_the_interpreter(strike, line, fault, how):
+    case = strike()
+    case.do(lambda: case.model.hang(25_000))
+    case.do(lambda: case.circuit.drive(line, None if how == "cut" else True))
+    if how == "blip":
+        case.do(lambda: case.circuit.drive(line, False), after_us=1)
+    case.await_fault()
+    case.check(fault, case.at_us + 1)
+    assert case.bench.assert_pulses_true() < 1
+
+
+@pytest.mark.parametrize(
+    ("how", "heartbeat_ms"),
+    [
+        ("frozen", 100),
+        ("not reading", 100),
+        ("no DTR", 100),
+        slow("frozen", 500),
+        slow("cable", 100),
+    ],
+)
+def test_a_lost_host_stops_the_train_by_its_deadline(strike, how, heartbeat_ms):
+    case = strike(heartbeat_ms=heartbeat_ms)
+    bench, usb = case.bench, case.model.usb
+    if how == "no DTR":
+        case.do(lambda: setattr(usb, "dtr", False))
+    elif how != "frozen":
+        case.do(lambda: setattr(usb, "host_reads", False))
+    while case.model.now_us < case.at_us or (
+        how in ("not reading", "no DTR") and not bench.trace.safe
+    ):
+        bench.device.poll(0.002)  # these two hosts go on sending heartbeats
+    case.run_alone_until_safe()
+    deadline_us = bench.tap.heartbeat_us + 1000 * heartbeat_ms
+    usb.dtr = usb.host_reads = True
+    case.await_fault()
+    assert case.model.watchdog_resets == 0
+    case.check(Fault.HEARTBEAT, deadline_us - CURRENT_US[0])
+
+
+def test_a_hung_interpreter_ends_the_train_and_is_reset(strike):
+    case = strike()
+    case.do(lambda: case.model.hang(10e6))
+    with pytest.raises(RunError, match="port is gone"):
+        case.bench.device.wait(1)
+    assert case.model.watchdog_resets == 1
+    assert case.bench.trace.high_voltage_off_us < case.at_us + 200_000
+    case.bench.connect()
+    case.check(Fault.WATCHDOG, case.at_us + 60_000, logged=False)
+
+
+def test_a_long_pause_ends_the_train_for_good(strike):
+    case = strike()
+    case.do(lambda: case.model.hang(80_000))
+    case.await_fault()
+    case.check(Fault.STALLED, case.at_us + 60_000)
+    assert case.bench.assert_pulses_true() < 1
+
+
+def test_a_crash_stops_the_train(strike):
+    case = strike()
+    case.do(lambda: case.model.order(CRASH))
+    case.await_fault()
+    case.check(Fault.CRASH, case.at_us + 20_000)
+
+
+def test_a_crash_that_escapes_the_core_stops_the_train(strike):
+    """The second exception strikes while the core is making the outputs safe after the first."""
+    case = strike()
+    case.do(lambda: case.model.order(CRASH, CRASH))
+    case.await_fault()
+    case.check(Fault.WATCHDOG, case.at_us + 20_000)
+
+
+@pytest.mark.parametrize("how", ["SystemExit", "no clean-up"])
+def test_a_soft_reset_stops_the_train(strike, how):
+    """Without clean-up, PIO and DMA run on into the next interpreter, and only boot.py is run."""
+    case = strike()
+    if how == "SystemExit":
+        case.do(lambda: case.model.order(EXIT))
+    else:
+        case.do(lambda: case.model.boot(["boot.py"]))
+    case.run_alone_until_safe()
+    assert case.bench.trace.high_voltage_off_us < case.at_us + 30_000
+    if how == "no clean-up":
+        case.model.boot()
+    case.model.run(20_000)
+    case.await_fault()
+    case.check(Fault.WATCHDOG, case.at_us + 30_000)
+
+
+@pytest.mark.parametrize(
+    ("how", "fault"),
+    [
+        ("silent", Fault.CONVERTER_SILENT),
+        ("bad CRC", Fault.CONVERTER_CRC),
+        ("data-ready stuck low", Fault.CONVERTER_SILENT),
+        ("brown-out", Fault.CONVERTER_SILENT),
+    ],
+)
+def test_a_failing_converter_stops_the_train(strike, how, fault):
+    case = strike()
+    circuit, adc = case.circuit, case.circuit.adcs[0]
+
+    def stick():
+        circuit.drdy_stuck = True
+        circuit.drive("adc_drdy", False)
+
+    actions = {
+        "silent": lambda: setattr(adc, "silent", True),
+        "bad CRC": lambda: setattr(adc, "frames_to_corrupt", 10**6),
+        "data-ready stuck low": stick,
+        "brown-out": adc.reset,
+    }
+    case.do(actions[how])
+    case.await_fault()
+    case.check(fault, case.at_us + 200_000)
+    case.bench.assert_samples_true()

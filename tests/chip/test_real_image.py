@@ -1,0 +1,94 @@
+"""The flashed product on the whole emulated chip. STIMREC_UF2 names a MicroPython image.
+
+rp2040py counts the cycles of each instruction, but knows no flash cache and no bus contention.
+"""
+
+import os
+
+import pytest
+
+from stimrec import BoardFaultError, Train
+from stimrec.session import read_session
+from stimrec.train import compile_train
+from stimrec_protocol.codes import Fault
+from stimrec_protocol.frames import encode
+from tests.chip.bench import Bench
+from tests.chip.image import RealImage
+
+BASE = os.environ.get("STIMREC_UF2")
+pytestmark = [
+    pytest.mark.real_image,
+    pytest.mark.skipif(not BASE, reason="set STIMREC_UF2 to a MicroPython UF2 for the Pico"),
+]
+
+
+def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_path):
+    image = RealImage("pico-array8", BASE)
+    image.type(b"\r", until=b">>> ")
+    image.type(b"with open('main.py', 'w') as f: f.write('print(1)')\r\r\r", until=b"8\r\n>>> ")
+    with image.serving() as port:
+        wrong = cli("flash", "--board", "pico2-array8", "--port", port, "--timeout", 60)
+        assert (wrong.status, "needs it for rp2350" in wrong.err) == (2, True)
+        first = cli("flash", "--board", "pico-array8", "--port", port, "--timeout", 60)
+    assert first.status == 0, first.err
+    assert "Kept the board's own main.py as main.py.1.bak" in first.out
+
+    bench = Bench(image)
+    assert bench.measure_load(4000, 40, tmp_path / "log.stimrec") < 0.5
+    recording = read_session(tmp_path / "log.stimrec")
+    assert (len(recording.pulses), recording.gaps) == (8, ())
+    bench.device.close()
+
+    assert image.watchdog_running
+    with image.serving() as port:
+        second = cli("flash", "--board", "pico-bar4", "--port", port, "--timeout", 60)
+    assert second.status == 0, second.err
+    assert "Uploading 3 files" in second.out
+    assert "as pico-bar4" in second.out
+    assert image.watchdog_resets == 0
+    assert not image.circuit.violations
+
+
+LOCK_AT_ARMING = b"""\x05\
+import gc, micropython, stimrec_fw.rp2.stage as s
+enable = s.Stage.enable
+s.Stage.enable = lambda stage: micropython.heap_lock() or enable(stage)
+gc.collect()
+micropython.kbd_intr(-1)
+main(SETTINGS)
+\x04"""
+
+
+def test_the_drag_and_drop_image_records_and_survives_a_host_that_stops_reading(tmp_path):
+    """The second half runs under `heap_lock`, with the port's own modules and real 32-bit viper."""
+    bench = Bench(RealImage.dropped("pico-array16", BASE, tmp_path))
+    assert bench.measure_load(2000, 40) < 0.5
+
+    bench.device.exit_to_repl()
+    bench.model.type(b"", until=b">>> ")
+    assert not bench.model.watchdog_running
+    bench.model.type(LOCK_AT_ARMING, until=None)
+    bench.connect()
+    bench.forget()
+    bench.device.record(None)
+    train = Train(current_ma=30, rate_hz=100, seconds=5)
+    bench.device.configure(train)
+    bench.device.arm(100)
+    bench.device.start()
+    bench.model.usb.host_reads = False
+    bench.model.run(250_000)  # a blocked write would have brought the watchdog by now
+    assert bench.trace.pulses
+    assert bench.trace.safe
+    bench.model.usb.host_reads = True
+    with pytest.raises(BoardFaultError):
+        bench.device.wait(1)
+    assert (bench.device.fault, bench.model.watchdog_resets) == (Fault.HEARTBEAT, 0)
+    bench.device.clear_fault()
+    bench.device.wait(0.05)
+    assert bench.assert_samples_true()  # the ring overran
+    assert bench.assert_pulses_true() < 1
+
+    bench.tap.write(encode(compile_train(train, bench.model.board, 2000)))  # this one allocates
+    with pytest.raises(BoardFaultError):
+        bench.device.wait(1)
+    assert bench.device.fault == Fault.CRASH
