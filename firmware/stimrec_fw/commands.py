@@ -74,7 +74,7 @@ class Commands:
             command = codec.Configure()  # the stimulator keeps it, so no later frame may touch it
         command.unpack(inbox.buffer, inbox.payload_at)
 
-        is_hello = inbox.type == codec.Hello.TYPE
+        is_hello = isinstance(command, codec.Hello)
         if is_hello:
             self.identity_due = True
         if not (is_hello and command.session != self._session):

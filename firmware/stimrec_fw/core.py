@@ -13,6 +13,7 @@ from .stream import Stream
 _STATUS_MS = 100
 _STALL_MS = 150  # a longer pause between turns ends a train, even one that missed no pulse
 _EXIT_MS = 500  # how long the reply to Exit may take to leave
+_SHORT_FRAMES = 6  # in one turn
 _MAX_CRASHES = 3  # in a row; after that the exception is let through
 
 
@@ -33,7 +34,7 @@ class Core:
         self._identity = _identity_frame(settings, system)
         self._status = codec.Status()  # as last sent
         self._crashes = 0
-        self._turn_ms = self._quiet_ms = self._status_ms = system.now_ms()
+        self._turn_ms = self._drained_ms = self._status_ms = system.now_ms()
         if system.watchdog_reset:
             self._stimulator.trip(Fault.WATCHDOG, self._turn_ms)
             self._status.state = self._stimulator.state  # no frame goes out before a host asks
@@ -56,7 +57,7 @@ class Core:
             self._stage.safe()
 
     def step(self) -> bool:
-        """One turn of the loop. Returns whether it moved any bytes."""
+        """One turn of the loop. Returns whether work is left that could be done at once."""
         try:
             busy = self._turn()
         except Exception:
@@ -84,14 +85,14 @@ class Core:
 
         # 3. Commands. The inbox is short, so a flood cannot hold up the steps above.
         received = self._inbox.fill()
-        if not received:
-            self._quiet_ms = now_ms
         while received and self._inbox.next_frame():
-            self._commands.handle(self._inbox, now_ms, self._quiet_ms)
+            self._commands.handle(self._inbox, now_ms, self._drained_ms)
+        drained = received < codec.MAX_COMMAND_BYTES  # the inbox always has room for more
+        if drained:
+            self._drained_ms = now_ms
 
         # 4. Replies, events and samples.
-        began = self._outbox.empty() and self._send_next(now_ms)
-        return self._outbox.push() or began or received > 0
+        return self._send(now_ms) or not drained
 
     def _loop_fault(self, now_ms: int) -> int:
         paused_ms = ms_since(self._turn_ms, now_ms)
@@ -102,8 +103,20 @@ class Core:
             return Fault.STALLED
         return Fault.NONE if self._link.connected() else Fault.LINK_DOWN
 
-    def _send_next(self, now_ms: int) -> bool:
-        """Give the empty outbox the most urgent frame that is due."""
+    def _send(self, now_ms: int) -> bool:
+        """Send the short frames that are due, then one block at most: a block takes milliseconds,
+        and the stage must be fed between them. Returns whether more could be sent."""
+        outbox = self._outbox
+        for _ in range(_SHORT_FRAMES):
+            if not outbox.push():
+                return False
+            if not self._begin_short_frame(now_ms):
+                began = self._stream.send(outbox, now_ms)
+                return began and outbox.push() and self._stream.has_backlog()
+        return outbox.push()
+
+    def _begin_short_frame(self, now_ms: int) -> bool:
+        """Give the empty outbox the most urgent one that is due."""
         commands, outbox, latched = self._commands, self._outbox, self._stimulator.latched
         if latched.fault != self._status.fault:
             self._status.fault = latched.fault
@@ -119,7 +132,7 @@ class Core:
             outbox.send(commands.reply)
             commands.reply = None
         else:
-            return self._events.send(outbox, now_ms) or self._stream.send(outbox, now_ms)
+            return self._events.send(outbox, now_ms)
         return True
 
     def _status_is_due(self, now_ms: int) -> bool:

@@ -112,9 +112,7 @@ class Outbox:
         self.send_frame(self._small, 0, seal(self._system, message, self._small, 0, 0))
 
     def push(self) -> bool:
-        """Hand the link what it will take, and say whether that was anything."""
-        if self._at == self._stop:
-            return False
-        count = self._link.write(self._buffer, self._at, self._stop - self._at)
-        self._at += count
-        return count > 0
+        """Hand the link what it will take, and say whether the outbox is then empty."""
+        if self._at < self._stop:
+            self._at += self._link.write(self._buffer, self._at, self._stop - self._at)
+        return self._at == self._stop

@@ -150,7 +150,10 @@ class Link:
         raise NotImplementedError
 
     def write(self, buffer: bytearray, offset: int, size: int) -> int:
-        """Send as many of `size` bytes as fit at once, and return how many."""
+        """Send up to `size` bytes, and return how many.
+
+        It may go on while the host keeps taking them, and waits under a millisecond otherwise.
+        """
         raise NotImplementedError
 
     def connected(self) -> bool:
@@ -173,7 +176,7 @@ class System:
         raise NotImplementedError
 
     def idle(self) -> None:
-        """The loop has nothing to do. May sleep for up to 2 ms."""
+        """The loop has nothing to do. May sleep for up to 8 ms."""
         raise NotImplementedError
 
     def crc32(self, buffer: bytearray, start: int, stop: int, out: bytearray, at: int) -> None:

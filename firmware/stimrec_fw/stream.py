@@ -114,6 +114,10 @@ class Stream:
             outbox.send_frame(self._buffer, 0, stop)
         return frames > 0
 
+    def has_backlog(self) -> bool:
+        """After a `send` that did something: whether more blocks or the last status must follow."""
+        return self._ending or self._converter.pending() >= self._block_frames
+
     def _finish(self) -> None:
         if ticks_between(self.sent_lo, self._end_tick) > 0:
             self._mark_sent(self._end_tick)  # so that a loss at the very end is counted too

@@ -17,7 +17,7 @@ from stimrec_protocol.messages import Command, Heartbeat, Reply, Stop
 from stimrec_protocol.schema import Message
 
 POLL_S = 0.025
-HEARTBEAT_S = 0.02  # a fifth of the shortest timeout
+_WAKE_S = 0.01
 _RESEND_S = 0.1
 _QUIET_S = 0.25  # after this much silence, the rest of a begun frame is not coming
 
@@ -57,6 +57,7 @@ class Connection:
         self._timeout_s = timeout_s
         self._commanding = threading.RLock()
         self._writing = threading.Lock()
+        self._heartbeat_s = 0.05
         self._seq = 0
         self._reply: Reply | None = None
         self._bytes_s = self._beat_s = link.now_s()
@@ -80,6 +81,10 @@ class Connection:
                     return reply
             raise self._fail(f"The board did not answer {type(command).__name__}.")
 
+    def beat_for(self, timeout_ms: float) -> None:
+        """Send ten heartbeats in each timeout, but 50 a second at most: each costs the board."""
+        self._heartbeat_s = max(timeout_ms / 10, 20) / 1000
+
     def _answer(self) -> Reply | None:
         reply = self._reply
         return reply if reply and reply.seq == self._seq else None
@@ -92,7 +97,7 @@ class Connection:
     def poll(self, timeout_s: float, unless: Callable[[], object] = lambda: False) -> None:
         """Send a heartbeat if one is due, and wait up to `timeout_s` for messages."""
         now_s = self.link.now_s()
-        if not self.failure and now_s - self._beat_s >= HEARTBEAT_S:
+        if not self.failure and now_s - self._beat_s >= self._heartbeat_s - 1e-9:
             # Only time spent asking counts, so a caller's own pause is not the board's silence.
             self._unanswered_s += min(now_s - self._beat_s, _RESEND_S)
             self._beat_s = now_s
@@ -102,7 +107,7 @@ class Connection:
         with self.lock:
             if not self.failure and not unless():
                 if self.link.real_time:
-                    self.lock.wait(min(timeout_s, HEARTBEAT_S / 2))
+                    self.lock.wait(min(timeout_s, _WAKE_S))
                 else:
                     with uninterrupted():
                         self._read_once(timeout_s)

@@ -77,6 +77,7 @@ class Device(Recorder):
             raise InputError(f"heartbeat_ms must be from 100 to 500, not {timeout_ms}.")
         if not self.keep_alive():
             raise RunError("The board was not armed: the operator's window is not responding.")
+        self._client.connection.beat_for(timeout_ms)
         self._client.require(messages.Arm(timeout_ms=int(timeout_ms)))
 
     def start(self) -> None:
