@@ -104,7 +104,9 @@ def placement(rng: np.random.Generator) -> Rows:
                 for along_mm in range(-84, 97, 6):
                     bench.subject.place_array(along_mm)
                     epoch, cv_m_s = bench.hold()
-                    found.append(((epoch.cv_m_s or np.nan) / cv_m_s - 1, bool(epoch.flags)))
+                    found.append(
+                        ((epoch.cv_m_s or np.nan) / (cv_m_s or np.nan) - 1, bool(epoch.flags))
+                    )
             error, flagged = np.abs(found).T
             silent = (error > 0.05) & (flagged == 0)
             counts = np.sum(

@@ -103,7 +103,7 @@ class Lines:
         """(..., channels)"""
         return _energy(self.values)
 
-    def pick(self, channels: slice) -> Self:
+    def pick(self, channels: list[int]) -> Self:
         return replace(self, values=self.values[..., channels, :])
 
     def blurred(self, sigma_ms: float) -> Self:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from stimrec.analysis.conduction.lines import Lines
+from stimrec.analysis.conduction.lines import Lines, peak
 from stimrec.analysis.conduction.pairs import Pairs
 from stimrec.analysis.conduction.runs import Run
 
@@ -22,7 +22,10 @@ MIN_REVERSAL = 0.55
 MIN_LONE_REVERSAL = 0.7
 """The same where no run of channels bears the zone out."""
 MAX_IMBALANCE = 2.2
-MIN_MIRROR = 0.4
+MIRROR_PAIRS = 3
+MIRROR_SIGNIFICANCE = 3.5
+SURE_MIRROR = 0.5
+"""A mirror image must beat chance by so many deviations, or else correlate this well."""
 BLUR_MS = 1.2
 """Merges the peaks of end plates that are a few mm apart, so that the zone is their centre."""
 MIN_TRAVEL = 0.25
@@ -69,10 +72,17 @@ def _mirror(dd: Lines, before: Run, after: Run, delay_ms: float, ied_mm: float) 
     middle, reach = (before.last + after.first) / 2, 1 + MIRROR_CLEARANCE_MM / ied_mm
     left = max(min(math.floor(middle - reach), before.last), before.first)
     right = min(max(math.ceil(middle + reach), after.first), after.last)
-    both = dd.pick(slice(left, right + 1, right - left)).blurred(BLUR_MS)
-    pair = Pairs.of(both, (right - left) * delay_ms)
-    zone = float((left + right) / 2 - pair.delay_ms[0] / (2 * delay_ms))
-    found = pair.likeness[0] > MIN_MIRROR and before.last - 0.5 < zone < after.first + 0.5
+    # Pairs further out mirror each other with the same delay, and help against noise.
+    count = min(left - before.first, after.last - right, MIRROR_PAIRS - 1) + 1
+    rows = [*range(left, left - count, -1), *range(right, right + count)]
+    pairs = Pairs.of(dd.pick(rows).blurred(BLUR_MS), (right - left) * delay_ms, count)
+    place, likeness = peak(pairs.by_lag.mean(axis=0))
+    lag_ms = (place - pairs.by_lag.shape[1] // 2) * dd.axis.lag_ms
+    zone = float((left + right) / 2 - lag_ms / (2 * delay_ms))
+    clear = likeness > min(
+        SURE_MIRROR, MIRROR_SIGNIFICANCE * pairs.chance.mean() / math.sqrt(count)
+    )
+    found = clear and before.last - 0.5 < zone < after.first + 0.5
     return [zone + 1] if found else []
 
 
