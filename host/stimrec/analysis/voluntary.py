@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from stimrec.analysis.evoked.trains import between
-from stimrec.analysis.measure import Measured, measure_ongoing, shapes_of
+from stimrec.analysis.measure import MAX_SHAPES, Measured, measure_ongoing, shapes_of
 from stimrec.analysis.results import Contraction, Epoch
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Recording, Step
@@ -16,16 +16,20 @@ END_SLACK = 0.02
 
 
 def analyze_voluntary(recording: Recording, setup: Setup, step: Step) -> Contraction:
-    measured = [
-        _measure(recording, setup, start, block) for start, block in _blocks(recording, setup, step)
-    ]
+    count = int((step.stop_s - step.start_s) / setup.options.epoch_s + END_SLACK)
+    epochs, shown = [], []
+    for number, (start, block) in enumerate(_blocks(recording, setup, step, count)):
+        measured = _measure(recording, setup, start, block)
+        epochs.append(measured.epoch)
+        if number % max(count // MAX_SHAPES, 1) == 0:  # The others' spectra would only fill memory.
+            shown.append(measured)
     return Contraction(
         mode="voluntary",
         start_s=step.start_s,
         stop_s=step.stop_s,
-        epochs=tuple(one.epoch for one in measured),
-        flags=() if measured else ("too_short",),
-        shapes=shapes_of(measured),
+        epochs=tuple(epochs),
+        flags=() if epochs else ("too_short",),
+        shapes=shapes_of(shown),
     )
 
 
@@ -36,11 +40,12 @@ def voluntary_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: 
     return _measure(recording, setup, start, block).epoch
 
 
-def _blocks(recording: Recording, setup: Setup, step: Step) -> Iterator[tuple[int, Floats]]:
+def _blocks(
+    recording: Recording, setup: Setup, step: Step, count: int
+) -> Iterator[tuple[int, Floats]]:
     """The first sample and the samples of each epoch."""
     fs_hz, epoch_s = setup.fs_hz, setup.options.epoch_s
     size, end = round(epoch_s * fs_hz), round(step.stop_s * fs_hz)
-    count = int((step.stop_s - step.start_s) / epoch_s + END_SLACK)
     starts = [round((step.start_s + number * epoch_s) * fs_hz) for number in range(count)]
     together = max(CHUNK_SAMPLES // (size * len(setup.rows)), 1)
     for first in range(0, count, together):

@@ -67,7 +67,7 @@ class Axis:
         return 1000 / (self.step_hz * self.lag_size)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def axis_of(window: Whole, band_hz: tuple[float, float]) -> Axis:
     return Axis(window, band_hz)
 
@@ -80,10 +80,13 @@ class Lines:
     axis: Axis
 
     @classmethod
-    def of(cls, x: Floats, axis: Axis, delay_ms: Floats | float = 0.0) -> Self:
+    def of(cls, x: Floats, axis: Axis, delay_ms: Floats | float | None = None) -> Self:
         """Transform (..., channels, samples), under a window that travels by `delay_ms`."""
         windowed = x.astype(np.float32)
-        axis.window.apply(windowed, np.asarray(delay_ms))
+        if delay_ms is None:
+            windowed *= axis.window.weights().astype(np.float32)
+        else:
+            axis.window.apply(windowed, np.asarray(delay_ms))
         values = np.asarray(fft.rfft(windowed, axis.size))[..., axis.kept]
         # Products of products would leave single precision's range, for volts and for counts.
         total = _energy(values).sum(axis=-1)[..., None, None]

@@ -6,6 +6,7 @@ every channel keeps the same part of the signal, and no potential is cut differe
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +26,8 @@ class Whole:
     fs_hz: float
 
     def weights(self) -> Floats:
-        """(samples,): the window at rest."""
-        q = np.ones((1, self.samples))
-        self.apply(q, np.zeros(()))
-        return q[0]
+        """(samples,): the window at rest. Read only."""
+        return _at_rest(self)
 
     def apply(self, x: NDArray[np.floating], delay_ms: Floats) -> None:
         """Multiply (..., channels, samples) in place, each channel's window `delay_ms` later."""
@@ -65,3 +64,11 @@ class Gaussian(Tapered):
         super().apply(x, delay_ms)
         t_ms = (np.arange(self.samples, dtype=x.dtype) - (self.samples - 1) / 2) * 1000 / self.fs_hz
         x *= np.exp(-(((t_ms - self._shifts_ms(x, delay_ms)) / (2 * self.sigma_ms)) ** 2))
+
+
+@lru_cache(maxsize=16)
+def _at_rest(window: Whole) -> Floats:
+    q = np.ones((1, window.samples))
+    window.apply(q, np.zeros(()))
+    q.flags.writeable = False
+    return q[0]
