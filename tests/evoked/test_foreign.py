@@ -74,6 +74,18 @@ def test_pulses_are_found_across_chunks_gaps_and_voluntary_activity():
     assert found_s(foreign(data, 2048)) == pytest.approx(times_s, abs=0.001)
 
 
+@pytest.mark.parametrize("rate_hz", [50, 60, 100])
+def test_a_tiring_train_at_a_mains_rate_is_found(rate_hz):
+    times_s = train_times(rate_hz, 5)
+
+    def tiring(number):
+        share = number / len(times_s)
+        return Wave(cv_m_s=4.5 - 1.8 * share, sigma_ms=1 + 0.8 * share, centre_ms=6 + 4 * share)
+
+    data = samples_of(tiring, times_s, 2048, artifact=Artifact())
+    assert found_s(foreign(data, 2048)) == pytest.approx(times_s, abs=0.001)
+
+
 def test_uneven_single_pulses_are_one_series():
     times_s = np.array([0.4, 1.9, 2.7, 5.0, 5.6])
     recording = foreign(samples_of(WAVE, times_s, 4000, artifact=Artifact()), 4000)

@@ -22,11 +22,14 @@ _APART_S = 0.008  # Trains go up to 100 Hz.
 _SHADOW_S = 0.045  # A much blunter event this soon after a spike is its M-wave.
 _SHADOW_RATIO = 20.0
 _RISE_S = 0.00025  # An artifact makes most of its swing in this time, or in one sample.
-_ABRUPT = 0.45
-_JITTER_S = 0.0001
+_ABRUPT = 0.45  # Of its range.
+_JITTER_S = 0.0001  # Of a stimulator, beyond that of the sample grid.
 _FEWEST_IN_TRAIN = 7  # No motor unit keeps its interval to a sample for so long.
 _SLOWEST_S = 10.1
-_DOMINANT = 3.0  # A spike's height over the RMS of the signal between spikes.
+_DOMINANT = 18.0  # A spike's height over the RMS between spikes: three times their range.
+_SAMPLED = 20  # So many of a train's events are looked at for a response,
+_SPIKE_S, _RESPONSE_S = 0.003, 0.04  # between these times.
+_LOCKED_SHARE = 0.05  # Of their power, by which what repeats must exceed what does not.
 _MAINS_RATES_HZ = (50, 60, 100, 120)
 _LEAD_S = 0.003  # A pulse that is placed by its M-wave goes this far ahead of it.
 _ALIKE = 0.7  # The correlation of one period with the next.
@@ -95,9 +98,8 @@ def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
     jump = np.abs(pieces[..., rise:] - pieces[..., :-rise]).max(axis=-1).sum(axis=0)
     abrupt = jump > _ABRUPT * np.ptp(pieces, axis=-1).sum(axis=0)
     beside = np.r_[-shadow : -2 * reach, 2 * reach : shadow]
-    contrast = sharp[peaks] / np.maximum(
-        np.quantile(sharp[peaks[:, None] + beside], 0.7, axis=1), 1
-    )
+    nearby = np.quantile(sharp[peaks[:, None] + beside], 0.7, axis=1)
+    contrast = sharp[peaks] / np.maximum(nearby, 1)
     return np.array([onsets, sharp[peaks], contrast])[:, abrupt]
 
 
@@ -147,28 +149,33 @@ def _is_interference(
     They do unless a response follows them, or they tower over the signal at a rate that is not
     the mains'.
     """
+    firsts = {max(round(share * len(train)) - _SAMPLED // 2, 0) for share in (0.2, 0.5, 0.8)}
+    return not any(_stimulates(recording, setup, rows, train, first) for first in firsts)
+
+
+def _stimulates(
+    recording: Recording, setup: Setup, rows: Sequence[int], train: Floats, first: int
+) -> bool:
+    """Whether a few events in a row, among which fatigue changes little, look like stimuli."""
     interval = (train[-1] - train[0]) / (len(train) - 1)
-    length = int(min(interval - 2, 0.04 * setup.fs_hz))
-    starts = train[max(len(train) // 2 - 10, 0) :][:20].astype(int)
+    length = int(min(interval - 2, _RESPONSE_S * setup.fs_hz))
+    starts = train[first : first + _SAMPLED].astype(int)
     sweeps = [recording.read(start - 1, start - 1 + length, rows) for start in starts]
     sweeps = np.array([one for one in sweeps if one.shape[1] == length and np.isfinite(one).all()])
-    spike = min(round(0.003 * setup.fs_hz), length // 2)
+    spike = min(round(_SPIKE_S * setup.fs_hz), length // 2)
     if len(sweeps) < 3 or length - spike < 4:
-        return True
+        return False
     rest = sweeps[..., spike:] - sweeps[..., spike:].mean(axis=-1, keepdims=True)
     locked = rest.mean(axis=0)
     mains_hz = _mains_rate_hz(train, setup.fs_hz)
     if mains_hz:
-        turns = (
-            2 * np.pi * (50 if mains_hz % 50 == 0 else 60) * np.arange(spike, length) / setup.fs_hz
-        )
+        supply_hz = 50 if mains_hz % 50 == 0 else 60
+        turns = 2 * np.pi * supply_hz * np.arange(spike, length) / setup.fs_hz
         hum = np.array([np.ones_like(turns), np.cos(turns), np.sin(turns)]).T
         locked = locked - (hum @ np.linalg.lstsq(hum, locked.T)[0]).T
-    if np.mean(locked**2) > np.mean(rest.var(axis=0)) + 0.05 * np.mean(rest**2):
-        return False
-    return bool(
-        mains_hz or np.ptp(sweeps[..., :spike], axis=-1).mean() < _DOMINANT * 6 * rest.std()
-    )
+    responds = np.mean(locked**2) > np.mean(rest.var(axis=0)) + _LOCKED_SHARE * np.mean(rest**2)
+    towers = np.ptp(sweeps[..., :spike], axis=-1).mean() > _DOMINANT * rest.std()
+    return bool(responds or (towers and not mains_hz))
 
 
 def _mains_rate_hz(train: Floats, fs_hz: float) -> int | None:
