@@ -25,7 +25,7 @@ def test_a_plan_waits_for_consent_prompts_and_counts_down(make_rig):
     rig.run(1.1)
     assert (steps.text.text(), steps.countdown.text()) == ("Rest.", "0:01")
     assert steps.following.text().endswith("next: <i>first</i>")
-    assert rig.pulses_s == []
+    assert (rig.state, rig.pulses_s) == ("IN A PLAN", [])
     rig.run_until(lambda: rig.state == "STIMULATING")
     assert (steps.step.text(), rig.window.banner.detail.text()) == ("3/3  <i>first</i>", "30.0 mA")
     rig.run_until(lambda: steps.text.text().startswith("Done"))

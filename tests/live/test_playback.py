@@ -96,7 +96,7 @@ def test_seeking_shows_the_offline_values_of_that_moment(play, session):
 def test_any_recording_can_be_drawn_at_any_moment(play, channels, options):
     samples = np.random.default_rng(0).normal(size=(channels, 3000))
     samples[0, 1000:2200] = np.nan
-    named = [Channel(f"<{number}>", unit="") for number in range(channels)]
+    named = [Channel(f"<{number}>" * channels**2, unit="") for number in range(channels)]
     player = play(Recording.from_array(samples, 1000, named), **options)
     assert not player.window.badge.isVisible()
     for page in (0, 1):

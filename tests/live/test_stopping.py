@@ -29,7 +29,8 @@ def assert_stopped(rig, by_s):
 
 def test_the_button_stops_as_it_goes_down(rig):
     rig.stimulate()
-    assert (rig.state, rig.window.banner.detail.text()) == ("STIMULATING", "30 mA at 20 Hz")
+    assert rig.state == "STIMULATING"
+    assert rig.window.banner.detail.text() == "30 mA at 20 Hz\n0:10 to go"
     pressed_s = rig.now_s
     QTest.mousePress(rig.window.stop_button, LEFT)
     assert_stopped(rig, pressed_s)
@@ -63,7 +64,7 @@ def test_the_key_stops_wherever_the_focus_is(rig):
         rig.stimulate()
         widget, pressed_s = place(), rig.now_s
         widget.setFocus()
-        QTest.keyClick(widget, ESCAPE)
+        QTest.keyClick(widget.window().windowHandle(), ESCAPE)  # As the system delivers it.
         rig.run(0.2)
         assert rig.pulses_s[-1] <= pressed_s
         assert rig.state == "SAFE"
@@ -78,9 +79,11 @@ def test_an_open_menu_does_not_swallow_the_click_on_stop(rig):
     assert_stopped(rig, pressed_s)
 
 
-def test_stop_withdraws_a_question(rig):
+def test_stop_withdraws_a_question_and_a_start_that_is_due(rig):
     rig.propose()
+    rig.window.plan_timer.start()
     rig.click(rig.window.stop_button)
+    assert not rig.window.plan_timer.isActive()
     assert not rig.window.manual.yes.isVisible()
 
 

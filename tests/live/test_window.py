@@ -134,7 +134,7 @@ def test_a_pulled_cable_ends_the_session_in_plain_sight(rig):
     rig.stimulate()
     rig.emulator.pull_cable()
     rig.run(0.3)
-    assert rig.state == "SESSION ENDED"
+    assert rig.state == "ENDED"
     assert "port is gone" in rig.window.alert.text.text()
     assert not rig.window.manual.train.isEnabled()
     assert not rig.window.notes.line.isEnabled()

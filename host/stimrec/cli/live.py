@@ -34,8 +34,6 @@ Yes = Annotated[
     bool, typer.Option("--yes", help="Start the plan at once. Trains by hand are still confirmed.")
 ]
 
-_START_MS = 500  # for the first frames, which are slow
-
 
 def live(
     file: Saved = None,
@@ -197,14 +195,12 @@ def _watch(
     electrode_cm2: float | None,
     yes: bool,
 ) -> None:
-    from PySide6.QtCore import QTimer
-
     from stimrec.live.stream import StreamFeed
     from stimrec.live.window import BenchWindow
 
     window = BenchWindow(StreamFeed(driver, out.name), schedule, electrode_cm2)
     if yes:
-        QTimer.singleShot(_START_MS, window, driver.run_plan)
+        window.plan_timer.start()
     driver.start()
     window.run(seconds)
     if driver.failure:

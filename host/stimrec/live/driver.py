@@ -46,6 +46,8 @@ class Driver:
         self.clock = clock
         self.train: Train | None = None
         """The manual train under way."""
+        self.train_end_s = 0.0
+        """When it will end, in file time."""
         self.message = ""
         """How the last job ended, if not as planned."""
         self.failure: Exception | None = None
@@ -162,7 +164,8 @@ class Driver:
 
     def _stimulate(self, train: Train, job: _Job) -> None:
         """A stop that comes after a check finds the board armed, so no pulse follows it."""
-        device, self.train = self.device, train
+        device = self.device
+        self.train_end_s, self.train = device.time_s + train.dose.seconds, train
         for act in (lambda: device.configure(train), device.arm, device.start):
             if self._keep_alive() and not job.halted:
                 act()

@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 from stimrec.analysis.results import Epoch
 from stimrec.analysis.setup import Setup
 from stimrec.plans import Status
 from stimrec.recording import Floats, Note, Recording
+
+LONGEST_NAME = 16
 
 Tone = Literal["safe", "armed", "stimulating", "fault", "playback"]
 
@@ -45,6 +48,15 @@ class Feed(ABC):
     @property
     def emulated(self) -> bool:
         return bool(self.recording.metadata.get("emulated"))
+
+    def row_names(self, setup: Setup) -> list[str]:
+        """For its single differentials. Numbers, as in `--channels`, replace long names."""
+        names = setup.single_names(self.recording)
+        if max(map(len, names)) <= LONGEST_NAME:
+            return list(names)
+        if setup.montage == "monopolar":
+            return [f"{later + 1} − {earlier + 1}" for earlier, later in pairwise(setup.rows)]
+        return [f"ch {row + 1}" for row in setup.rows]
 
     @abstractmethod
     def update(self) -> None:

@@ -76,11 +76,12 @@ class Force(Card):
         self.target.setSpecialValueText("none")
         self.target.setButtonSymbols(QDoubleSpinBox.ButtonSymbols.NoButtons)
         self.target.setFixedWidth(80)
+        self._target_label = Label("Target", "dim")
         self.subject_button = Button("Subject's window", lambda: self.subject.show())
         super().__init__(
             row(Label("Force", "heading"), (self.value, 1)),
             self.gauge,
-            row(Label("Target", "dim"), self.target, None, self.subject_button),
+            row(self._target_label, self.target, None, self.subject_button),
         )
         self.subject = SubjectView(self)
         for gauge in (self.gauge, self.subject.gauge):
@@ -92,7 +93,8 @@ class Force(Card):
         left_s = running.remaining_s if running else None
         self.subject.text.say(running.text if running else "")
         self.subject.countdown.say("" if left_s is None else clock_text(left_s))
-        self.target.setEnabled(self._channel is not None and running is None)
+        for part in (self._target_label, self.target):
+            part.setVisible(self._channel is not None and running is None)
         if self._channel is None:
             self.value.say("no force channel", "stale")
         elif running:

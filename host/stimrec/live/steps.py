@@ -21,7 +21,7 @@ class Steps(Consent):
         dose = describe_dose(trains, electrode_cm2) if trains else ["The plan gives no pulse."]
         dose += schedule.notices
         self.step, self.countdown = Label(role="strong", flows=True), Label(role="value")
-        self.text, self.following = Label(wrap=True), Label(role="dim", flows=True)
+        self.text, self.following = Label(role="large", wrap=True), Label(role="dim", flows=True)
         self.begin = Button("Start…", lambda: self.ask(dose, "Start the plan", driver.run_plan))
         self.go_on = Button("Go on", runner.confirm, "go")
         self.pause = Button("Pause", lambda: driver.stop("Paused by the operator."))

@@ -11,6 +11,7 @@ from stimrec.control import EpochStream, Reading
 from stimrec.live.driver import Driver
 from stimrec.live.feed import Banner, Feed, Wave
 from stimrec.plans import Status
+from stimrec.plans.timeline import clock_text
 from stimrec.recording import Note
 from stimrec_protocol.codes import State
 
@@ -61,7 +62,7 @@ class StreamFeed(Feed):
     def banner(self) -> Banner:
         driver, device = self.driver, self.driver.device
         if driver.failure:
-            return Banner("fault", "SESSION ENDED", "Nothing more is recorded.")
+            return Banner("fault", "ENDED", "Nothing more is recorded.")
         if device.fault:
             return Banner("fault", "FAULT", "The outputs are off.")
         if driver.clock() - self._heard_s > SILENT_S:
@@ -71,7 +72,7 @@ class StreamFeed(Feed):
         if device.state == State.ARMED:
             return Banner("armed", "ARMED", "High voltage is on.")
         if (status := self.status()) and status.state == "running":
-            return Banner("safe", "SAFE", "The plan is running: pulses may follow.")
+            return Banner("armed", "IN A PLAN", "Pulses may follow.")
         return Banner("safe", "SAFE", "High voltage is off.")
 
     def status(self) -> Status | None:
@@ -84,8 +85,9 @@ class StreamFeed(Feed):
     def _dose(self) -> str:
         train, status = self.driver.train, self.status()
         if train:
-            rate = f" at {train.rate_hz:g} Hz" if train.count > 1 else ""
-            return f"{train.current_ma:g} mA{rate}"
+            left = clock_text(max(self.driver.train_end_s - self.now_s, 0))
+            rest = f" at {train.rate_hz:g} Hz\n{left} to go" if train.count > 1 else ""
+            return f"{train.current_ma:g} mA{rest}"
         return f"{status.current_ma:.1f} mA" if status and status.current_ma is not None else ""
 
     def _add(self, reading: Reading) -> None:

@@ -35,6 +35,7 @@ QTabBar::tab {{ color: {DIM}; background: transparent; padding: 5px 14px; font-w
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {BLUE}; }}
 QLabel[role=heading] {{ color: {DIM}; font-weight: bold; }}
 QLabel[role=dim] {{ color: {DIM}; }}
+QLabel[role=large] {{ font-size: 15px; }}
 QLabel[role=strong] {{ font-size: 16px; font-weight: bold; }}
 QLabel[role=value] {{ font-size: 24px; font-weight: bold; }}
 QLabel[role=huge] {{ font-size: 48px; font-weight: bold; }}

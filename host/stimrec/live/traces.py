@@ -119,13 +119,13 @@ class Traces(Card):
             marks.events = events
             marks.update()
         self._legend.say(
-            f"Seconds before now; {scale:g} {self._unit} between rows. "
-            "Amber: pulses and blanking. Red: lost samples."
+            f"Axis in s, {scale:g} {self._unit} a row. Amber: pulses, blanking."
+            + " Red: lost samples." * bool(events.gaps)
         )
 
     def _names(self) -> tuple[list[str], list[str]]:
-        recording, setups = self._feed.recording, self._feed.setups
-        singles = [n for s in setups if s.montage != "dd" for n in s.single_names(recording)]
+        feed, setups = self._feed, self._feed.setups
+        singles = [n for s in setups if s.montage != "dd" for n in feed.row_names(s)]
         doubles = [
             f"{setup.name}-" * (len(setups) > 1) + f"DD{number + 1}"
             for setup in setups

@@ -118,7 +118,7 @@ class MWave(Card):
         if (view := (array, wave and wave.t_s, stale)) == self._drawn:
             return
         self._drawn = view
-        self.stack.name_rows(setup.single_names(feed.recording))
+        self.stack.name_rows(feed.row_names(setup))
         self.stack.curve.setVisible(wave is not None)
         self.stack.item.getAxis("bottom").setStyle(showValues=wave is not None)
         if wave is None:

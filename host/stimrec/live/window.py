@@ -24,8 +24,10 @@ from stimrec.plans import Schedule
 from stimrec.plans.timeline import clock_text
 
 FRAME_MS = 25
+SETTLE_MS = 500  # for the first frames, which are slow
 LONGEST_TIMER_MS = 2**31 - 1
 SIDE_PX = 330
+ABOUT_PX = 220
 HEADER_PX = 68
 STOP_KEY = Qt.Key.Key_Escape
 
@@ -61,6 +63,7 @@ class Window(QWidget):
         self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.tick)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setMinimumSize(1200, 640)
         self.resize(1280, 800)
 
     def run(self, seconds: float | None = None) -> None:
@@ -84,6 +87,7 @@ class Window(QWidget):
         self.where.say(f"{clock_text(feed.now_s)}   {feed.title}")
         troubles = feed.troubles()
         self.health.say(", ".join(troubles) or "No sample lost", "bad" if troubles else "good")
+        self.health.setToolTip("\n".join(troubles))
         self.traces.refresh()
         (self.placing if self.pages.currentWidget() is self.placing else self.trends).refresh(array)
         self.m_wave.refresh(array)
@@ -98,13 +102,15 @@ class Window(QWidget):
         self, corner: QWidget, side: Sequence[Part], above: Sequence[Part], below: QWidget
     ) -> None:
         corner.setFixedSize(SIDE_PX, HEADER_PX)
+        self.banner.setFixedHeight(HEADER_PX)
         about = Card(self.where, self.health)
+        about.setFixedWidth(ABOUT_PX)
         badge = [self.badge] if self.feed.emulated else []
         right = QWidget()
         right.setFixedWidth(SIDE_PX)
         right.setLayout(column(*side, self.force, (self.m_wave, 1)))
         layout = column(
-            row((self.banner, 2), *badge, (about, 1), corner),
+            row((self.banner, 1), *badge, about, corner),
             (row((column(*above, (self.traces, 8), (self.pages, 5)), 1), right), 1),
             below,
         )
@@ -152,6 +158,9 @@ class BenchWindow(Window):
             self.controls.addTab(self.steps, "Plan")
         self.controls.addTab(self.manual, "By hand")
         self._arrange(self.stop_button, [self.controls], [self.alert], self.notes)
+        self.plan_timer = QTimer(self, interval=SETTLE_MS, singleShot=True)
+        """Start it for a plan that the operator has confirmed in advance."""
+        self.plan_timer.timeout.connect(driver.run_plan)
         self._stop_filter = StopFilter(self)
         application().installEventFilter(self._stop_filter)
 
@@ -167,6 +176,7 @@ class BenchWindow(Window):
     def stop(self) -> None:
         """Stop the pulses, and take back any question that could start them."""
         self.driver.stop()
+        self.plan_timer.stop()
         for page in (self.manual, self.steps):
             if page:
                 page.withdraw()

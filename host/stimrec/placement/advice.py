@@ -50,7 +50,7 @@ def advise(seen: Evidence) -> Advice:
         if advice := rule(seen):
             return advice
     used = [row for row, word in enumerate(seen.quality) if word == "used"]
-    if (zone_mm := seen.epoch.iz_mm) is None:
+    if (zone_mm := seen.zone_mm) is None:
         return Advice("good", "Good here. Potentials travel one way along the array.")
     text = f"Good here. Channels {used[0] + 1} to {used[-1] + 1} are clear of the zone."
     return Advice("good", text, zone_mm=zone_mm)
@@ -90,22 +90,26 @@ def _off_the_end(seen: Evidence) -> Advice | None:
 
 
 def _no_travel(seen: Evidence) -> Advice | None:
-    if seen.direction or seen.epoch.iz_mm is not None:
+    if seen.direction or seen.zone_mm is not None:
         return None
     if seen.stimulated and not (seen.epoch.m_wave and seen.epoch.m_wave.present):
         return Advice("unsure", "Cannot tell: the pulses give no M-wave here.")
+    weaker, stronger = sorted(seen.rms[[0, -1]])
+    if stronger > STEEP * weaker and not np.isnan(seen.delays_ms).all():
+        way = 1 if seen.rms[-1] == stronger else -1
+        return _move(seen, way * 1.5 * CLEARANCE_MM, "its other end is on a zone or a tendon")
     text = "Cannot tell: no potentials travel along the array. "
     if seen.stimulated:
-        return Advice("unsure", text + "It may be off the muscle, or across its fibres.")
+        return Advice("unsure", text + "It is off the muscle, across it, or on a zone.")
     return Advice(
         "unsure",
         text + "Ask for a steady, light contraction. If there is one, the array is off the "
-        "muscle or across its fibres.",
+        "muscle, across it, or on a zone.",
     )
 
 
 def _zone(seen: Evidence) -> Advice | None:
-    zones_mm, zone_mm, length_mm = seen.epoch.zones_mm, seen.epoch.iz_mm, seen.length_mm
+    zones_mm, zone_mm, length_mm = seen.zones_mm, seen.zone_mm, seen.length_mm
     if zone_mm is None or (length_mm > LONG_MM and _clean_mm(seen) >= ENOUGH_MM):
         return None
     if length_mm > LONG_MM:
@@ -123,7 +127,7 @@ def _ends(seen: Evidence) -> Advice | None:
     along = seen.rms[::direction]
     source_mm, tendon_mm = _faded_mm(along, seen.ied_mm), _faded_mm(along[::-1], seen.ied_mm)
     if seen.length_mm > LONG_MM and _clean_mm(seen) - tendon_mm >= ENOUGH_MM:
-        overhangs = tendon_mm > CLEARANCE_MM and (seen.epoch.iz_mm is None or not source_mm)
+        overhangs = tendon_mm > CLEARANCE_MM and (seen.zone_mm is None or not source_mm)
         return _move(seen, -direction * tendon_mm, _TENDON) if overhangs else None
     if tendon_mm and source_mm:
         return Advice(
@@ -134,10 +138,13 @@ def _ends(seen: Evidence) -> Advice | None:
     if tendon_mm:
         return _move(seen, -direction * (tendon_mm + STEP_MM), _TENDON)
     first_ms, *next_ms = direction * seen.delays_ms[::direction][: _plateau(seen.ied_mm)]
-    if seen.epoch.iz_mm is None and (source_mm or first_ms < HASTY * np.median(next_ms)):
-        reason = "its other end is close to an innervation zone"
-        return _move(seen, direction * (source_mm / 2 + CLEARANCE_MM), reason)
-    return None
+    usual_ms = np.median(next_ms)
+    if seen.zone_mm is not None or not (source_mm or first_ms < HASTY * usual_ms):
+        return None
+    # A slight sign gets a small step, as the sound stretch may be hardly longer than the array.
+    slight = not source_mm and first_ms > HASTY**2 * usual_ms
+    move_mm = STEP_MM if slight else source_mm / 2 + CLEARANCE_MM
+    return _move(seen, direction * move_mm, "its other end is close to an innervation zone")
 
 
 def _no_cv(seen: Evidence) -> Advice | None:

@@ -25,6 +25,8 @@ HUM_UV = 100.0
 Unlike a comparison of channels, this holds when most of them are loose."""
 FASTEST_M_S = 7.0
 """A shorter delay than this gives is a standing signal."""
+VALLEY = 0.6
+"""Of the amplitude on either side."""
 ALIKE = 0.8
 """The correlation from which two neighbouring channels' delay is believed."""
 
@@ -49,6 +51,23 @@ class Evidence:
     @property
     def length_mm(self) -> float:
         return self.ied_mm * (self.electrodes - 1)
+
+    @property
+    def zones_mm(self) -> tuple[float, ...]:
+        """Those of the analysis, or else a valley in an active muscle: a wide zone's one sign."""
+        if self.epoch.zones_mm or np.isnan(self.delays_ms).all():
+            return self.epoch.zones_mm
+        rims = np.minimum(*(np.maximum.accumulate(self.rms[::way])[::way] for way in (1, -1)))
+        depths = np.maximum(VALLEY * rims - self.rms, 0)
+        if not depths.any():
+            return ()
+        centres = np.arange(len(depths)) + (self.electrodes - len(depths)) / 2
+        return (self.ied_mm * float(np.average(centres, weights=depths)),)
+
+    @property
+    def zone_mm(self) -> float | None:
+        """The one nearest to the channels that give the CV."""
+        return next(iter(self.zones_mm), None) if self.epoch.iz_mm is None else self.epoch.iz_mm
 
     @property
     def direction(self) -> int | None:

@@ -1,0 +1,65 @@
+"""Make the pictures of the live window in docs/img, offscreen and in virtual time.
+
+python -m tools.screenshot_live
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from PySide6.QtWidgets import QWidget
+
+from tests.live.rig import Rig, discard
+
+IMAGES = Path(__file__).resolve().parents[1] / "docs" / "img"
+PLAN = """
+format = 1
+steps = [
+    { kind = "train", name = "20 Hz, low", rate_hz = 20, current_ma = 22, seconds = 20 },
+    { kind = "rest", seconds = 180 },
+    { kind = "train", name = "30 Hz, high", rate_hz = 30, current_ma = 55, seconds = 20 },
+    { kind = "rest", seconds = 180 },
+    { kind = "mvc" },
+]
+"""
+
+
+def save(rig: Rig, widget: QWidget, name: str) -> None:
+    for _ in range(2):  # The first settles the layout.
+        rig.window.tick()
+        rig.app.processEvents()
+    path = IMAGES / name
+    widget.grab().save(str(path))
+    with Image.open(path) as image:
+        small = image.convert("RGB").quantize(256)
+    small.save(path, optimize=True)
+    print(f"Wrote {path}")
+
+
+def main() -> None:
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    with tempfile.TemporaryDirectory() as name:
+        plan = Path(name) / "plan.toml"
+        plan.write_text(PLAN, encoding="utf-8")
+        rig = Rig(Path(name) / "subject-07.stimrec", "pico-array8", plan)
+        window = rig.window
+        window.traces.span.setCurrentIndex(window.traces.span.findData(0.25))
+        rig.start_plan()
+        rig.run_until(lambda: len(rig.pulses_s) > 870, most_s=120)
+        save(rig, window, "live.png")
+
+        rig.click(window.stop_button)
+        rig.run(0.3)
+        window.pages.setCurrentWidget(window.placing)
+        rig.subject.rest(600)
+        rig.subject.place_array(8)
+        rig.click(window.placing.contract)
+        rig.run(2)
+        save(rig, window.placing, "placement.png")
+        discard(window)
+        rig.device.close()
+
+
+if __name__ == "__main__":
+    main()
