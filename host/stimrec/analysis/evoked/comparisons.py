@@ -84,9 +84,10 @@ def _is_crosstalk(heard: Contraction, source: Contraction) -> bool:
 
 
 def _only_heard(contraction: Contraction) -> Contraction:
-    """Take away a CV that would be the other muscle's."""
+    """Take away a CV that would be the other muscle's, and what the fits gave."""
+    taken = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "scale_k", "scale_h"))
     epochs = (
-        replace(epoch, cv_m_s=None, cv_sd_m_s=None, flags=(*epoch.flags, "crosstalk_only"))
+        replace(epoch, **taken, flags=(*epoch.flags, "crosstalk_only"))
         for epoch in contraction.epochs
     )
     return replace(
