@@ -53,6 +53,7 @@ SAME = {
     "excel's hint": ["sep=;", *swapped(CLEAN, (",", ";"))],
     "quoted": quoted(CLEAN),
     "quoted decimal commas": quoted(CLEAN, ","),
+    "no-break spaces": swapped(CLEAN, (" ", "\xa0")),
     "true minus": swapped(CLEAN, ("-", "−")),
     "trailing delimiter": [line + "," for line in CLEAN],
     "empty first column": ["," + line for line in CLEAN],
@@ -93,6 +94,12 @@ def test_text_as_people_save_it_reads_as_the_clean_file(load, variant):
 )
 def test_encodings_and_line_ends(load, encoding, end):
     assert_clean(load(swapped(CLEAN, ("uV", "µV")), encoding, end))
+
+
+def test_one_stray_byte_does_not_garble_utf8(tmp_path):
+    path = write_lines(tmp_path / "a.csv", swapped(CLEAN, ("uV", "µV")))
+    path.write_bytes(b"Caf\xe9\n" + path.read_bytes())
+    assert_clean(read(path))
 
 
 def test_a_clean_file_gives_no_warning(load):

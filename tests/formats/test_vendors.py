@@ -34,8 +34,8 @@ def test_a_labchart_block_at_another_rate_is_read_on_request(tmp_path):
 
 
 def test_vicon_devices_are_found_among_other_sections(tmp_path):
-    other = ["Trajectories", "100", ",,knee", "Frame,Sub Frame,X", ",,mm", "1,0,5", ""]
-    devices = ["Devices", "1000", ",,Plate - Force,Myon - EMG", "Frame,Sub Frame,Fz,1", ",,N,V"]
+    other = ["Trajectories ", "100", ",,knee", "Frame,Sub Frame,X", ",,mm", "1,0,5", ""]
+    devices = ["Devices ", "1000", ",,Plate - Force,Myon - EMG", "Frame,Sub Frame,Fz,1", ",,N,V"]
     path = write_lines(
         tmp_path / "a.csv", [*other, *devices, "1,0,7,0.001", "1,1,8,0.002", "", *other]
     )

@@ -12,7 +12,7 @@ _VENDORS = {
     "openbci": r"%OpenBCI",
     "labchart": r"Interval=",
     "trigno": r"Label: .*Sampling frequency:",
-    "vicon": r'(Devices|Trajectories|Model Outputs)"?[,;\t]*\n+"?\d',
+    "vicon": r'(Devices|Trajectories|Model Outputs)"?[,;\t ]*\n\s*"?\d',
     "datalog": r"Channel \d+: '.*engineering units:",
 }
 """Each reader's module, and how one of the first lines of its files begins."""

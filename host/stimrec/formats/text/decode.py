@@ -19,16 +19,17 @@ _PADDING = "\0\x1a"
 
 def encoding_of(head: bytes) -> str | None:
     """The encoding of a file that begins with `head`, or `None` if it is not text."""
-    encoding = _wide_encoding(head)
-    if encoding is None:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(head)
-            encoding = "utf-8"
-        except UnicodeDecodeError:
-            encoding = LEGACY
+    encoding = _wide_encoding(head) or ("utf-8" if _is_mostly_utf8(head) else LEGACY)
     text = head[:4096].decode(encoding, errors="replace").rstrip(_PADDING)
     controls = sum(char < " " and char not in "\t\n\f\r" for char in text)
     return encoding if controls <= len(text) // 100 else None
+
+
+def _is_mostly_utf8(head: bytes) -> bool:
+    """One stray byte should not garble every other µ."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = text.count("\ufffd")
+    return 2 * invalid <= len(text) - len(text.encode("ascii", errors="ignore"))
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -44,7 +45,8 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def split_lines(text: str) -> list[str]:
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    text = text.replace("\ufeff", "").replace("\xa0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
 def read_lines(request: Request, encoding: str) -> Iterator[str]:

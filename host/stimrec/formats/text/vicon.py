@@ -44,7 +44,7 @@ def read(request: Request, file: TextFile) -> Recording:
     for device, name, unit in list(zip(devices, names, units, strict=False))[_FRAME_COLUMNS:]:
         whole = labels.channel(f"{device} {name}", unit)
         if name.isdecimal() or repeats[name] > 1:
-            name = f"{device.rpartition(' - ')[2]}.{name}"
+            name = f"{re.split(' [-–] ', device)[-1]}.{name}"
         channels.append(replace(whole, name=name))
     signals = [
         Signal(each, source, row, fs_hz) for row, each in enumerate(channels, _FRAME_COLUMNS)
