@@ -62,6 +62,12 @@ Muscle = Annotated[
         rich_help_panel=_EMULATION,
     ),
 ]
+Effort = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PCT", help="The subject's steady effort, 0 to 100.", rich_help_panel=_EMULATION
+    ),
+]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, help="Picks the subject.", rich_help_panel=_EMULATION)
 ]
@@ -98,6 +104,13 @@ def make_emulator(
     source = emulator.Replay(recording, channels, board)
     flags.print_warnings(recording.warnings + source.warnings)
     return emulator.Emulator(source.board, source, seed=seed)
+
+
+def set_effort(emulator: "Emulator", effort_pct_mvc: float | None) -> None:
+    if effort_pct_mvc is not None:
+        if not 0 <= effort_pct_mvc <= 100:
+            raise InputError(f"--effort-pct-mvc must be from 0 to 100, not {effort_pct_mvc:g}.")
+        emulator.subject.set_effort(effort_pct_mvc / 100)
 
 
 @contextlib.contextmanager

@@ -22,9 +22,7 @@ def emulate(
         Path | None,
         typer.Option(metavar="FILE", help="Append a line for each pulse that reaches the skin."),
     ] = None,
-    effort: Annotated[
-        float, typer.Option(min=0, max=1, help="The subject's steady effort, as a share of MVC.")
-    ] = 0.0,
+    effort_pct_mvc: bench.Effort = None,
     muscle: bench.Muscle = None,
     seed: bench.Seed = 0,
     replay: bench.Replay = None,
@@ -38,8 +36,7 @@ def emulate(
     emulator = bench.make_emulator(
         board, muscle=muscle, seed=seed, replay=replay, channels=channels, fs=fs, units=units
     )
-    if effort:
-        emulator.subject.set_effort(effort)
+    bench.set_effort(emulator, effort_pct_mvc)
     with contextlib.ExitStack() as stack:
         if pulse_log:
             log = stack.enter_context(_open_to_append(pulse_log))
