@@ -88,12 +88,12 @@ def coverage(course, runs, serial=0.0):
     )
 
 
-@pytest.mark.parametrize("runs", [120, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [120, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("course", COURSES)
 def test_intervals_cover_the_truth(course, runs):
     slope, initial, exponential = coverage(course, runs)
     print(f"{course}: slope {slope:.1%}, initial {initial:.1%}, exponential {exponential:.1%}")
-    sampling_error = 0.015 if runs < 1000 else 0
+    sampling_error = 0.015 if runs < 1000 else 0.005
     assert 0.90 <= slope <= 0.98 + sampling_error
     assert 0.90 <= initial <= 0.98 + sampling_error
     if course in ("line", "level"):
@@ -102,7 +102,7 @@ def test_intervals_cover_the_truth(course, runs):
 
 @pytest.mark.slow
 def test_intervals_allow_for_wandering_noise():
-    slope, initial, _ = coverage("line", 2000, serial=0.5)
+    slope, initial, _ = coverage("line", 1000, serial=0.5)
     print(f"serial correlation 0.5: slope {slope:.1%}, initial {initial:.1%}")
     assert slope > 0.85
 

@@ -13,11 +13,13 @@ def labels(root, *files, names=None):
 
 def test_folders_are_subjects_and_other_files_are_passed_over(tmp_path):
     others = ("README.md", ".git/a.csv", "ann/._a.csv", "old/epochs.csv", "old/analysis.json")
+    others += ("old/report.html", "analysis.json", "done/.stimrec-study", "done/study.csv")
     assert labels(tmp_path, "ann/mon/a.csv", "bo/tue.edf", "cy.mat", *others) == {
         "ann/mon/a.csv": {"subject": "ann", "session": "mon"},
         "bo/tue.edf": {"subject": "bo", "session": "tue"},
         "cy.mat": {"subject": "cy"},
     }
+    assert find_sources(tmp_path, None)[1].endswith("no recordings: README.md.")
 
 
 def test_bids_leaves_out_copies_and_knows_its_sidecars(tmp_path):

@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
@@ -237,6 +238,16 @@ def test_a_file_that_kills_its_process_is_listed(small, tmp_path):
     assert {key: "error" in result for key, result in results.items()} == {
         key: key == "b" for key in "abcd"
     }
+
+
+def test_a_scheduler_that_does_not_answer(cli, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(executors, "CONNECT_TIMEOUT_S", 0.1)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = cli("study", tmp_path, "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    assert done.status == 2
+    assert "No Dask scheduler answers" in done.err
 
 
 def test_a_dask_cluster_gives_the_same_table(small, cli, tmp_path):

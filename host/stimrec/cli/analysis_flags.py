@@ -1,11 +1,15 @@
 """The flags that set an analysis, shared by `analyze` and `study`. `None` keeps the default."""
 
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, Literal
 
 import typer
 
+from stimrec.cli import flags
+
+READING = ("fs_hz", "units", "variable")
 Span = tuple[float, float] | None
 
 
@@ -79,19 +83,53 @@ WindowMs = Annotated[
 ]
 
 
-def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that are fields of `Options`, once they have been checked."""
-    from dataclasses import fields
+def _shared(
+    *,
+    mode: Mode = None,
+    start_s: Start = None,
+    stop_s: Stop = None,
+    separate: Separate = False,
+    fs_hz: flags.Fs = None,
+    units: flags.Units = None,
+    ied_mm: flags.IedMm = None,
+    montage: flags.Montage = None,
+    channels: flags.Channels = None,
+    variable: flags.Variable = None,
+    cv_method: CvMethod = None,
+    cv_range_m_s: CvRange = None,
+    min_correlation: MinCorrelation = None,
+    reference_degc: ReferenceDegc = None,
+    epoch_s: EpochS = None,
+    band_hz: BandHz = None,
+    mains_hz: MainsHz = None,
+    strategy: Strategy = None,
+    trigger: Trigger = None,
+    m_wave_ms: MWaveMs = None,
+    window_ms: WindowMs = None,
+) -> None:
+    """The flags, in the order of `--help`. All but `READING` are fields of `Options`."""
 
+
+def with_analysis_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the shared flags in place of a command's `**settings`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    shared = inspect.signature(_shared).parameters.values()
+    command.__dict__["__signature__"] = inspect.Signature([*own, *shared])
+    command.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    return command
+
+
+def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords of `read` and those of `analyze`, refused now if no file could suit them."""
     from stimrec.analysis.options import Options
 
-    options = {field.name: arguments[field.name] for field in fields(Options)}
+    options = {name: value for name, value in settings.items() if name not in READING}
     Options.of(**options)
-    return options
+    return {name: settings.get(name) for name in READING}, options
 
 
 @contextmanager
-def progress_bar(label: str, *, counted: bool = False) -> Iterator[Any]:
+def progress_bar(label: str, *, counted: bool = False) -> Iterator[Callable[..., None]]:
     """Yield `show(done, total=1)`, which draws on standard error if that is a terminal."""
     from rich import progress
     from rich.console import Console

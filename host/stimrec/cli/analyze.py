@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,41 +18,22 @@ Out = Annotated[
 ]
 
 
+@how.with_analysis_flags
 def analyze(
     file: flags.File,
     as_json: flags.Json = False,
     out: Out = None,
-    mode: how.Mode = None,
-    start_s: how.Start = None,
-    stop_s: how.Stop = None,
-    separate: how.Separate = False,
-    fs: flags.Fs = None,
-    units: flags.Units = None,
-    ied_mm: flags.IedMm = None,
-    montage: flags.Montage = None,
-    channels: flags.Channels = None,
-    variable: flags.Variable = None,
-    cv_method: how.CvMethod = None,
-    cv_range_m_s: how.CvRange = None,
-    min_correlation: how.MinCorrelation = None,
-    reference_degc: how.ReferenceDegc = None,
-    epoch_s: how.EpochS = None,
-    band_hz: how.BandHz = None,
-    mains_hz: how.MainsHz = None,
-    strategy: how.Strategy = None,
-    trigger: how.Trigger = None,
-    m_wave_ms: how.MWaveMs = None,
-    window_ms: how.WindowMs = None,
+    **settings: Any,
 ) -> None:
     """Measure conduction velocity, spectrum, amplitude and fatigue in a recording."""
-    options = how.options_among(locals())
+    reading, options = how.split(settings)
 
     from stimrec import analysis, formats, report
     from stimrec.atomic import check_new_folder
 
     if out:
         check_new_folder(out)
-    recording = formats.read(file, fs_hz=fs, units=units, variable=variable, emg=channels)
+    recording = formats.read(file, emg=options.get("channels"), **reading)
     flags.print_warnings(recording.warnings)
     flags.print_warnings(
         f"fault at {note.t_s:.2f} s: {note.text}"

@@ -4,7 +4,7 @@ import json
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,6 +31,7 @@ Scheduler = Annotated[
 ]
 
 
+@how.with_analysis_flags
 def study(
     folder: Folder,
     out: Out = Path("stimrec-study"),
@@ -38,30 +39,10 @@ def study(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: flags.Json = False,
-    mode: how.Mode = None,
-    start_s: how.Start = None,
-    stop_s: how.Stop = None,
-    separate: how.Separate = False,
-    fs: flags.Fs = None,
-    units: flags.Units = None,
-    ied_mm: flags.IedMm = None,
-    montage: flags.Montage = None,
-    channels: flags.Channels = None,
-    variable: flags.Variable = None,
-    cv_method: how.CvMethod = None,
-    cv_range_m_s: how.CvRange = None,
-    min_correlation: how.MinCorrelation = None,
-    reference_degc: how.ReferenceDegc = None,
-    epoch_s: how.EpochS = None,
-    band_hz: how.BandHz = None,
-    mains_hz: how.MainsHz = None,
-    strategy: how.Strategy = None,
-    trigger: how.Trigger = None,
-    m_wave_ms: how.MWaveMs = None,
-    window_ms: how.WindowMs = None,
+    **settings: Any,
 ) -> None:
     """Analyse every recording in a folder, and compare conditions across subjects."""
-    options = how.options_among(locals())
+    reading, options = how.split(settings)
     if scheduler and workers:
         raise InputError("A cluster has its own workers. Give --scheduler or --workers, not both.")
 
@@ -79,9 +60,7 @@ def study(
             executor=executor,
             workers=workers,
             progress=show,
-            fs_hz=fs,
-            units=units,
-            variable=variable,
+            **reading,
             **options,
         )
     for name, reason in done.failed.items():

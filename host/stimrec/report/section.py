@@ -13,7 +13,7 @@ from stimrec.report.summary import Table
 from stimrec.report.wording import VARIABLES
 
 MOST_EPOCH_ROWS = 120
-CAVEATS = {"poor_fit": "poor fit", "bend_unresolved": "mean rate"}
+CAVEATS = {"poor_fit": "poor fit", "bend_unresolved": "overall"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _cards(c: Contraction) -> list[Card]:
             if (
                 c.mode == "dynamic"
             ):  # A quadratic that steepens starts level, and would hide a fall.
-                value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, "mean rate"
+                value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, "overall"
             trend = wording.slope(value), wording.slope_interval(ends), caveat
             cards.append(
                 Card(look.label, look.colour, wording.number(fit.initial), unit, "initial", *trend)

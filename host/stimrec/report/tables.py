@@ -14,6 +14,8 @@ from stimrec.spreadsheet import write_csv
 
 Row = dict[str, Any]
 
+ALWAYS = ("epochs.csv", "fits.csv", "contractions.csv")
+FILES = (*ALWAYS, "bursts.csv", "recruitment.csv", "crosstalk.csv", "events.csv")
 NESTED = {"m_wave": MWave, "recruitment": Recruitment, "motor_units": MotorUnitCount}
 """Fields that may be `None`, whose columns are there all the same."""
 PAIRS = ("_ci", "window_ms")
@@ -24,15 +26,13 @@ OWN_TABLE = ("epochs", "fatigue", "relations", "bursts", "crosstalk", "settings"
 
 
 def tables(recording: Recording, analysis: Analysis) -> dict[str, list[Row]]:
-    """The rows of each file. The first three files are always there."""
-    always: dict[str, list[Row]] = {"epochs.csv": [], "fits.csv": [], "contractions.csv": []}
-    optional: dict[str, list[Row]] = {"bursts.csv": [], "recruitment.csv": [], "crosstalk.csv": []}
-    found = always | optional
+    """The rows of each file. Only those in `ALWAYS` are there when they have none."""
+    found: dict[str, list[Row]] = {name: [] for name in FILES}
     for key, contraction in keyed(recording, analysis):
         for name, rows in _rows(contraction).items():
             found[name] += [key | row for row in rows]
     found["events.csv"] = events(recording)
-    return {name: rows for name, rows in found.items() if rows or name in always}
+    return {name: rows for name, rows in found.items() if rows or name in ALWAYS}
 
 
 def keyed(recording: Recording, analysis: Analysis) -> Iterator[tuple[Row, Contraction]]:

@@ -18,7 +18,7 @@ MOST_IN_FULL = 4
 
 def print_summary(analysis: Analysis) -> None:
     """Print the fits of each contraction, and in words why anything is missing."""
-    console = _console()
+    console = Console(markup=False, emoji=False, highlight=False)  # Names are only text.
     contractions = analysis.contractions
     if not contractions:
         console.print("No contraction was found.")
@@ -28,14 +28,6 @@ def print_summary(analysis: Analysis) -> None:
         for position, contraction in enumerate(contractions, 1):
             _print_contraction(console, contraction, position)
     _print_pairs(console, [("Recording", explain(flag)) for flag in analysis.flags])
-
-
-def _console() -> Console:
-    """A console that takes names and notes for text, and survives an ASCII-only output."""
-    console = Console(markup=False, emoji=False, highlight=False)
-    if reconfigure := getattr(console.file, "reconfigure", None):
-        reconfigure(errors="replace")
-    return console
 
 
 def _print_table(console: Console, source: summary.Table) -> None:

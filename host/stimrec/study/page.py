@@ -153,7 +153,7 @@ def _repeatability(rows: Sequence[Row], scope: str) -> Table | None:
     for name, index in REPEATED:
         look = VARIABLES[name]
         what, unit = ("initial", look.unit) if index == "initial" else ("slope", "%/s")
-        header += [Cell(f"{look.label} {what}", f"SEM, {unit}"), Cell("", "ICC")]
+        header += [Cell(f"{look.label} {what}", f"SEM, {unit}"), Cell("ICC", "95 %")]
     body = []
     for label in dict.fromkeys(label for label, measure in found if measure in REPEATED):
         body.append([Cell(label)])

@@ -8,13 +8,15 @@ from pathlib import Path, PurePosixPath
 
 from stimrec.errors import InputError
 from stimrec.formats import is_recording
+from stimrec.report.tables import FILES
 from stimrec.study.store import MARKER
 
 BIDS_NAMES = {"sub": "subject", "ses": "session", "run": "run"}
 REPEATS = ("subject", "session", "run")
 """Labels that say who and when. Every other label is part of the condition."""
-RESULT_FILES = (MARKER, "analysis.json")
-"""A folder with one of these holds our own results, whose CSV files are no recordings."""
+REPORT_FILES = {"report.html", "epochs.csv", "analysis.json"}
+"""A folder with all of these holds a report, whose CSV files are no recordings."""
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,11 @@ def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
     pattern = None if names is None else _compile(names)
     root = folder.resolve()
     unreadable: list[OSError] = []
-    paths = _recordings(root, unreadable)
+    paths, others = _recordings(root, unreadable)
     if not paths:
-        raise InputError(f"No recording was found in {folder} or its subfolders.")
+        raise InputError(
+            f"No recording was found in {folder} or its subfolders.{_passed_over(others)}"
+        )
     inner = [PurePosixPath(path.relative_to(root).as_posix()) for path in paths]
     if pattern:
         labels = [_by_pattern(name, pattern) for name in inner]
@@ -61,7 +65,7 @@ def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
     for error in unreadable:
         path = Path(error.filename)
         sources.append(Source(path, path.relative_to(root).as_posix(), {}, f"{error.strerror}."))
-    return sources, origin
+    return sources, origin + _passed_over(others)
 
 
 def sidecars(path: Path) -> list[Path]:
@@ -79,24 +83,41 @@ def _describes(file: Path, recording: Path) -> bool:
     return kind + file.suffix in ("emg.json", "channels.tsv", "events.tsv") and applies
 
 
-def _recordings(root: Path, unreadable: list[OSError]) -> list[Path]:
+def _recordings(root: Path, unreadable: list[OSError]) -> tuple[list[Path], list[Path]]:
+    """The recordings, and the other files that someone might have meant as recordings."""
     if (root / "dataset_description.json").is_file():
         # Not sourcedata or derivatives, which hold the same signals again.
-        files = (file for subject in root.glob("sub-*") for file in _walk(subject, unreadable))
-        return sorted(f for f in files if f.stem.endswith("_emg") and f.suffix != ".json")
-    return sorted(filter(is_recording, _walk(root, unreadable)))
+        files = (
+            file
+            for subject in root.glob("sub-*")
+            if subject.is_dir()
+            for file in _walk(subject, unreadable)
+        )
+        return sorted(f for f in files if f.stem.endswith("_emg") and f.suffix != ".json"), []
+    found = {file: is_recording(file) for file in sorted(_walk(root, unreadable))}
+    others = [file for file in found if not found[file] and file.suffix not in (".json", ".html")]
+    return list(filter(found.get, found)), others
 
 
 def _walk(root: Path, unreadable: list[OSError]) -> Iterator[Path]:
     seen: set[Path] = set()
     for name, folders, files in os.walk(root, onerror=unreadable.append, followlinks=True):
         folder = Path(name)
-        if folder.resolve() in seen or any(file in files for file in RESULT_FILES):
+        if folder.resolve() in seen or MARKER in files:
             folders.clear()
             continue
         seen.add(folder.resolve())
         folders[:] = sorted(inner for inner in folders if not inner.startswith("."))
-        yield from (folder / file for file in files if not file.startswith("."))
+        ours = FILES if REPORT_FILES.issubset(files) else ()
+        yield from (
+            folder / file for file in files if not file.startswith(".") and file not in ours
+        )
+
+
+def _passed_over(others: list[Path]) -> str:
+    names = ", ".join(file.name for file in others[:MOST_NAMED])
+    more = f" and {len(others) - MOST_NAMED} more" if len(others) > MOST_NAMED else ""
+    return f" Passed over as no recordings: {names}{more}." if others else ""
 
 
 def _compile(names: str) -> re.Pattern[str]:

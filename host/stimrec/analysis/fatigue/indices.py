@@ -66,7 +66,7 @@ def _screened_curve(t: Floats, y: Floats) -> Fit:
         flags.append("first_epoch_left_out")
     else:
         fit = fit_sustained(t, y)
-    if misfits(fit, t, y):
+    if "bend_unresolved" not in fit.flags and misfits(fit, t, y):
         flags.append("poor_fit")
     return _flagged(fit, *flags)
 

@@ -105,7 +105,7 @@ def across_places(groups: Groups, factor: str, name: str) -> Picture | None:
             at.setdefault(c.settings[factor], []).extend(values[np.isfinite(values)])
         if any(at.values()):
             x = np.array(sorted(at), dtype=np.float64)
-            mean = np.array([np.mean(at[place] or np.nan) for place in x])
+            mean = np.array([np.mean(at[place] or np.nan) for place in x], dtype=np.float64)
             sd = np.array([np.std(at[place] or np.nan) for place in x])
             colour, label = (
                 SERIES[index % len(SERIES)],
