@@ -4,6 +4,7 @@ Speeds are seconds of signal for each second of CPU, the best of a few runs.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -48,13 +49,18 @@ def speed(board: str, task: Task, log: Path) -> float:
         return device.time_s / (time.process_time() - began)
 
 
-def start_s(log: Path) -> float:
-    """The wall time of a whole command that gives one pulse."""
+def start_s(log: Path) -> tuple[float, float]:
+    """Wall and CPU time of a whole command that gives one pulse. Windows tells no CPU time."""
     pulse = ("--stim-hz", "40", "--stim-ma", "55", "--pulses", "1", "--yes")
     command = (*STIMREC, "record", "--port", "emu", "--board", "pico-array8", *pulse, "--out", log)
-    began = time.perf_counter()
+    began, cpu_s = time.perf_counter(), _children_cpu_s()
     subprocess.run(command, check=True, capture_output=True)
-    return time.perf_counter() - began
+    return time.perf_counter() - began, _children_cpu_s() - cpu_s
+
+
+def _children_cpu_s() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def real_time(log: Path) -> str:
@@ -90,9 +96,8 @@ def main() -> None:
         for name, (board, task) in cases.items():
             best = max(speed(board, task, next(logs)) for _ in range(RUNS))
             print(f"{name}: {best:.0f} times real time", flush=True)
-        print(
-            f"record --port emu, one pulse: {min(start_s(next(logs)) for _ in range(RUNS)):.2f} s"
-        )
+        wall_s, cpu_s = min(start_s(next(logs)) for _ in range(RUNS))
+        print(f"record --port emu, one pulse: {wall_s:.2f} s ({cpu_s:.2f} s of CPU)")
         print(f"emulate, 16 channels: {real_time(next(logs))}")
 
 

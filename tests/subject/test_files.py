@@ -94,3 +94,11 @@ def test_any_accepted_muscle_gives_signals_and_a_truth(changes):
         play(subject, 0.3, 40, 100)
         assert 0.3 < subject.truth().cv_m_s < 10
         assert 0 < subject.truth_between(0, 0.3).mdf_hz[1] < 500
+
+
+def test_the_manual_gives_every_key_with_its_default():
+    page = (Path(__file__).parents[2] / "docs" / "emulator-model.md").read_text(encoding="utf-8")
+    for model in TABLES.values():
+        for name, value in model().model_dump().items():
+            shown = "[0]" if name == "zones_mm" else f"{value:g}"
+            assert f"`{name}` ({shown})" in page

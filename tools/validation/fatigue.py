@@ -187,8 +187,8 @@ def _course_rows(result: Result) -> Iterator[Row]:
             f"Rise of ARV; of RMS, at {label}",
             "both rise, ARV more",
             f"{arv:.0f} %; {rms:.0f} %",
-            PREDICTED,
-            arv > rms + 1 > 1,
+            CALIBRATED,
+            arv > 1.2 * rms > 0,
         )
     for variable in ("mdf_hz", "cv_m_s"):
         evoked, willed = (result.scatter_pct(name, variable) for name in ("high 30 Hz", STRONG))
@@ -203,6 +203,7 @@ def _course_rows(result: Result) -> Iterator[Row]:
 
 
 def draw(result: Result, figure: Figure) -> None:
+    figure.set_figheight(3.4)
     evoked, willed, slopes = figure.subplots(1, 3)
     willed.sharey(evoked)
     one = Result(result.subjects[:1])
@@ -212,15 +213,10 @@ def draw(result: Result, figure: Figure) -> None:
         axes.axhspan(57, 67, **PAPER_BAND, label="paper's asymptotes")
         axes.set(title=name.replace("high", "Supramaximal,"), xlabel="Time (s)")
     evoked.set_ylabel("% of the first second")
-    evoked.legend(
-        *evoked.get_legend_handles_labels(), ncols=2, loc="center right", bbox_to_anchor=(1, 0.4)
-    )
-    for colour, (variable, label) in enumerate(FALLING.items()):
-        slopes.plot(
-            RATES_HZ, result.slopes("high", variable), "o-", color=f"C{colour}", label=label
-        )
+    figure.legend(*evoked.get_legend_handles_labels(), ncols=6, loc="outside lower center")
+    for colour, variable in enumerate(FALLING):
+        slopes.plot(RATES_HZ, result.slopes("high", variable), "o-", color=f"C{colour}")
         slopes.plot(RATES_HZ, result.slopes("low", variable), ":", color=f"C{colour}")
         slopes.plot(44, result.slope(STRONG, variable), "s", color=f"C{colour}")
     slopes.set_xticks([*RATES_HZ, 44], [*map(str, RATES_HZ), "80 %\nMVC"])
     slopes.set(title="Initial slopes (dotted: low level)", xlabel="Rate (Hz)", ylabel="%/s")
-    slopes.legend()
