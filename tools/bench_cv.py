@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 from threadpoolctl import threadpool_limits
 
 from stimrec.analysis import estimate_cv
@@ -82,7 +82,10 @@ def main() -> None:
     if VASTUS.exists():
         # The peer needs its channels in the direction of travel.
         x = read(VASTUS).read(8 * 2048, 24 * 2048, range(33, 25, -1))
-        compare("Vastus 34-27", peer, np.diff(x, 2, axis=0).reshape(6, 16, 2048).swapaxes(0, 1))
+        epochs = np.diff(x, 2, axis=0).reshape(6, 16, 2048).swapaxes(0, 1)
+        compare("Vastus 34-27", peer, epochs)
+        # The peer wraps each epoch's end round to its start. Faded ends take that difference away.
+        compare("The same, ends faded", peer, epochs * signal.get_window(("tukey", 0.2), 2048))
 
 
 if __name__ == "__main__":

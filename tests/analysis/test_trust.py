@@ -65,6 +65,18 @@ def test_four_bars_astride_the_zone_say_so(rng, zone_mm):
     assert epoch.iz_mm == pytest.approx(zone_mm, abs=5)
 
 
+def test_a_cv_from_close_to_a_zone_carries_a_caution(rng):
+    epoch = block(noisy(rng, from_zone(rng, 9.5, 7), 30), 5)
+    assert (epoch.flags, epoch.cv_m_s) == (("near_zone",), pytest.approx(4, rel=0.01))
+
+
+def test_a_fading_end_is_left_out_and_a_short_run_beside_it_carries_a_caution(rng):
+    x = np.diff(travelling(rng, 9, ied=5), axis=0) * np.c_[[1, 1, 1, 1, 0.95, 0.7, 0.4, 0.2]]
+    epoch = block(x, 5, "sd")
+    assert (epoch.flags, epoch.quality[-2:]) == (("near_tendon",), ("fading", "fading"))
+    assert epoch.iz_mm is None
+
+
 def test_a_signal_common_to_all_single_differentials_does_no_harm(rng):
     x = np.diff(travelling(rng, 5), axis=0) + 3 * source(rng, 1)[0]
     assert block(noisy(rng, x, 30), montage="sd").cv_m_s == pytest.approx(4, rel=0.005)
@@ -144,3 +156,12 @@ def test_four_bars_on_the_muscle_model_tell_why_there_is_no_cv():
             for epoch, _ in (bench.hold(), bench.stimulate()):
                 assert (epoch.cv_m_s, epoch.flags[0]) == (None, flag)
                 assert (epoch.iz_mm is not None) == (flag == "astride_zone")
+
+
+def test_a_deep_zone_with_no_clear_reversal_is_still_found():
+    with Bench("pico-array8", "vastus", seed=3) as bench:
+        bench.subject.place_array(2)
+        for _ in range(3):
+            epoch = bench.hold(0.2)[0]
+            assert epoch.iz_mm == pytest.approx(bench.subject.truth().zone_mm, abs=2.5)
+            assert epoch.flags

@@ -19,10 +19,6 @@ END_TOLERANCE = 0.16
 INNER_TOLERANCE = 0.35
 """How far a pair's delay may be from its run's median. Real pairs scatter by 12 %; those that
 a zone or a tendon distorts lie at the run's ends, so the ends are judged harder."""
-MIN_PAIRS_FOR_SCATTER = 4
-END_SCATTERS = 5
-TIGHTEST = 0.05
-"""In a run that agrees better, the ends are held to its own median error, down to this."""
 END_MISFIT = 5
 LEAST_MISFIT = 0.025
 """An end pair also goes if it falls this many times further short of 1 than the median pair."""
@@ -72,10 +68,7 @@ def _agreeing(votes: list[Vote], first: int, last: int) -> Iterator[Run]:
         return
     here, median = [delay for delay, _ in votes[first:last]], _median(votes[first:last])
     errors = [abs(delay / median - 1) for delay in here]
-    at_ends = END_TOLERANCE
-    if len(here) >= MIN_PAIRS_FOR_SCATTER:
-        at_ends = min(at_ends, max(END_SCATTERS * sorted(errors)[len(here) // 2], TIGHTEST))
-    tolerance = [at_ends, *[INNER_TOLERANCE] * (len(here) - 2), at_ends]
+    tolerance = [END_TOLERANCE, *[INNER_TOLERANCE] * (len(here) - 2), END_TOLERANCE]
     excess = [error / allowed for error, allowed in zip(errors, tolerance, strict=False)]
     if len(here) > 2:
         usual = max(sorted(misfit for _, misfit in votes[first:last])[len(here) // 2], LEAST_MISFIT)

@@ -9,6 +9,8 @@ from stimrec.recording import Floats
 FADE_FACTOR = 2.0
 FADE_MM = 20.0
 """Above fibres the amplitude changes less over this distance, even in real recordings."""
+LONG_FADE_FACTOR = 2.7
+"""The same over any distance: a deep muscle fades slowly."""
 MIN_STEP = 1.08
 """A fade is steady: each channel exceeds the last by this much. One odd gain is no fade."""
 FLOOR_RIPPLE = 1.3
@@ -29,12 +31,11 @@ def _faded_count(amplitude: list[float], reach: int) -> int:
     for k, here in enumerate(amplitude):
         highest = max(highest, here)
         top = k
-        while (
-            top < min(k + reach, len(amplitude) - 1)
-            and amplitude[top + 1] > MIN_STEP * amplitude[top]
-        ):
+        while top + 1 < len(amplitude) and amplitude[top + 1] > MIN_STEP * amplitude[top]:
             top += 1
+        steep = amplitude[min(top, k + reach)] > FADE_FACTOR * here
+        fades = top - k >= 2 and (steep or amplitude[top] > LONG_FADE_FACTOR * here)
         # A dip with stronger channels outside it is a zone.
-        if top - k >= 2 and amplitude[top] > FADE_FACTOR * here and highest < FLOOR_RIPPLE * here:
+        if fades and highest < FLOOR_RIPPLE * here:
             count = k + 1
     return count

@@ -28,6 +28,8 @@ MIN_LINES = 3
 ZONE_MARGIN_MM = 3.5
 WIDE_MARGIN_MM = 7.0
 """End plates are scattered, so delays are too short this near a zone: badly, and slightly."""
+SAFE_RUN_MM = 35.0
+"""A run so long is little biased by a tendon at its end."""
 NOISE_INVERSE = 0.25
 """Taken off an inverted likeness, so that the -2/3 of electrode noise does not count as one."""
 STANDING_MS = 0.3
@@ -109,7 +111,8 @@ def _cautions(found: Conduction, run: Run, channels: int, ied_mm: float) -> tupl
         run.first : run.last + 1
     ].all()
     beside_fade = any(run.first - 1 <= row <= run.last + 2 for row in found.faded)
-    return ("near_zone",) * near_zone + ("near_tendon",) * (beside_fade and run.channels < LONG_RUN)
+    near_tendon = beside_fade and (run.channels + 1) * ied_mm < SAFE_RUN_MM
+    return ("near_zone",) * near_zone + ("near_tendon",) * near_tendon
 
 
 def _doubles(mask: NDArray[np.bool_], sd: Lines | None) -> NDArray[np.bool_]:

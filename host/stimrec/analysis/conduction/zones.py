@@ -36,6 +36,11 @@ MIRROR_CLEARANCE_MM = 6.0
 """Channels nearer to a zone than this hold potentials that travel both ways."""
 SAME_ZONE = 1.6
 """Reversals within so many spacings of each other are views of one zone."""
+VALLEY_SHARE = 0.6
+VALLEY_MM = 15.0
+"""A valley is under that share of the amplitude within this distance, on both sides."""
+MIN_PARTING = 0.1
+"""Of the usual delay. Beside a deep zone, SD signals are mostly standing ones."""
 NULL_SHARE = 0.45
 """An SD channel centred on a zone sees equal potentials on both electrodes, so next to nothing."""
 
@@ -59,6 +64,7 @@ def find_zones(
     found = [zone for pair in partings for zone in _mirror(dd, *pair, delay_ms, ied_mm)]
     if sd is not None and not _all_explained(dd.channels, runs, found):
         found += _reversals(sd, sound_sd, runs, delay_ms) + _end_nulls(sd, sound_sd, runs)
+        found += _valleys(sd, sound_sd, ied_mm, delay_ms) if not found else []
     found += [(before.last + after.first) / 2 + 1 for before, after in partings]
     zones: list[float] = []
     for zone in found:  # The surest estimates come first.
@@ -145,6 +151,29 @@ def _leaves(zone: float, sd: Lines, sound: NDArray[np.bool_], delay_ms: float) -
         pairs.likeness > pairs.inverse_likeness
     )
     return bool(travels[beside].mean() > 0.5)
+
+
+def _valleys(sd: Lines, sound: NDArray[np.bool_], ied_mm: float, delay_ms: float) -> list[float]:
+    """A deep or wide zone shows no clear reversal, only weak SD channels from which delays part."""
+    energy, reach = sd.energy.tolist(), max(round(VALLEY_MM / ied_mm), 2)
+    bottoms = [
+        k
+        for k in range(2, sd.channels - 2)
+        if energy[k] == min(energy[k - 1 : k + 2])
+        and energy[k]
+        < VALLEY_SHARE**2 * min(max(energy[max(k - reach, 0) : k]), max(energy[k : k + reach + 1]))
+        and sound[k - 2 : k + 3].all()
+    ]
+    if not bottoms:
+        return []
+    pairs = Pairs.of(sd, 1.5 * delay_ms)
+    ways = np.where(pairs.likeness > pairs.inverse_likeness, pairs.delay_ms / delay_ms, 0)
+    return [
+        k - 0.5 + float(peak(-np.array(energy[k - 1 : k + 2]))[0])
+        for k in bottoms
+        if min(-ways[max(k - reach, 0) : k - 1].mean(), ways[k + 1 : k + reach].mean())
+        > MIN_PARTING
+    ]
 
 
 def _end_nulls(sd: Lines, sound: NDArray[np.bool_], runs: Sequence[Run]) -> list[float]:
