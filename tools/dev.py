@@ -49,6 +49,7 @@ def demo(args: list[str]) -> None:
 def test(args: list[str]) -> None:
     install("--editable", EVERYTHING)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["PATH"] = os.pathsep.join([str(PYTHON.parent), os.environ.get("PATH", "")])
     run("-m", "pytest", *(args or ["--numprocesses=auto", "--maxprocesses=4"]), cwd=ROOT)
 
 

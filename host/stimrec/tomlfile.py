@@ -1,6 +1,7 @@
 """Users' TOML files (boards, plans, muscles), as any editor saves them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from stimrec.errors import InputError
 
 MAX_BYTES = 1 << 20
+# Western words have no three accented letters in a row, and nothing that reads as UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 
 
 class Strict(BaseModel):
@@ -31,8 +34,12 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a settings file.")
     try:
-        return tomllib.loads(_decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: unknown encoding. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
@@ -46,6 +53,8 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
+        if _NOT_WESTERN.search(raw):
+            raise
         return raw.decode("cp1252")
 
 

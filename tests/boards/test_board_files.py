@@ -66,6 +66,17 @@ def test_a_wrong_board_file_names_the_cause(tmp_path, old, new, words):
         load_board(path)
 
 
+@pytest.mark.parametrize(
+    "words",
+    ["Четыре".encode("cp1251"), "四本電極".encode("cp932"), "4 × bars".encode() + b" \xb5"],
+)
+def test_another_code_page_is_refused_not_garbled(tmp_path, words):
+    path = tmp_path / "mine.toml"
+    path.write_bytes(TEXT.encode().replace(b"Four bars", words))
+    with pytest.raises(InputError, match=r"line 3.*Save it as UTF-8"):
+        load_board(path)
+
+
 def test_an_unknown_board_lists_the_known_ones():
     with pytest.raises(InputError, match="pico-array16, pico-array2x8"):
         load_board("pico")
