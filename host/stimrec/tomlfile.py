@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from stimrec.errors import InputError
 
 MAX_BYTES = 1 << 20
-# Western words have no three accented letters in a row, and nothing that reads as UTF-8.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+# Three accented letters in a row, Shift JIS's pairs, or something that reads as UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|([\x81-\x9f].){3}|[\xc2\xc3][\x80-\xbf]")
 
 
 class Strict(BaseModel):

@@ -34,12 +34,7 @@ HeartbeatMs = Annotated[
 Notes = Annotated[
     list[str] | None, typer.Option("--note", metavar="TEXT", help="For the log. May be repeated.")
 ]
-Effort = Annotated[
-    float | None,
-    typer.Option(
-        metavar="PCT", help="The subject's steady effort, 0 to 100.", rich_help_panel="Emulation"
-    ),
-]
+Effort = bench.Effort
 
 
 def open_device(
@@ -61,16 +56,13 @@ def open_device(
     if port not in (None, "emu"):
         refuse(given(**emulation, effort_pct_mvc=effort_pct_mvc), "needs --port emu")
         return open_board(port, board)
-    if effort_pct_mvc is not None and not 0 <= effort_pct_mvc <= 100:
-        raise InputError(f"--effort-pct-mvc must be from 0 to 100, not {effort_pct_mvc:g}.")
     if "replay" in emulation:
         refuse(given(effort_pct_mvc=effort_pct_mvc), "does not go with --replay")
     elif choice:
         board, seed = board or choice.board, seed or choice.seed or 0
         emulation = given(muscle=choice.muscle) | emulation
     emulator = bench.make_emulator(board, seed=seed, **emulation)
-    if effort_pct_mvc is not None:
-        emulator.subject.set_effort(effort_pct_mvc / 100)
+    bench.set_effort(emulator, effort_pct_mvc)
     return open_board(emulator, real_time=real_time)
 
 
