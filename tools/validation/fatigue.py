@@ -77,6 +77,7 @@ class Result:
 
 
 def run(subjects: int = 10, levels: tuple[str, ...] = ("low", "high")) -> Result:
+    """Every subject holds 80 % MVC. The low level brings 20 % MVC with it."""
     return Result([_experiment(seed, levels) for seed in range(subjects)])
 
 
@@ -87,7 +88,8 @@ def _experiment(seed: int, levels: tuple[str, ...]) -> dict[str, Contraction]:
     currents_ma = {"low": low_ma, "high": SUPRAMAXIMAL * truth.maximal_ma}
 
     def protocol(lab: Lab) -> None:
-        lab.hold(WEAK, 0.2, SECONDS)
+        if "low" in levels:
+            lab.hold(WEAK, 0.2, SECONDS)
         lab.hold(STRONG, 0.8, SECONDS)
         for level in levels:
             for rate in RATES_HZ:
