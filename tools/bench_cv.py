@@ -85,7 +85,11 @@ def main() -> None:
         epochs = np.diff(x, 2, axis=0).reshape(6, 16, 2048).swapaxes(0, 1)
         compare("Vastus 34-27", peer, epochs)
         # The peer wraps each epoch's end round to its start. Faded ends take that difference away.
-        compare("The same, ends faded", peer, epochs * signal.get_window(("tukey", 0.2), 2048))
+        compare(
+            "The same, ends faded",
+            peer,
+            epochs * np.asarray(signal.windows.tukey(2048, 0.2), np.float64),
+        )
 
 
 if __name__ == "__main__":

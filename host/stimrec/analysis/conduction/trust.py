@@ -23,6 +23,8 @@ LONG_RUN = 4
 """So many channels that agree on a delay are evidence in themselves, and may correlate less."""
 MIN_SIGNIFICANCE = 3.5
 """Standard deviations by which the correlation must exceed chance; it binds on short windows."""
+LOBE_MARGIN = 1.2
+"""Standard errors by which a peak must outdo the inverted one; it binds on short windows too."""
 MAX_RELATIVE_SD = 0.1
 MIN_LINES = 3
 ZONE_MARGIN_MM = 3.5
@@ -170,7 +172,8 @@ def _stands(pairs: Pairs, run: Run) -> bool:
     Standing signals and electrode noise both do that to DD channels, at a plausible delay.
     """
     mean = pairs.by_lag[run.pairs].mean(axis=0)
-    return bool(-mean.min() > mean.max())
+    doubt = LOBE_MARGIN * pairs.chance[run.pairs].mean() * (1 - mean.max() ** 2)
+    return bool(-mean.min() > mean.max() - doubt)
 
 
 def _doubt(pairs: Pairs, run: Run, options: Options) -> str | None:
