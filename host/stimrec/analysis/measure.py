@@ -67,18 +67,16 @@ def measure_wave(
     t_s: float,
     *,
     faults: Sequence[str] | None = None,
-    period_s: float | None = None,
 ) -> Measured:
     """One transient, such as an averaged M-wave, free of baseline and artifact.
 
     `faults` are those of the samples that it was made from, as `screen` words them. ARV and RMS
-    are means over `period_s`, by default the wave's length.
+    are means over the wave's length.
     """
     window = Whole(wave.shape[1], setup.fs_hz)
     faults = _with_gaps(faults or [""] * len(wave), ~np.isfinite(wave.sum(axis=1)))
     x, sound = _differentials(wave, faults, setup)
-    duty = wave.shape[1] / setup.fs_hz / period_s if period_s else 1.0
-    return _measure(x, sound, faults, setup, t_s, window, duty)
+    return _measure(x, sound, faults, setup, t_s, window)
 
 
 def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
@@ -154,11 +152,10 @@ def _measure(
     setup: Setup,
     t_s: float,
     window: Whole,
-    duty: float = 1.0,
 ) -> Measured:
     conduction = _conduction(x, sound, setup, window)
     picked = _pick(sound, conduction, setup)
-    frequency_hz, power, arv, rms = _spectrum_and_amplitude(x[picked], setup, window, duty)
+    frequency_hz, power, arv, rms = _spectrum_and_amplitude(x[picked], setup, window)
     mdf_hz, mnf_hz = spectral_variables(frequency_hz, power, setup)
     in_uv, ied_mm = setup.unit == "uV", setup.ied_mm or 0
     zones_mm = [zone * ied_mm for zone in conduction.zones]
@@ -226,11 +223,11 @@ def _pick(sound: NDArray[np.bool_], conduction: Conduction, setup: Setup) -> NDA
 
 
 def _spectrum_and_amplitude(
-    x: Floats, setup: Setup, window: Whole, duty: float
+    x: Floats, setup: Setup, window: Whole
 ) -> tuple[Floats, Floats, float | None, float | None]:
     """Frequencies, the channels' mean power spectrum, and their mean ARV and RMS (Eq. 5, 6)."""
     fs_hz, samples, band_hz = setup.fs_hz, window.samples, setup.options.band_hz
-    weights = np.full(samples, duty / samples)
+    weights = np.full(samples, 1 / samples)
     if isinstance(window, Gaussian):
         q = window.weights()
         weights, pieces, size = q**2 / (q @ q), (x * q)[:, None], max(round(fs_hz), samples)
