@@ -2,17 +2,21 @@
 
     python -m tools.bench_study [--sessions 200]
 
-Each session is an emulated pico-bar4 log with two 20 s trains. Times are wall times of whole
+Each session is an emulated pico-bar4 log with two 20 s trains. Times are those of whole
 studies, from starting the workers to the written report.
 """
 
 import argparse
+import os
 import shutil
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from stimrec import Train, open_board
+from stimrec.recording import Floats
 from stimrec.study import run_study
 
 RATES_HZ = (20, 40)
@@ -35,12 +39,17 @@ def folder_of(log: Path, sessions: int) -> Path:
     return folder
 
 
-def seconds(folder: Path, workers: int) -> float:
-    start = time.perf_counter()
+def seconds(folder: Path, workers: int) -> Floats:
+    """The wall time, and the CPU time of all the processes (Windows counts only this one)."""
+    start = _clocks()
     study = run_study(folder, f"{folder}-on-{workers}", names=NAMES, workers=workers)
     if study.failed:
         raise SystemExit(f"Some files failed: {study.failed}")
-    return time.perf_counter() - start
+    return _clocks() - start
+
+
+def _clocks() -> Floats:
+    return np.array([time.perf_counter(), sum(os.times()[:4])])
 
 
 def main() -> None:
@@ -57,17 +66,18 @@ def main() -> None:
         one, again = seconds(folders[many], 1), seconds(folders[many], 2)
     fixed = two[least] - least * (two[many] - two[least]) / (many - least)
     rows = {
-        f"{few} sessions, two cores": f"{two[few]:.1f} s",
-        f"{many} sessions, two cores": f"{two[many]:.1f} s",
-        f"{many} sessions, one core": f"{one:.1f} s",
-        f"{many} sessions again, all skipped": f"{again:.1f} s",
-        "Fixed cost: starting workers, and the report": f"{fixed:.1f} s",
-        f"{many} against {few}": f"{two[many] / two[few]:.1f} times as long",
-        "The same, less the fixed cost": f"{(two[many] - fixed) / (two[few] - fixed):.1f} times",
-        "Two cores against one": f"{one / two[many]:.2f} times as fast",
+        f"{few} sessions, two cores (s)": two[few],
+        f"{many} sessions, two cores (s)": two[many],
+        f"{many} sessions, one core (s)": one,
+        f"{many} sessions again, all skipped (s)": again,
+        "Fixed cost of starting workers and reporting (s)": fixed,
+        f"{many} sessions over {few}": two[many] / two[few],
+        "The same, less the fixed cost": (two[many] - fixed) / (two[few] - fixed),
+        "One core over two": one / two[many],
     }
-    print("| Study | Wall time |\n| --- | --- |")
-    print("\n".join(f"| {case} | {result} |" for case, result in rows.items()))
+    print("| Study | Wall time | CPU time |\n| --- | --- | --- |")
+    for case, (wall, cpu) in rows.items():
+        print(f"| {case} | {wall:.3g} | {cpu:.3g} |")
 
 
 if __name__ == "__main__":
