@@ -60,10 +60,17 @@ def rows(result: Result) -> list[Row]:
         ),
         Row(
             "Crosstalk in DD",
-            "negligible",
+            "falls much faster than in SD",
             f"{double:.1f} %",
             PREDICTED,
             double < min(single / 2, 2),
+        ),
+        Row(
+            "DD's index over SD's",
+            "negligible (we ask for under 0.2)",
+            f"{double / single:.2f}",
+            PREDICTED,
+            double < single / 5,
         ),
     ]
 
