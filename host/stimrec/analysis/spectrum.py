@@ -64,17 +64,17 @@ def band_limit(x: Floats, fs_hz: float, band_hz: tuple[float, float]) -> Floats:
     return np.asarray(fft.idct(lines, overwrite_x=True))
 
 
-def detrend(x: NDArray[np.floating], fs_hz: float) -> Floats:
+def detrend(x: Floats, fs_hz: float) -> Floats:
     """The last axis without its offset and slow drift, which would leak into the band."""
     samples = x.shape[-1]
     # A polynomial of degree n reaches up to about n / 2 cycles in the block: keep that near 2 Hz.
     degree = min(1 + round(2 * samples / fs_hz - 0.25), TREND_DEGREE, samples - 1)
-    basis, rows = _polynomials(samples, degree, x.dtype), x.reshape(-1, samples)
-    trend = (rows @ basis.T) @ basis
-    return np.subtract(rows, trend, out=trend).reshape(x.shape)
+    basis = _polynomials(samples, degree)
+    trend = (x @ basis.T) @ basis
+    return np.subtract(x, trend, out=trend)
 
 
 @lru_cache(maxsize=8)
-def _polynomials(samples: int, degree: int, dtype: np.dtype) -> Floats:
+def _polynomials(samples: int, degree: int) -> Floats:
     powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples), degree)
-    return np.ascontiguousarray(np.linalg.qr(powers).Q.T, dtype)
+    return np.ascontiguousarray(np.linalg.qr(powers).Q.T)

@@ -1,6 +1,6 @@
 """CV of many epochs at once, for channels that the caller has already chosen."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,13 @@ from stimrec.analysis.conduction.trust import MAX_RELATIVE_SD
 from stimrec.analysis.conduction.windows import Gaussian, Tapered, Whole
 from stimrec.analysis.options import CvMethod, Options
 from stimrec.analysis.setup import STEPS_TO_DD
-from stimrec.analysis.spectrum import MIN_SPECTRUM_RATE_HZ, detrend
+from stimrec.analysis.spectrum import MIN_SPECTRUM_RATE_HZ
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Montage
 
-CHUNK_SAMPLES = 1_600_000
+CHUNK_SAMPLES = 800_000
 """Enough to spread the interpreter's cost over many epochs, in a few tens of MB."""
+CACHED_EPOCHS = 2
 MIN_EPOCH_S = 0.05
 ROUGH_S = 0.125
 
@@ -43,9 +44,10 @@ def estimate_cv(
 ) -> Velocity:
     """CV from all the channels of each epoch in (..., channels, samples).
 
-    This is the estimator alone: unlike `analyze`, it looks for no zone, fault or mains, so judge
-    it by `correlation`. It is NaN for an epoch with missing samples, a CV outside 1.5-8.5 m/s or
-    a standard error over 10 %. `window_ms` is the deviation of a Gaussian window at the centre.
+    This is the estimator alone: unlike `analyze`, it looks for no zone, fault, drift or mains, so
+    judge it by `correlation`. It is NaN for an epoch with missing samples, a CV outside
+    1.5-8.5 m/s or a standard error over 10 %. `window_ms` is the deviation of a Gaussian window
+    at the centre.
     """
     options = Options.of(montage=montage, ied_mm=ied_mm, cv_method=method, window_ms=window_ms)
     x = np.asarray(epochs)
@@ -71,9 +73,8 @@ def _chunk(x: Floats, window: Tapered, options: Options) -> Velocity:
     ied_mm, steps = options.ied_mm, STEPS_TO_DD[options.montage or "dd"]
     assert ied_mm is not None
     with np.errstate(invalid="ignore"):
-        x = np.diff(x.astype(float), axis=-2) if steps == 2 else x
-        x = detrend(x.astype(np.float32), window.fs_hz)
-    whole = np.isfinite(x[..., 0]).all(axis=-1)  # Detrending spreads a NaN over its row.
+        x = _centred(np.diff(x.astype(float), axis=-2) if steps == 2 else x)
+    whole = np.isfinite(x[..., 0]).all(axis=-1)  # Centring spreads a NaN over its row.
     if not whole.all():
         x[~whole] = 0
     sd, dd = (x, np.diff(x, axis=-2)) if steps else (None, x)
@@ -94,6 +95,16 @@ def _chunk(x: Floats, window: Tapered, options: Options) -> Velocity:
         np.where(whole, np.minimum(likeness / lines.norms(), 1).mean(axis=-1), np.nan),
         np.where(valid, np.sign(delay.ms), np.nan),
     )
+
+
+def _centred(x: Floats) -> Floats:
+    """Each row less its mean, in single precision, and a few epochs at a time to stay in cache."""
+    centred = np.empty(x.shape, np.float32)
+    share = np.full(x.shape[-1], 1 / x.shape[-1])
+    for first in range(0, len(x), CACHED_EPOCHS):
+        part = x[first : first + CACHED_EPOCHS]
+        centred[first : first + CACHED_EPOCHS] = part - (part @ share)[..., None]
+    return cast(Floats, centred)
 
 
 def _rough_delay_ms(dd: Floats, axis: Axis, limit_ms: float) -> Floats:

@@ -67,7 +67,7 @@ def most_likely_delay(lines: Lines, max_delay_ms: float, max_apart: int | None =
 
     # A first estimate tells signal from noise, and shows the noise that neighbours share.
     pairs = sum(range(channels - max_apart, channels))
-    power = _smooth(lines.power.mean(axis=-2), axis)
+    power = _smooth(lines.mean_power, axis)
     weights = _wiener(_smooth(turned.sum(axis=-2).real / pairs, axis), power, channels)
     nearest, step = turned[..., 0, :], _step(sums, weights, axis, max_apart)
     out_of_phase = nearest.imag + step[..., None] * axis.omega * nearest.real

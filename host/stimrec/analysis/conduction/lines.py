@@ -87,10 +87,10 @@ class Lines:
             windowed *= axis.window.weights().astype(np.float32)
         else:
             axis.window.apply(windowed, np.asarray(delay_ms))
-        values = np.asarray(fft.rfft(windowed, axis.size))[..., axis.kept]
+        values = np.asarray(fft.rfft(windowed, axis.size, overwrite_x=True))[..., axis.kept]
         # Products of products would leave single precision's range, for volts and for counts.
         total = _energy(values).sum(axis=-1)[..., None, None]
-        return cls((values.view(np.float32) / np.sqrt(total)).view(np.complex64), axis)
+        return cls((values.view(np.float32) * total**-0.5).view(np.complex64), axis)
 
     @property
     def channels(self) -> int:
@@ -99,12 +99,20 @@ class Lines:
     @cached_property
     def power(self) -> Singles:
         """(..., channels, lines)"""
-        return np.square(np.abs(self.values))
+        squares = np.square(self.values.view(np.float32))
+        return squares[..., ::2] + squares[..., 1::2]
 
     @cached_property
     def energy(self) -> Singles:
         """(..., channels)"""
         return _energy(self.values)
+
+    @cached_property
+    def mean_power(self) -> Singles:
+        """(..., lines), over the channels."""
+        parts = self.values.view(np.float32)
+        squares = np.einsum("...kf,...kf->...f", parts, parts)
+        return (squares[..., ::2] + squares[..., 1::2]) / self.channels
 
     def pick(self, channels: list[int]) -> Self:
         return replace(self, values=self.values[..., channels, :])
@@ -135,7 +143,7 @@ def correlate(cross: Complexes, axis: Axis) -> Singles:
     """(..., lags): the real sum over lines of `cross` turned by each lag. Negative lags wrap."""
     padded = np.zeros((*cross.shape[:-1], axis.lag_size // 2 + 1), np.complex64)
     np.multiply(cross, np.float32(0.5), out=padded[..., axis.kept])
-    return np.asarray(fft.irfft(padded, axis.lag_size, norm="forward"))
+    return np.asarray(fft.irfft(padded, axis.lag_size, norm="forward", overwrite_x=True))
 
 
 def turn(axis: Axis, delay_ms: Floats) -> Complexes:

@@ -94,7 +94,7 @@ def _phase_slope(lines: Lines, near_ms: Floats) -> Delay:
     starts = np.arange(0, len(axis.omega), width)
     turned = lines.cross().sum(axis=-2) * turn(axis, near_ms)
     cross = np.add.reduceat(turned.astype(complex), starts, axis=-1)
-    power = np.add.reduceat(lines.power.mean(axis=-2), starts, axis=-1) * (lines.channels - 1)
+    power = np.add.reduceat(lines.mean_power, starts, axis=-1) * (lines.channels - 1)
     omega = np.add.reduceat(axis.omega, starts) / np.diff(starts, append=len(axis.omega))
     # Smoothed over its neighbours, a band's weight does not depend on its own phase error.
     padded = np.pad(np.real(cross), [(0, 0)] * (cross.ndim - 1) + [(1, 1)], mode="edge")
