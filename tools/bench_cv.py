@@ -16,7 +16,8 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
+from scipy.signal.windows import tukey
 from threadpoolctl import threadpool_limits
 
 from stimrec.analysis import estimate_cv
@@ -88,7 +89,7 @@ def main() -> None:
         compare(
             "The same, ends faded",
             peer,
-            epochs * np.asarray(signal.windows.tukey(2048, 0.2), np.float64),
+            epochs * np.asarray(tukey(2048, 0.2), np.float64),
         )
 
 

@@ -105,6 +105,13 @@ def test_movement_does_not_pass_as_emg(rng):
     assert analyze_block(x + 5 * sway, FS, band_hz=(20, 500)).mdf_hz > 60
 
 
+def test_rest_is_called_noise_and_a_weak_signal_is_not(rng):
+    (rest,) = analyze(Recording.from_array(rng.standard_normal(3 * 2048), FS)).contractions
+    assert rest.flags == ("noise_only",)
+    assert all("noise_only" in epoch.flags and epoch.rms_uv for epoch in rest.epochs)
+    assert "noise_only" not in analyze_block(noisy(rng, travelling(rng, 1), 0), FS).flags
+
+
 def test_a_gap_costs_its_own_epoch_and_no_other(rng):
     x = travelling(rng, 5, seconds=3)
     whole = epochs_of(x)

@@ -15,6 +15,8 @@ SIGNAL = {
     "MDF and MNF and raises ARV and RMS. Consider --band-hz 20 500.",
     "mostly_movement": "Most of the power lies under 20 Hz, so it is not EMG. "
     "Secure the cables, or raise the lower end of --band-hz.",
+    "noise_only": "The spectrum is as flat as an amplifier's noise: the muscle is at rest, "
+    "and the values describe that noise.",
     "unit_unknown": "The unit is no known voltage, so ARV and RMS are in the file's own unit "
     "(arv_raw, rms_raw). If it is a voltage, give --units.",
     "rate_too_low": "The sampling rate is under 400 Hz, too low for CV, MDF and MNF; "

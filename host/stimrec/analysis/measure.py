@@ -24,6 +24,7 @@ from stimrec.analysis.spectrum import (
     band_limit,
     detrend,
     in_band,
+    is_flat,
     periodogram,
     spectral_variables,
 )
@@ -107,14 +108,14 @@ def _measure_raw(block: Floats, setup: Setup, t_s: float, window: Tapered) -> Me
     if setup.fs_hz >= MIN_SPECTRUM_RATE_HZ:
         x = band_limit(x, setup.fs_hz, setup.options.band_hz)
     measured = _measure(x, sound, faults, setup, t_s, window)
-    return replace(measured, epoch=replace(_judge_movement(measured, setup), mains_hz=mains_hz))
+    return replace(measured, epoch=replace(_judge_spectrum(measured, setup), mains_hz=mains_hz))
 
 
 def _with_gaps(faults: Sequence[str], lost: NDArray[np.bool_]) -> list[str]:
     return [fault or ("gap" if gap else "") for fault, gap in zip(faults, lost, strict=True)]
 
 
-def _judge_movement(measured: Measured, setup: Setup) -> Epoch:
+def _judge_spectrum(measured: Measured, setup: Setup) -> Epoch:
     epoch, power = measured.epoch, measured.power
     if epoch.mdf_hz is None:
         return epoch
@@ -124,6 +125,8 @@ def _judge_movement(measured: Measured, setup: Setup) -> Epoch:
         return Epoch(t_s=epoch.t_s, quality=epoch.quality, flags=flags)
     if power[measured.frequency_hz < MOVEMENT_HZ].sum() > MOVEMENT_SHARE * power.sum():
         return replace(epoch, flags=(*epoch.flags, "movement"))
+    if epoch.cv_m_s is None and is_flat(measured.frequency_hz, power):
+        return replace(epoch, flags=(*epoch.flags, "noise_only"))
     return epoch
 
 

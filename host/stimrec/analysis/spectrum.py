@@ -14,6 +14,9 @@ MIN_SPECTRUM_RATE_HZ = 400
 FULL_RATE_HZ = 900
 """Below this rate the top of the band is missing, which lowers MNF and MDF."""
 TREND_DEGREE = 3
+MIN_FLAT_BAND_HZ = 300
+FLAT_RATIO = 2.5
+"""Between the quarters of the band. A converter's droop stays under it; EMG exceeds 10."""
 
 
 def periodogram(x: Floats, fs_hz: float, n: int) -> tuple[Floats, Floats]:
@@ -39,6 +42,14 @@ def spectral_variables(
     excess = (total[line] - total[-1] / 2) / power[line]
     mdf_hz = frequency_hz[line] + (0.5 - excess) * (frequency_hz[1] - frequency_hz[0])
     return float(mdf_hz), float(frequency_hz @ power / total[-1])
+
+
+def is_flat(frequency_hz: Floats, power: Floats) -> bool:
+    """Whether a spectrum is as level as an amplifier's noise. A narrow band cannot tell."""
+    if frequency_hz[-1] - frequency_hz[0] < MIN_FLAT_BAND_HZ:
+        return False
+    quarters = power[: len(power) // 4 * 4].reshape(4, -1).sum(axis=1)
+    return bool(quarters.max() < FLAT_RATIO * quarters.min())
 
 
 def in_band(frequency_hz: NDArray[np.floating], band_hz: tuple[float, float]) -> slice:

@@ -28,7 +28,7 @@ def analyze_voluntary(recording: Recording, setup: Setup, step: Step) -> Contrac
         start_s=step.start_s,
         stop_s=step.stop_s,
         epochs=tuple(epochs),
-        flags=() if epochs else ("too_short",),
+        flags=_flags(epochs),
         shapes=shapes_of(shown),
     )
 
@@ -38,6 +38,13 @@ def voluntary_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: 
     start = round(start_s * setup.fs_hz)
     block = setup.read(recording, start, start + round((stop_s - start_s) * setup.fs_hz))
     return _measure(recording, setup, start, block).epoch
+
+
+def _flags(epochs: list[Epoch]) -> tuple[str, ...]:
+    if not epochs:
+        return ("too_short",)
+    resting = sum("noise_only" in epoch.flags for epoch in epochs)
+    return ("noise_only",) if resting > len(epochs) / 2 else ()
 
 
 def _blocks(
