@@ -125,7 +125,8 @@ def _judge_spectrum(measured: Measured, setup: Setup) -> Epoch:
         return Epoch(t_s=epoch.t_s, quality=epoch.quality, flags=flags)
     if power[measured.frequency_hz < MOVEMENT_HZ].sum() > MOVEMENT_SHARE * power.sum():
         return replace(epoch, flags=(*epoch.flags, "movement"))
-    if epoch.cv_m_s is None and is_flat(measured.frequency_hz, power):
+    # A CV or a zone shows that the muscle is active, whatever the picked channels hold.
+    if epoch.cv_m_s is None and epoch.iz_mm is None and is_flat(measured.frequency_hz, power):
         return replace(epoch, flags=(*epoch.flags, "noise_only"))
     return epoch
 
