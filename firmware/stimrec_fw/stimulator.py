@@ -21,7 +21,7 @@ _START_LEAD_MS = 50  # from Start to the first pulse, for the high voltage to ri
 _PULSE_MS = 10  # no pulse sequence is longer
 _ONSET_MS = 3  # from a pulse's tick to its first phase at most, with the clock's rounding
 # The heartbeat fault trips this early, before a pulse held back for the deadline can be late.
-_HEARTBEAT_MARGIN_MS = 10
+_HEARTBEAT_MARGIN_MS = 20
 
 
 class Stimulator:

@@ -13,5 +13,9 @@ class RunError(StimrecError, RuntimeError):
     """Something failed while running: the board, the link or the disk (exit status 1)."""
 
 
+class StoppedError(RunError):
+    """`Device.stop` cut a train short."""
+
+
 class BoardFaultError(RunError):
     """The board latched a fault. Its outputs are off until the operator clears it."""

@@ -7,6 +7,7 @@ import pytest
 import stimrec
 from stimrec import BoardFaultError, Fault, InputError, RunError, State, Train, open_board
 from stimrec.session import read_session
+from stimrec_protocol.messages import Start, Stop
 from tests.rig import assert_only_true_samples, patterned
 
 LONG = Train(rate_hz=50, current_ma=10, seconds=60)
@@ -252,6 +253,74 @@ def test_waiting_on_a_dead_converter_ends_even_under_an_older_fault(emulator):
             board.wait(1)
 
 
+def test_an_abort_holds_even_if_its_first_stop_is_lost(emulator):
+    def lose_one(frame):
+        if frame[2] != Stop.TYPE:
+            return frame
+        emulator.wire.damage_to_board = bytes
+        return b""
+
+    with open_board(emulator) as board, board.record(None):
+        emulator.wire.damage_to_board = lose_one
+        with pytest.raises(ZeroDivisionError):
+            board.stimulate(LONG, at_pulse(10, lambda: 1 / 0))
+        board.wait(1)
+    assert len(emulator.skin) < 15
+
+
+def test_a_stop_from_elsewhere_ends_the_script_not_only_the_train(emulator):
+    with open_board(emulator) as board, board.record(None):
+        with pytest.raises(RunError, match=r"stopped after \d+ of its 3000"):
+            board.stimulate(LONG, at_pulse(10, board.stop))
+        assert board.state is State.SAFE
+
+
+def test_a_stop_that_interrupts_the_start_command_leaves_no_hang(emulator):
+    def interrupt(frame):
+        if frame[2] == Start.TYPE:
+            emulator.wire.damage_to_board = bytes
+            board.stop()
+        return frame
+
+    with open_board(emulator) as board, board.record(None):
+        emulator.wire.damage_to_board = interrupt
+        with pytest.raises(RunError, match="refused Start"):
+            board.stimulate(LONG)
+    assert emulator.skin == []
+
+
+def test_after_a_passing_write_error_the_log_tells_of_it_and_of_every_pulse(emulator, log):
+    with open_board(emulator) as board, board.record(log):
+        writer = board._client.capture.writer
+        fail = at_pulse(20, lambda: setattr(writer, "_sync_error", OSError(errno.EIO, "I/O error")))
+        with pytest.raises(RunError, match="I/O error"):
+            board.stimulate(LONG, fail)
+    recording = read_session(log)
+    assert "I/O error" in recording.warnings[0]
+    assert len(recording.pulses) == len(emulator.skin)
+    assert_only_true_samples(recording)
+
+
+def test_a_restart_that_nobody_saw_is_told_at_the_end(emulator, log):
+    board = open_board(emulator)
+    board.record(log)
+    board.configure(LONG)
+    board.arm()
+    board.start()
+    board.wait(0.3)
+    emulator.reset()
+    with pytest.raises(RunError, match="restarted"):
+        board.close()
+    assert "ends during a train" in read_session(log).warnings[0]
+
+
+@pytest.mark.parametrize("metadata", [{"age": np.int64(3)}, {"montage": "x"}, {"ied_mm": -5}])
+def test_metadata_that_a_log_cannot_hold_is_refused(emulator, log, metadata):
+    with open_board(emulator) as board, pytest.raises(InputError):
+        board.record(log, metadata=metadata)
+    assert not log.exists()
+
+
 def test_misuse_names_the_remedy(emulator):
     with open_board(emulator) as board:
         with pytest.raises(InputError, match=r"record\(path\) first"):
@@ -266,6 +335,9 @@ def test_misuse_names_the_remedy(emulator):
             board.start()
         with pytest.raises(InputError, match="ceiling"):
             board.set_current(float("nan"))
+        board.arm()
+        with pytest.raises(InputError, match="not started"):
+            board.set_current(1)
     with pytest.raises(InputError, match=r"flashed as pico-bar4.*stimrec flash"):
         open_board(emulator, "pico-array8")
 

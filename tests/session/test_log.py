@@ -47,6 +47,7 @@ def test_a_log_cut_at_any_byte_opens(tmp_path):
             file.truncate(size)
             cut = read_session(path)
             assert not cut.complete
+            assert not any("damaged" in text for text in cut.warnings)
             assert samples - 280 <= cut.samples <= samples
             assert cut.pulses == whole.pulses[: len(cut.pulses)]
             if cut.samples < samples:

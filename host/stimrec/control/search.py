@@ -188,8 +188,7 @@ class Search:
         self._guard.check_quiet()
         self._current_ma = current_ma
         self._watch()
-        if not device.stimulate(replace(self._pulse, current_ma=current_ma), self._watch):
-            raise ControlError("The search was stopped.")
+        device.stimulate(replace(self._pulse, current_ma=current_ma), self._watch)
         pulse = device.snapshot().pulses[-1]
         self._due_s = pulse.t_s + self._interval_s - LEAD_S
         self._wait_until(pulse.t_s + MARGIN_S + QUIET_S)

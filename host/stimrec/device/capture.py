@@ -15,6 +15,8 @@ from stimrec_protocol.codes import State
 from stimrec_protocol.messages import Heartbeat, PulseEvent, Samples, Status
 from stimrec_protocol.schema import Message
 
+RESTARTED = "The board restarted, or another host took it over. Open it again for a new recording."
+
 _WRAP = 1 << 24
 _RECENT_PULSES = 100 * HISTORY_S
 _RECENT_GAPS = 1000
@@ -77,7 +79,9 @@ class Capture:
     def awaits_pulses(self) -> bool:
         status = self.status
         ended = status and status.train == self.train and status.state != State.RUNNING
-        return self.train is not None and not (ended and self._has_all_pulses())
+        if self.train is None or (self.failure and status and not status.streaming):
+            return False
+        return not (ended and self._has_all_pulses())
 
     def _has_all_pulses(self) -> bool:
         return self.status is not None and self._unwrap(self.status.pulses) <= self.pulses
@@ -111,7 +115,7 @@ class Capture:
 
     def close(self) -> None:
         samples = self.samples if self.limit is None else min(self.samples, self.limit)
-        self._write(lambda writer: writer.close(samples), even_if_failed=True)
+        self._write(lambda writer: writer.close(samples))
         self.writer = None
 
     def _add_samples(self, block: Samples) -> None:
@@ -154,7 +158,7 @@ class Capture:
         if not before or (before.state, before.streaming) != (status.state, status.streaming):
             self.log("status", **{**vars(status), "pulses": self._unwrap(status.pulses)})
         if not status.streaming and not self.ending:
-            self.fail("The board restarted, or another host took it over. The recording has ended.")
+            self.fail(RESTARTED)
 
     def fail(self, text: str) -> None:
         """End this stream's use, for a reason found on the host's side."""
@@ -163,14 +167,13 @@ class Capture:
             self.log("fault", code="host", text=text)
             self.failure = self.failure or RunError(text)
 
-    def _write(self, act: Callable[[SessionWriter], None], even_if_failed: bool = False) -> None:
+    def _write(self, act: Callable[[SessionWriter], None]) -> None:
         writer = self.writer
-        if writer is None or (writer.failed and not even_if_failed):
+        if writer is None:
             return
         try:
             act(writer)
         except OSError as error:
-            writer.failed = True
             self.fail(
                 f"Cannot write {writer.path}: {error.strerror or error}. Stimulation was stopped, "
                 "and the log holds what came before. Make room, or record to another disk."

@@ -1,5 +1,6 @@
 """What the host knows of the board's state, and the commands that change it, all logged."""
 
+import contextlib
 import secrets
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -63,6 +64,16 @@ class Client:
             raise RunError(f"The board refused {name}. {refusal.sentence.format(reply.value)}")
         return reply.value
 
+    def stop(self) -> None:
+        """Send Stop at once, and then again until the board confirms it."""
+        self.connection.stop_now()
+        self.send(messages.Stop())
+
+    def stop_on_error(self) -> None:
+        """As `stop`, while another error is on its way up that says more than a new one would."""
+        with contextlib.suppress(RunError):
+            self.stop()
+
     def clear_fault(self) -> None:
         self._new_fault = Fault.NONE
         self.require(messages.ClearFault())
@@ -117,7 +128,7 @@ class Client:
 
     def _heartbeat(self) -> messages.Heartbeat:
         if capture := self.capture:
-            return capture.heartbeat(self._is_alive())
+            return capture.heartbeat(self._is_alive() and not capture.failure)
         return messages.Heartbeat(samples_seen=0, pulses_seen=0)
 
     def _receive(self, message: Message) -> None:

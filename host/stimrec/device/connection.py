@@ -56,7 +56,7 @@ class Connection:
         self._heartbeat = heartbeat
         self._timeout_s = timeout_s
         self._commanding = threading.RLock()
-        self._writing = threading.Lock()
+        self._writing = threading.RLock()  # a signal handler may stop the board mid-write
         self._heartbeat_s = 0.05
         self._seq = 0
         self._reply: Reply | None = None
@@ -70,24 +70,25 @@ class Connection:
     def command(self, command: Command) -> Reply:
         """Send a command until the board answers."""
         with self._commanding:
-            self._seq = (self._seq + 1) & 0xFFFF
-            frame = encode(dataclasses.replace(command, seq=self._seq))
+            seq = self._seq = (self._seq + 1) & 0xFFFF
+            frame = encode(dataclasses.replace(command, seq=seq))
+
+            def answer() -> Reply | None:
+                reply = self._reply
+                return reply if reply and reply.seq == seq else None
+
             for _ in range(max(1, round(self._timeout_s / _RESEND_S))):
                 self._write(frame)
                 resend_s = self.link.now_s() + _RESEND_S
-                while not self._answer() and self.link.now_s() < resend_s:
-                    self.poll(POLL_S, unless=self._answer)
-                if reply := self._answer():
+                while not answer() and self.link.now_s() < resend_s:
+                    self.poll(POLL_S, unless=answer)
+                if reply := answer():
                     return reply
             raise self._fail(f"The board did not answer {type(command).__name__}.")
 
     def beat_for(self, timeout_ms: float) -> None:
         """Send ten heartbeats in each timeout, but 50 a second at most: each costs the board."""
         self._heartbeat_s = max(timeout_ms / 10, 20) / 1000
-
-    def _answer(self) -> Reply | None:
-        reply = self._reply
-        return reply if reply and reply.seq == self._seq else None
 
     def stop_now(self) -> None:
         """Send Stop from any thread, ahead of any command that is waiting. It needs no reply."""

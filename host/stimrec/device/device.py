@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from stimrec.device.connection import POLL_S
 from stimrec.device.recorder import Recorder
-from stimrec.errors import InputError, RunError
+from stimrec.errors import InputError, RunError, StoppedError
 from stimrec.train import Train, compile_train
 from stimrec_protocol import messages
 from stimrec_protocol.codes import Fault, State
@@ -44,7 +44,10 @@ class Device(Recorder):
         return capture is not None and capture.awaits_pulses()
 
     def stimulate(self, train: Train, progress: Callable[[int], None] | None = None) -> int:
-        """Configure, arm, run a train to its end, and return how many pulses it gave."""
+        """Configure, arm, run a train to its end, and return how many pulses it gave.
+
+        If `stop` cuts it short, it raises `RunError`, so that a script does not go on to its next.
+        """
         before = self.pulse_count
         self.configure(train)
         try:
@@ -58,9 +61,11 @@ class Device(Recorder):
                     progress(self.pulse_count - before)
             self._client.raise_news()
         except BaseException:
-            self._client.connection.stop_now()
+            self._client.stop_on_error()
             raise
-        return self.pulse_count - before
+        if (count := self.pulse_count - before) < train.count:
+            raise StoppedError(f"The train was stopped after {count} of its {train.count} pulses.")
+        return count
 
     def configure(self, train: Train) -> None:
         """Describe the next train. Raises `InputError` if it breaks one of the board's limits."""
@@ -90,6 +95,10 @@ class Device(Recorder):
             raise InputError(
                 f"{current_ma:g} mA is outside 0 to {self._ceiling_ma:g} mA, the train's ceiling."
             )
+        if self.state is State.ARMED and not self.stimulating:
+            raise InputError(
+                "The train has not started. Configure it with the current to begin at."
+            )
         self._client.raise_news()
         reply = self._client.send(messages.SetCurrent(current_ua=round(current_ma * 1000)))
         self._client.raise_news()
@@ -97,8 +106,7 @@ class Device(Recorder):
 
     def stop(self) -> None:
         """End the train after the pulse under way, and disarm. Any thread may call it."""
-        self._client.connection.stop_now()
-        self._client.send(messages.Stop())
+        self._client.stop()
         self._client.wait_for(lambda: not self.stimulating, "report its last pulses")
 
     def clear_fault(self) -> None:

@@ -42,18 +42,19 @@ def header_for(
         Calibration(**channel.model_dump(), units_per_count=channel.units_per_count)
         for channel in board.channels
     ]
-    return Header(
-        started=datetime.now().astimezone(),
-        fs_hz=fs_hz,
-        filter_us=IMPULSE_LENGTH_US[fs_hz],
-        channels=channels,
-        montage=about.pop("montage", "sd" if board.arrays else None),
-        ied_mm=about.pop("ied_mm", board.ied_mm),
-        about={
+    fields = {
+        "started": datetime.now().astimezone(),
+        "fs_hz": fs_hz,
+        "filter_us": IMPULSE_LENGTH_US[fs_hz],
+        "channels": channels,
+        "montage": about.pop("montage", "sd" if board.arrays else None),
+        "ied_mm": about.pop("ied_mm", board.ied_mm),
+        "about": {
             **about,
             "stimrec": version("stimrec"),
             "firmware": firmware_version(identity),
             "emulated": bool(identity.emulated),
             "board": board.model_dump(mode="json"),
         },
-    )
+    }
+    return validate(Header, fields, "metadata")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from stimrec.board import Board
-from stimrec.device.capture import Capture
+from stimrec.device.capture import RESTARTED, Capture
 from stimrec.device.client import Client
 from stimrec.device.connection import uninterrupted
 from stimrec.device.identity import board_of, firmware_version, header_for
@@ -146,7 +146,8 @@ class Recorder:
             try:
                 capture.ending = True
                 client.connection.stop_now()
-                client.send(messages.StopStream())
+                if client.send(messages.StopStream()).refusal:
+                    raise RunError(RESTARTED)
                 client.wait_for(capture.is_drained, "send its last samples")
             except RunError as error:
                 client.fail(error)
@@ -200,7 +201,7 @@ class Recorder:
             yield settings
         except BaseException:
             settings["interrupted"] = True
-            self._client.connection.stop_now()
+            self._client.stop_on_error()
             raise
         finally:
             with uninterrupted(), self._client.lock:

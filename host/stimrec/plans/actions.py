@@ -12,6 +12,7 @@ from stimrec.control import ControlError, Levels, Search, hold_m_wave, stop_on_f
 from stimrec.control.bounds import single_pulse
 from stimrec.control.search import LEAD_S
 from stimrec.device import Device
+from stimrec.errors import StoppedError
 from stimrec.plans import steps
 from stimrec.plans.clock import Clock
 from stimrec.plans.force import peak_force, resting_force
@@ -66,6 +67,8 @@ class Action:
                     self._singles(step, [self._current_ma(step)] * step.pulses)
                 case steps.Repetitive():
                     self._train(step)
+        except StoppedError:
+            raise ControlError(_STOPPED) from None
         finally:
             self._person.exert(0)
             self._clock.begin("Relax.", None, target_force=None, mvc_force=None, current_ma=None)
@@ -136,8 +139,7 @@ class Action:
                 clock.wait(first_s + number * step.interval_s - device.time_s)
                 clock.tick_at(current_ma)
                 pulse = single_pulse(current_ma, step.interval_s, **step.shape)
-                if not device.stimulate(pulse, lambda _pulses: clock.tick()):
-                    raise ControlError(_STOPPED)
+                device.stimulate(pulse, lambda _pulses: clock.tick())
             device.wait(MARGIN_S + LEAD_S)
 
     def _train(self, step: steps.Repetitive) -> None:

@@ -40,7 +40,7 @@ class Header(BaseModel):
     """The length of the converter's impulse response."""
     channels: list[Calibration] = Field(min_length=1)
     montage: Montage | None
-    ied_mm: float | None
+    ied_mm: float | None = Field(gt=0)
     about: dict[str, Any]
     """Versions, the board file, and what the caller added."""
 

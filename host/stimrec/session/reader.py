@@ -15,6 +15,7 @@ from stimrec.errors import InputError
 from stimrec.recording import Floats, Gap, Note, Pulse, Recording, Step
 from stimrec.session import records
 from stimrec.session.header import Header
+from stimrec_protocol.codes import State
 
 Events = dict[str, list[dict[str, Any]]]
 
@@ -49,7 +50,7 @@ def _check_first_line(file: BinaryIO, path: Path) -> None:
 def _read(file: BinaryIO, path: Path) -> Recording:
     events: Events = defaultdict(list)
     runs = array("q")  # index, offset and bytes of each record of samples
-    damaged = False
+    skipping = damaged = False  # what is skipped at the very end is only a cut
     for kind, offset, payload in records.scan_records(file):
         if kind == records.SAMPLES and len(payload) > records.INDEX.size:
             (index,) = records.INDEX.unpack_from(payload)
@@ -57,7 +58,8 @@ def _read(file: BinaryIO, path: Path) -> Recording:
         elif kind == records.JSON:
             event = json.loads(payload)
             events[event.pop("type")].append(event)
-        damaged |= kind is None
+        damaged |= skipping and kind is not None
+        skipping = kind is None
     if not events["header"]:
         raise InputError(f"{path} ends inside its header, or that is damaged: nothing can be read.")
 
@@ -65,9 +67,12 @@ def _read(file: BinaryIO, path: Path) -> Recording:
     closed = bool(events["end"])
     source = _LogSource(path.resolve(), header, runs, events["end"][0]["samples"] if closed else 0)
     pulses, unreported = _pulses(events, header)
+    streaming = [status for status in events["status"] if status["streaming"]]
+    cut_mid_train = bool(streaming) and streaming[-1]["state"] == State.RUNNING
     warnings = {
+        "The log ends during a train: up to 0.6 s of further pulses may be missing.": cut_mid_train,
         "The log was not closed. It holds all that was written before it was cut off.": not closed,
-        "Part of the log is damaged; the samples there read as gaps.": closed and damaged,
+        "Part of the log is damaged; the samples there read as gaps.": damaged,
         f"{unreported} pulse(s) were given, but their events were lost.": unreported,
         **{f"Fault: {fault['text']}": True for fault in events["fault"]},
     }

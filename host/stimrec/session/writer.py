@@ -20,15 +20,20 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
 class SessionWriter:
-    """Raises `OSError` when the disk refuses. Callers serialise their calls."""
+    """Callers serialise their calls.
+
+    It raises `OSError` when the disk first refuses. From then on it drops samples, and keeps
+    events for one more try at `close`: the pulses and the reason matter most.
+    """
 
     def __init__(self, path: Path, header: Header) -> None:
         self.path = path
-        self.failed = False
-        """Set by the caller, which then makes no call but `close`."""
+        self._failed = False
         self._frame_bytes = header.frame_bytes
         self._flush_bytes = round(FLUSH_S * header.fs_hz) * header.frame_bytes
-        self._header = _json_record("header", header.model_dump(mode="json"))
+        self._header = _json_record(
+            "header", {**header.model_dump(mode="json", exclude={"about"}), "about": header.about}
+        )
         self._records = bytearray(records.FIRST_LINE + self._header)
         self._run = bytearray()
         self._run_index = 0
@@ -45,6 +50,8 @@ class SessionWriter:
         self._syncer.start()
 
     def samples(self, index: int, data: bytes) -> None:
+        if self._failed:
+            return
         if index != self._run_index + len(self._run) // self._frame_bytes:
             self._end_run()
             self._run_index = index
@@ -60,10 +67,19 @@ class SessionWriter:
 
     def flush(self) -> None:
         self._end_run()
+        if self._failed:
+            return
+        try:
+            self._write_out()
+            if self._sync_error:
+                raise self._sync_error
+        except OSError:
+            self._failed = True
+            raise
+
+    def _write_out(self) -> None:
         while self._records:
             del self._records[: self._file.write(self._records)]
-        if self._sync_error:
-            raise self._sync_error
 
     def close(self, samples: int) -> None:
         """End the log. The header is repeated, so that damage to the first is not fatal."""
@@ -71,8 +87,8 @@ class SessionWriter:
         self._syncer.join()
         with self._file:
             self._end_run()
-            self._records += self._header
-            self.event("end", {"samples": samples})
+            self._records += self._header + _json_record("end", {"samples": samples})
+            self._write_out()
             os.fsync(self._file.fileno())
 
     def discard(self) -> None:
