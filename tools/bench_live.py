@@ -91,7 +91,7 @@ def main() -> int:
     fps = 1 / wall_s.mean()
     print(f"{len(recording.channels)} channels at {recording.fs_hz:g} Hz, on {app.platformName()}")
     print(f"{fps:.1f} frames/s (target {TARGET_FPS}); slowest frame {1000 * wall_s.max():.0f} ms")
-    print(f"{1000 * cpu_s.mean():.1f} ms of CPU a frame")
+    print(f"{1000 * cpu_s.mean():.1f} ms of CPU a frame, and {1000 * cpu_s.max():.0f} at most")
     print(f"{len(recording.gaps)} gaps; {len(recording.pulses)} of {train.count} pulses. {message}")
     whole = not recording.gaps and len(recording.pulses) == train.count
     return 0 if whole and fps >= TARGET_FPS else 1

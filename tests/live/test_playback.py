@@ -121,3 +121,19 @@ def test_one_sample_of_a_spike_survives_the_thinning(play):
     t_s, y = traces.single.curve.getData()
     assert len(y) < 4000
     assert (np.nanmax(y), t_s[np.nanargmax(y)]) == pytest.approx((0.9, -2.5), abs=0.01)
+
+
+@pytest.mark.parametrize("span_s", [0.05, 2.0])
+def test_scrolling_draws_what_a_jump_to_that_moment_draws(play, session, span_s):
+    player = play(session)
+    traces = player.window.traces
+    traces.span.setCurrentIndex(traces.span.findData(span_s))
+    traces.scale.setCurrentIndex(traces.scale.findData(5000.0))
+    drawn = []
+    for moments_s in ((1.5, 1.52, 1.521, 1.553), (4, 1.553)):
+        for t_s in moments_s:
+            player.playback.seek(t_s)
+            player.wait(0)
+        drawn.append([stack.curve.getData()[1] for stack in (traces.single, traces.double)])
+    for scrolled, jumped in zip(*drawn, strict=True):
+        assert scrolled == pytest.approx(jumped, nan_ok=True)

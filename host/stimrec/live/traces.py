@@ -81,6 +81,7 @@ class Traces(Card):
         self._feed = feed
         self._unit = unit_text(feed.setups[0].unit)
         self._auto = 0.0
+        self._kept: tuple[int, int, int, Floats, Floats] = (0, 0, 0, np.empty(0), np.empty(0))
         self._drawn: object = None
         self.single, self.double = Stack(theme.BLUE), Stack(theme.TEAL)
         self.marks = (Marks(), Marks())
@@ -139,12 +140,25 @@ class Traces(Card):
         stride = max(int(span_s * fs_hz / max(self.single.width(), self.double.width())), 1)
         stop = round(feed.now_s * fs_hz) // stride * stride  # Fixed bins do not shimmer.
         start = stop - max(round(span_s * fs_hz) // stride, 1) * stride
+        points = 1 + (stride > 1)
+        # What the last frame read and is still in view is not read again.
+        old_stride, old_start, old_stop, *olds = self._kept
+        reuse = old_stride == stride and old_start <= start < old_stop < stop
+        rows = self._read(old_stop if reuse else start, stop, stride)
+        if reuse:
+            gone = (start - old_start) // stride * points
+            rows = [np.hstack([old[:, gone:], new]) for old, new in zip(olds, rows, strict=True)]
+        self._kept = (stride, start, stop, rows[0], rows[1])
+        t_s = np.arange(start, stop, stride) / fs_hz - feed.now_s
+        return np.repeat(t_s, points), _levelled(rows[0]), _levelled(rows[1])
+
+    def _read(self, start: int, stop: int, stride: int) -> list[Floats]:
+        feed = self._feed
         blocks = [(setup, setup.read(feed.recording, start, stop)) for setup in feed.setups]
         none = np.empty((0, stop - start))
         single = np.concatenate([none, *(s.single(b) for s, b in blocks if s.montage != "dd")])
         double = np.concatenate([none, *(s.double(b) for s, b in blocks if s.dd_count)])
-        t_s = np.arange(start, stop, stride) / fs_hz - feed.now_s
-        return np.repeat(t_s, 1 + (stride > 1)), _thin(single, stride), _thin(double, stride)
+        return [_thin(single, stride), _thin(double, stride)]
 
     def _fit(self, rows: Floats) -> float:
         """By the median row, which one loose electrode does not move."""
@@ -169,11 +183,14 @@ class Traces(Card):
         )
 
 
-def _thin(rows: Floats, stride: int) -> Floats:
-    """The least and the greatest of each `stride` samples, so that no spike is hidden."""
+def _levelled(rows: Floats) -> Floats:
     known = np.isfinite(rows)
     level = np.where(known, rows, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    rows = rows - level[:, None]
+    return rows - level[:, None]
+
+
+def _thin(rows: Floats, stride: int) -> Floats:
+    """The least and the greatest of each `stride` samples, so that no spike is hidden."""
     if stride == 1:
         return rows
     bins = np.ascontiguousarray(np.moveaxis(rows.reshape(-1, stride), 1, 0))
