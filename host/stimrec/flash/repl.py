@@ -4,6 +4,7 @@ import ast
 import contextlib
 import math
 import secrets
+from base64 import b64encode
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,28 +19,37 @@ from stimrec_protocol.messages import Exit, Heartbeat, Hello
 _INTERRUPT = b"\r\x03\x03\r\x02"  # Ctrl-C twice, and Ctrl-B in case the REPL is raw
 _PROMPT = b">>> "
 _SOFT_RESET = b"\x04"
+_ATTEMPTS = 3  # a heartbeat that reaches the prompt can hold a Ctrl-D, and restart the firmware
+_CHUNK_BYTES = 3072
 _QUIET_SHARE = 0.2  # of the timeout: this long a silence means that no more is coming
 
 
 class Repl:
     def __init__(self, transport: SerialTransport, timeout_s: float) -> None:
-        self.transport = transport
+        self._transport = transport
         self._timeout_s = timeout_s
 
     def run(self, code: str) -> Any:
         """Run code on the board, and return the Python literal that it prints, if any."""
-        output, error = self.transport.exec_raw(code, timeout=math.ceil(self._timeout_s))
+        output, error = self._transport.exec_raw(code, timeout=math.ceil(self._timeout_s))
         if error:
             raise TransportError(error.decode(errors="replace").strip().splitlines()[-1])
         return ast.literal_eval(output.decode()) if output else None
 
+    def write_file(self, name: str, content: bytes) -> None:
+        """mpremote's own way sends twice the bytes, and has a fixed timeout."""
+        self.run(f"from binascii import a2b_base64\nfile = open({name!r}, 'wb')")
+        for at in range(0, len(content), _CHUNK_BYTES):
+            self.run(f"file.write(a2b_base64({b64encode(content[at : at + _CHUNK_BYTES])!r}))")
+        self.run("file.close()")
+
     def restart(self) -> str:
         """Soft-reset into `main.py`. Returns what it printed if it ended, and else nothing."""
-        self.transport.exit_raw_repl()
-        self.transport.read_until(1, _PROMPT, timeout_overall=self._timeout_s)
-        self.transport.serial.write(_SOFT_RESET)
-        self.transport.read_until(1, b"soft reboot\r\n", timeout_overall=self._timeout_s)
-        return _until_prompt(self.transport, self._timeout_s)
+        self._transport.exit_raw_repl()
+        self._transport.read_until(1, _PROMPT, timeout_overall=self._timeout_s)
+        self._transport.serial.write(_SOFT_RESET)
+        self._transport.read_until(1, b"soft reboot\r\n", timeout_overall=self._timeout_s)
+        return _until_prompt(self._transport, self._timeout_s)
 
 
 def _until_prompt(transport: SerialTransport, timeout_s: float) -> str:
@@ -81,17 +91,15 @@ def _leave_firmware(port: str, timeout_s: float) -> None:
 def open_repl(port: str, timeout_s: float) -> Iterator[Repl]:
     """The raw REPL after a soft reset. Whatever the board was running is ended."""
     try:
-        with _transport(port, timeout_s) as transport:
-            transport.serial.write(_INTERRUPT)
-            has_prompt = _until_prompt(transport, timeout_s)
-        if not has_prompt:
+        for _ in range(_ATTEMPTS):
+            with _transport(port, timeout_s) as transport:
+                transport.serial.write(_INTERRUPT)
+                if _until_prompt(transport, timeout_s):
+                    transport.enter_raw_repl(soft_reset=True)
+                    yield Repl(transport, timeout_s)
+                    return
             _leave_firmware(port, timeout_s)
-        with _transport(port, timeout_s) as transport:
-            transport.serial.write(_INTERRUPT)
-            if not _until_prompt(transport, timeout_s):
-                raise InputError(f"No MicroPython prompt on {port}. An emulator has none to flash.")
-            transport.enter_raw_repl(soft_reset=True)
-            yield Repl(transport, timeout_s)
+        raise InputError(f"No MicroPython prompt on {port}. An emulator has none to flash.")
     except (TransportError, OSError) as error:
         raise RunError(
             f"Flashing failed: {error}. Check the cable and the board's free space, then retry."

@@ -12,7 +12,6 @@ from stimrec.flash.files import MPY_VERSION, PACKAGE, SCRIPT_MARK, SCRIPTS, comp
 from stimrec.flash.repl import Repl, open_repl
 from stimrec.flash.runtime import Runtime
 
-_CHUNK_BYTES = 1024
 _CHIPS = {4: "rp2040", 7: "rp2350"}  # by the architecture in `sys.implementation._mpy`
 
 _DESCRIBE = """\
@@ -104,12 +103,12 @@ def _install(repl: Repl, files: dict[str, bytes], report: Callable[[str], None])
     report(f"Uploading {sum(name in files for name in changed) + len(SCRIPTS)} files.")
     for name in changed:
         if name in files:
-            repl.transport.fs_writefile(name, files[name], _CHUNK_BYTES)
+            repl.write_file(name, files[name])
         else:
-            repl.transport.fs_mkdir(name)
+            repl.run(f"os.mkdir({name!r})")
     _verify(repl.run(_LIST), package)
     for script in SCRIPTS:
-        repl.transport.fs_writefile(f"{script}.new", files[script], _CHUNK_BYTES)
+        repl.write_file(f"{script}.new", files[script])
         digest = repl.run(f"print(repr(digest('{script}.new')))")
         _verify({script: digest}, {script: wanted[script]})
         repl.run(f"os.rename('{script}.new', {script!r})")
