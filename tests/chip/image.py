@@ -149,6 +149,7 @@ class RealImage:
                     self.usb.to_board += data
                 else:
                     client = client.close()
+                    self.usb.to_board.clear()  # a host in real time has repeated itself often
             self.run(500)
             if client:
                 with contextlib.suppress(ConnectionError):

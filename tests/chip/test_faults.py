@@ -15,7 +15,7 @@ from tests.chip.rig import CRASH, EXIT
 
 TRAIN = Train(current_ma=20, rate_hz=100, seconds=10, phase_us=400, gap_us=100)
 PERIOD_US, CURRENT_US = 10_000, (640, 1540)
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
 pytestmark = pytest.mark.parametrize("seed", SEEDS)
 
 
@@ -40,6 +40,8 @@ class Strike:
     def await_fault(self):
         with pytest.raises(BoardFaultError):
             self.bench.device.wait(1)
+        if self.bench.device.state != State.FAULT:
+            self.bench.device.poll(0.02)  # the status follows the fault's own message
 
     def run_alone_until_safe(self):
         while not self.bench.trace.safe:

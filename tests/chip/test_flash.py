@@ -28,10 +28,10 @@ def test_the_whole_firmware_compiles_for_both_chips(board, architecture):
 
 @pytest.fixture
 def pico(cli, monkeypatch):
-    """A small package stands for the firmware, since each kilobyte is a round trip."""
+    """A small package stands for the firmware, since each chunk is a round trip."""
     pico = FakePico("pico-bar4")
     pico.firmware = {
-        "stimrec_fw/core.mpy": bytes(range(256)) * 5,
+        "stimrec_fw/core.mpy": bytes(range(256)) * 13,
         "stimrec_fw/rp2/app.mpy": b"app",
         **dict.fromkeys(flash_files.SCRIPTS, flash_files.SCRIPT_MARK),
     }

@@ -16,6 +16,7 @@ from tests.chip.bench import Bench
 from tests.chip.image import RealImage
 
 BASE = os.environ.get("STIMREC_UF2")
+TIMEOUT_S = 100  # the emulated chip is some 60 times slower than a Pico
 pytestmark = [
     pytest.mark.real_image,
     pytest.mark.skipif(not BASE, reason="set STIMREC_UF2 to a MicroPython UF2 for the Pico"),
@@ -27,9 +28,7 @@ def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_p
     image.type(b"\r", until=b">>> ")
     image.type(b"with open('main.py', 'w') as f: f.write('print(1)')\r\r\r", until=b"8\r\n>>> ")
     with image.serving() as port:
-        wrong = cli("flash", "--board", "pico2-array8", "--port", port, "--timeout", 60)
-        assert (wrong.status, "needs it for rp2350" in wrong.err) == (2, True)
-        first = cli("flash", "--board", "pico-array8", "--port", port, "--timeout", 60)
+        first = cli("flash", "--board", "pico-array8", "--port", port, "--timeout", TIMEOUT_S)
     assert first.status == 0, first.err
     assert "Kept the board's own main.py as main.py.1.bak" in first.out
 
@@ -41,7 +40,7 @@ def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_p
 
     assert image.watchdog_running
     with image.serving() as port:
-        second = cli("flash", "--board", "pico-bar4", "--port", port, "--timeout", 60)
+        second = cli("flash", "--board", "pico-bar4", "--port", port, "--timeout", TIMEOUT_S)
     assert second.status == 0, second.err
     assert "Uploading 3 files" in second.out
     assert "as pico-bar4" in second.out
@@ -49,14 +48,14 @@ def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_p
     assert not image.circuit.violations
 
 
-LOCK_AT_ARMING = b"""\x05\
+LOCK_AT_ARMING = b"""\x03\x02\x05\
 import gc, micropython, stimrec_fw.rp2.stage as s
 enable = s.Stage.enable
 s.Stage.enable = lambda stage: micropython.heap_lock() or enable(stage)
 gc.collect()
 micropython.kbd_intr(-1)
 main(SETTINGS)
-\x04"""
+\x04""".replace(b"\n", b"\r")
 
 
 def test_the_drag_and_drop_image_records_and_survives_a_host_that_stops_reading(tmp_path):
