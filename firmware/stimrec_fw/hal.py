@@ -152,7 +152,7 @@ class Link:
     def write(self, buffer: bytearray, offset: int, size: int) -> int:
         """Send up to `size` bytes, and return how many.
 
-        It may go on while the host keeps taking them, and waits under a millisecond otherwise.
+        It may go on while the host keeps taking them, and waits about a millisecond otherwise.
         """
         raise NotImplementedError
 
