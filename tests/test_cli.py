@@ -1,3 +1,5 @@
+from importlib.metadata import version
+
 import pytest
 
 from stimrec import Fault, open_board
@@ -25,6 +27,10 @@ def test_the_demo_records_20_s_and_writes_its_report(cli, tmp_path, monkeypatch)
 def test_every_command_has_help(cli, command):
     outcome = cli(command, "--help")
     assert (outcome.status, f"stimrec {command}" in outcome.out) == (0, True)
+
+
+def test_the_version_can_be_cited(cli):
+    assert cli("--version").out == f"stimrec {version('stimrec')}\n"
 
 
 def test_ports_always_offers_the_emulator(cli):

@@ -35,5 +35,7 @@ def _parse_item(item: str, names: Sequence[str]) -> Sequence[int]:
         raise InputError(f"{len(found)} channels are named {item!r}. Give --channels a number.")
     if not found:
         shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
-        raise InputError(f"--channels: no channel is named {item!r}. The names are {shown}.")
+        raise InputError(
+            f"--channels: no channel is named {item!r}. Write 1-4, 3,2,1, or names from {shown}."
+        )
     return found

@@ -74,7 +74,7 @@ def _test_signal(device: Device) -> tuple[bool, str]:
     high, low = (_listen(device, 0.1, inputs).mean(axis=1) for inputs in ("test+", "test-"))
     errors = (high - low) / 2 / TEST_SIGNAL_SHARE - 1
     worst = int(np.abs(errors).argmax())
-    detail = f"the converter's gain is off by {errors[worst]:+.2%} at worst"
+    detail = f"the converter's gain is off by {abs(errors[worst]):.2%} at worst"
     return abs(errors[worst]) <= _TEST_SIGNAL_TOLERANCE, f"{detail} ({_name(device, worst)})"
 
 

@@ -76,13 +76,17 @@ class Train:
             if value is None and field.default is None:
                 continue
             if not (isinstance(value, Real) and 0 <= float(value) < 1e12):
-                raise InputError(f"{field.name} must be a number from 0 up, not {value!r}.")
+                raise InputError(
+                    f"{field.name} must be a finite number and not negative, not {value!r}."
+                )
             if field.name.endswith(("_us", "pulses")) and float(value) % 1:
                 raise InputError(f"{field.name} must be a whole number, not {value!r}.")
         if (self.seconds is None) == (self.pulses is None):
             raise InputError("Give a train's length as either seconds or pulses.")
         if self.off_s and not self.on_s:
             raise InputError("off_s needs on_s, the length of a burst.")
+        if self.ramp_from_ma and not (self.ramp_up_s or self.ramp_down_s):
+            raise InputError("ramp_from_ma needs ramp_up_s or ramp_down_s, the ramp's length.")
         if self.ramp_from_ma > self.current_ma:
             raise InputError("ramp_from_ma must not be above current_ma.")
         _check_range("rate_mhz", round(self.rate_hz * 1000))

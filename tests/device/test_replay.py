@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stimrec import Channel, InputError, Recording, open_board
+from stimrec import Channel, InputError, Recording, open_board, read
 from stimrec.emulator import Emulator, Replay
 
 
@@ -34,6 +34,13 @@ def test_a_gap_is_played_as_clipping_and_an_unknown_spacing_stays_unknown():
     copy = replayed(Recording.from_array(data, 2000), 0.5)
     assert np.all(copy.read(1000, 1200) == copy.channels[0].clip[1])
     assert (copy.ied_mm, copy.montage) == (None, None)
+
+
+def test_a_log_that_outlasts_its_replay_says_so(tmp_path):
+    source = Replay(Recording.from_array(np.ones(1000), 2000))
+    with open_board(Emulator(source.board, source)) as device, device.record(tmp_path / "a"):
+        device.wait(1)
+    assert read(tmp_path / "a").warnings == ("The replayed file ended at 0.5 s. Zeros follow.",)
 
 
 def test_what_cannot_be_replayed_names_its_flag():

@@ -25,12 +25,13 @@ BOARD = load_board("pico-bar4")
         ({"phase_us": 20}, "phase_us must be from 50 to 1000, not 20"),
         ({"phase_us": 100.5}, "whole number"),
         ({"post_blank_us": 400}, "post_blank_us must be from 500 to 5000"),
-        ({"current_ma": -1}, "current_ma must be a number from 0 up"),
-        ({"current_ma": math.nan}, "current_ma must be a number"),
-        ({"current_ma": "30"}, "current_ma must be a number"),
+        ({"current_ma": -1}, "current_ma must be a finite number and not negative"),
+        ({"current_ma": math.nan}, "current_ma must be a finite number"),
+        ({"current_ma": "30"}, "current_ma must be a finite number"),
         ({"pulses": 3}, "either seconds or pulses"),
         ({"off_s": 1}, "needs on_s"),
-        ({"ramp_from_ma": 11}, "ramp_from_ma"),
+        ({"ramp_from_ma": 11, "ramp_up_s": 1}, "ramp_from_ma must not be above"),
+        ({"ramp_from_ma": 1}, "ramp_from_ma needs"),
     ],
 )
 def test_a_refusal_names_the_cause(train, words):

@@ -4,9 +4,9 @@ Those modules import heavy libraries inside their functions, so that every comma
 """
 
 import importlib
-import importlib.util
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -18,17 +18,33 @@ COMMANDS = (
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"stimrec {version('stimrec')}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Carries the options that belong to no command."""
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Stimulate a muscle, record it and analyse it. Research use only.",
         no_args_is_help=True,
         add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_before_any_command)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"stimrec.cli.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"stimrec.cli.{name}"), name))
+        app.command(name)(getattr(importlib.import_module(f"stimrec.cli.{name}"), name))
     return app
 
 

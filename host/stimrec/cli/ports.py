@@ -22,7 +22,7 @@ def ports(json: flags.Json = False) -> None:
     found.sort(key=lambda port: not port["pico"])
     found.append({"port": "emu", "description": "The emulator: no hardware needed", "pico": False})
     if json:
-        print(json_module.dumps({"ports": found}))
+        print(json_module.dumps({"schema": 1, "ports": found}))
         return
     width = max(len(port["port"]) for port in found)
     for port in found:

@@ -61,7 +61,7 @@ def selftest(
         verdict = {True: "pass", False: "FAIL", None: "skip"}[result.passed]
         (bench.say if json else print)(f"{verdict}  {result.name:12} {result.detail}")
     if json:
-        print(json_module.dumps({"checks": [dataclasses.asdict(result) for result in results]}))
+        print(json_module.dumps({"schema": 1, "checks": list(map(dataclasses.asdict, results))}))
     if out and calibrated:
         _save(calibrated, out)
         bench.say(f"Wrote {out}. Use it with --board, or flash it.")

@@ -43,8 +43,9 @@ class SerialLink:
                 port, 115200, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
         except (OSError, ValueError) as error:
+            cause = error.__context__ or error  # pyserial wraps the system's error, and repeats it
             raise InputError(
-                f"Cannot open the port {port!r}: {error}\n"
+                f"Cannot open the port {port!r}: {getattr(cause, 'strerror', None) or cause}. "
                 "`stimrec ports` lists the ports, and `--port emu` needs no hardware."
             ) from None
 

@@ -47,7 +47,11 @@ class Replay:
         self.header = {
             "montage": montage,
             "ied_mm": recording.ied_mm,
-            "replayed": {"name": recording.name, "channels": [row + 1 for row in self._rows]},
+            "replayed": {
+                "name": recording.name,
+                "channels": [row + 1 for row in self._rows],
+                "seconds": recording.duration_s,
+            },
         }
         self.start(self.board.converter.rate_hz)
 

@@ -1,6 +1,7 @@
 """Opens a log, whole or not. Events are read at once; samples stay on disk until asked for."""
 
 import json
+import math
 from array import array
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -69,7 +70,10 @@ def _read(file: BinaryIO, path: Path) -> Recording:
     pulses, unreported = _pulses(events, header)
     streaming = [status for status in events["status"] if status["streaming"]]
     cut_mid_train = bool(streaming) and streaming[-1]["state"] == State.RUNNING
+    replayed_s = header.about.get("replayed", {}).get("seconds", math.inf)
+    outlasts_replay = len(source) > (replayed_s + 0.1) * header.fs_hz
     warnings = {
+        f"The replayed file ended at {replayed_s:g} s. Zeros follow.": outlasts_replay,
         "The log ends during a train: up to 0.6 s of further pulses may be missing.": cut_mid_train,
         "The log was not closed. It holds all that was written before it was cut off.": not closed,
         "Part of the log is damaged; the samples there read as gaps.": damaged,
