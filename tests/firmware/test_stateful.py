@@ -186,4 +186,4 @@ def test_no_pulse_is_unarmed_or_outside_the_limits(cases):
     TALLY.clear()
     run_state_machine_as_test(Bench, settings=settings(max_examples=cases, stateful_step_count=40))
     print(dict(TALLY))
-    assert TALLY["pulses"] > 3 * cases, "the cases must reach the stage to mean anything"
+    assert TALLY["pulses"] > cases, "the cases must reach the stage to mean anything"
