@@ -25,6 +25,11 @@ def check_new_file(path: str | PathLike[str]) -> Path:
     path = Path(path)
     if os.path.lexists(path):
         raise _taken(path)
+    for parent in path.parents:
+        if os.path.isfile(parent):  # noqa: PTH113 - unlike Path.is_file, it never raises
+            raise InputError(
+                f"Cannot write {path}: {parent} is a file, not a folder. Give --out another place."
+            )
     return path
 
 

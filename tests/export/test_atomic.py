@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimrec.atomic import new_file, new_folder
+from stimrec.atomic import check_new_folder, new_file, new_folder
 from stimrec.errors import InputError
 from stimrec.spreadsheet import guard, unguard, write_csv
 
@@ -79,3 +79,9 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
 def test_guarding_can_be_undone(text):
     assert unguard(guard(text)) == text
     assert not guard(text).lstrip().startswith(("=", "-", "+", "@"))
+
+
+def test_a_file_in_place_of_a_folder_is_refused_before_any_work(tmp_path):
+    (tmp_path / "notes").touch()
+    with pytest.raises(InputError, match="notes is a file, not a folder"):
+        check_new_folder(tmp_path / "notes" / "day1" / "results")

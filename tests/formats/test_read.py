@@ -29,13 +29,14 @@ def test_labels_give_names_units_and_kinds(label, expected):
 
 
 def test_flags_supply_what_the_file_does_not_say(tmp_path):
-    path = write_npy(tmp_path / "a.npy")
+    path = tmp_path / "a.npy"
+    np.save(path, SIGNALS / 1000)
     bare = read(path, fs_hz=FS)
     assert (bare.channels[0].unit, bare.ied_mm, bare.montage) == ("", None, None)
     assert "--units" in bare.warnings[0]
     full = read(path, fs_hz=FS, units="mv", ied_mm=8, montage="sd")
     assert (full.channels[0].unit, full.ied_mm, full.montage, full.warnings) == ("uV", 8, "sd", ())
-    np.testing.assert_array_equal(full.read(), SIGNALS * 1000)
+    np.testing.assert_allclose(full.read(), SIGNALS)
 
 
 def test_flags_override_with_a_warning_and_events_stay_on_their_samples(tmp_path):
@@ -127,3 +128,26 @@ def test_info_shows_names_as_they_are(tmp_path, cli):
     assert "[bold]a[/x] b" in outcome.out
     assert "\x1b" not in outcome.out + outcome.err
     assert "not stated (--ied-mm)" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("scale", "units", "doubt"),
+    [(1, "uV", None), (1e-6, "V", None), (1, "mV", "too large"), (1e-6, "uV", "too small")],
+)
+def test_a_unit_that_makes_the_signal_unlike_emg_is_doubted(tmp_path, scale, units, doubt):
+    values = SIGNALS + 50_000  # Neither an offset nor spikes count.
+    values[:, ::20] = 1e6
+    np.save(tmp_path / "a.npy", scale * values)
+    warnings = read(tmp_path / "a.npy", fs_hz=FS, units=units).warnings
+    assert [doubt in warning for warning in warnings] == [True] * bool(doubt)
+
+
+def test_a_variable_in_a_format_that_has_none_is_not_ignored_in_silence(tmp_path):
+    recording = read(write_npy(tmp_path / "a.npy"), fs_hz=FS, units="uV", variable="emg")
+    assert "--variable was ignored" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("name", "warned"), [("b.bdf", False), ("b", False), ("b.EDF", True)])
+def test_an_export_named_as_another_format_gets_a_warning(cli, tmp_path, name, warned):
+    outcome = cli("export", write_edf(tmp_path / "a.edf"), "--to", "bdf", "--out", tmp_path / name)
+    assert (outcome.status, "will hold BDF, not EDF" in outcome.err) == (0, warned)

@@ -130,6 +130,7 @@ def test_every_built_in_plan_fits_every_board(board):
         (TRAIN | {"current_ma": 40, "phase2_us": 50}, "phase2_us: must be from 58 to 1000 µs"),
         (TRAIN | {"seconds": 400}, "seconds: a train must last from 0.01 to 300 s on pico-bar4"),
         (TRAIN | {"level": "low"}, "give exactly one of current_ma (0 to 100 mA), level"),
+        (TRAIN | {"stim_ma": 3}, "stim_ma: no such field; did you mean current_ma?"),
         (TRAIN | {"Seconds": 3}, "Seconds: no such field; did you mean seconds?"),
         (TRAIN | {"name": "\x1b[2J"}, "name: must be plain text"),
         (TRAIN | {"repeat": 0}, "repeat: must be a whole number from 1 to 1000 (got 0)"),
@@ -226,3 +227,11 @@ def test_any_plan_is_refused_in_words_or_lies_within_the_limits(step, changes, t
         return
     assert timeline(found)
     assert all(train.dose.peak_ma <= found.ceiling_ma + 1e-6 for train in found.trains)
+
+
+def test_the_manual_s_plan_file_makes_a_search_and_four_trains(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "plans.md").read_text(encoding="utf-8")
+    text = page.partition("```toml")[2].partition("```")[0]
+    (tmp_path / "rates.toml").write_text(text, encoding="utf-8")
+    steps = [entry.name.split(",")[0] for entry in schedule(tmp_path / "rates.toml", BAR4).entries]
+    assert [name for name in steps if name != "rest"] == ["search", *["train"] * 4]

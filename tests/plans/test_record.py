@@ -99,7 +99,7 @@ def test_a_plain_recording_is_exactly_as_long_as_asked_and_the_subject_can_work(
         (("--seconds", 1, "--fs", 2000), "--sample-hz"),
         (("--seconds", 1, "--effort-pct-mvc", 130), "from 0 to 100"),
         (("--seconds", 1, "--order-seed", 1), "needs --plan"),
-        (("--seconds", 1, "--ied-mm", -5), "--ied-mm must be above 0"),
+        (("--seconds", 1, "--ied-mm", -5), "--ied-mm must be from 1 to 50"),
         (("--stim-hz", 40, "--stim-ma", 150, "--seconds", 1), "100 mA (limits.max_current_ma)"),
         (("--stim-hz", 400, "--stim-ma", 5, "--seconds", 1), "--stim-hz must be from 1 to 100"),
         (("--stim-hz", 40, "--stim-ma", -5, "--seconds", 1), "--stim-ma must be"),
@@ -209,3 +209,28 @@ def test_a_plain_train_loads_no_analysis(log):
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert log.exists()
     assert not {"stimrec.analysis", "stimrec.plans", "matplotlib"} & set(run.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (("--on-s", 0.5), "--on-s needs --off-s"),
+        (("--ramp-from-ma", 5), "--ramp-from-ma needs --ramp-up-s"),
+        (("--ied-mm", 500), "--ied-mm must be from 1 to 50"),
+    ],
+)
+def test_a_flag_that_cannot_do_what_it_says_is_refused(record, log, flags, remedy):
+    outcome = record(*TRAIN, "--yes", *flags)
+    assert (outcome.status, remedy in outcome.err, log.exists()) == (2, True, False)
+
+
+def test_a_log_named_as_another_format_gets_a_warning(record, tmp_path):
+    assert "a session log, not CSV" in record("--seconds", 0.1, out=tmp_path / "a.csv").err
+
+
+def test_a_dry_run_says_where_a_built_in_plan_can_be_copied_from(cli):
+    shown = cli("record", "--plan", "cycling", "--dry-run").out
+    file = shown.partition("To change it, copy ")[2].splitlines()[0]
+    assert cli("record", "--plan", file, "--dry-run").out == shown.replace(
+        f"To change it, copy {file}\n", ""
+    )

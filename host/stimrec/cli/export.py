@@ -42,6 +42,8 @@ def export(
     from stimrec import export as exports
     from stimrec import formats
 
+    if to != "bids":
+        flags.warn_of_suffix(out, to.upper())
     with Console(stderr=True).status("Exporting"):
         recording = formats.read(
             file,

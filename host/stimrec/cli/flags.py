@@ -12,6 +12,10 @@ from typing import Annotated, Literal
 import typer
 
 _PANEL = "What the file does not say"
+_FORMAT_OF_SUFFIX = {
+    ".stimrec": "a session log",
+    **{f".{name.lower()}": name for name in ("BDF", "CSV", "EDF", "MAT", "NPY", "WAV", "XLSX")},
+}
 
 File = Annotated[
     Path,
@@ -35,12 +39,24 @@ Units = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+
+
+def _checked_ied_mm(ied_mm: float | None) -> float | None:
+    """No command stores a spacing that the analysis would later refuse."""
+    if ied_mm is not None:
+        from stimrec.analysis.options import Options
+
+        Options.of(ied_mm=ied_mm)
+    return ied_mm
+
+
 IedMm = Annotated[
     float | None,
     typer.Option(
         "--ied-mm",
         metavar="MM",
-        help="The distance between neighbouring electrodes.",
+        callback=_checked_ied_mm,
+        help="From one chosen electrode to the next, 1 to 50.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -67,7 +83,7 @@ Variable = Annotated[
     typer.Option(
         "--variable",
         metavar="NAME",
-        help="The variable, stream or device to read, in a file that holds several.",
+        help="The variable, stream or block to read, in a file that holds several.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -82,3 +98,11 @@ def print_warnings(warnings: Iterable[str]) -> None:
     """Show what a reader noticed, on standard error so that `--json` output stays clean."""
     for warning in warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+def warn_of_suffix(out: Path, content: str) -> None:
+    """Say so if the name promises another format, since other programs go by the name."""
+    if (promised := _FORMAT_OF_SUFFIX.get(out.suffix.lower(), content)) != content:
+        print_warnings(
+            [f"{out} will hold {content}, not {promised}: its name does not set the format."]
+        )

@@ -144,7 +144,8 @@ def _plan_lines(status: Status) -> Iterator[Text]:
         yield line.append(f"  ({clock_text(status.plan_remaining_s)} to go{following})", "dim")
     left = "" if status.remaining_s is None else f"{clock_text(math.ceil(status.remaining_s))}  "
     if status.state in ("waiting", "paused"):
-        text = f" {left}{printable(status.text)} Press Enter to go on. "
+        said = printable(status.text)
+        text = f" {left}{said}{'.' * said[-1:].isalnum()} Press Enter to go on. "
         yield Text(text, "bold black on yellow")
     else:
         yield Text(left + printable(status.text), "bold")

@@ -96,13 +96,12 @@ def record(
     else:
         refuse({**fields, **given(seconds=seconds, effort_pct_mvc=effort_pct_mvc)}, _NOT_IN_PLANS)
         choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
-    check_numbers(
-        seconds=seconds, ied_mm=ied_mm, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma
-    )
+    check_numbers(seconds=seconds, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma)
     if not dry_run and (port is None or out is None):
         raise InputError("Give --port (emu for the emulator) and --out, the new log.")
     if out is not None:
         check_new_file(out)
+        flags.warn_of_suffix(out, "a session log")
 
     device = opening.open_device(
         port, board, choice, seed=seed, effort_pct_mvc=effort_pct_mvc, **emulation
@@ -113,7 +112,7 @@ def record(
         schedule = choice and choice.schedule(device.board, sample_hz)
         train = train_flags.make_train(fields, seconds, device.board, fs_hz, ceiling_ma)
         if dry_run or out is None:
-            return _print_dry_run(schedule, train, electrode_cm2)
+            return _print_dry_run(plan, schedule, train, electrode_cm2)
         run = Run(
             device=device,
             out=out,
@@ -133,15 +132,21 @@ def record(
 
 
 def _print_dry_run(
-    schedule: "Schedule | None", train: "Train | None", electrode_cm2: float | None
+    plan: str | None,
+    schedule: "Schedule | None",
+    train: "Train | None",
+    electrode_cm2: float | None,
 ) -> None:
     from stimrec.cli.recorder import describe_plan
 
     lines, trains = [], [train] if train else []
     if schedule:
+        from stimrec.plans.plan import builtin_file
         from stimrec.plans.timeline import timeline
 
         lines = [*timeline(schedule), "", *describe_plan(schedule)]
+        if file := builtin_file(plan):
+            lines.append(f"To change it, copy {file}")
         trains = schedule.trains
     lines += bench.describe_dose(trains, electrode_cm2) if trains else ["It gives no pulse."]
     print(*map(flags.printable, lines), "Dry run: nothing was stimulated or written.", sep="\n")

@@ -60,6 +60,8 @@ def make_train(
     single = fields.get("pulses") == 1
     if "current_ma" not in fields or not ("rate_hz" in fields or single):
         raise InputError("A train needs both --stim-hz and --stim-ma.")
+    if "on_s" in fields and "off_s" not in fields:
+        raise InputError("--on-s needs --off-s: with no pause, the train would be continuous.")
     try:
         train = Train(seconds=seconds, **fields)
         train.check(board, fs_hz)

@@ -16,6 +16,10 @@ from stimrec.recording import Channel, Floats, Montage, Pulse, Recording, Sample
 
 LOWEST_EMG_RATE_HZ = 1000.0
 """Surface EMG has power up to about 500 Hz."""
+LIKELY_SPREAD_UV = (0.2, 20_000.0)
+"""An amplifier's own noise is above the first, and a maximal effort far below the second."""
+SPREAD_SAMPLES = 2048
+_WITH_VARIABLES = ("mat", "hdf5", "xdf", "labchart")
 
 
 def check_flags(
@@ -37,6 +41,10 @@ def finish(request: Request, recording: Recording) -> Recording:
     request.check_size(len(recording.channels), max(recording.samples, 1))
     recording = _at_flagged_rate(request, recording)
     recording = _in_microvolts(request, _with_chosen_emg(request, recording))
+    if request.units is not None:
+        _doubt_units(request, recording)
+    if request.variable is not None and recording.format not in _WITH_VARIABLES:
+        request.warn("--variable was ignored: this format has none. --channels picks channels.")
     if recording.fs_hz < LOWEST_EMG_RATE_HZ:
         request.warn(
             f"{recording.fs_hz:g} Hz is too slow for surface EMG, whose spectrum reaches 500 Hz."
@@ -103,6 +111,23 @@ def _in_microvolts(request: Request, recording: Recording) -> Recording:
         channels=tuple(map(_scaled, recording.channels, gains)),
         source=_FinishedSource(request.path, recording.source, np.array([g or 1.0 for g in gains])),
     )
+
+
+def _doubt_units(request: Request, recording: Recording) -> None:
+    """A wrong `--units` is off by 1000 or more, which a stretch from the middle mostly shows."""
+    emg = [index for index, channel in enumerate(recording.channels) if channel.kind == "emg"]
+    start = max(0, (recording.samples - SPREAD_SAMPLES) // 2)
+    stop = min(start + SPREAD_SAMPLES, recording.samples)
+    rows = recording.read(start, stop, emg) if emg and stop > start else ()
+    known = (row[np.isfinite(row)] for row in rows)
+    # Quartiles pass over offsets and stimulus spikes.
+    spreads = [np.ptp(np.percentile(row, (25, 75))) for row in known if len(row)]
+    low, high = LIKELY_SPREAD_UV
+    if (live := [each for each in spreads if each]) and not low <= (uv := np.median(live)) <= high:
+        request.warn(
+            f"With --units {request.units}, the signal is about {uv:.2g} µV, too "
+            f"{'small' if uv < low else 'large'} for surface EMG. Check the unit and any gain."
+        )
 
 
 def _scaled(channel: Channel, gain: float | None) -> Channel:

@@ -103,7 +103,7 @@ class Request:
         except ImportError:
             raise self.refusal(
                 f"reading {format_name} needs {module.partition('.')[0]}, which comes with the "
-                "`formats` extra: pip install 'stimrec[formats]'."
+                '`formats` extra: pip install "stimrec[formats]".'
             ) from None
 
 

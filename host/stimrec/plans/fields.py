@@ -13,6 +13,18 @@ from stimrec_protocol.messages import Configure
 
 _MISSING: dict[str, Any] = {}
 """Stands in for a field that was left out, so that its own validator describes it."""
+_OTHER_NAMES = {
+    "stim_hz": "rate_hz",
+    "stim_ma": "current_ma",
+    "sample_hz": "fs_hz",
+    "order_seed": "seed",
+    "cycle_rpm": "rpm",
+    "duration": "seconds",
+    "duration_s": "seconds",
+}
+"""The command line's names for some fields, and other likely ones."""
+_LIKENESS = 0.7
+"""Below this, the nearest name is more often a wrong hint than the one that was meant."""
 
 
 def number(low: float, high: float, unit: str = "", *, whole: bool = False) -> BeforeValidator:
@@ -77,7 +89,8 @@ def _field(
 
 
 def _unknown(key: str, known: list[str]) -> str:
-    if close := difflib.get_close_matches(key.casefold(), known, n=1):
+    meant = _OTHER_NAMES.get(key.casefold().replace("-", "_"), key.casefold())
+    if close := difflib.get_close_matches(meant, known, n=1, cutoff=_LIKENESS):
         return f"no such field; did you mean {close[0]}?"
     return f"no such field here; use {', '.join(known)}"
 

@@ -80,13 +80,18 @@ def builtin_plans() -> list[str]:
     return sorted(path.stem for path in _builtin_folder().glob("*.toml"))
 
 
+def builtin_file(name: object) -> Path | None:
+    """Where the built-in plan of this name is installed, if there is one."""
+    return _builtin_folder() / f"{name}.toml" if name in builtin_plans() else None
+
+
 def load_plan(plan: Plan | Mapping[str, Any] | str | PathLike[str]) -> Plan:
     """Load a built-in plan by name, a plan file by path, or a plan from a file's tables."""
     if isinstance(plan, Plan):
         return plan
     if isinstance(plan, Mapping):
         return _parse({"name": "plan", **plan}, "The plan")
-    path = _builtin_folder() / f"{plan}.toml" if plan in builtin_plans() else Path(plan)
+    path = builtin_file(plan) or Path(plan)
     if not path.exists():
         raise InputError(
             f"No plan {str(plan)!r}. Give one of {', '.join(builtin_plans())}, or a TOML file."
