@@ -224,6 +224,15 @@ def test_the_command_on_a_bids_data_set_in_its_own_process(cli, tmp_path):
     assert "0 analysed, 2 already done, 0 failed." in cli(*command).out
 
 
+def test_the_command_says_what_was_assumed_once_and_names_a_bad_file_once(small, cli, tmp_path):
+    (tmp_path / "data/c.csv").write_text("no numbers", encoding="utf-8")
+    small(units="mV")
+    done = cli("study", tmp_path / "data", "--out", tmp_path / "out", "--units", "mV", "--json")
+    assert list(done.json["warnings"]) == ["a.bdf", "b.bdf"]
+    assert done.err.count("overrides") == done.err.count("2 files: --units mV overrides") == 1
+    assert done.err.count("c.csv") == 1
+
+
 class Lethal:
     """Ends the process that unpickles it, as a crash in a file's reader would."""
 

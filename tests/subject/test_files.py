@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from stimrec import InputError
-from stimrec.emulator.subject import Muscle, builtin_muscles, load_muscle
+from stimrec.emulator.subject import FrontEnd, Muscle, builtin_muscles, load_muscle
 from tests.subject.rig import play, started
 
 TABLES = {
@@ -102,3 +102,10 @@ def test_the_manual_gives_every_key_with_its_default():
         for name, value in model().model_dump().items():
             shown = "[0]" if name == "zones_mm" else f"{value:g}"
             assert f"`{name}` ({shown})" in page
+
+
+def test_constructors_refuse_as_files_do():
+    with pytest.raises(InputError, match=r"FrontEnd: mains_uv: .* \(got -1\)"):
+        FrontEnd(mains_uv=-1)
+    with pytest.raises(InputError, match=r"Muscle: units\.speed: no such field"):
+        Muscle(units={"speed": 4})

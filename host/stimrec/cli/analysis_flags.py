@@ -1,8 +1,7 @@
 """The flags that set an analysis, shared by `analyze` and `study`. `None` keeps the default."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 import typer
@@ -126,23 +125,3 @@ def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     options = {name: value for name, value in settings.items() if name not in READING}
     Options.of(**options)
     return {name: settings.get(name) for name in READING}, options
-
-
-@contextmanager
-def progress_bar(label: str, *, counted: bool = False) -> Iterator[Callable[..., None]]:
-    """Yield `show(done, total=1)`, which draws on standard error if that is a terminal."""
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    amount = progress.MofNCompleteColumn() if counted else progress.TaskProgressColumn()
-    columns = label, progress.BarColumn(), amount, progress.TimeRemainingColumn()
-    with progress.Progress(
-        *columns,
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    ) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total=1: bar.update(task, completed=done, total=total)

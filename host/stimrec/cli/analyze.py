@@ -9,6 +9,7 @@ import typer
 
 from stimrec.cli import analysis_flags as how
 from stimrec.cli import flags
+from stimrec.cli.progress import progress_bar
 
 Out = Annotated[
     Path | None,
@@ -40,11 +41,11 @@ def analyze(
         for note in recording.notes
         if note.kind == "fault"
     )
-    with how.progress_bar("Analysing") as show:
+    with progress_bar("Analysing") as show:
         results = analysis.analyze(recording, progress=show, **options)
     page = None
     if out:
-        with how.progress_bar("Writing the report"):
+        with progress_bar("Writing the report"):
             page = report.write_report(recording, results, out)
     if as_json:
         print(json.dumps(results.to_dict(), allow_nan=False))

@@ -4,7 +4,7 @@ import contextlib
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -194,16 +194,3 @@ def confirm_stimulation(
         device.poll()  # raises if a newer fault came while the question stood
         device.clear_fault()
         say("The fault was cleared.")
-
-
-@contextlib.contextmanager
-def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error. It draws in its own thread, so a stuck terminal delays nothing."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn
-
-    count = TextColumn(f"{{task.completed:.0f}}/{{task.total:g}} {unit}")
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), count
-    with Progress(*columns, console=Console(stderr=True)) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda done: bar.update(task, completed=done)

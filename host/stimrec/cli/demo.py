@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from stimrec.cli import bench
+from stimrec.cli.progress import progress_bar
 
 _REST_S = 1.0
 
@@ -29,7 +30,7 @@ def demo(
     bench.say(f"An emulated tibialis anterior: {train.rate_hz} Hz, {train.current_ma} mA.")
     with stimrec.open_board("emu", "pico-array8") as device, device.record(log):
         device.wait(_REST_S)
-        with bench.progress_bar("Stimulating", train.count, "pulses") as progress:
+        with progress_bar("Stimulating", train.count, "pulses") as progress:
             device.stimulate(train, progress)
         device.wait(_REST_S)
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import analysis_flags, bench, flags, opening, plan_flags
+from stimrec.cli import bench, flags, opening, plan_flags
 from stimrec.cli.opening import given, refuse
+from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -66,9 +67,7 @@ def live(
     """Watch and run a session in a window, place the electrodes, or play a saved session."""
     from stimrec.atomic import check_new_file
 
-    opening.check_numbers(
-        seconds=seconds, ied_mm=ied_mm, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma
-    )
+    opening.check_numbers(seconds=seconds, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma)
     stimulation = given(plan=plan, resume=resume, ceiling_ma=ceiling_ma, order_seed=order_seed)
     stimulation |= given(electrode_cm2=electrode_cm2, clear_fault=clear_fault or None)
     if file is not None:
@@ -97,6 +96,7 @@ def live(
         out = out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec")
     if out is not None:
         check_new_file(out)
+        flags.warn_of_suffix(out, "a session log")
     if not place:
         _need_window()
     elif port == "emu" and replay is None and effort_pct_mvc is None:
@@ -145,7 +145,7 @@ def _need_window() -> None:
         from stimrec.live.window import application
     except ImportError as error:
         raise InputError(
-            f"The window needs the `live` extra ({error}). Run: pip install 'stimrec[live]'\n"
+            f'The window needs the `live` extra ({error}). Run: pip install "stimrec[live]"\n'
             "Without it, `stimrec record` shows the same numbers in the terminal, and "
             "`stimrec live --place` guides the placement."
         ) from None
@@ -170,7 +170,7 @@ def _play(
     from stimrec.live.playback import Playback
     from stimrec.live.window import PlaybackWindow
 
-    with analysis_flags.progress_bar("Analysing") as progress:
+    with progress_bar("Analysing") as progress:
         playback = Playback(recording, progress=progress, **options)
     with bench.ended_by_signals():
         PlaybackWindow(playback).run(seconds)

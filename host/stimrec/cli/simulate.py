@@ -1,16 +1,18 @@
 """`stimrec simulate`."""
 
 import json
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import bench, opening, train_flags
+from stimrec.cli import bench, flags, opening, train_flags
+from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
-    from stimrec.emulator.subject import Subject
+    from stimrec.emulator.subject import FrontEnd, Subject
 
 MAX_SECONDS = 600
 """Every discharge is kept for the truth, so the length is bounded."""
@@ -70,13 +72,13 @@ def simulate(
 ) -> None:
     """Write an emulated contraction as a session log, and its truth as FILE.truth.json."""
     from stimrec import atomic, load_board
-    from stimrec.emulator.subject import FrontEnd, Subject, simulation
+    from stimrec.emulator.subject import Subject, simulation
     from stimrec.emulator.subject.task import CADENCE_RPM
-    from stimrec.tomlfile import validate
 
     truth_path = atomic.check_new_file(f"{atomic.check_new_file(out)}.truth.json")
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be above 0 and {MAX_SECONDS} at most, not {seconds:g}.")
+    flags.warn_of_suffix(out, "a session log")
     loaded = load_board(board)
     fs_hz = loaded.check_rate(sample_hz)
     pulses = opening.given(rate_hz=stim_hz, current_ma=stim_ma, phase_us=phase_us)
@@ -85,13 +87,11 @@ def simulate(
         effort_pct_mvc = 0 if train else DEFAULT_EFFORT_PCT
     effort = _share("effort_pct_mvc", effort_pct_mvc)
     front_end = opening.given(noise_nv_rt_hz=noise_nv_rt_hz, mains_uv=mains_uv, mains_hz=mains_hz)
-    for name, value in front_end.items():
-        validate(FrontEnd, {name: value}, train_flags.flag(name))
     subject = Subject(
         loaded,
         muscle or "tibialis-anterior",
         seed,
-        front_end=FrontEnd(**front_end),
+        front_end=_front_end(front_end),
         keep_history=True,
     )
     if cycle_rpm is not None:
@@ -118,11 +118,21 @@ def simulate(
     experiment = simulation.Experiment(seconds=seconds, effort=effort, train=train, rpm=cycle_rpm)
     with atomic.new_file(truth_path) as truth_file, atomic.new_file(out) as log:
         log.unlink()  # A session's writer makes its own file.
-        with bench.progress_bar("Simulating", seconds, "s") as progress:
+        with progress_bar("Simulating", seconds, "s") as progress:
             truth = simulation.simulate(subject, experiment, log, fs_hz, progress)
         text = json.dumps(truth | {"settings": settings}, indent=1, allow_nan=False)
         truth_file.write_text(text, encoding="utf-8")
     print(f"Log:   {out}\nTruth: {truth_path}")
+
+
+def _front_end(settings: dict[str, float]) -> "FrontEnd":
+    from stimrec.emulator.subject import FrontEnd
+
+    try:
+        return FrontEnd(**settings)
+    except InputError as error:
+        text = re.sub(r"FrontEnd: (\w+)", lambda found: train_flags.flag(found[1]), str(error))
+        raise InputError(text) from None
 
 
 def _prepare(subject: "Subject", settings: dict[str, Any]) -> None:

@@ -10,7 +10,10 @@ import typer
 
 from stimrec.cli import analysis_flags as how
 from stimrec.cli import flags
+from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError
+
+MOST_WARNINGS = 10
 
 Folder = Annotated[
     Path, typer.Argument(metavar="FOLDER", help="A folder of recordings, or a BIDS data set.")
@@ -51,7 +54,7 @@ def study(
 
     with (
         dask_executor(scheduler) if scheduler else nullcontext() as executor,
-        how.progress_bar("Analysing", counted=True) as show,
+        progress_bar("Analysing", unit="files") as show,
     ):
         done = run_study(
             folder,
@@ -63,13 +66,30 @@ def study(
             **reading,
             **options,
         )
+    flags.print_warnings(_grouped(done.warnings))
     for name, reason in done.failed.items():
         print(flags.printable(f"failed: {name}: {reason}"), file=sys.stderr)
     if as_json:
         lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": done.failed}
-        print(json.dumps({"schema": 1, **lists, "report": str(done.report)}))
+        rest = {"warnings": done.warnings, "report": str(done.report)}
+        print(json.dumps({"schema": 1, **lists, **rest}))
         return
     counts = map(len, (done.analysed, done.skipped, done.failed))
     print("{} analysed, {} already done, {} failed.".format(*counts))
     for line in (done.labelling, f"Table:  {out / 'study.csv'}", f"Report: {done.report}"):
         print(flags.printable(line))
+
+
+def _grouped(warnings: dict[str, list[str]]) -> list[str]:
+    """Each sentence once, the commonest first."""
+    files: dict[str, list[str]] = {}
+    for name, sentences in warnings.items():
+        for sentence in sentences:
+            files.setdefault(sentence, []).append(name)
+    lines = [
+        f"{names[0] if len(names) == 1 else f'{len(names)} files'}: {sentence}"
+        for sentence, names in sorted(files.items(), key=lambda item: -len(item[1]))
+    ]
+    if len(lines) > MOST_WARNINGS:
+        lines[MOST_WARNINGS:] = [f"and {len(lines) - MOST_WARNINGS} more: see files.csv."]
+    return lines

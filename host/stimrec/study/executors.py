@@ -69,7 +69,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'stimrec[cluster]'.") from None
+        raise InputError('--scheduler needs Dask: pip install "stimrec[cluster]".') from None
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -37,6 +37,8 @@ class Study:
     """Those that an earlier run had finished."""
     failed: dict[str, str]
     """Each bad file, with the reason."""
+    warnings: dict[str, list[str]]
+    """Each good file that has any, with what its reader assumed and its faults and gaps."""
     labelling: str
     """How files were given to subjects and sessions, in a sentence."""
 
@@ -95,6 +97,7 @@ def run_study(
         analysed=tuple(name for name in left if name not in failed),
         skipped=skipped,
         failed=failed,
+        warnings={s.name: said for s in sources if (said := results[s.name].get("warnings"))},
         labelling=labelling,
     )
 

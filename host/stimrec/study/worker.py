@@ -29,7 +29,7 @@ def analyze_file(job: Job) -> Result:
     try:
         return json.loads(json.dumps(_analyze(job), default=str))
     except (StimrecError, OSError) as error:
-        return {"error": str(error)}
+        return {"error": str(error).removeprefix(f"{job.path}: ")}  # Lists name the file.
     except Exception as error:
         return {"error": f"The analysis failed ({type(error).__name__}: {error})."}
 

@@ -136,7 +136,14 @@ class Joint(Strict):
         return self.zone_shift_mm * (angle_deg - self.reference_deg) / (self.max_deg - self.min_deg)
 
 
-class Muscle(Strict):
+class _Refusing(type(Strict)):
+    """Makes a model's constructor raise `InputError`, as loading it from a file does."""
+
+    def __call__(cls: Any, **fields: Any) -> Any:
+        return validate(cls, fields, cls.__name__)
+
+
+class Muscle(Strict, metaclass=_Refusing):
     """A validated muscle file."""
 
     format: Literal[1] = 1
@@ -162,7 +169,7 @@ class Muscle(Strict):
         return _overlay(self, tables, self.name)
 
 
-class FrontEnd(Strict):
+class FrontEnd(Strict, metaclass=_Refusing):
     """The analog path from the electrodes to the converter. Voltages refer to the input."""
 
     slew_v_s: float | None = Field(default=5, ge=0.5)
