@@ -2,7 +2,7 @@ import inspect
 import io
 import re
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import get_args
 
 import numpy as np
@@ -13,6 +13,7 @@ from stimrec.analysis.options import CHOICES, flag
 from stimrec.cli.analyze import analyze as analyze_command
 from stimrec.cli.study import study as study_command
 from stimrec.formats import read
+from stimrec.report import print_summary
 from tests.analysis.signals import FS, noisy, travelling
 from tests.report.pages import Page, rows
 
@@ -98,3 +99,12 @@ def test_real_recordings_get_their_reports(cli, recordings, tmp_path, name, flag
     done = cli("analyze", recordings / name, *flags, "--out", tmp_path)
     assert done.status == 0, done.err
     assert plot in Page(tmp_path / "report.html").plots
+
+
+def test_the_summary_tells_namesakes_apart_and_names_the_only_one_with_a_flag(file, capsys):
+    analysis = analyze(read(file, fs_hz=FS, units="uV", montage="monopolar", ied_mm=8))
+    five = [replace(analysis.contractions[0], name="hold", start_s=10.0 * n) for n in range(5)]
+    five[3] = replace(five[3], flags=("cut",))
+    print_summary(replace(analysis, contractions=tuple(five)))
+    shown = capsys.readouterr().out
+    assert [shown.count(f"hold, {10 * n}.0 s") for n in range(5)] == [1, 1, 1, 2, 1]

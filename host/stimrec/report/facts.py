@@ -78,9 +78,13 @@ def stimulation(c: Contraction) -> dict[str, str]:
         f"{name} {number(ma)} mA" for name, ma in levels.items() if isinstance(ma, int | float)
     )
     if curve := c.recruitment:
-        currents = {"Threshold": curve.threshold, "Half": curve.half, "Maximal": curve.maximal}
-        for label, current in currents.items():
+        for label, pct, current in (
+            ("Threshold", 5, curve.threshold),
+            ("Half", 50, curve.half),
+            ("Maximal", 95, curve.maximal),
+        ):
             known = f"{number(current)} {wording.plain(curve.unit)}".strip()
+            known += f", at {pct} % of the curve"
             found[f"{label} stimulus"] = "not found" if current is None else known
         if curve.max_peak_to_peak is not None:
             found["Largest M-wave"] = f"{number(curve.max_peak_to_peak)} {unit}"

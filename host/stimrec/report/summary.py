@@ -1,5 +1,6 @@
 """The tables that both the page and the terminal show."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -20,6 +21,7 @@ M_WAVE = {
     "duration_ms": ("duration", "ms"),
 }
 """Each feature's name and unit; `{}` is the unit of amplitude."""
+_BRIEF_LABELS = {"zero_crossing_ms": "Crossing"}
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def brief_fits(contraction: Contraction) -> Table:
     for name in wording.shown_variables(contraction):
         fit = fit_of(contraction, name)
         texts = (
-            f"{VARIABLES[name].label.split()[0]} {wording.unit(contraction, name)}",
+            f"{_BRIEF_LABELS.get(name, VARIABLES[name].label)} {wording.unit(contraction, name)}",
             fit.model or wording.MISSING,
             *(number(mean(contraction, name)), number(fit.initial), slope(fit.slope_pct_s)),
             slope_interval(fit.slope_pct_s_ci),
@@ -128,8 +130,20 @@ def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Tab
             ]
         )
     if brief:
+        for row, title in zip(rows, distinct_titles(contractions), strict=True):
+            row[0] = Cell(title)
         header, *rows = ([row[0], *row[3:]] for row in (header, *rows))
     return Table(header, rows, 1 if brief else 2)
+
+
+def distinct_titles(contractions: Sequence[Contraction]) -> list[str]:
+    """Their titles, with the start where several share one."""
+    titles = [wording.title(c, position) for position, c in enumerate(contractions, 1)]
+    uses = Counter(titles)
+    return [
+        f"{title}, {c.start_s:.1f} s" if uses[title] > 1 else title
+        for title, c in zip(titles, contractions, strict=True)
+    ]
 
 
 def epoch_table(contraction: Contraction, epochs: Sequence[Epoch]) -> Table:

@@ -1,6 +1,6 @@
 """A summary of an analysis for the terminal."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 from rich import box
@@ -48,10 +48,14 @@ def _print_many(console: Console, contractions: Sequence[Contraction]) -> None:
         if c.recruitment or c.crosstalk:
             console.print(wording.title(c, position), style="bold")
             _print_pairs(console, [pair for pair in facts.stimulation(c).items() if pair[1]])
-    raised = Counter(
-        why for c in contractions for why in dict.fromkeys(w for _, w in wording.reasons(c))
-    )
-    shares = [(f"In {n} of {len(contractions)}", why) for why, n in raised.most_common()]
+    raised: dict[str, list[str]] = defaultdict(list)
+    for title, c in zip(summary.distinct_titles(contractions), contractions, strict=True):
+        for why in dict.fromkeys(why for _, why in wording.reasons(c)):
+            raised[why].append(title)
+    shares = [
+        (titles[0] if len(titles) == 1 else f"In {len(titles)} of {len(contractions)}", why)
+        for why, titles in sorted(raised.items(), key=lambda item: -len(item[1]))
+    ]
     _print_pairs(console, shares, "yellow")
 
 

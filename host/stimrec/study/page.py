@@ -46,7 +46,7 @@ def render_study(
     settings: Mapping[str, Any],
 ) -> str:
     slopes = {index: _slopes(study, index) for index in MEASURES}
-    marks = " Bars are means with their SD, and dots are subjects."
+    marks = " Bars are means, with their SD from three subjects, and dots are subjects."
     with house_style():
         drawn = [slope_bars(slopes[i], name, text + marks) for i, (name, text) in MEASURES.items()]
     good = [row for row in study.files if row["status"] == "analysed"]

@@ -5,7 +5,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from stimrec.analysis.conduction.trust import MIN_CORRELATION
+from stimrec.analysis.conduction.trust import LONG_RUN, MIN_CORRELATION, MIN_RUN_CORRELATION
 from stimrec.analysis.fatigue.contraction import column
 from stimrec.analysis.results import Contraction, Epoch
 from stimrec.report.figures.canvas import ALARM, DENSE_POINTS, MUTED, Canvas, Picture
@@ -53,18 +53,20 @@ def correlation(c: Contraction, least: float | None) -> Picture | None:
     if not np.isfinite(values).any():
         return None
     canvas = Canvas(TIME, "Correlation")
-    least = MIN_CORRELATION if least is None else least
+    lines = (MIN_CORRELATION, MIN_RUN_CORRELATION) if least is None else (least,)
     valid = np.isfinite(column(c.epochs, "cv_m_s"))
-    canvas.ax.axhline(least, color=MUTED, lw=0.8, ls="--")
+    for line in lines:
+        canvas.ax.axhline(line, color=MUTED, lw=0.8, ls="--")
     for here, colour, marker, label in (
         (valid, BLUE, "o", "CV given"),
         (~valid, ALARM, "x", "refused"),
     ):
         if np.isfinite(values[here]).any():
             canvas.points(t[here], values[here], colour, marker, label=label)
-    canvas.ax.set(xlim=(0, c.stop_s - c.start_s), ylim=(min(np.nanmin(values), least) - 0.1, 1.02))
+    canvas.ax.set(xlim=(0, c.stop_s - c.start_s), ylim=(min(np.nanmin(values), *lines) - 0.1, 1.02))
     canvas.legend()
-    return canvas.picture("Correlation", "Of aligned channels; one pair must pass the line.")
+    needed = f", or {MIN_RUN_CORRELATION:g} from {LONG_RUN} DD channels" * (least is None)
+    return canvas.picture("Correlation", f"A CV needs {lines[0]:g}{needed}.")
 
 
 def channels(c: Contraction) -> Picture | None:
@@ -85,7 +87,8 @@ def channels(c: Contraction) -> Picture | None:
     canvas.ax.grid(False)
     seen = [role for role in ROLES if role != "unused" and any(role in row for row in roles)]
     canvas.legend([Patch(color=ROLES[role]) for role in seen], seen)
-    return canvas.picture("Channels used", "Grey is unused; bad is lost, clipped, dead or noisy.")
+    bad = "; bad is lost, clipped, dead or noisy" * ("bad" in seen)
+    return canvas.picture("Channels used", f"Grey is unused{bad}.")
 
 
 def zone(c: Contraction) -> Picture | None:
