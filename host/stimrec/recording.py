@@ -133,7 +133,7 @@ class Recording:
     ) -> Self:
         """Wrap a (channels, samples) array. Channels default to EMG in µV."""
         array = np.atleast_2d(np.asarray(data))
-        if array.ndim != 2:
+        if array.ndim != 2 or (channels is None and len(array) > max(array.shape[1], 256)):
             raise InputError(f"Samples must have the shape (channels, samples), not {array.shape}.")
         if not 0 < fs_hz < np.inf:
             raise InputError(f"The sampling rate must be a positive number of Hz, not {fs_hz}.")

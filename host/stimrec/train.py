@@ -92,6 +92,10 @@ class Train:
         _check_range("rate_mhz", round(self.rate_hz * 1000))
         if not self.count:
             raise InputError("A train needs at least one pulse: its length must be above 0.")
+        burst = min(self.count, self._periods(self.on_s) or self.count)
+        for name in ("ramp_up_s", "ramp_down_s"):
+            if self._periods(getattr(self, name)) > burst:
+                raise InputError(f"{name} is longer than the {burst / self.rate_hz:g} s it ramps.")
 
     def _periods(self, seconds: float | None) -> int:
         """How many pulse periods begin within this time."""

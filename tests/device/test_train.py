@@ -29,6 +29,7 @@ BOARD = load_board("pico-bar4")
         ({"current_ma": math.nan}, "current_ma must be a finite number"),
         ({"current_ma": "30"}, "current_ma must be a finite number"),
         ({"pulses": 3}, "either seconds or pulses"),
+        ({"ramp_up_s": 2}, "ramp_up_s is longer than the 1 s"),
         ({"off_s": 1}, "needs on_s"),
         ({"ramp_from_ma": 11, "ramp_up_s": 1}, "ramp_from_ma must not be above"),
         ({"ramp_from_ma": 1}, "ramp_from_ma needs"),

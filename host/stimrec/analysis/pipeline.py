@@ -34,6 +34,8 @@ def analyze(
     The keywords are the fields of `Options`. `progress` is called with a share from 0 to 1.
     Samples are read a few seconds at a time. Raises `InputError` for settings that do not fit.
     """
+    if not isinstance(recording, Recording):
+        raise InputError("analyze takes a Recording, from stimrec.read or Recording.from_array.")
     settings = Options.of(**options)
     setups = _setups(recording, settings)
     span = _span(recording, settings)
