@@ -18,6 +18,7 @@ from stimrec_protocol.messages import Exit, Heartbeat, Hello
 
 _INTERRUPT = b"\r\x03\x03\r\x02"  # Ctrl-C twice, and Ctrl-B in case the REPL is raw
 _PROMPT = b">>> "
+_RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
 _SOFT_RESET = b"\x04"
 _ATTEMPTS = 3  # a heartbeat that reaches the prompt can hold a Ctrl-D, and restart the firmware
 _CHUNK_BYTES = 3072
@@ -27,11 +28,19 @@ _QUIET_SHARE = 0.2  # of the timeout: this long a silence means that no more is 
 class Repl:
     def __init__(self, transport: SerialTransport, timeout_s: float) -> None:
         self._transport = transport
-        self._timeout_s = timeout_s
+        self._timeout_s = math.ceil(timeout_s)
+        transport.enter_raw_repl(soft_reset=False)  # its own reset has a fixed timeout
+        transport.serial.write(_SOFT_RESET)
+        self._expect(_RAW_BANNER)
+
+    def _expect(self, ending: bytes) -> None:
+        text = self._transport.read_until(1, ending, self._timeout_s, None, self._timeout_s)
+        if not text.endswith(ending):
+            raise TransportError("the board did not come back from a soft reset")
 
     def run(self, code: str) -> Any:
         """Run code on the board, and return the Python literal that it prints, if any."""
-        output, error = self._transport.exec_raw(code, timeout=math.ceil(self._timeout_s))
+        output, error = self._transport.exec_raw(code, timeout=self._timeout_s)
         if error:
             raise TransportError(error.decode(errors="replace").strip().splitlines()[-1])
         return ast.literal_eval(output.decode()) if output else None
@@ -46,9 +55,9 @@ class Repl:
     def restart(self) -> str:
         """Soft-reset into `main.py`. Returns what it printed if it ended, and else nothing."""
         self._transport.exit_raw_repl()
-        self._transport.read_until(1, _PROMPT, timeout_overall=self._timeout_s)
+        self._expect(_PROMPT)
         self._transport.serial.write(_SOFT_RESET)
-        self._transport.read_until(1, b"soft reboot\r\n", timeout_overall=self._timeout_s)
+        self._expect(b"soft reboot\r\n")
         return _until_prompt(self._transport, self._timeout_s)
 
 
@@ -95,7 +104,6 @@ def open_repl(port: str, timeout_s: float) -> Iterator[Repl]:
             with _transport(port, timeout_s) as transport:
                 transport.serial.write(_INTERRUPT)
                 if _until_prompt(transport, timeout_s):
-                    transport.enter_raw_repl(soft_reset=True)
                     yield Repl(transport, timeout_s)
                     return
             _leave_firmware(port, timeout_s)
