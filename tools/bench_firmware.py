@@ -1,8 +1,8 @@
-"""The firmware's CPU load on the emulated RP2040, at each board's rates. It takes ten minutes.
+"""The firmware's CPU load on the emulated RP2040, at each rate. It takes about ten minutes.
 
 python -m tools.bench_firmware MICROPYTHON.uf2 [BOARD ...]
 
-A rate holds if no sample is lost or wrong, every pulse is played, and the CPU sleeps at times.
+A rate holds if no sample is lost or wrong, and every pulse is played on time.
 """
 
 import sys
