@@ -50,7 +50,9 @@ def test(args: list[str]) -> None:
     install("--editable", EVERYTHING)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ["PATH"] = os.pathsep.join([str(PYTHON.parent), os.environ.get("PATH", "")])
-    run("-m", "pytest", *(args or ["--numprocesses=auto", "--maxprocesses=4"]), cwd=ROOT)
+    watched = {"-s", "--pdb"} & set(args)  # workers would swallow the output
+    cores = [] if watched else ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
+    run("-m", "pytest", *cores, *args, cwd=ROOT)
 
 
 def check(_args: list[str]) -> None:

@@ -90,7 +90,7 @@ def test_a_search_that_sees_nothing_stops_short_of_the_ceiling():
     ("options", "said"),
     [
         ({"ceiling_ma": 150}, "limit of 100 mA"),
-        ({"ceiling_ma": float("nan")}, "must be a number"),
+        ({"ceiling_ma": float("nan")}, "must be a finite number"),
         ({"ceiling_ma": 1}, "at least step_ma"),
         ({"phase2_us": 80}, "pass the ceiling"),
         ({"step_ma": 20}, "from 0.05 to 5"),
