@@ -16,6 +16,7 @@ from stimrec.session import read_session
 from tests.rig import assert_only_true_samples, patterned
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
+AS_BACKGROUND_JOB = ("sh", "-c", 'trap "" INT; exec "$@"', "sh")
 LONG = ("--stim-hz", "40", "--stim-ma", "10", "--seconds", "60", "--yes")
 
 
@@ -25,8 +26,8 @@ def log(tmp_path):
 
 
 @contextlib.contextmanager
-def command(*args):
-    argv = [sys.executable, "-m", "stimrec", *map(str, args)]
+def command(*args, launcher=()):
+    argv = [*launcher, sys.executable, "-m", "stimrec", *map(str, args)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(argv, stdin=subprocess.DEVNULL, **pipes) as process:
         try:
@@ -98,12 +99,14 @@ def test_kill_9_stops_the_train_and_costs_under_half_a_second(log, pty, cli):
 
 
 @posix
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_ctrl_c_or_a_polite_kill_closes_the_log(log, name):
+@pytest.mark.parametrize(
+    ("name", "launcher"), [("SIGINT", ()), ("SIGTERM", ()), ("SIGINT", AS_BACKGROUND_JOB)]
+)
+def test_ctrl_c_or_a_polite_kill_closes_the_log(log, name, launcher):
     emulator = patterned()
     with (
         Server(emulator) as server,
-        command("record", "--port", server.port, "--out", log, *LONG) as record,
+        command("record", "--port", server.port, "--out", log, *LONG, launcher=launcher) as record,
     ):
         until(lambda: len(emulator.skin) > 3)
         record.send_signal(getattr(signal, name))

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any, Annotated
 
 import typer
 
@@ -115,16 +115,23 @@ def set_effort(emulator: "Emulator", effort_pct_mvc: float | None) -> None:
 
 @contextlib.contextmanager
 def ended_by_signals() -> Iterator[None]:
-    """Make a polite kill or a closed terminal act as Ctrl-C does, so that logs are closed."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
+    """Make a polite kill or a closed terminal act as Ctrl-C does, so that logs are closed.
+
+    A script's background job is born deaf to Ctrl-C. It must not stimulate on after the script.
+    """
 
     def interrupt(*_arguments: object) -> None:
         handler = signal.getsignal(signal.SIGINT)
         (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)
 
-    before = {number: signal.signal(number, interrupt) for number in numbers}
+    handlers: dict[int, Any] = {
+        getattr(signal, name): interrupt for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+    }
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        handlers[signal.SIGINT] = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread():
+        handlers = {}
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
         yield
     finally:
