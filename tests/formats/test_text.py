@@ -170,6 +170,15 @@ def test_empty_rows_are_gaps_where_no_time_says_otherwise(load):
     assert (recording.gaps, recording.samples) == ((Gap(10, 2),), 400)
 
 
+@pytest.mark.parametrize(
+    ("header", "empty", "row"), [("x", "", "1.5"), ("uV", '""', "1.5"), ("x,y", ",", "1.5,2.5")]
+)
+def test_an_empty_first_row_is_not_skipped_in_silence(load, header, empty, row):
+    recording = load([header, empty, *[row] * 50], fs_hz=1000, units="uV")
+    assert recording.samples == 50
+    assert "Line 2 is empty" in recording.warnings[0]
+
+
 def test_a_last_row_that_is_cut_short_is_left_out(load):
     recording = load([*CLEAN[:-1], CLEAN[-1][:10]], end="\n")
     np.testing.assert_array_equal(recording.read(), SIGNALS[:, :-1])

@@ -89,6 +89,8 @@ def find_layout(request: Request, lines: Sequence[str]) -> Layout:
     if dialect.delimiter and len(_trimmed(dialect.split(above))) > 1:
         request.warn(f"Line {top} does not have one label for each column, so none is used.")
     width = max(used, len(header)) if header else width
+    if (header or units) and _is_empty_row(dialect, lines[first - 1], width):
+        request.warn(f"Line {first} is empty, and is skipped. Write NaN where a sample is missing.")
     header, units = (tuple((row + [""] * width)[:width]) if row else () for row in (header, units))
     clocks = (c for c in sorted(texts) if clock_seconds("".join(rows[0][c : c + 1])) is not None)
     clock = next(clocks, None)
@@ -145,6 +147,12 @@ def _most_cells(line: str) -> int:
 def _trimmed(cells: list[str]) -> list[str]:
     """Without the empty cells at the end."""
     return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
+
+
+def _is_empty_row(dialect: Dialect, line: str, width: int) -> bool:
+    """Whether a line could be a sample with every cell missing, as well as a mere space."""
+    cells = dialect.split(line)
+    return not any(cells) and max(len(cells), 1) >= width
 
 
 def _numbers(dialect: Dialect, cells: Sequence[str]) -> int:
