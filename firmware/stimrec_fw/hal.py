@@ -100,7 +100,10 @@ class Stage:
         raise NotImplementedError
 
     def compliance_fault(self) -> bool:
-        """The same for the compliance input, which an open electrode raises."""
+        """Whether the compliance input, which an open electrode raises, rose since `enable`.
+
+        It holds its value after `safe`, and so covers the pulse that `safe` let finish.
+        """
         raise NotImplementedError
 
 

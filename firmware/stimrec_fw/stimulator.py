@@ -18,7 +18,8 @@ from .stream import Stream
 
 _ARMED_MS = 5000  # arming lapses after this
 _START_LEAD_MS = 50  # from Start to the first pulse, for the high voltage to rise
-_PULSE_MS = 10  # no pulse sequence is longer
+# A pulse not over by then was missed. By then a failed converter, the likelier cause, has shown.
+_OVERDUE_MS = 40
 _ONSET_MS = 3  # from a pulse's tick to its first phase at most, with the clock's rounding
 # The heartbeat fault trips this early, before a pulse held back for the deadline can be late.
 _HEARTBEAT_MARGIN_MS = 20
@@ -107,7 +108,11 @@ class Stimulator:
         return Refusal.NONE
 
     def stop(self, now_ms: int) -> int:
-        return self._move(states.STOP, now_ms)
+        was_live = states.is_live(self.state)
+        refusal = self._move(states.STOP, now_ms)
+        if was_live and self._stage.compliance_fault():  # in the pulse that was let finish
+            self.trip(Fault.COMPLIANCE, now_ms)
+        return refusal
 
     def trip(self, fault: int, now_ms: int) -> None:
         """Latch a fault. The first one is kept, but an emergency stop is never hidden."""
@@ -153,7 +158,7 @@ class Stimulator:
             if not schedule.left:
                 self._end_train(now_ms)
                 return
-        elif self._lead_ms(self._pulses[self._finished % QUEUE_PULSES].tick) < -2 * _PULSE_MS:
+        elif self._lead_ms(self._pulses[self._finished % QUEUE_PULSES].tick) < -_OVERDUE_MS:
             self.trip(self.watch(now_ms) or Fault.STALLED, now_ms)
             return
         # Nothing is queued past the heartbeat's deadline, which so holds even if this loop dies.

@@ -15,6 +15,7 @@ from tests.chip.rig import CRASH, EXIT
 
 TRAIN = Train(current_ma=20, rate_hz=100, seconds=10, phase_us=400, gap_us=100)
 PERIOD_US, CURRENT_US = 10_000, (640, 1540)
+HALT_FLAG = 1 << 4  # of stage.pio
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
 pytestmark = pytest.mark.parametrize("seed", SEEDS)
 
@@ -95,6 +96,26 @@ def test_a_safety_input_stops_the_train_without_the_interpreter(strike, line, fa
     case.await_fault()
     case.check(fault, case.at_us + 1)
     assert case.bench.assert_pulses_true() < 1
+
+
+def test_a_compliance_fault_in_the_pulse_that_a_stop_lets_finish_is_latched(strike):
+    case = strike()
+    case.bench.device.poll(0.001 * random.Random(case.at_us).randint(1, 10))
+
+    def blip_while_the_firmware_waits():
+        if case.circuit.mcu.pio[1].irq & HALT_FLAG:
+            case.circuit.drive("compliance", True)
+            case.circuit.at(case.model.now_us + 1, lambda: case.circuit.drive("compliance", False))
+            case.at_us = case.model.now_us
+        else:
+            case.circuit.at(case.model.now_us + 2, blip_while_the_firmware_waits)
+
+    blip_while_the_firmware_waits()
+    with pytest.raises(BoardFaultError):  # noqa: PT012 (the fault may follow the reply)
+        case.bench.device.stop()
+        case.bench.device.wait(0.05)
+    case.bench.device.poll(0.02)
+    case.check(Fault.COMPLIANCE, case.at_us)
 
 
 @pytest.mark.parametrize(
@@ -202,7 +223,5 @@ def test_a_failing_converter_stops_the_train(strike, how, fault):
     }
     case.do(actions[how])
     case.await_fault()
-    if how == "data-ready stuck low" and case.bench.device.fault == Fault.STALLED:
-        fault = Fault.STALLED  # the pulse that found no edge can be missed before the stream is
     case.check(fault, case.at_us + 200_000)
     case.bench.assert_samples_true()

@@ -35,8 +35,12 @@ class _Guard:
         self.machine = pio.Machine(BLANKER, index)
         self.machine.wire(in_pin=gpio)
 
-    def tripped(self, enabled: bool) -> bool:
-        return self.machine.address() == BLANKER_HALT if enabled else bool(self._pin.value())
+    def active(self) -> bool:
+        return bool(self._pin.value())
+
+    def tripped(self) -> bool:
+        """Whether it has been active since the machine was last started."""
+        return self.machine.address() == BLANKER_HALT
 
 
 class Stage(hal.Stage):
@@ -137,7 +141,7 @@ class Stage(hal.Stage):
         self._dac.start()
 
     def emergency_stop(self) -> bool:
-        return self._stop.tripped(self._enabled)
+        return self._stop.tripped() if self._enabled else self._stop.active()
 
     def compliance_fault(self) -> bool:
-        return self._compliance.tripped(self._enabled)
+        return self._compliance.tripped()

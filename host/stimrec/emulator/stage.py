@@ -78,7 +78,7 @@ class ModelStage(hal.Stage):
     def safe(self) -> None:
         self._queue.clear()
         self.settle(float("inf"))
-        self._stop_seen = self._compliance_seen = self.high_voltage = False
+        self._stop_seen = self.high_voltage = False
 
     def emergency_stop(self) -> bool:
         return self._stop_pressed or self._stop_seen
