@@ -87,16 +87,8 @@ def zone(rng: np.random.Generator) -> Rows:
 
 
 def placement(rng: np.random.Generator) -> Rows:
-    yield (
-        "Muscle",
-        "Board",
-        "Epochs",
-        "Refused",
-        "Within 5 %",
-        "Off, flagged",
-        "Off, no flag",
-        "Worst of those",
-    )
+    verdicts = ("Within 5 %", "The same, flagged", "Off, flagged", "Off, no flag", "Worst of those")
+    yield "Muscle", "Board", "Refused", *verdicts
     for muscle in ("tibialis-anterior", "vastus"):
         for board in ("pico-bar4", "pico-array8", "pico-array16"):
             found = []
@@ -107,18 +99,12 @@ def placement(rng: np.random.Generator) -> Rows:
                     found.append(
                         ((epoch.cv_m_s or np.nan) / (cv_m_s or np.nan) - 1, bool(epoch.flags))
                     )
-            error, flagged = np.abs(found).T
-            silent = (error > 0.05) & (flagged == 0)
-            counts = np.sum(
-                [np.isnan(error), error <= 0.05, (error > 0.05) & ~silent, silent], axis=1
-            )
-            yield (
-                muscle,
-                board,
-                len(error),
-                *counts,
-                f"{error[silent].max():.0%}" if silent.any() else "",
-            )
+            error, flags = np.abs(found).T
+            within, off, flagged = error <= 0.05, error > 0.05, flags > 0
+            silent = off & ~flagged
+            kinds = [np.isnan(error), within & ~flagged, within & flagged, off & flagged, silent]
+            worst = f"{error[silent].max():.0%}" if silent.any() else ""
+            yield muscle, board, *np.sum(kinds, axis=1), worst
 
 
 def main() -> None:

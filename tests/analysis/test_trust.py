@@ -67,7 +67,7 @@ def test_four_bars_astride_the_zone_say_so(rng, zone_mm):
 
 def test_a_cv_from_close_to_a_zone_carries_a_caution(rng):
     epoch = block(noisy(rng, from_zone(rng, 9.5, 7), 30), 5)
-    assert (epoch.flags, epoch.cv_m_s) == (("near_zone",), pytest.approx(4, rel=0.01))
+    assert (epoch.flags, epoch.cv_m_s) == (("near_zone", "lone_pair"), pytest.approx(4, rel=0.01))
 
 
 def test_a_fading_end_is_left_out_and_a_short_run_beside_it_carries_a_caution(rng):

@@ -44,6 +44,12 @@ CONDUCTION = {
     "so it may be off by 10 % or more. Move the array away from the zone.",
     "near_tendon": "The few channels that give a CV lie beside others where the signal dies away, "
     "so it may read high. Move the array towards its stronger end.",
+    "lone_pair": "Only four electrodes of the array give a CV, and no other pair bears it out, "
+    "so it may be off by 10 % or more.",
+    "standing_part": "Part of the signal does not travel, as over a deep muscle or near the "
+    "fibres' ends, so CV may read high by 5 % or more. Try further from zone and tendon.",
+    "uneven_delays": "The delay changes along the array by more than a third, so CV depends on "
+    "which channels give it. Check that the array lies along the fibres, clear of zones.",
     "cv_out_of_range": "The delay gives a CV outside the accepted range. "
     "Check --ied-mm and --fs, or widen --cv-range-m-s.",
     "uncertain_cv": "The standard error of the CV is over 10 % of it.",
@@ -56,6 +62,8 @@ CONTRACTIONS = {
     "so its fits do not cover all of it.",
     "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
 }
+CV_CAUTIONS = ("near_zone", "near_tendon", "lone_pair", "standing_part", "uneven_delays")
+"""These come with a CV that is given, but may be biased."""
 FLAGS = {**FATIGUE, **DYNAMIC, **EVOKED, **SIGNAL, **CONDUCTION, **CONTRACTIONS}
 
 QUALITIES = {

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from stimrec.analysis.flags import CV_CAUTIONS
 from stimrec.analysis.spans import true_spans
 from stimrec.placement.evidence import Evidence
 
@@ -50,10 +51,13 @@ def advise(seen: Evidence) -> Advice:
         if advice := rule(seen):
             return advice
     used = [row for row, word in enumerate(seen.quality) if word == "used"]
-    if (zone_mm := seen.zone_mm) is None:
-        return Advice("good", "Good here. Potentials travel one way along the array.")
-    text = f"Good here. Channels {used[0] + 1} to {used[-1] + 1} are clear of the zone."
-    return Advice("good", text, zone_mm=zone_mm)
+    if set(CV_CAUTIONS).intersection(seen.epoch.flags):
+        text = "Good here, but the CV may be biased. Try a few millimetres either way."
+    elif seen.zone_mm is None:
+        text = "Good here. Potentials travel one way along the array."
+    else:
+        text = f"Good here. Channels {used[0] + 1} to {used[-1] + 1} are clear of the zone."
+    return Advice("good", text, zone_mm=seen.zone_mm)
 
 
 def _contact(seen: Evidence) -> Advice | None:

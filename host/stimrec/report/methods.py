@@ -13,6 +13,7 @@ from stimrec.analysis.conduction.trust import (
 from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.fatigue.temperature import CHANGE_PER_DEGC
+from stimrec.analysis.flags import CV_CAUTIONS
 from stimrec.analysis.measure import SUBEPOCH_S
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Analysis, Contraction
@@ -145,6 +146,8 @@ def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterat
         f"them, or if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %; "
         f"{given} of {count(len(epochs), 'epoch')} had a CV."
     )
+    if doubted := sum(not set(CV_CAUTIONS).isdisjoint(epoch.flags) for epoch in epochs):
+        yield f"Of those, {doubted} showed signs of bias from the array's position, and were kept."
 
 
 def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:

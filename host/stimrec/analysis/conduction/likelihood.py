@@ -33,6 +33,8 @@ MAX_STEPS = 8
 CLOSE_ENOUGH = 0.05
 """Of the grid's spacing. Newton's error falls with its cube, so after such a step none is left."""
 MAX_LEVERAGE = 0.7
+LOW_BAND_SHARE = 0.3
+"""Of the information on the delay, most of which lies at high frequencies."""
 QUIETEST = 1e-14
 """The power of a line that holds only rounding errors."""
 
@@ -94,6 +96,20 @@ def plain_error(lines: Lines, delay_ms: Floats) -> Floats:
     """The standard error of a delay that matches neighbours with every line counted alike."""
     sums = _sums(_turned(_cross_sums(lines, 1), turn(lines.axis, delay_ms)), lines.axis)
     return _standard_error(sums, np.ones_like(sums.slope), lines.axis)
+
+
+def band_delays(lines: Lines, near_ms: float) -> Delay:
+    """(2,): one run's delay in the lower and the upper part of its band, by a step from near it."""
+    axis = lines.axis
+    turned = _turned(_cross_sums(lines, 1), turn(axis, np.asarray(near_ms)))
+    alike = np.clip(_smooth(turned[0].real, axis) / (_smooth(lines.mean_power, axis) + TINY), 0, 1)
+    information = np.cumsum(alike * lines.mean_power * axis.omega**2)
+    low = information < LOW_BAND_SHARE * information[-1]
+    weights, sums = alike * np.stack([low, ~low]), _sums(turned, axis)
+    step = sums.slope @ weights.T / np.maximum(sums.bend @ weights.T, TINY)
+    step = np.clip(step, -abs(near_ms), abs(near_ms))
+    left = _Sums(sums.slope - step[:, None] * sums.bend, sums.bend)
+    return Delay(near_ms + step, _standard_error(left, weights, axis))
 
 
 def _cross_sums(lines: Lines, max_apart: int) -> Complexes:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from stimrec.analysis.conduction.cautions import second_opinions
 from stimrec.analysis.conduction.lines import Axis, Lines
 from stimrec.analysis.conduction.methods import Signals, estimate_delay, lines_for, max_delay_ms
 from stimrec.analysis.conduction.pairs import Pairs
@@ -103,18 +104,20 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
     singles = None if sd is None else x[run.first : run.last + 2]
     doubles = x[run.first : run.last + 1] if singles is None else np.diff(singles, axis=0)
     signals = Signals(doubles, lines_for(doubles, axis, options.cv_method, run.delay_ms), singles)
-    found = _with_cv(found, run, signals, ied_mm, options)
-    return replace(found, flags=_cautions(found, run, dd.channels, ied_mm)) if found.run else found
+    found = _with_cv(found, run, pairs, signals, ied_mm, options)
+    cautions = _cautions(found, run, dd.channels, ied_mm) if found.run else ()
+    return replace(found, flags=cautions + found.flags) if cautions else found
 
 
 def _cautions(found: Conduction, run: Run, channels: int, ied_mm: float) -> tuple[str, ...]:
-    """What may bias a CV that is given."""
+    """What in the run's place on the array may bias its CV."""
     near_zone = not _clear(found.zones, channels, ied_mm, WIDE_MARGIN_MM)[
         run.first : run.last + 1
     ].all()
     beside_fade = any(run.first - 1 <= row <= run.last + 2 for row in found.faded)
     near_tendon = beside_fade and (run.channels + 1) * ied_mm < SAFE_RUN_MM
-    return ("near_zone",) * near_zone + ("near_tendon",) * near_tendon
+    lone_pair = run.channels == 2 < channels
+    return ("near_zone",) * near_zone + ("near_tendon",) * near_tendon + ("lone_pair",) * lone_pair
 
 
 def _doubles(mask: NDArray[np.bool_], sd: Lines | None) -> NDArray[np.bool_]:
@@ -139,7 +142,7 @@ def _away_from(zones: Sequence[float], run: Run, channels: int, ied_mm: float) -
 
 
 def _with_cv(
-    found: Conduction, run: Run, signals: Signals, ied_mm: float, options: Options
+    found: Conduction, run: Run, pairs: Pairs, signals: Signals, ied_mm: float, options: Options
 ) -> Conduction:
     limit_ms = max_delay_ms(ied_mm, options, signals.lines.axis)
     delay = estimate_delay(signals, options.cv_method, limit_ms)
@@ -152,7 +155,8 @@ def _with_cv(
     cv_m_s = ied_mm / abs(delay_ms)
     if not options.cv_range_m_s[0] <= cv_m_s <= options.cv_range_m_s[1]:
         return replace(found, flags=("cv_out_of_range",))
-    return replace(found, cv_m_s=cv_m_s, cv_sd_m_s=cv_m_s * relative_sd, run=run)
+    flags = second_opinions(signals.lines, delay, pairs.delay_ms[run.pairs], limit_ms)
+    return replace(found, cv_m_s=cv_m_s, cv_sd_m_s=cv_m_s * relative_sd, run=run, flags=flags)
 
 
 def _is_credible(pairs: Pairs, run: Run) -> bool:
