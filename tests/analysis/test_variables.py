@@ -76,8 +76,8 @@ def test_mains_and_its_harmonics_are_removed(rng, hz, size):
 
 
 def test_mains_is_removed_unasked_only_where_it_stands_out(rng):
-    x = travelling(rng, 4, batch=(60,))
-    assert np.isfinite(column(epochs_of(x), "mains_hz")).mean() < 0.07
+    x = travelling(rng, 4, batch=(200,))
+    assert np.isfinite(column(epochs_of(x), "mains_hz")).mean() < 0.02
     assert block(x[0], mains_hz=60).mains_hz == 60
 
 

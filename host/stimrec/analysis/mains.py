@@ -17,6 +17,8 @@ TOP_HZ = 500.0
 NEIGHBOURS = np.array([-9, -8, -7, -6, -5, -4, -3, -2, 2, 3, 4, 5, 6, 7, 8, 9])
 STANDS_OUT = 11.0
 """A line this many times the median of its neighbours is hum: EMG gets there once in 500 lines."""
+LONE_STANDS_OUT = 25.0
+"""The same for one harmonic without the fundamental, as many can get there by chance."""
 MAY_WANDER = 300.0
 """A harmonic so strong is also fitted with a steady change of its size and phase."""
 MAX_SHARE_WITHOUT_FUNDAMENTAL = 0.3
@@ -45,7 +47,8 @@ def remove_mains(block: Floats, fs_hz: float, choice: Mains) -> tuple[Floats, fl
     peaks = power[_lines_near(seconds, nominal_hz, top_hz)[:, :2]].max(axis=1) * (
         height > STANDS_OUT
     )
-    if peaks.any() and (choice != "auto" or _is_hum(power, peaks, nominal_hz * seconds)):
+    beyond_chance = peaks[0] > 0 or np.count_nonzero(peaks) > 1 or height.max() > LONE_STANDS_OUT
+    if beyond_chance and (choice != "auto" or _is_hum(power, peaks, nominal_hz * seconds)):
         strongest = int(peaks.argmax()) + 1
         actual_hz = _exact_hz(block, fs_hz, strongest * nominal_hz) / strongest
     elif choice == "auto":
