@@ -241,7 +241,9 @@ def _spectrum_and_amplitude(
         pieces = x[:, : count * size].reshape(len(x), count, size)
     else:
         pieces, size = x[:, None], max(round(fs_hz), samples)
-    frequency_hz, power = periodogram(pieces, fs_hz, size)
+    frequency_hz, power = periodogram(
+        cast(Floats, pieces.astype(np.float32, copy=False)), fs_hz, size
+    )
     kept = in_band(frequency_hz, band_hz)
     frequency_hz = frequency_hz[kept].copy()
     if len(x) == 0:

@@ -164,7 +164,7 @@ def _turned(cross: Complexes, once: Complexes) -> Complexes:
 
 def _sums(turned: Complexes, axis: Axis) -> _Sums:
     apart = np.arange(1, turned.shape[-2] + 1, dtype=np.float32)
-    moments = (np.stack([apart, apart**2]) @ turned.view(np.float32)).view(np.complex64)
+    moments = (np.array([apart, apart**2]) @ turned.view(np.float32)).view(np.complex64)
     omega = axis.omega
     return _Sums(-omega * moments[..., 0, :].imag, omega**2 * moments[..., 1, :].real)
 

@@ -32,7 +32,7 @@ class Pairs:
             np.arange(-reach, reach + 1), -1, mode="wrap"
         )
         by_lag = (by_lag / norms[:, None]).astype(float)
-        place, height = peak(np.stack([by_lag, -by_lag]))
+        place, height = peak(np.array([by_lag, -by_lag]))
         delay_ms, height = (place - reach) * axis.lag_ms, np.minimum(height, 1)
         overlap = np.vecdot(lines.power[apart:], lines.power[:-apart])
         chance = np.sqrt(axis.redundancy * overlap / 2) / norms

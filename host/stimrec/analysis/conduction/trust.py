@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,11 +96,11 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
     source = 1 + (run.first if run.delay_ms > 0 else run.last)
     found = replace(
         found,
-        correlation=float(pairs.likeness[run.pairs].mean()),
+        correlation=_mean(pairs.likeness, run),
         direction=int(np.sign(run.delay_ms)) if _is_credible(pairs, run) else None,
         zones=tuple(sorted(zones, key=lambda zone: abs(zone - source))),
     )
-    if doubt := _doubt(pairs, trusted[0] if trusted else run, options):
+    if not trusted and (doubt := _doubt(pairs, run, options)):
         return replace(found, flags=(doubt,))
     singles = None if sd is None else x[run.first : run.last + 2]
     doubles = x[run.first : run.last + 1] if singles is None else np.diff(singles, axis=0)
@@ -175,23 +176,28 @@ def _stands(pairs: Pairs, run: Run) -> bool:
 
     Standing signals and electrode noise both do that to DD channels, at a plausible delay.
     """
-    mean = pairs.by_lag[run.pairs].mean(axis=0)
-    doubt = LOBE_MARGIN * pairs.chance[run.pairs].mean() * (1 - mean.max() ** 2)
-    return bool(-mean.min() > mean.max() - doubt)
+    mean = pairs.by_lag[run.pairs].sum(axis=0) / (run.channels - 1)
+    top = float(mean.max())
+    return bool(-mean.min() > top - LOBE_MARGIN * _mean(pairs.chance, run) * (1 - top**2))
+
+
+def _mean(by_pair: Floats, run: Run) -> float:
+    """On so few values, several times as fast as NumPy's."""
+    return fmean(by_pair[run.pairs].tolist())
 
 
 def _doubt(pairs: Pairs, run: Run, options: Options) -> str | None:
     least = options.min_correlation
     if least is None:
         least = MIN_RUN_CORRELATION if run.channels >= LONG_RUN else MIN_CORRELATION
-    if pairs.likeness[run.pairs].mean() < least or _significance(pairs, run) < MIN_SIGNIFICANCE:
+    if _mean(pairs.likeness, run) < least or _significance(pairs, run) < MIN_SIGNIFICANCE:
         return "low_correlation"
     return "not_propagating" if _stands(pairs, run) else None
 
 
 def _information(pairs: Pairs, run: Run) -> float:
     """Grows as the variance of the run's delay falls (the Cramér-Rao bound for K channels)."""
-    likeness = min(float(pairs.likeness[run.pairs].mean()), 0.95)
+    likeness = min(_mean(pairs.likeness, run), 0.95)
     return run.channels * (run.channels**2 - 1) * likeness / (1 - likeness)
 
 

@@ -7,6 +7,7 @@ channel k at k + 1.
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,7 +124,7 @@ def _reversals(
             if (runs and _fits(zone, runs)) or (lone and _leaves(zone, sd, sound, delay_ms)):
                 found.append((float(inverse[k]), float(zone)))
     return [
-        float(np.mean([other for _, other in found if abs(other - zone) <= SAME_ZONE]))
+        fmean(other for _, other in found if abs(other - zone) <= SAME_ZONE)
         for _, zone in sorted(found, reverse=True)
     ]
 

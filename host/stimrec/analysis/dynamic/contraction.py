@@ -1,8 +1,10 @@
 """A dynamic contraction: three Gaussian windows in each burst (Farina 2004, II.D)."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from stimrec.analysis.dynamic.bursts import Burst, find_bursts, usual_length
 from stimrec.analysis.measure import Measured, measure_window, shapes_of
@@ -30,7 +32,7 @@ def is_dynamic(recording: Recording, setup: Setup, start_s: float, stop_s: float
         return False
     length_s = usual_length(np.array([burst.stop_s - burst.start_s for burst in bursts]))
     cycle_s = np.median(np.diff([burst.start_s for burst in bursts]))
-    repeated = any(len(bursts) >= count and length_s <= most_s for count, most_s in _CYCLIC)
+    repeated = any(len(bursts) >= fewest and length_s <= most_s for fewest, most_s in _CYCLIC)
     return bool(repeated and length_s >= _BRIEFEST_S and cycle_s <= _LONGEST_CYCLE_S)
 
 
@@ -62,7 +64,7 @@ def _window(
 ) -> Measured:
     fs_hz, sigma_s = setup.fs_hz, setup.options.window_ms / 1000
     centre = round((burst.start_s + pct / 100 * (burst.stop_s - burst.start_s)) * fs_hz)
-    reach = round((_REACH_SIGMAS * sigma_s + _TRAVEL_S) * fs_hz)
+    reach = _fast_reach(round((_REACH_SIGMAS * sigma_s + _TRAVEL_S) * fs_hz))
     reach = min(reach, centre, recording.samples - 1 - centre)
     block = setup.read(recording, centre - reach, centre + reach + 1)
     measured = measure_window(block, setup, centre / fs_hz, sigma_s)
@@ -70,3 +72,8 @@ def _window(
     return replace(
         measured, epoch=replace(measured.epoch, burst=number, burst_pct=pct, flags=flags)
     )
+
+
+def _fast_reach(least: int) -> int:
+    """Samples to either side of a centre that make a block whose transforms are fast."""
+    return next(n for n in count(least) if next_fast_len(2 * n + 1) == 2 * n + 1)

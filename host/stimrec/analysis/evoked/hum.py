@@ -1,7 +1,10 @@
 """Mains under stimulation, where a notch would take a harmonic of the M-wave with it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from stimrec.analysis.evoked.sweeps import levels, mean_response
 from stimrec.recording import Floats
 
 MAINS_HZ = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}
@@ -12,22 +15,28 @@ _CLEAN = 0.15  # What a quiet cycle may hold besides the hum, as a share of it.
 _SMALL = 0.5  # Of the whole response's RMS.
 
 
-def fit_hum(sweeps: Floats, starts_s: Floats, fs_hz: float, mains_hz: float) -> Floats | None:
-    """The hum in (channels, pulses, samples) that begin at `starts_s`, or `None`.
+def fit_hum(
+    sweeps: Floats, starts_s: Floats, fs_hz: float, choices_hz: Sequence[float]
+) -> tuple[float, Floats] | None:
+    """The first of these frequencies that hums in (channels, pulses, samples), and its hum.
 
     Where the hum's phase moves from pulse to pulse, it is fitted to the differences among the
-    responses. Where it does not (25 Hz on 50 Hz mains, or one pulse), it is fitted to the last
-    cycles before the next pulse, on the channels that hold nothing else there.
+    responses, which begin at `starts_s`. Where it does not (25 Hz on 50 Hz mains, or one pulse),
+    it is fitted to the last cycles before the next pulse, on the channels that hold nothing else.
     """
-    at_pulse = np.exp(2j * np.pi * mains_hz * starts_s)
-    onwards = np.exp(2j * np.pi * mains_hz * np.arange(sweeps.shape[-1]) / fs_hz)
-    phasor = at_pulse[:, None] * onwards
-    basis = np.stack([phasor.real, phasor.imag])
-    if abs(at_pulse.mean()) < _LOCKED:
-        amounts = _from_scatter(sweeps, basis)
-    else:
-        amounts = _from_quiet(sweeps.mean(axis=1), basis.mean(axis=1), round(fs_hz / mains_hz))
-    return np.tensordot(amounts, basis, 1) if amounts.any() else None
+    scatter = _deviations(sweeps)
+    for mains_hz in choices_hz:
+        at_pulse = np.exp(2j * np.pi * mains_hz * starts_s)
+        onwards = np.exp(2j * np.pi * mains_hz * np.arange(sweeps.shape[-1]) / fs_hz)
+        phasor = at_pulse[:, None] * onwards
+        basis = np.array([phasor.real, phasor.imag])
+        if abs(at_pulse.mean()) < _LOCKED:
+            amounts = _from_scatter(scatter, _deviations(basis))
+        else:
+            amounts = _from_quiet(*map(mean_response, (sweeps, basis)), round(fs_hz / mains_hz))
+        if amounts.any():
+            return mains_hz, np.tensordot(amounts, basis, 1)
+    return None
 
 
 def locked_hum(rest: Floats, times_s: Floats, fs_hz: float, mains_hz: float) -> float:
@@ -41,18 +50,17 @@ def locked_hum(rest: Floats, times_s: Floats, fs_hz: float, mains_hz: float) -> 
     return float(kept * np.sqrt(2) * np.median(np.abs(level @ cycles)) / rest.shape[1])
 
 
-def _from_scatter(sweeps: Floats, basis: Floats) -> Floats:
-    scatter, moving = _deviations(sweeps), _deviations(basis)
+def _from_scatter(scatter: Floats, moving: Floats) -> Floats:
     products = scatter @ moving.T
-    amounts = np.linalg.solve(moving @ moving.T, products.T).T
+    amounts = np.linalg.solve(np.vecdot(moving, moving[:, None]), products.T).T
     explained = (amounts * products).sum(axis=1)
-    return amounts * (explained > _SIGNIFICANT * np.einsum("cn,cn->c", scatter, scatter))[:, None]
+    return amounts * (explained > _SIGNIFICANT * np.vecdot(scatter, scatter))[:, None]
 
 
 def _deviations(sweeps: Floats) -> Floats:
     """(rows, pulses * samples), less the average response and each response's own level."""
-    scatter = sweeps - sweeps.mean(axis=1, keepdims=True)
-    scatter -= scatter.mean(axis=2, keepdims=True)
+    scatter = sweeps - mean_response(sweeps)[:, None]
+    scatter -= levels(scatter)[..., None]
     return scatter.reshape(len(sweeps), -1)
 
 

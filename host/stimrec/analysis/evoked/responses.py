@@ -8,7 +8,7 @@ from numpy import fft
 
 from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.hum import MAINS_HZ, fit_hum
-from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps, fault_flags
+from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps, fault_flags, levels, mean_response
 from stimrec.analysis.evoked.tail import fit_tails
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
@@ -61,9 +61,9 @@ def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Respo
     bridge(each, sweeps.hole, pulse, setup.fs_hz)
     shifts = late - late.mean()
     if sweeps.pulses[0].blanked_s is None and len(shifts) > 2:
-        shifts += _own_shifts(setup.single(_advance(each, shifts).swapaxes(0, 1)))
+        shifts += _own_shifts(_single(_advance(each, shifts), setup))
     each = _advance(each, shifts)
-    average = each.mean(axis=1)
+    average = mean_response(each)
     return Responses(
         sweeps=sweeps,
         each=each,
@@ -77,13 +77,20 @@ def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Respo
 
 def noise_of(responses: Responses, setup: Setup) -> Floats:
     """For each SD channel, the RMS of the noise in one response."""
-    known = setup.single(responses.each.swapaxes(0, 1))[..., responses.sweeps.hole.stop :]
-    if len(known) < 3:
-        return _QUIETEST_BIAS * _quietest(known, _NOISE_SHARE)[1].mean(axis=0)
+    known = _single(responses.each, setup)[..., responses.sweeps.hole.stop :]
+    if known.shape[1] < 3:
+        return _QUIETEST_BIAS * _quietest(known, _NOISE_SHARE)[1].mean(axis=1)
     # Neighbours differ least by fatigue, and the median skips the waves' own changes.
-    steps = np.diff(known, axis=0)
-    steps -= steps.mean(axis=2, keepdims=True)
-    return np.sqrt(np.median(np.einsum("pcn,pcn->cn", steps, steps), axis=1) / (2 * len(steps)))
+    steps = np.diff(known, axis=1)
+    steps -= levels(steps)[..., None]
+    power = np.sort(np.einsum("cpn,cpn->cn", steps, steps))
+    middle = power[:, (power.shape[1] - 1) // 2] + power[:, power.shape[1] // 2]
+    return np.sqrt(middle / (4 * steps.shape[1]))
+
+
+def _single(each: Floats, setup: Setup) -> Floats:
+    """`setup.single` of (channels, pulses, n)."""
+    return setup.single(each.reshape(len(each), -1)).reshape(-1, *each.shape[1:])
 
 
 def _quietest(waves: Floats, share: float) -> tuple[Floats, Floats]:
@@ -115,11 +122,11 @@ def _remove_hum(each: Floats, sweeps: Sweeps, setup: Setup) -> float | None:
         each[..., sweeps.hole.stop :],
         (sweeps.starts - sweeps.starts[0]) / setup.fs_hz,
     )
-    for mains_hz in MAINS_HZ[setup.options.mains_hz]:
-        if (hum := fit_hum(after, starts_s, setup.fs_hz, mains_hz)) is not None:
-            after -= hum
-            return mains_hz
-    return None
+    if not (found := fit_hum(after, starts_s, setup.fs_hz, MAINS_HZ[setup.options.mains_hz])):
+        return None
+    mains_hz, hum = found
+    after -= hum
+    return mains_hz
 
 
 def _advance(each: Floats, shifts: Floats) -> Floats:
@@ -132,19 +139,19 @@ def _advance(each: Floats, shifts: Floats) -> Floats:
 
 
 def _own_shifts(single: Floats) -> Floats:
-    """How late each of (pulses, channels, n) is against the average, in samples.
+    """How late each of (channels, pulses, n) is against the average, in samples.
 
     A trigger or an artifact gives a pulse's time only to the nearest sample. The rest is the
     share of the average's slope in each response, taken only where noise does not blur it.
     """
-    average = single.mean(axis=0)
-    samples = average.shape[-1]
+    average, pulses, samples = mean_response(single), *single.shape[1:]
     slope = fft.irfft(2j * np.pi * fft.rfftfreq(samples) * fft.rfft(average), samples)
     steepness = float(np.sum(slope**2))
-    scatter = single - average
-    if scatter.var(axis=-1).mean() >= _SURE_SHIFT**2 * steepness:
-        return np.zeros(len(single))
-    return np.clip(-np.tensordot(scatter, slope, 2) / steepness, -1, 1)
+    scatter = single - average[:, None]
+    scatter -= levels(scatter)[..., None]
+    if np.vdot(scatter, scatter) / scatter.size >= _SURE_SHIFT**2 * steepness:
+        return np.zeros(pulses)
+    return np.clip(-(scatter @ slope[..., None]).sum(axis=(0, 2)) / steepness, -1, 1)
 
 
 def _baseline(average: Floats, setup: Setup) -> Floats:

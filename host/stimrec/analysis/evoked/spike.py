@@ -20,7 +20,7 @@ def find_spike(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | Non
 
     `sweeps` is (channels, pulses, samples). `None` means that nothing sharp stands out.
     """
-    sharp = _size(np.diff(sweeps, _ORDER))  # [n] sees the samples n to n + _ORDER.
+    sharp = _size(_differences(sweeps))  # [n] sees the samples n to n + _ORDER.
     first = max(zero + round(_EARLIEST_S * fs_hz) - _ORDER, 0)
     last = zero + round(_LATEST_S * fs_hz)
     later = sharp[last : round(_EARLIEST_S * fs_hz) - 1]  # The next spike may come as early.
@@ -52,9 +52,18 @@ def _past_rails(sweeps: Floats, stop: int) -> int:
     return stop + max(int(held) - 1, 0)
 
 
+def _differences(sweeps: Floats) -> Floats:
+    """`np.diff(sweeps, _ORDER)`, which is several times faster along one long row."""
+    flat = np.diff(np.append(sweeps, np.zeros(_ORDER)), _ORDER)
+    return flat.reshape(sweeps.shape)[..., :-_ORDER]
+
+
 def _size(differences: Floats) -> Floats:
     """(samples,): the RMS over the pulses, on the channel where it is largest."""
-    return np.sqrt(np.mean(np.nan_to_num(differences) ** 2, axis=1).max(axis=0))
+    power = np.einsum("cpn,cpn->cn", differences, differences)
+    if np.isnan(power).any():
+        return _size(np.nan_to_num(differences))
+    return np.sqrt(power.max(axis=0) / differences.shape[1])
 
 
 def _steep(sweeps: Floats) -> np.ndarray:

@@ -83,6 +83,16 @@ def cut_sweeps(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> S
     )
 
 
+def mean_response(sweeps: Floats) -> Floats:
+    """The mean over the last axis but one. On such short axes, a product outruns `mean`."""
+    return np.full(sweeps.shape[-2], 1 / sweeps.shape[-2]) @ sweeps
+
+
+def levels(sweeps: Floats) -> Floats:
+    """Likewise over the last axis."""
+    return sweeps @ np.full(sweeps.shape[-1], 1 / sweeps.shape[-1])
+
+
 def sound_rows(faults: Sequence[str], setup: Setup) -> NDArray[np.bool_]:
     """Which SD channels have no faulty electrode."""
     marks = np.array([[np.nan if fault else 0.0] for fault in faults])
@@ -132,7 +142,7 @@ def _read(recording: Recording, setup: Setup, starts: NDArray[np.int64], length:
     if last - first > 4 * len(starts) * length:
         return np.stack([setup.read(recording, int(s), int(s) + length) for s in starts], axis=1)
     block = setup.read(recording, first, last)
-    return np.stack([block[:, start : start + length] for start in starts - first], axis=1)
+    return block.take((starts - first)[:, None] + np.arange(length), axis=1)
 
 
 def _blanked(
@@ -154,7 +164,7 @@ def _spike(raw: Floats, lead: int, setup: Setup) -> tuple[int, int]:
 
 def _screen(samples: Floats, hole: slice, setup: Setup) -> tuple[NDArray[np.bool_], list[str]]:
     """Which sweeps are whole, and each channel's fault. Half of the sweeps must be left."""
-    finite = np.isfinite(samples.sum(axis=2))
+    finite = np.isfinite(levels(samples))
     present = finite.mean(axis=1) >= 0.5
     intact = np.asarray(finite[present].all(axis=0))
     if not present.any() or intact.mean() < 0.5:
