@@ -50,7 +50,7 @@ class Setup:
 
     def single(self, x: Floats) -> Floats:
         """The single differentials of (..., channels, samples). DD input stays as it is."""
-        return np.diff(x, axis=-2) if self.montage == "monopolar" else x
+        return x[..., 1:, :] - x[..., :-1, :] if self.montage == "monopolar" else x
 
     def double(self, x: Floats) -> Floats:
         """The double differentials of (..., channels, samples); a lone channel has none."""

@@ -51,8 +51,8 @@ def locked_hum(rest: Floats, times_s: Floats, fs_hz: float, mains_hz: float) -> 
 
 
 def _from_scatter(scatter: Floats, moving: Floats) -> Floats:
-    products = scatter @ moving.T
-    amounts = np.linalg.solve(np.vecdot(moving, moving[:, None]), products.T).T
+    products = np.vecdot(scatter[:, None], moving)
+    amounts = products @ np.linalg.inv(np.vecdot(moving, moving[:, None]))
     explained = (amounts * products).sum(axis=1)
     return amounts * (explained > _SIGNIFICANT * np.vecdot(scatter, scatter))[:, None]
 

@@ -53,9 +53,9 @@ class Responses:
 
 def gather(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Responses:
     """The responses to some pulses, from their own samples alone. Raises `UnusableError`."""
-    sweeps = cut_sweeps(recording, setup, pulses)
+    each, sweeps = cut_sweeps(recording, setup, pulses)
     late = np.array([pulse.t_s for pulse in sweeps.pulses]) * setup.fs_hz - sweeps.starts
-    each, pulse = sweeps.samples.copy(), round(late.mean())
+    pulse = round(late.mean())
     long_tail = _remove_tails(each, sweeps, pulse, setup.fs_hz)
     mains_hz = _remove_hum(each, sweeps, setup)
     bridge(each, sweeps.hole, pulse, setup.fs_hz)
@@ -97,7 +97,7 @@ def _quietest(waves: Floats, share: float) -> tuple[Floats, Floats]:
     """The level and the standard deviation of the quietest part of the last axis."""
     width = max(round(share * waves.shape[-1]), 4)
     centre = waves.mean(axis=-1, keepdims=True)
-    sums = np.cumsum(np.stack([waves - centre, (waves - centre) ** 2]), axis=-1)
+    sums = np.cumsum(np.array([waves - centre, (waves - centre) ** 2]), axis=-1)
     mean, square = (sums[..., width:] - sums[..., :-width]) / width
     variance = np.maximum(square - mean**2, 0)
     best = variance.argmin(axis=-1)[..., None]

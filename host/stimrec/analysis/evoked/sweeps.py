@@ -29,8 +29,6 @@ class UnusableError(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class Sweeps:
-    samples: Floats
-    """(channels, pulses, n), as recorded. Faulty channels are zero."""
     pulses: Sequence[Pulse]
     starts: NDArray[np.int64]
     """Each sweep's first sample in the recording."""
@@ -42,8 +40,13 @@ class Sweeps:
     flags: tuple[str, ...]
 
 
-def cut_sweeps(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> Sweeps:
-    """Cut a sweep for each pulse, leaving out those that a gap or an early pulse breaks."""
+def cut_sweeps(
+    recording: Recording, setup: Setup, pulses: Sequence[Pulse]
+) -> tuple[Floats, Sweeps]:
+    """Cut a sweep for each pulse, leaving out those that a gap or an early pulse breaks.
+
+    The samples are (channels, pulses, n), as recorded. Faulty channels are zero.
+    """
     if not pulses:
         raise UnusableError("no_pulses")
     fs_hz, lead = setup.fs_hz, math.ceil(LEAD_S * setup.fs_hz)
@@ -72,8 +75,7 @@ def cut_sweeps(recording: Recording, setup: Setup, pulses: Sequence[Pulse]) -> S
         raise UnusableError(*fault_flags(faults))
     samples = samples if intact.all() else samples[:, intact]
     samples[[bool(fault) for fault in faults]] = 0
-    return Sweeps(
-        samples=samples,
+    return samples, Sweeps(
         pulses=_chosen(pulses, intact),
         starts=at[intact] + first,
         hole=hole,
