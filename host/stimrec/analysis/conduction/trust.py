@@ -107,7 +107,7 @@ def assess(x: Floats, sound: NDArray[np.bool_], setup: Setup, axis: Axis) -> Con
     signals = Signals(doubles, lines_for(doubles, axis, options.cv_method, run.delay_ms), singles)
     found = _with_cv(found, run, pairs, signals, ied_mm, options)
     cautions = _cautions(found, run, dd.channels, ied_mm) if found.run else ()
-    return replace(found, flags=cautions + found.flags) if cautions else found
+    return replace(found, flags=cautions + found.flags)
 
 
 def _cautions(found: Conduction, run: Run, channels: int, ied_mm: float) -> tuple[str, ...]:

@@ -33,7 +33,8 @@ def fit_hum(
         if abs(at_pulse.mean()) < _LOCKED:
             amounts = _from_scatter(scatter, _deviations(basis))
         else:
-            amounts = _from_quiet(*map(mean_response, (sweeps, basis)), round(fs_hz / mains_hz))
+            cycle = round(fs_hz / mains_hz)
+            amounts = _from_quiet(mean_response(sweeps), mean_response(basis), cycle)
         if amounts.any():
             return mains_hz, np.tensordot(amounts, basis, 1)
     return None

@@ -29,7 +29,7 @@ def measure_responses(
     parting = Parting.of(single, noise) if whole_period else None
     wave = parting.apply(single) if parting else single
     if setup.montage == "monopolar":
-        wave = np.tri(len(wave) + 1, len(wave), -1) @ wave
+        wave = np.cumsum(np.concatenate([np.zeros_like(wave[:1]), wave]), axis=0)
     measured = measure_wave(wave, setup, t_s, faults=responses.sweeps.faults)
     picked, strategy = measured.picked, setup.options.strategy
     if not len(picked):
