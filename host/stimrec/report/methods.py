@@ -128,7 +128,7 @@ def _variables(
 
 def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterator[str]:
     epochs = [epoch for c in contractions for epoch in c.epochs]
-    given = sum(epoch.cv_m_s is not None for epoch in epochs)
+    given = [epoch for epoch in epochs if epoch.cv_m_s is not None]
     if not given and all(epoch.correlation is None for epoch in epochs):
         return
     low, high = options.cv_range_m_s
@@ -144,9 +144,9 @@ def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterat
         f"An estimate was refused if it lay outside {low:g}–{high:g} m/s, if the aligned channels "
         f"correlated under {least}, if nothing travelled steadily along "
         f"them, or if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %; "
-        f"{given} of {count(len(epochs), 'epoch')} had a CV."
+        f"{len(given)} of {count(len(epochs), 'epoch')} had a CV."
     )
-    if doubted := sum(not set(CV_CAUTIONS).isdisjoint(epoch.flags) for epoch in epochs):
+    if doubted := sum(not set(CV_CAUTIONS).isdisjoint(epoch.flags) for epoch in given):
         yield f"Of those, {doubted} showed signs of bias from the array's position, and were kept."
 
 
