@@ -1,6 +1,6 @@
 """Measure how far CV and its refusals can be trusted: the tables of docs/conduction-velocity.md.
 
-python -m tools.bench_trust [precision methods refusals zone placement]
+python -m tools.bench_trust [precision methods refusals zone placement subjects]
 """
 
 import sys
@@ -10,8 +10,10 @@ from typing import Any, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from stimrec.analysis import estimate_cv
+from stimrec.analysis import Epoch, estimate_cv
+from stimrec.analysis.flags import CV_CAUTIONS
 from stimrec.analysis.options import CvMethod
+from stimrec.emulator.subject import load_muscle
 from stimrec.recording import Floats
 from tests.analysis.muscle import Bench
 from tests.analysis.scenes import NO_CV, astride, moving_zone
@@ -87,7 +89,13 @@ def zone(rng: np.random.Generator) -> Rows:
 
 
 def placement(rng: np.random.Generator) -> Rows:
-    verdicts = ("Within 5 %", "The same, flagged", "Off, flagged", "Off, no flag", "Worst of those")
+    verdicts = (
+        "Close, no flag",
+        "Close, flagged",
+        "Off, flagged",
+        "Off, no flag",
+        "Worst of those",
+    )
     yield "Muscle", "Board", "Refused", *verdicts
     for muscle in ("tibialis-anterior", "vastus"):
         for board in ("pico-bar4", "pico-array8", "pico-array16"):
@@ -107,8 +115,34 @@ def placement(rng: np.random.Generator) -> Rows:
             yield muscle, board, *np.sum(kinds, axis=1), worst
 
 
+def _unwarned(epoch: Epoch) -> bool:
+    return set(CV_CAUTIONS).isdisjoint(epoch.flags)
+
+
+def subjects(rng: np.random.Generator) -> Rows:
+    yield "Board", "CVs with no caution", "Off", "Worst"
+    tibialis, biceps, vastus = map(load_muscle, ("tibialis-anterior", "biceps", "vastus"))
+    short = {"proximal_mm": 45, "distal_mm": 45, "end_scatter_mm": 3, "cover_mm": 6}
+    muscles = (
+        *(tibialis, biceps, vastus),
+        tibialis.changed(fibres={"cover_mm": 14}),
+        biceps.changed(fibres=short, joint={"zone_shift_mm": 5}),
+        biceps.changed(fibres={"cover_mm": 20, "depolarised_mm": 28}),
+    )
+    for board in ("pico-bar4", "pico-array8", "pico-array16"):
+        found = []
+        for seed, muscle in enumerate(muscles, 1):
+            with Bench(board, muscle, seed) as bench:
+                for along_mm in range(-78, 91, 6):
+                    bench.subject.place_array(along_mm)
+                    found += [bench.hold(), bench.stimulate(current_ma=45)]
+        error = np.abs([e.cv_m_s / cv - 1 for e, cv in found if e.cv_m_s and cv and _unwarned(e)])
+        yield board, len(error), np.sum(error > 0.05), f"{error.max():.0%}"
+
+
 def main() -> None:
-    tables = {table.__name__: table for table in (precision, methods, refusals, zone, placement)}
+    every = (precision, methods, refusals, zone, placement, subjects)
+    tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         for number, row in enumerate(tables[name](np.random.default_rng(0))):
             print("|", " | ".join(map(str, row)), "|", flush=True)

@@ -4,6 +4,7 @@ from stimrec import Train, open_board
 from stimrec.analysis import analyze_epoch
 from stimrec.emulator import Emulator
 from stimrec.emulator.subject import Subject
+from stimrec.emulator.subject.settings import Muscle
 
 SETTLE_S = 0.3
 
@@ -11,7 +12,7 @@ SETTLE_S = 0.3
 class Bench:
     """A subject on an emulated board, measured one epoch at a time."""
 
-    def __init__(self, board, muscle="tibialis-anterior", seed=0):
+    def __init__(self, board, muscle: str | Muscle = "tibialis-anterior", seed=0):
         self.subject = Subject(board, muscle, seed, keep_history=True)
         self.device = open_board(Emulator(board, self.subject))
 

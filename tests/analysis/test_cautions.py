@@ -1,4 +1,4 @@
-"""A CV that is biased beyond its standard error carries a flag, and a sound one none."""
+"""The flags on a CV that may be biased beyond its standard error."""
 
 import numpy as np
 import pytest
@@ -65,7 +65,7 @@ def test_noise_alone_seldom_raises_a_caution(rng, epoch_s):
     assert np.mean([bool({"standing_part", "uneven_delays"} & set(e.flags)) for e in epochs]) < 0.02
 
 
-def test_on_a_deep_muscle_no_large_bias_goes_unflagged():
+def test_large_biases_along_one_deep_muscle_are_flagged():
     errors = []
     with Bench("pico-array8", "vastus", seed=7) as bench:
         for along_mm in range(0, 91, 10):
