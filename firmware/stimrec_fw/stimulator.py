@@ -175,7 +175,7 @@ class Stimulator:
             self._stage.queue(pulse)
 
     def _end_train(self, now_ms: int) -> None:
-        """Look at the inputs once more: disarming would forget a fault of the last pulse."""
+        """Look at the inputs once more: disarming would forget a brief emergency stop."""
         fault = self.watch(now_ms)
         if fault:
             self.trip(fault, now_ms)
