@@ -16,8 +16,8 @@ import numpy as np
 from stimrec import open_board
 from stimrec.device.capture import Capture
 from stimrec.emulator.emulator import ModelSystem
-from stimrec.session import read_session
-from stimrec.session.writer import SessionWriter
+from stimrec.formats.session import read_session
+from stimrec.formats.session.writer import SessionWriter
 from stimrec_fw import codec
 from stimrec_fw.framing import OVERHEAD_BYTES, seal
 from stimrec_protocol.frames import HEADER_BYTES, Decoder

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stimrec.board import FULL_SCALE_V, INPUTS_PER_CONVERTER, Board, builtin_boards, load_board
-from stimrec.pins import HEADER_PINS, NEIGHBOURS, Pins
+from stimrec.board.pins import HEADER_PINS, NEIGHBOURS, Pins
 
 OUTPUT = Path(__file__).resolve().parent.parent / "docs" / "wiring.md"
 INTRODUCTION = """\

@@ -12,8 +12,7 @@ from stimrec.board import (
     TEST_SIGNAL_SHARE,
     Board,
 )
-from stimrec.device import Device
-from stimrec.device.recorder import Inputs
+from stimrec.device import Device, Inputs
 from stimrec.errors import InputError, RunError
 from stimrec.recording import Floats, Recording
 from stimrec.train import Train

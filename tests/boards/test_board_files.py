@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from stimrec import InputError, load_board
+from stimrec._util.channel_list import parse_channels
 from stimrec.board import builtin_boards
-from stimrec.channel_list import parse_channels
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.toml"
 TEXT = FORMAT_1.read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ import random
 import pytest
 
 from stimrec import BoardFaultError, RunError, Train
-from stimrec.session import read_session
+from stimrec.formats.session import read_session
 from stimrec_protocol.codes import Fault, State
 from tests.chip.rig import CRASH, EXIT
 

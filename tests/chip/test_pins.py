@@ -1,9 +1,9 @@
 import pytest
 
 from stimrec import InputError
+from stimrec._util.tomlfile import validate
 from stimrec.board import load_board
-from stimrec.pins import HEADER_PINS, Pins
-from stimrec.tomlfile import validate
+from stimrec.board.pins import HEADER_PINS, Pins
 from tools import generate_pio, generate_wiring
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from stimrec import BoardFaultError, Train, open_board
 from stimrec.board import load_board
+from stimrec.board.pins import Pins
 from stimrec.emulator import Emulator
-from stimrec.pins import Pins
 from stimrec_protocol import messages
 from stimrec_protocol.codes import Fault
 from tests.chip.bench import Tap

@@ -8,7 +8,7 @@ import os
 import pytest
 
 from stimrec import BoardFaultError, Train
-from stimrec.session import read_session
+from stimrec.formats.session import read_session
 from stimrec.train import compile_train
 from stimrec_protocol.codes import Fault
 from stimrec_protocol.frames import encode

@@ -4,7 +4,7 @@ import pytest
 
 from stimrec import Gap, Train, open_board
 from stimrec.emulator.wire import BadLink
-from stimrec.session import read_session
+from stimrec.formats.session import read_session
 from stimrec_protocol.messages import PulseEvent, Reply, Samples
 from tests.rig import assert_only_true_samples, patterned
 

@@ -6,7 +6,7 @@ import pytest
 
 import stimrec
 from stimrec import BoardFaultError, Fault, InputError, RunError, State, Train, open_board
-from stimrec.session import read_session
+from stimrec.formats.session import read_session
 from stimrec_protocol.messages import Start, Stop
 from tests.rig import assert_only_true_samples, patterned
 

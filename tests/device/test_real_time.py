@@ -12,7 +12,7 @@ import pytest
 
 from stimrec import BoardFaultError, Fault, InputError, RunError, Train, open_board
 from stimrec.emulator import Server
-from stimrec.session import read_session
+from stimrec.formats.session import read_session
 from tests.rig import assert_only_true_samples, patterned
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stimrec.atomic import check_new_folder, new_file, new_folder
+from stimrec._util.atomic import check_new_folder, new_file, new_folder
+from stimrec._util.spreadsheet import guard, unguard, write_csv
 from stimrec.errors import InputError
-from stimrec.spreadsheet import guard, unguard, write_csv
 
 
 def fill(partial):

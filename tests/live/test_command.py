@@ -20,7 +20,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_qt(monkeypatch):
     for name in list(sys.modules):
-        if name.startswith(("stimrec.live.", "PySide6", "pyqtgraph")):
+        if name.startswith(("stimrec.live", "PySide6", "pyqtgraph")):
             monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "PySide6", None)
 

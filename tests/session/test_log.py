@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stimrec import Gap, InputError, Note, Step
-from stimrec.session import read_session, records
+from stimrec.formats.session import read_session, records
 from tests.rig import assert_only_true_samples
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.stimrec"

@@ -1,10 +1,32 @@
 """EMG analysis: recordings in, variables and fatigue indices out. No I/O happens here."""
 
+from stimrec.analysis.auxiliary import auxiliary_rows as auxiliary_rows
 from stimrec.analysis.conduction.batch import Velocity, estimate_cv
+from stimrec.analysis.conduction.lines import Lines as Lines
+from stimrec.analysis.conduction.lines import axis_of as axis_of
+from stimrec.analysis.conduction.pairs import Pairs as Pairs
+from stimrec.analysis.conduction.trust import LONG_RUN as LONG_RUN
+from stimrec.analysis.conduction.trust import MAX_RELATIVE_SD as MAX_RELATIVE_SD
+from stimrec.analysis.conduction.trust import MIN_CORRELATION as MIN_CORRELATION
+from stimrec.analysis.conduction.trust import MIN_RUN_CORRELATION as MIN_RUN_CORRELATION
+from stimrec.analysis.conduction.windows import Whole as Whole
+from stimrec.analysis.flags import CV_CAUTIONS as CV_CAUTIONS
 from stimrec.analysis.flags import FLAGS, QUALITIES, explain
+from stimrec.analysis.mains import remove_mains as remove_mains
+from stimrec.analysis.measure import FAULT_FLAGS as FAULT_FLAGS
+from stimrec.analysis.measure import SUBEPOCH_S as SUBEPOCH_S
 from stimrec.analysis.options import Options
+from stimrec.analysis.options import flag as flag
 from stimrec.analysis.pipeline import analyze, analyze_block, analyze_epoch
+from stimrec.analysis.quality import RAIL_MARGIN as RAIL_MARGIN
 from stimrec.analysis.results import Analysis, Contraction, Epoch
+from stimrec.analysis.setup import Setup as Setup
+from stimrec.analysis.setup import find_setups as find_setups
+from stimrec.analysis.spans import true_spans as true_spans
+from stimrec.analysis.spectrum import band_limit as band_limit
+from stimrec.analysis.spectrum import detrend as detrend
+from stimrec.analysis.voluntary import END_SLACK as END_SLACK
+from stimrec.analysis.voluntary import voluntary_epoch as voluntary_epoch
 
 __all__ = [
     "FLAGS",

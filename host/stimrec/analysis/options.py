@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, Self, get_args
 
-from stimrec.channel_list import ChannelList
+from stimrec._util.channel_list import ChannelList
 from stimrec.errors import InputError
 from stimrec.recording import Montage
 

@@ -31,6 +31,8 @@ class Epoch:
     cv_m_s: float | None = None
     cv_sd_m_s: float | None = None
     """The standard error of `cv_m_s`."""
+    cv_ci_m_s: tuple[float, float] | None = None
+    """The 95 % interval of the fibres' CV, bias included. It may be lopsided."""
     correlation: float | None = None
     """Between neighbouring DD channels, once aligned. It is given for a refused CV too."""
     iz_mm: float | None = None

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from stimrec._util.channel_list import parse_channels
 from stimrec.analysis.options import MIN_BAND_HZ, Options
-from stimrec.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Montage, Recording
 

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from stimrec._util.wording import as_flags
 from stimrec.errors import InputError, StimrecError
 
 COMMANDS = (
@@ -57,6 +58,6 @@ def main(args: list[str] | None = None) -> int:
     except SystemExit as done:
         return int(done.code or 0)
     except (StimrecError, OSError) as error:
-        print(f"stimrec: {error}", file=sys.stderr)
+        print(f"stimrec: {as_flags(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0

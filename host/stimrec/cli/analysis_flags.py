@@ -120,7 +120,7 @@ def with_analysis_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keywords of `read` and those of `analyze`, refused now if no file could suit them."""
-    from stimrec.analysis.options import Options
+    from stimrec.analysis import Options
 
     options = {name: value for name, value in settings.items() if name not in READING}
     Options.of(**options)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stimrec._util.wording import printable
 from stimrec.cli import analysis_flags as how
 from stimrec.cli import flags
 from stimrec.cli.progress import progress_bar
@@ -30,7 +31,7 @@ def analyze(
     reading, options = how.split(settings)
 
     from stimrec import analysis, formats, report
-    from stimrec.atomic import check_new_folder
+    from stimrec._util.atomic import check_new_folder
 
     if out:
         check_new_folder(out)
@@ -54,4 +55,4 @@ def analyze(
             print("Emulated data.\n")
         report.print_summary(results)
     if page:
-        print(f"Report: {flags.printable(str(page))}", file=sys.stderr if as_json else sys.stdout)
+        print(f"Report: {printable(str(page))}", file=sys.stderr if as_json else sys.stdout)

@@ -20,7 +20,7 @@ def demo(
 ) -> None:
     """Record a 20 s stimulated contraction from the emulated board, and write its report."""
     import stimrec
-    from stimrec.atomic import check_new_folder
+    from stimrec._util.atomic import check_new_folder
     from stimrec.report import print_summary
 
     out = out or _free_name()

@@ -11,6 +11,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from stimrec._util.wording import as_flags, printable
+
 _PANEL = "What the file does not say"
 _FORMAT_OF_SUFFIX = {
     ".stimrec": "a session log",
@@ -28,7 +30,9 @@ File = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 Fs = Annotated[
     float | None,
-    typer.Option("--fs", metavar="HZ", help="The sampling rate.", rich_help_panel=_PANEL),
+    typer.Option(
+        "--fs-hz", "--fs", metavar="HZ", help="The sampling rate.", rich_help_panel=_PANEL
+    ),
 ]
 Units = Annotated[
     str | None,
@@ -44,7 +48,7 @@ Units = Annotated[
 def _checked_ied_mm(ied_mm: float | None) -> float | None:
     """No command stores a spacing that the analysis would later refuse."""
     if ied_mm is not None:
-        from stimrec.analysis.options import Options
+        from stimrec.analysis import Options
 
         Options.of(ied_mm=ied_mm)
     return ied_mm
@@ -89,15 +93,10 @@ Variable = Annotated[
 ]
 
 
-def printable(text: str) -> str:
-    """A file's text with nothing in it that a terminal would obey."""
-    return "".join(char if char.isprintable() else " " for char in text)
-
-
 def print_warnings(warnings: Iterable[str]) -> None:
     """Show what a reader noticed, on standard error so that `--json` output stays clean."""
     for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+        print(f"warning: {printable(as_flags(warning))}", file=sys.stderr)
 
 
 def warn_of_suffix(out: Path, content: str) -> None:

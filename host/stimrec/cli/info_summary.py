@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stimrec.cli.flags import printable
+from stimrec._util.wording import printable
 from stimrec.recording import Recording
 
 MAX_ROWS = 12

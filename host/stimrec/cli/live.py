@@ -15,7 +15,7 @@ from stimrec.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from stimrec import Device
-    from stimrec.live.driver import Driver
+    from stimrec.live import Driver
     from stimrec.plans import Schedule
 
 Saved = Annotated[
@@ -65,7 +65,7 @@ def live(
     variable: flags.Variable = None,
 ) -> None:
     """Watch and run a session in a window, place the electrodes, or play a saved session."""
-    from stimrec.atomic import check_new_file
+    from stimrec._util.atomic import check_new_file
 
     opening.check_numbers(seconds=seconds, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma)
     stimulation = given(plan=plan, resume=resume, ceiling_ma=ceiling_ma, order_seed=order_seed)
@@ -100,7 +100,7 @@ def live(
     if not place:
         _need_window()
     elif port == "emu" and replay is None and effort_pct_mvc is None:
-        from stimrec.placement.assistant import EFFORT
+        from stimrec.placement import EFFORT
 
         effort_pct_mvc = 100 * EFFORT
 
@@ -129,7 +129,7 @@ def live(
             if driver and out:
                 _watch(driver, schedule, out, seconds, electrode_cm2, yes)
             else:
-                from stimrec.placement.terminal import guide
+                from stimrec.cli.placing import guide
 
                 guide(device, seconds)
             device.stop_recording()
@@ -142,7 +142,7 @@ def live(
 def _need_window() -> None:
     """Before any port or log is opened, since Qt ends the process where it finds no screen."""
     try:
-        from stimrec.live.window import application
+        from stimrec.live import application
     except ImportError as error:
         raise InputError(
             f'The window needs the `live` extra ({error}). Run: pip install "stimrec[live]"\n'
@@ -167,8 +167,7 @@ def _play(
     flags.print_warnings(recording.warnings)
     _need_window()
 
-    from stimrec.live.playback import Playback
-    from stimrec.live.window import PlaybackWindow
+    from stimrec.live import Playback, PlaybackWindow
 
     with progress_bar("Analysing") as progress:
         playback = Playback(recording, progress=progress, **options)
@@ -177,7 +176,7 @@ def _play(
 
 
 def _prepare(device: "Device", schedule: "Schedule | None", ceiling_ma: float | None) -> "Driver":
-    from stimrec.live.driver import Driver
+    from stimrec.live import Driver
     from stimrec.plans import Runner
 
     if not any(channel.kind == "emg" for channel in device.board.channels):
@@ -195,8 +194,7 @@ def _watch(
     electrode_cm2: float | None,
     yes: bool,
 ) -> None:
-    from stimrec.live.stream import StreamFeed
-    from stimrec.live.window import BenchWindow
+    from stimrec.live import BenchWindow, StreamFeed
 
     window = BenchWindow(StreamFeed(driver, out.name), schedule, electrode_cm2)
     if yes:

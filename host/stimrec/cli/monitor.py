@@ -15,15 +15,12 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from stimrec.analysis.auxiliary import auxiliary_rows
-from stimrec.analysis.results import Epoch
-from stimrec.cli.flags import printable
+from stimrec._util.wording import printable
+from stimrec.analysis import Epoch, auxiliary_rows
 from stimrec.control import EpochStream, Reading
 from stimrec.device import Device
 from stimrec.errors import InputError
-from stimrec.plans import Status
-from stimrec.plans.force import ON_TARGET, present_force
-from stimrec.plans.timeline import clock_text
+from stimrec.plans import ON_TARGET, Status, clock_text, present_force
 from stimrec_protocol.codes import State
 
 FRAME_S = 0.1

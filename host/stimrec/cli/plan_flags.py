@@ -47,9 +47,8 @@ class PlanChoice:
         self, plan: str | None, resume: Path | None, ceiling_ma: float | None, seed: int | None
     ) -> None:
         from stimrec.board import builtin_boards
-        from stimrec.emulator.subject.settings import builtin_muscles
-        from stimrec.plans import load_plan
-        from stimrec.plans.progress import read_progress
+        from stimrec.emulator.subject import builtin_muscles
+        from stimrec.plans import load_plan, read_progress
 
         self._resume, self._ceiling_ma, self._order_seed = resume, ceiling_ma, seed
         self._progress = progress = None if resume is None else read_progress(resume)

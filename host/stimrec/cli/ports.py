@@ -2,6 +2,7 @@
 
 import json as json_module
 
+from stimrec._util.wording import printable
 from stimrec.cli import flags
 
 _MICROPYTHON_ON_PICO = (0x2E8A, 0x0005)  # USB vendor and product
@@ -27,4 +28,4 @@ def ports(json: flags.Json = False) -> None:
     width = max(len(port["port"]) for port in found)
     for port in found:
         what = "Raspberry Pi Pico with MicroPython" if port["pico"] else port["description"]
-        print(f"{port['port']:{width}}  {flags.printable(what)}")
+        print(f"{port['port']:{width}}  {printable(what)}")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stimrec._util.wording import printable
 from stimrec.cli import bench, flags, opening, plan_flags, train_flags
 from stimrec.cli.opening import check_numbers, given, refuse
 from stimrec.errors import InputError
@@ -66,7 +67,7 @@ def record(
     ied_mm: flags.IedMm = None,
 ) -> None:
     """Record a session: at rest, with one train, or through a whole plan."""
-    from stimrec.atomic import check_new_file
+    from stimrec._util.atomic import check_new_file
     from stimrec.cli.recorder import Run
 
     fields = given(
@@ -137,16 +138,16 @@ def _print_dry_run(
     train: "Train | None",
     electrode_cm2: float | None,
 ) -> None:
-    from stimrec.cli.recorder import describe_plan
+    from stimrec.bench import describe_dose
+    from stimrec.plans import describe_plan
 
     lines, trains = [], [train] if train else []
     if schedule:
-        from stimrec.plans.plan import builtin_file
-        from stimrec.plans.timeline import timeline
+        from stimrec.plans import builtin_file, timeline
 
         lines = [*timeline(schedule), "", *describe_plan(schedule)]
         if file := builtin_file(plan):
             lines.append(f"To change it, copy {file}")
         trains = schedule.trains
-    lines += bench.describe_dose(trains, electrode_cm2) if trains else ["It gives no pulse."]
-    print(*map(flags.printable, lines), "Dry run: nothing was stimulated or written.", sep="\n")
+    lines += describe_dose(trains, electrode_cm2) if trains else ["It gives no pulse."]
+    print(*map(printable, lines), "Dry run: nothing was stimulated or written.", sep="\n")

@@ -51,6 +51,8 @@ class Run:
 
         attended = sys.stderr.isatty() and keys.has_keyboard() and not self.device.emulator
         runner = Runner(self.device, schedule, attended=attended)
+        from stimrec.plans import describe_plan
+
         for line in describe_plan(schedule):
             bench.say(line)
         self._confirm(schedule.trains)
@@ -125,17 +127,3 @@ class Run:
     def _mark(self) -> None:
         with contextlib.suppress(InputError):  # The recording has just ended.
             self.device.note("marker", "marker")
-
-
-def describe_plan(schedule: "Schedule") -> list[str]:
-    """What the operator is told of a plan, ahead of its dose."""
-    from stimrec.plans.timeline import clock_text
-
-    plan, count = schedule.plan, len(schedule.entries)
-    heading = (
-        f"{plan.name} on {schedule.board.name}: {count} step{'s' * (count > 1)}, "
-        f"{clock_text(schedule.seconds)} at the bench."
-    )
-    return [
-        flags.printable(line) for line in (heading, plan.description, *schedule.notices) if line
-    ]

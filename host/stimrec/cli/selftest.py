@@ -38,7 +38,7 @@ def selftest(
     """Check a new board: identity, converter, noise, link, gains, and pulses into a dummy load."""
     from stimrec import open_board
     from stimrec import selftest as checks
-    from stimrec.atomic import check_new_file
+    from stimrec._util.atomic import check_new_file
 
     if out and reference_uv is None:
         raise InputError("--out needs --reference-uv, against which the gains are measured.")
@@ -72,7 +72,7 @@ def selftest(
 def _save(board: "Board", path: Path) -> None:
     import tomli_w
 
-    from stimrec.atomic import new_file
+    from stimrec._util.atomic import new_file
 
     with new_file(path) as partial:
         text = tomli_w.dumps(board.model_dump(mode="json", exclude_none=True))

@@ -71,9 +71,9 @@ def simulate(
     shake_uv: Shake = None,
 ) -> None:
     """Write an emulated contraction as a session log, and its truth as FILE.truth.json."""
-    from stimrec import atomic, load_board
-    from stimrec.emulator.subject import Subject, simulation
-    from stimrec.emulator.subject.task import CADENCE_RPM
+    from stimrec import load_board, simulation
+    from stimrec._util import atomic
+    from stimrec.emulator.subject import CADENCE_RPM, Subject
 
     truth_path = atomic.check_new_file(f"{atomic.check_new_file(out)}.truth.json")
     if not 0 < seconds <= MAX_SECONDS:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stimrec._util.wording import printable
 from stimrec.cli import analysis_flags as how
 from stimrec.cli import flags
 from stimrec.cli.progress import progress_bar
@@ -49,8 +50,7 @@ def study(
     if scheduler and workers:
         raise InputError("A cluster has its own workers. Give --scheduler or --workers, not both.")
 
-    from stimrec.study import run_study
-    from stimrec.study.executors import dask_executor
+    from stimrec.study import dask_executor, run_study
 
     with (
         dask_executor(scheduler) if scheduler else nullcontext() as executor,
@@ -68,7 +68,7 @@ def study(
         )
     flags.print_warnings(_grouped(done.warnings))
     for name, reason in done.failed.items():
-        print(flags.printable(f"failed: {name}: {reason}"), file=sys.stderr)
+        print(printable(f"failed: {name}: {reason}"), file=sys.stderr)
     if as_json:
         lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": done.failed}
         rest = {"warnings": done.warnings, "report": str(done.report)}
@@ -77,7 +77,7 @@ def study(
     counts = map(len, (done.analysed, done.skipped, done.failed))
     print("{} analysed, {} already done, {} failed.".format(*counts))
     for line in (done.labelling, f"Table:  {out / 'study.csv'}", f"Report: {done.report}"):
-        print(flags.printable(line))
+        print(printable(line))
 
 
 def _grouped(warnings: dict[str, list[str]]) -> list[str]:

@@ -11,15 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import detrend
 
-from stimrec.analysis import Options, explain
+from stimrec._util.channel_list import ChannelList
+from stimrec.analysis import FAULT_FLAGS, RAIL_MARGIN, Options, explain, find_setups
 from stimrec.analysis.evoked import MWave
-from stimrec.analysis.measure import FAULT_FLAGS
-from stimrec.analysis.quality import RAIL_MARGIN
-from stimrec.analysis.setup import find_setups
-from stimrec.channel_list import ChannelList
 from stimrec.control.bounds import NOISE_RANGE_UV, ControlError, check_range
-from stimrec.device import Device
-from stimrec.device.connection import POLL_S
+from stimrec.device import POLL_S, Device
 from stimrec.recording import Floats
 
 MIN_NOISE_UV = 0.3

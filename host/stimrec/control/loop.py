@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from stimrec.analysis.evoked.trains import between
+from stimrec.analysis.evoked import between
 from stimrec.control.bounds import (
     LOOP_STEP_MA,
     MAX_NOISE_UV,
@@ -19,8 +19,7 @@ from stimrec.control.bounds import (
 )
 from stimrec.control.guard import Guard, check_trusted
 from stimrec.control.stream import EpochStream, Reading
-from stimrec.device import Device
-from stimrec.device.connection import POLL_S
+from stimrec.device import POLL_S, Device
 from stimrec.errors import InputError, RunError
 from stimrec.recording import Floats, Pulse, Recording
 from stimrec.train import Train

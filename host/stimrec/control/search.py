@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from stimrec._util.channel_list import ChannelList
 from stimrec.analysis.evoked import MARGIN_S, MWave, measure_m_wave
-from stimrec.channel_list import ChannelList
 from stimrec.control.bounds import (
     INTERVAL_RANGE_S,
     MAX_NOISE_UV,

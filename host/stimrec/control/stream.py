@@ -5,13 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from stimrec.analysis import Options, analyze_epoch
-from stimrec.analysis.evoked import MARGIN_S
-from stimrec.analysis.evoked.trains import EDGE_S, between, end_of, epoch_spans, split_runs
-from stimrec.analysis.results import Epoch
-from stimrec.analysis.voluntary import END_SLACK
-from stimrec.device import Device
-from stimrec.device.history import HISTORY_S
+from stimrec.analysis import END_SLACK, Epoch, Options, analyze_epoch
+from stimrec.analysis.evoked import EDGE_S, MARGIN_S, between, end_of, epoch_spans, split_runs
+from stimrec.device import HISTORY_S, Device
 from stimrec.errors import InputError
 from stimrec.recording import Pulse, Recording, Step
 

@@ -8,9 +8,8 @@ from typing import Any
 
 from stimrec.device.history import HISTORY_S, History, HistorySource
 from stimrec.errors import RunError
+from stimrec.formats.session import Header, SessionWriter
 from stimrec.recording import Gap, Mode, Pulse, Recording, Step
-from stimrec.session.header import Header
-from stimrec.session.writer import SessionWriter
 from stimrec_protocol.codes import State
 from stimrec_protocol.messages import Heartbeat, PulseEvent, Samples, Status
 from stimrec_protocol.schema import Message

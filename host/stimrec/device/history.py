@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stimrec.formats.session import Header
 from stimrec.recording import Floats
-from stimrec.session.header import Header
 
 HISTORY_S = 60
 

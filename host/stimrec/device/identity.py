@@ -6,10 +6,10 @@ from datetime import datetime
 from importlib.metadata import version
 from typing import Any
 
+from stimrec._util.tomlfile import validate
 from stimrec.board import IMPULSE_LENGTH_US, Board
 from stimrec.errors import InputError
-from stimrec.session.header import Calibration, Header
-from stimrec.tomlfile import validate
+from stimrec.formats.session import Calibration, Header
 from stimrec_protocol.messages import VERSION, Identity
 
 

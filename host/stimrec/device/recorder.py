@@ -14,8 +14,8 @@ from stimrec.device.connection import uninterrupted
 from stimrec.device.identity import board_of, firmware_version, header_for
 from stimrec.device.link import Link
 from stimrec.errors import InputError, RunError
+from stimrec.formats.session import SessionWriter
 from stimrec.recording import Mode, Recording
-from stimrec.session.writer import SessionWriter
 from stimrec_protocol import messages
 
 if TYPE_CHECKING:

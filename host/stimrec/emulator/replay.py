@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from stimrec._util.channel_list import ChannelList, parse_channels
+from stimrec._util.tomlfile import validate
 from stimrec.board import FULL_SCALE_COUNTS, INPUTS_PER_CONVERTER, Board, load_board
-from stimrec.channel_list import ChannelList, parse_channels
 from stimrec.emulator.source import Drive
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Recording
-from stimrec.tomlfile import validate
 
 _BLOCK_S = 2
 _FILTER_REACH = 12  # scipy's resampling filter reaches 10 samples of the slower rate each way

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from stimrec.atomic import new_file
-from stimrec.channel_list import ChannelList, parse_channels
+from stimrec._util.atomic import new_file
+from stimrec._util.channel_list import ChannelList, parse_channels
 from stimrec.errors import InputError
 from stimrec.export.bdf import write_bdf
 from stimrec.export.bids import Entities, write_bids

@@ -12,10 +12,16 @@ import numpy as np
 
 from stimrec.errors import InputError
 from stimrec.export.counts import FULL_RANGE, Grid, Survey, survey
-from stimrec.formats.annotations import PADDING, Annotation, event_annotations, gap_annotation
-from stimrec.formats.description import Description
-from stimrec.formats.missing import channel_gaps, missing_spans
-from stimrec.formats.sources import chunks
+from stimrec.formats import (
+    PADDING,
+    Annotation,
+    Description,
+    channel_gaps,
+    chunks,
+    event_annotations,
+    gap_annotation,
+    missing_spans,
+)
 from stimrec.recording import Channel, Recording
 
 _LABEL_CHARS, _FIELD_CHARS = 16, 8

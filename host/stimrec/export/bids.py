@@ -9,13 +9,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
-from stimrec.atomic import new_file, new_folder
+from stimrec._util.atomic import new_file, new_folder
+from stimrec._util.spreadsheet import cell
 from stimrec.errors import InputError
 from stimrec.export.bdf import gaps, header_labels, write_bdf
-from stimrec.formats.edf_header import read_header
-from stimrec.formats.request import Request
+from stimrec.formats import Request, read_header
 from stimrec.recording import Recording
-from stimrec.spreadsheet import cell
 
 BIDS_VERSION = "1.11.0"
 _DATASET = "dataset_description.json"

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stimrec.formats.description import Scale
-from stimrec.formats.sources import chunks
+from stimrec.formats import Scale, chunks
 from stimrec.recording import Channel, Floats, Recording
 
 FULL_RANGE = (-(1 << 23), (1 << 23) - 1)

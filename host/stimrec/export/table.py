@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stimrec.atomic import check_new_file, new_file
-from stimrec.formats.annotations import event_annotations
-from stimrec.formats.description import Description, sidecar_path
-from stimrec.formats.sources import chunks
+from stimrec._util.atomic import check_new_file, new_file
+from stimrec._util.spreadsheet import guard
+from stimrec.formats import Description, chunks, event_annotations, sidecar_path
 from stimrec.recording import Recording
-from stimrec.spreadsheet import guard
 
 PULSE_COLUMN = "stimulus trigger"
 """The last column where there are pulses: 1 on the row in which each begins, and else 0."""

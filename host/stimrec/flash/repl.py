@@ -11,8 +11,7 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
-from stimrec.device.connection import Connection
-from stimrec.device.link import SerialLink
+from stimrec.device import Connection, SerialLink
 from stimrec.errors import InputError, RunError
 from stimrec_protocol.messages import Exit, Heartbeat, Hello
 

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from littlefs import LittleFS
 
-from stimrec.atomic import new_file
+from stimrec._util.atomic import new_file
 from stimrec.board import Board, load_board
 from stimrec.errors import InputError
 from stimrec.flash.files import compiled_files

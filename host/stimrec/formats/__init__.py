@@ -4,10 +4,21 @@ import dataclasses
 from os import PathLike
 from pathlib import Path
 
-from stimrec.channel_list import ChannelList
+from stimrec._util.channel_list import ChannelList
+from stimrec.formats.annotations import PADDING as PADDING
+from stimrec.formats.annotations import Annotation as Annotation
+from stimrec.formats.annotations import event_annotations as event_annotations
+from stimrec.formats.annotations import gap_annotation as gap_annotation
+from stimrec.formats.description import Description as Description
+from stimrec.formats.description import Scale as Scale
+from stimrec.formats.description import sidecar_path as sidecar_path
 from stimrec.formats.detect import is_recording, reader_for
+from stimrec.formats.edf_header import read_header as read_header
 from stimrec.formats.finish import check_flags, finish
+from stimrec.formats.missing import channel_gaps as channel_gaps
+from stimrec.formats.missing import missing_spans as missing_spans
 from stimrec.formats.request import Request, refusing_damage
+from stimrec.formats.sources import chunks as chunks
 from stimrec.recording import Montage, Recording
 
 __all__ = ["is_recording", "read"]

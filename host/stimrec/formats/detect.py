@@ -10,10 +10,10 @@ from pathlib import Path
 
 from stimrec.errors import InputError
 from stimrec.formats.request import Request
+from stimrec.formats.session import is_session
 from stimrec.formats.text import read_text
 from stimrec.formats.text.decode import encoding_of, split_lines
 from stimrec.recording import Recording
-from stimrec.session import is_session
 
 Reader = Callable[[Request], Recording]
 

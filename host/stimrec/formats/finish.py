@@ -8,7 +8,7 @@ from typing import get_args
 
 import numpy as np
 
-from stimrec.channel_list import parse_channels
+from stimrec._util.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.formats.labels import MICROVOLTS, known_unit, listing, may_be_emg
 from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_damage, same_rate

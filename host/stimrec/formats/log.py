@@ -1,8 +1,8 @@
 """stimrec's own session log."""
 
 from stimrec.formats.request import Request
+from stimrec.formats.session import read_session
 from stimrec.recording import Recording
-from stimrec.session import read_session
 
 
 def read(request: Request) -> Recording:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stimrec.channel_list import parse_channels
+from stimrec._util.channel_list import parse_channels
 from stimrec.formats.labels import listing, may_be_emg
 from stimrec.formats.request import Request, same_rate
 from stimrec.recording import Channel, Floats, Recording, SampleSource

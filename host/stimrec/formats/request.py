@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 
-from stimrec.channel_list import ChannelList
+from stimrec._util.channel_list import ChannelList
 from stimrec.errors import InputError, StimrecError
 
 MAX_CHANNELS = 4096

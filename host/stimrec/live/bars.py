@@ -9,7 +9,7 @@ from stimrec.live.feed import Banner
 from stimrec.live.playback import Playback
 from stimrec.live.stream import StreamFeed
 from stimrec.live.theme import Button, Card, Label, choice, row
-from stimrec.plans.timeline import clock_text
+from stimrec.plans import clock_text
 
 BANNER_COLOURS = {
     "safe": ("#17603f", "white"),

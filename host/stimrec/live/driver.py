@@ -6,8 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from stimrec.device import Device
-from stimrec.device.connection import POLL_S
+from stimrec.device import POLL_S, Device
 from stimrec.errors import BoardFaultError, InputError, RunError, StimrecError
 from stimrec.plans import Runner
 from stimrec.train import Train

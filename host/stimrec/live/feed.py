@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from stimrec.analysis.results import Epoch
-from stimrec.analysis.setup import Setup
+from stimrec.analysis import Epoch, Setup
 from stimrec.plans import Status
 from stimrec.recording import Floats, Note, Recording
 

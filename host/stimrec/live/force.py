@@ -4,13 +4,12 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QDoubleSpinBox, QWidget
 
-from stimrec.analysis.auxiliary import auxiliary_rows
+from stimrec.analysis import auxiliary_rows
 from stimrec.live import theme
 from stimrec.live.feed import Feed
 from stimrec.live.plots import round_up
 from stimrec.live.theme import Button, Card, Label, column, row
-from stimrec.plans.force import ON_TARGET, present_force
-from stimrec.plans.timeline import clock_text
+from stimrec.plans import ON_TARGET, clock_text, present_force
 
 HEADROOM = 1.1
 LEAST_SHARE = 0.01

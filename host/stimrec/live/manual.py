@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout
 
-from stimrec.cli.bench import describe_dose
+from stimrec.bench import describe_dose
 from stimrec.errors import InputError
 from stimrec.live.consent import Consent, scrolling
 from stimrec.live.driver import Driver

@@ -7,14 +7,21 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
 from stimrec.emulator import Emulator
-from stimrec.emulator.subject.subject import REACH_MM, Subject
+from stimrec.emulator.subject import REACH_MM, Subject
 from stimrec.errors import InputError
 from stimrec.live import theme
 from stimrec.live.feed import Feed
 from stimrec.live.theme import Button, Card, Label, row
-from stimrec.placement import Placement, assess_placement
-from stimrec.placement.assistant import EFFORT, RENEW_S, SPAN_S, array_setups
-from stimrec.placement.wording import QUALITY_WORDS, facts
+from stimrec.placement import (
+    EFFORT,
+    QUALITY_WORDS,
+    RENEW_S,
+    SPAN_S,
+    Placement,
+    array_setups,
+    assess_placement,
+    facts,
+)
 
 COLOURS = {
     "used": theme.GREEN,

@@ -5,11 +5,8 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from stimrec.analysis import analyze
-from stimrec.analysis.evoked.trains import between
-from stimrec.analysis.options import Options
-from stimrec.analysis.results import Contraction, Epoch
-from stimrec.analysis.setup import find_setups
+from stimrec.analysis import Contraction, Epoch, Options, analyze, find_setups
+from stimrec.analysis.evoked import between
 from stimrec.live.feed import Banner, Feed, Wave
 from stimrec.plans import Status
 from stimrec.recording import Recording

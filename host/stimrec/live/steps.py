@@ -1,12 +1,10 @@
 """The plan's page: its step, countdown and prompts, and the buttons that steer it."""
 
-from stimrec.cli.bench import describe_dose
-from stimrec.cli.recorder import describe_plan
+from stimrec.bench import describe_dose
 from stimrec.live.consent import Consent, scrolling
 from stimrec.live.driver import Driver
 from stimrec.live.theme import Button, Card, Label, row
-from stimrec.plans import Schedule, Status
-from stimrec.plans.timeline import clock_text
+from stimrec.plans import Schedule, Status, clock_text, describe_plan
 
 TONES = {"waiting": "notice", "paused": "notice", "failed": "bad", "done": "good"}
 UNDER_WAY = ("running", "waiting", "paused")

@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from stimrec.analysis.evoked.epoch import measure_epoch
-from stimrec.analysis.options import Options
-from stimrec.analysis.results import Epoch
-from stimrec.analysis.setup import find_setups
+from stimrec.analysis import Epoch, Options, find_setups
+from stimrec.analysis.evoked import measure_epoch
 from stimrec.control import EpochStream, Reading
 from stimrec.live.driver import Driver
 from stimrec.live.feed import Banner, Feed, Wave
-from stimrec.plans import Status
-from stimrec.plans.timeline import clock_text
+from stimrec.plans import Status, clock_text
 from stimrec.recording import Note
 from stimrec_protocol.codes import State
 

@@ -7,7 +7,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QStyleOptionGraphicsItem, QWidget
 
-from stimrec.analysis.evoked.trains import between
+from stimrec.analysis.evoked import between
 from stimrec.live import theme
 from stimrec.live.feed import Feed
 from stimrec.live.plots import Stack, pg, round_up, unit_text

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stimrec.analysis import explain
-from stimrec.analysis.results import Epoch
+from stimrec.analysis import Epoch, explain
 from stimrec.live import theme
 from stimrec.live.feed import Feed
 from stimrec.live.plots import Plot, Stack, pg, round_up, unit_text

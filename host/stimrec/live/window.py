@@ -20,8 +20,7 @@ from stimrec.live.stream import StreamFeed
 from stimrec.live.theme import Card, Label, Part, choice, column, row
 from stimrec.live.traces import Traces
 from stimrec.live.trends import MWave, Trends
-from stimrec.plans import Schedule
-from stimrec.plans.timeline import clock_text
+from stimrec.plans import Schedule, clock_text
 
 FRAME_MS = 25
 SETTLE_MS = 500  # for the first frames, which are slow

@@ -3,6 +3,13 @@
 It sees nothing but the signals. See docs/placement.md.
 """
 
+from stimrec.placement.assistant import EFFORT as EFFORT
+from stimrec.placement.assistant import RENEW_S as RENEW_S
+from stimrec.placement.assistant import SPAN_S as SPAN_S
 from stimrec.placement.assistant import Placement, assess_placement
+from stimrec.placement.assistant import array_setups as array_setups
+from stimrec.placement.evidence import FAULTS as FAULTS
+from stimrec.placement.wording import QUALITY_WORDS as QUALITY_WORDS
+from stimrec.placement.wording import facts as facts
 
 __all__ = ["Placement", "assess_placement"]

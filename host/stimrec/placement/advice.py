@@ -10,8 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stimrec.analysis.flags import CV_CAUTIONS
-from stimrec.analysis.spans import true_spans
+from stimrec.analysis import CV_CAUTIONS, true_spans
 from stimrec.placement.evidence import Evidence
 
 Verdict = Literal["good", "move", "check", "unsure"]

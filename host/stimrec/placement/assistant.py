@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stimrec.analysis.options import Options
-from stimrec.analysis.setup import Setup, find_setups
+from stimrec.analysis import Options, Setup, find_setups
 from stimrec.errors import InputError
 from stimrec.placement.advice import Verdict, advise
 from stimrec.placement.evidence import gather

@@ -5,16 +5,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from stimrec.analysis.conduction.lines import Lines, axis_of
-from stimrec.analysis.conduction.pairs import Pairs
-from stimrec.analysis.conduction.windows import Whole
-from stimrec.analysis.evoked.epoch import measure_epoch
-from stimrec.analysis.evoked.trains import between
-from stimrec.analysis.mains import remove_mains
-from stimrec.analysis.results import Epoch
-from stimrec.analysis.setup import Setup
-from stimrec.analysis.spectrum import band_limit, detrend
-from stimrec.analysis.voluntary import voluntary_epoch
+from stimrec.analysis import (
+    Epoch,
+    Lines,
+    Pairs,
+    Setup,
+    Whole,
+    axis_of,
+    band_limit,
+    detrend,
+    remove_mains,
+    voluntary_epoch,
+)
+from stimrec.analysis.evoked import between, measure_epoch
 from stimrec.recording import Floats, Recording
 
 FAULTS = ("gap", "clipped", "dead", "noisy")

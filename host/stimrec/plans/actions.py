@@ -8,9 +8,15 @@ from typing import Any
 import numpy as np
 
 from stimrec.analysis.evoked import MARGIN_S
-from stimrec.control import ControlError, Levels, Search, hold_m_wave, stop_on_fatigue
-from stimrec.control.bounds import single_pulse
-from stimrec.control.search import LEAD_S
+from stimrec.control import (
+    LEAD_S,
+    ControlError,
+    Levels,
+    Search,
+    hold_m_wave,
+    single_pulse,
+    stop_on_fatigue,
+)
 from stimrec.device import Device
 from stimrec.errors import StoppedError
 from stimrec.plans import steps

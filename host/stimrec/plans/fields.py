@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import BeforeValidator
 
+from stimrec._util.tomlfile import M, validate
 from stimrec.errors import InputError
-from stimrec.tomlfile import M, validate
 from stimrec_protocol.messages import Configure
 
 _MISSING: dict[str, Any] = {}

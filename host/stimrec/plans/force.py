@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stimrec.analysis.auxiliary import auxiliary_rows
-from stimrec.analysis.quality import RAIL_MARGIN
-from stimrec.control.bounds import ControlError
+from stimrec.analysis import RAIL_MARGIN, auxiliary_rows
+from stimrec.control import ControlError
 from stimrec.recording import Floats, Recording
 
 SLICE_S = 0.05

@@ -7,8 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from stimrec.board import Board
-from stimrec.control.bounds import MIN_PERIOD_SAMPLES, exceeds, single_pulse
-from stimrec.control.search import most_pulses
+from stimrec.control import MIN_PERIOD_SAMPLES, exceeds, most_pulses, single_pulse
 from stimrec.errors import InputError
 from stimrec.plans.steps import Pulses, Repetitive, Search, Steady, Stimulation, Sweep
 from stimrec.train import Train

@@ -5,8 +5,7 @@ from typing import Any
 
 from stimrec.device import Device
 from stimrec.emulator import Emulator
-from stimrec.emulator.subject import Subject
-from stimrec.emulator.subject.bench import SEPTUM_MM
+from stimrec.emulator.subject import SEPTUM_MM, Subject
 from stimrec.errors import InputError
 from stimrec.plans.scheduling import Entry
 

@@ -11,11 +11,11 @@ from typing import Annotated, Any
 
 from pydantic import PrivateAttr
 
+from stimrec._util.tomlfile import Strict, read_toml
 from stimrec.control import bounds
 from stimrec.errors import InputError
 from stimrec.plans.fields import number, parse_table, text, word
 from stimrec.plans.steps import KINDS, MAX_MA, Group, Item, Shape
-from stimrec.tomlfile import Strict, read_toml
 
 FORMAT = 1
 MAX_STEPS = 5000

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from stimrec.control.levels import Levels
+from stimrec._util.tomlfile import validate
+from stimrec.control import Levels
 from stimrec.errors import InputError
-from stimrec.session import read_session
-from stimrec.tomlfile import validate
+from stimrec.formats.session import read_session
 
 START, STEP = "plan", "plan_progress"
 """The names of the log's data records: one at the start, and one after each step."""

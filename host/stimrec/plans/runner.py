@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stimrec.control import ControlError
-from stimrec.device import Device
-from stimrec.device.connection import POLL_S
+from stimrec.device import POLL_S, Device
 from stimrec.errors import InputError
 from stimrec.plans import progress, steps
 from stimrec.plans.actions import Action

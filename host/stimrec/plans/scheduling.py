@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
+from stimrec._util.channel_list import parse_channels
 from stimrec.board import Board, load_board
-from stimrec.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.plans import steps
 from stimrec.plans.expansion import Placed, expand, is_random

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
+from stimrec._util.tomlfile import Strict
 from stimrec.control import bounds
 from stimrec.plans.fields import microseconds, number, switch, text, word
 from stimrec.recording import Mode
-from stimrec.tomlfile import Strict
 from stimrec.train import Train
 
 MAX_MA = 100

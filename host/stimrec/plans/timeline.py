@@ -1,5 +1,6 @@
 """A schedule in words, for a dry run."""
 
+from stimrec._util.wording import printable
 from stimrec.plans.person import instruction, moves
 from stimrec.plans.scheduling import Entry, Schedule
 from stimrec.plans.steps import Prompt, Repetitive, Search, Stimulation
@@ -44,3 +45,13 @@ def _detail(entry: Entry) -> str:
         f"{'up to ' * may_end_early}{train.count} pulse{'s' * (train.count > 1)} "
         f"of {train.phase_us} µs at {'up to ' * (not fixed)}{train.current_ma:g} mA"
     )
+
+
+def describe_plan(schedule: Schedule) -> list[str]:
+    """What the operator is told of a plan, ahead of its dose."""
+    plan, count = schedule.plan, len(schedule.entries)
+    heading = (
+        f"{plan.name} on {schedule.board.name}: {count} step{'s' * (count > 1)}, "
+        f"{clock_text(schedule.seconds)} at the bench."
+    )
+    return [printable(line) for line in (heading, plan.description, *schedule.notices) if line]

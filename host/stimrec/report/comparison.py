@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from stimrec.analysis.results import Contraction
+from stimrec.analysis import Contraction
 from stimrec.report import wording
 from stimrec.report.conditions import FACTORS, PLACES, Condition, condition, is_compared
 from stimrec.report.figures import comparison as figures

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from stimrec.analysis.fatigue.contraction import column
-from stimrec.analysis.results import Contraction
+from stimrec.analysis import Contraction
+from stimrec.analysis.fatigue import column
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.summary import M_WAVE, finite_mean, m_wave_column

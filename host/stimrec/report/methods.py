@@ -3,20 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from stimrec.analysis import dynamic, evoked
-from stimrec.analysis.conduction.trust import (
+from stimrec.analysis import (
+    CV_CAUTIONS,
     LONG_RUN,
     MAX_RELATIVE_SD,
     MIN_CORRELATION,
     MIN_RUN_CORRELATION,
+    SUBEPOCH_S,
+    Analysis,
+    Contraction,
+    Options,
+    dynamic,
+    evoked,
 )
-from stimrec.analysis.evoked.trains import between
-from stimrec.analysis.fatigue.results import Fit
-from stimrec.analysis.fatigue.temperature import CHANGE_PER_DEGC
-from stimrec.analysis.flags import CV_CAUTIONS
-from stimrec.analysis.measure import SUBEPOCH_S
-from stimrec.analysis.options import Options
-from stimrec.analysis.results import Analysis, Contraction
+from stimrec.analysis.evoked import between
+from stimrec.analysis.fatigue import CHANGE_PER_DEGC, Fit
 from stimrec.recording import Recording
 from stimrec.report.wording import VERSION, count, listed
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
-from stimrec.analysis.flags import explain
-from stimrec.analysis.results import Analysis
+from stimrec._util.wording import as_flags
+from stimrec.analysis import Analysis, explain
 from stimrec.recording import Recording
 from stimrec.report import comparison, summary, wording
 from stimrec.report.figures.canvas import Picture, house_style
@@ -87,7 +87,7 @@ def _alerts(recording: Recording, analysis: Analysis) -> list[tuple[str, str]]:
     if not analysis.contractions:
         remedy = "To analyse a span regardless, give --mode voluntary with --start and --stop."
         alerts.append(("care", f"No contraction was found. {remedy}"))
-    sentences = Counter([*map(explain, analysis.flags), *recording.warnings])
+    sentences = Counter(map(as_flags, [*map(explain, analysis.flags), *recording.warnings]))
     return alerts + [("care", sentence) for sentence in sentences]
 
 

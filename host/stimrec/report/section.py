@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from stimrec.analysis.options import Options
-from stimrec.analysis.results import Contraction
+from stimrec.analysis import Contraction, Options
 from stimrec.recording import Recording
 from stimrec.report import summary, wording
 from stimrec.report.facts import facts

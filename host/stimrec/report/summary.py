@@ -7,9 +7,8 @@ from itertools import compress
 
 import numpy as np
 
-from stimrec.analysis.fatigue.contraction import column
-from stimrec.analysis.fatigue.results import Fit
-from stimrec.analysis.results import Contraction, Epoch
+from stimrec.analysis import Contraction, Epoch
+from stimrec.analysis.fatigue import Fit, column
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope, slope_interval

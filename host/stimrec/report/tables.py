@@ -6,11 +6,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from stimrec.analysis.evoked.results import MotorUnitCount, MWave, Recruitment
-from stimrec.analysis.fatigue.results import Relation
-from stimrec.analysis.results import Analysis, Contraction
+from stimrec._util.spreadsheet import write_csv
+from stimrec.analysis import Analysis, Contraction
+from stimrec.analysis.evoked import MotorUnitCount, MWave, Recruitment
+from stimrec.analysis.fatigue import Relation
 from stimrec.recording import Recording
-from stimrec.spreadsheet import write_csv
 
 Row = dict[str, Any]
 

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
-from stimrec.analysis.flags import explain
-from stimrec.analysis.results import Analysis, Contraction
+from stimrec._util.wording import as_flags
+from stimrec.analysis import Analysis, Contraction, explain
 from stimrec.report import facts, summary, wording
 
 MOST_IN_FULL = 4
@@ -27,7 +27,7 @@ def print_summary(analysis: Analysis) -> None:
     else:
         for position, contraction in enumerate(contractions, 1):
             _print_contraction(console, contraction, position)
-    _print_pairs(console, [("Recording", explain(flag)) for flag in analysis.flags])
+    _print_pairs(console, [("Recording", as_flags(explain(flag))) for flag in analysis.flags])
 
 
 def _print_table(console: Console, source: summary.Table) -> None:

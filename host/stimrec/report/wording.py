@@ -8,10 +8,9 @@ from importlib.metadata import version
 from itertools import groupby
 from typing import Any
 
-from stimrec.analysis.fatigue.results import Fit, Interval
-from stimrec.analysis.flags import explain
-from stimrec.analysis.options import flag
-from stimrec.analysis.results import Contraction
+from stimrec._util.wording import as_flags
+from stimrec.analysis import Contraction, explain, flag
+from stimrec.analysis.fatigue import Fit, Interval
 
 VERSION = version("stimrec")
 MISSING = "–"
@@ -210,7 +209,7 @@ def reasons(contraction: Contraction) -> list[tuple[str, str]]:
         units = c.recruitment.motor_units
         found += [("Motor unit count", code) for code in (units.flags if units else ())]
     found += [(f"Crosstalk, {plain(x.name)}", code) for x in c.crosstalk for code in x.flags]
-    return [(where, explain(code)) for where, code in found]
+    return [(where, as_flags(explain(code))) for where, code in found]
 
 
 def _fit_reasons(c: Contraction) -> list[tuple[str, str]]:

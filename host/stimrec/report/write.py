@@ -4,8 +4,8 @@ import json
 from os import PathLike
 from pathlib import Path
 
-from stimrec.analysis.results import Analysis
-from stimrec.atomic import new_folder
+from stimrec._util.atomic import new_folder
+from stimrec.analysis import Analysis
 from stimrec.recording import Recording
 from stimrec.report.tables import tables, write_rows
 

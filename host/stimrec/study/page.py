@@ -4,15 +4,25 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from stimrec.report import wording
-from stimrec.report.comparison import MEASURES, slope_table
-from stimrec.report.figures.canvas import house_style
-from stimrec.report.figures.comparison import Slopes, slope_bars
-from stimrec.report.html import render
-from stimrec.report.methods import references
-from stimrec.report.summary import Cell, Table
-from stimrec.report.tables import Row
-from stimrec.report.wording import MISSING, SLOWING, VARIABLES, count, fixed, number
+from stimrec.report import (
+    MEASURES,
+    MISSING,
+    SLOWING,
+    VARIABLES,
+    Cell,
+    Row,
+    Slopes,
+    Table,
+    count,
+    fixed,
+    house_style,
+    number,
+    references,
+    render,
+    slope_bars,
+    slope_table,
+    wording,
+)
 from stimrec.study.repeatability import BETWEEN, WITHIN
 from stimrec.study.tidy import Collected
 

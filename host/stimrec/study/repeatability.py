@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 from scipy.special import fdtri
 
-from stimrec.report.tables import Row
+from stimrec.report import Row
 from stimrec.study.tidy import Collected, Nested
 
 WITHIN, BETWEEN = "within session", "between sessions"

@@ -8,11 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from stimrec.analysis.options import Options
+from stimrec.analysis import Options
 from stimrec.errors import InputError, RunError
-from stimrec.formats.finish import check_flags
-from stimrec.report.tables import Row, write_rows
-from stimrec.report.wording import VERSION
+from stimrec.formats import check_flags
+from stimrec.report import VERSION, Row, write_rows
 from stimrec.study import tidy
 from stimrec.study.executors import run_here, run_on
 from stimrec.study.repeatability import repeatability_rows

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from stimrec.errors import InputError
 from stimrec.formats import is_recording
-from stimrec.report.tables import FILES
+from stimrec.report import FILES
 from stimrec.study.store import MARKER
 
 BIDS_NAMES = {"sub": "subject", "ses": "session", "run": "run"}

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stimrec.atomic import PARTIAL_PREFIX, check_new_folder, new_file
+from stimrec._util.atomic import PARTIAL_PREFIX, check_new_folder, new_file
 from stimrec.errors import InputError
 
 FORMAT = 1

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from stimrec.report.conditions import FACTORS, Condition, condition
-from stimrec.report.tables import Row
+from stimrec.report import FACTORS, Condition, Row, condition
 from stimrec.study.sources import REPEATS, Source
 from stimrec.study.worker import Result
 

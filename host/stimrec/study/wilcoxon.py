@@ -6,8 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from stimrec.recording import Floats
-from stimrec.report.tables import Row
-from stimrec.report.wording import SLOWING
+from stimrec.report import SLOWING, Row
 from stimrec.study.tidy import Collected
 
 SLOPES = ("slope_pct_s", "slope_5s_pct_s")

@@ -7,9 +7,7 @@ from typing import Any
 from stimrec import formats
 from stimrec.analysis import Contraction, analyze
 from stimrec.errors import StimrecError
-from stimrec.report import summary, tables, wording
-from stimrec.report.conditions import is_compared
-from stimrec.report.methods import methods
+from stimrec.report import is_compared, methods, summary, tables, wording
 
 Result = dict[str, Any]
 """JSON values: either `error` with a sentence, or what `analyze_file` lists."""

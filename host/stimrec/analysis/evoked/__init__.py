@@ -8,6 +8,7 @@ from stimrec.analysis.evoked.comparisons import crosstalk_index, rms_ratio
 from stimrec.analysis.evoked.contraction import analyze_evoked as analyze_evoked
 from stimrec.analysis.evoked.epoch import MARGIN_S, measure_m_wave
 from stimrec.analysis.evoked.epoch import evoked_epoch as evoked_epoch
+from stimrec.analysis.evoked.epoch import measure_epoch as measure_epoch
 from stimrec.analysis.evoked.pulses import find_pulses as find_pulses
 from stimrec.analysis.evoked.results import (
     Crosstalk,
@@ -16,7 +17,12 @@ from stimrec.analysis.evoked.results import (
     Recruitment,
     RecruitmentPoint,
 )
+from stimrec.analysis.evoked.trains import EDGE_S as EDGE_S
+from stimrec.analysis.evoked.trains import between as between
+from stimrec.analysis.evoked.trains import end_of as end_of
+from stimrec.analysis.evoked.trains import epoch_spans as epoch_spans
 from stimrec.analysis.evoked.trains import find_trains as find_trains
+from stimrec.analysis.evoked.trains import split_runs as split_runs
 from stimrec.analysis.evoked.wording import methods as methods
 
 __all__ = [

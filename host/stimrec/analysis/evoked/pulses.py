@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from stimrec._util.channel_list import parse_channels
 from stimrec.analysis.evoked.detection import chunks, find_artifacts, find_waves
 from stimrec.analysis.evoked.features import describe, m_wave_window
 from stimrec.analysis.evoked.responses import gather
 from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.setup import Setup
-from stimrec.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Pulse, Recording
 

@@ -11,8 +11,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stimrec._util.tomlfile import Strict, read_toml, validate
 from stimrec.errors import InputError
-from stimrec.tomlfile import Strict, read_toml, validate
 
 MIN_HALF_FIBRE_MM = 10
 MAX_LENGTH_CHANGE = 0.5

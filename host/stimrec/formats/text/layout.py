@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stimrec._util.spreadsheet import unguard
 from stimrec.formats.labels import known_unit, split_label
 from stimrec.formats.request import MAX_CHANNELS, Request
 from stimrec.formats.text.cells import (
@@ -18,7 +19,6 @@ from stimrec.formats.text.cells import (
     is_comment,
     is_spoilt_number,
 )
-from stimrec.spreadsheet import unguard
 
 _SAMPLE_ROWS = 60
 """The last of the first lines are surely data. They show what a row looks like."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stimrec._util.spreadsheet import unguard
 from stimrec.formats.annotations import events_of
 from stimrec.formats.columns import from_columns
 from stimrec.formats.description import Description, sidecar_path, warn_of_change
@@ -17,7 +18,6 @@ from stimrec.formats.text.rows import Table, read_table
 from stimrec.formats.text.sweeps import read_sweeps
 from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import Recording
-from stimrec.spreadsheet import unguard
 
 _USUAL_CHANNELS = 64
 """A table wider than this, and ten times as wide as it is long, lies on its side."""

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.lines import Line2D
 
-from stimrec.analysis.fatigue.contraction import column
-from stimrec.analysis.results import Contraction
+from stimrec.analysis import Contraction
+from stimrec.analysis.fatigue import column
 from stimrec.report import wording
 from stimrec.report.conditions import PLACES, Condition
 from stimrec.report.figures.canvas import (

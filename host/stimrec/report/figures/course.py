@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from stimrec.analysis.fatigue.contraction import column, normalised
-from stimrec.analysis.fatigue.results import Fit
-from stimrec.analysis.results import Contraction
+from stimrec.analysis import Contraction
+from stimrec.analysis.fatigue import Fit, column, normalised
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.figures.canvas import MUTED, SERIES, Canvas, Picture, Width

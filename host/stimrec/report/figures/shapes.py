@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.fatigue.contraction import column
-from stimrec.analysis.results import Contraction
+from stimrec.analysis import Contraction
+from stimrec.analysis.fatigue import column
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.figures.canvas import MUTED, OVER_TIME, SERIES, Canvas, Picture, Width

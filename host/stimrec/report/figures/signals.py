@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from stimrec.analysis.results import Analysis, Contraction
+from stimrec.analysis import Analysis, Contraction
 from stimrec.recording import Floats, Recording
 from stimrec.report import wording
 from stimrec.report.figures.canvas import ALARM, INK, MUTED, SERIES, Canvas, Picture

@@ -5,9 +5,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from stimrec.analysis.conduction.trust import LONG_RUN, MIN_CORRELATION, MIN_RUN_CORRELATION
-from stimrec.analysis.fatigue.contraction import column
-from stimrec.analysis.results import Contraction, Epoch
+from stimrec.analysis import LONG_RUN, MIN_CORRELATION, MIN_RUN_CORRELATION, Contraction, Epoch
+from stimrec.analysis.fatigue import column
 from stimrec.report.figures.canvas import ALARM, DENSE_POINTS, MUTED, Canvas, Picture
 from stimrec.report.figures.course import TIME, curve_of, elapsed_s
 from stimrec.report.wording import VARIABLES, fit_of

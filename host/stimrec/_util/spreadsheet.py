@@ -41,7 +41,7 @@ def cell(value: object) -> str:
 def write_csv(
     path: str | PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]
 ) -> None:
-    """Write a UTF-8 table. It replaces what is there, so give it a path from `stimrec.atomic`."""
+    """Write a UTF-8 table. It replaces what is there, so give it a path from `atomic`."""
     with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(cell, header))

@@ -7,10 +7,9 @@ from typing import Any
 
 from stimrec.device import Device, open_board
 from stimrec.emulator import Emulator
-from stimrec.emulator.subject.subject import Subject
-from stimrec.emulator.subject.task import Cycling
+from stimrec.emulator.subject import Cycling, Subject
+from stimrec.formats.session import read_session
 from stimrec.recording import Mode, Recording
-from stimrec.session import read_session
 from stimrec.train import Train
 
 TRUTH_SCHEMA = 1

@@ -7,10 +7,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stimrec._util.tomlfile import Strict, read_toml, validate
+from stimrec.board.pins import Pins
 from stimrec.errors import InputError
-from stimrec.pins import Pins
 from stimrec.recording import ChannelKind
-from stimrec.tomlfile import Strict, read_toml, validate
 
 INPUTS_PER_CONVERTER = 8
 FULL_SCALE_COUNTS = 1 << 23

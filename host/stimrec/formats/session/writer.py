@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from stimrec.errors import InputError
-from stimrec.session import records
-from stimrec.session.header import Header
+from stimrec.formats.session import records
+from stimrec.formats.session.header import Header
 
 FLUSH_S = 0.1
 """The most signal that waits in memory, and so the most that a killed process loses."""

@@ -13,9 +13,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from stimrec.errors import InputError
+from stimrec.formats.session import records
+from stimrec.formats.session.header import Header
 from stimrec.recording import Floats, Gap, Note, Pulse, Recording, Step
-from stimrec.session import records
-from stimrec.session.header import Header
 from stimrec_protocol.codes import State
 
 Events = dict[str, list[dict[str, Any]]]

@@ -8,12 +8,18 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from stimrec.cli.flags import printable
+from stimrec._util.wording import printable
 from stimrec.device import Device
 from stimrec.errors import BoardFaultError
-from stimrec.placement.assistant import RENEW_S, SPAN_S, Placement, assess_placement
-from stimrec.placement.evidence import FAULTS
-from stimrec.placement.wording import QUALITY_WORDS, facts
+from stimrec.placement import (
+    FAULTS,
+    QUALITY_WORDS,
+    RENEW_S,
+    SPAN_S,
+    Placement,
+    assess_placement,
+    facts,
+)
 
 BAR_CELLS = 30
 VERDICTS = {"good": "bold green", "move": "bold yellow", "check": "bold red", "unsure": "bold"}

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, StrictInt, model_validator
 
-from stimrec.tomlfile import Strict
+from stimrec._util.tomlfile import Strict
 
 __all__ = ["Pins"]
 

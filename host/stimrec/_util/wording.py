@@ -1,0 +1,41 @@
+"""Messages for two kinds of caller.
+
+Below the command line, a message names an option as Python spells it, in backticks: `ied_mm`, or
+`mode="voluntary"` with a value. The commands show the same message with their flags.
+"""
+
+import re
+
+_SPELLED_ALIKE = """
+    band_hz board ceiling_ma channels clear_fault cv_method cv_range_m_s electrode_cm2 epoch_s grid
+    heartbeat_ms ied_mm m_wave_ms mains_hz min_correlation mode montage muscle names plan port
+    reference_degc reference_uv scheduler separate session strategy subject task to trigger units
+    variable window_ms workers
+"""
+_FLAG_OF_KEYWORD = {name: "--" + name.replace("_", "-") for name in _SPELLED_ALIKE.split()} | {
+    "emg": "--channels",
+    "fs_hz": "--fs",
+    "out_dir": "--out",
+    "start_s": "--start",
+    "stop_s": "--stop",
+}
+
+
+def as_flags(message: str) -> str:
+    """The message with each keyword as its flag: `band_hz=(20, 500)` is --band-hz 20 500."""
+
+    def flag(found: re.Match[str]) -> str:
+        keyword, value = found[1], found[2]
+        if keyword not in _FLAG_OF_KEYWORD:
+            return found[0]
+        if value in (None, "True"):
+            return _FLAG_OF_KEYWORD[keyword]
+        words = value[1:-1].replace(",", "") if value.startswith("(") else value.strip("\"'")
+        return f"{_FLAG_OF_KEYWORD[keyword]} {words}"
+
+    return re.sub(r"`(\w+)(?:=([^`]+))?`", flag, message)
+
+
+def printable(text: str) -> str:
+    """A file's text with nothing in it that a terminal would obey."""
+    return "".join(char if char.isprintable() else " " for char in text)

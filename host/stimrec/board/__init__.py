@@ -1,0 +1,12 @@
+"""Board files: the channels, gains, pins and limits that firmware, host and emulator share."""
+
+from stimrec.board.board import FULL_SCALE_COUNTS as FULL_SCALE_COUNTS
+from stimrec.board.board import FULL_SCALE_V as FULL_SCALE_V
+from stimrec.board.board import IMPULSE_LENGTH_US as IMPULSE_LENGTH_US
+from stimrec.board.board import INPUTS_PER_CONVERTER as INPUTS_PER_CONVERTER
+from stimrec.board.board import NOISE_UV as NOISE_UV
+from stimrec.board.board import TEST_SIGNAL_SHARE as TEST_SIGNAL_SHARE
+from stimrec.board.board import Array as Array
+from stimrec.board.board import Board as Board
+from stimrec.board.board import builtin_boards as builtin_boards
+from stimrec.board.board import load_board as load_board
