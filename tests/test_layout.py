@@ -87,6 +87,7 @@ def test_analysis_knows_no_device_file_or_plot():
     assert {other for other, _, _ in from_other_parts("analysis")} <= {
         "_util",
         "errors",
+        "grid",
         "recording",
     }
 

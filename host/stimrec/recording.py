@@ -75,6 +75,10 @@ class Note:
     t_s: float
     text: str
     kind: Literal["note", "marker", "fault"] = "note"
+    value: float | None = None
+    """A number that the file gives with a marker, such as the intensity of a stimulus."""
+    unit: str = ""
+    """The unit of `value`."""
 
 
 class SampleSource(Protocol):

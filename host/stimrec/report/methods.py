@@ -23,6 +23,8 @@ from stimrec.report.wording import VERSION, count, listed
 
 MONTAGES = {"monopolar": "monopolar", "sd": "single-differential", "dd": "double-differential"}
 CV_METHODS = {
+    "mle-whitened": "multichannel maximum likelihood (Farina et al., 2004), with the spectrum "
+    "partly whitened",
     "mle": "multichannel maximum likelihood (Farina et al., 2004)",
     "mle-windowed": "multichannel maximum likelihood in a Gaussian window (Farina et al., 2004)",
     "spectral-matching": "spectral matching of neighbouring channels (Merletti et al., 1992)",
