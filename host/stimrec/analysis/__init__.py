@@ -5,6 +5,7 @@ from stimrec.analysis.conduction.batch import Velocity, estimate_cv
 from stimrec.analysis.conduction.lines import Lines as Lines
 from stimrec.analysis.conduction.lines import axis_of as axis_of
 from stimrec.analysis.conduction.pairs import Pairs as Pairs
+from stimrec.analysis.conduction.pairs import neighbour_delays as neighbour_delays
 from stimrec.analysis.conduction.trust import LONG_RUN as LONG_RUN
 from stimrec.analysis.conduction.trust import MAX_RELATIVE_SD as MAX_RELATIVE_SD
 from stimrec.analysis.conduction.trust import MIN_CORRELATION as MIN_CORRELATION

@@ -60,6 +60,10 @@ CONTRACTIONS = {
     "too_short": "The contraction is shorter than one epoch. Lower --epoch-s.",
     "cut": "--start, --stop or the end of the file cuts this contraction, "
     "so its fits do not cover all of it.",
+    "signal_left_out": "Some activity lies in no contraction, as it is too brief or too weak; "
+    'left_out_s lists it. To analyse all of the span, use `mode="voluntary"`.',
+    "unmarked_train": "The signal repeats like a train of stimuli, so it is not voluntary signal "
+    'alone. Name the pulses\' channel with `trigger`, or use `mode="evoked"`.',
     "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
 }
 CV_CAUTIONS = ("near_zone", "near_tendon", "lone_pair", "standing_part", "uneven_delays")

@@ -80,6 +80,30 @@ def measure_wave(
     return _measure(x, sound, faults, setup, t_s, window)
 
 
+def measure_epochs(blocks: Floats, setup: Setup, times_s: Sequence[float]) -> list[Measured]:
+    """`measure_ongoing` for (epochs, channels, samples)."""
+    return [measure_ongoing(x, setup, t_s) for x, t_s in zip(blocks, times_s, strict=True)]
+
+
+def measure_windows(
+    blocks: Floats, setup: Setup, times_s: Sequence[float], sigma_s: float
+) -> list[Measured]:
+    """`measure_window` for (windows, channels, samples)."""
+    return [measure_window(x, setup, t, sigma_s) for x, t in zip(blocks, times_s, strict=True)]
+
+
+def measure_waves(
+    singles: Floats, setup: Setup, times_s: Sequence[float], faults: Sequence[Sequence[str]]
+) -> list[Measured]:
+    """`measure_wave` for (waves, SD channels, samples), as `setup.single` gives them."""
+    if setup.montage == "monopolar":
+        singles = np.cumsum(np.pad(singles, ((0, 0), (1, 0), (0, 0))), axis=1)
+    return [
+        measure_wave(x, setup, t_s, faults=its)
+        for x, t_s, its in zip(singles, times_s, faults, strict=True)
+    ]
+
+
 def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
     """The spectra of up to `MAX_SHAPES` epochs, evenly spread among those that have one."""
     kept = [one for one in measured if one.epoch.mdf_hz is not None]

@@ -6,7 +6,7 @@ What cannot be measured is `None`, with the reason in `flags`.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,6 +73,20 @@ class Epoch:
     """A word for each of the contraction's `channels`: see `QUALITIES`."""
     flags: tuple[str, ...] = ()
 
+    def without_cv(self) -> Epoch:
+        """Return the epoch with its CV, standard error and interval withdrawn."""
+        return replace(self, cv_m_s=None, cv_sd_m_s=None, cv_ci_m_s=None)
+
+    def with_cv_scaled(self, factor: float) -> Epoch:
+        """Return the epoch with its CV, standard error and interval multiplied by `factor`."""
+        interval = self.cv_ci_m_s
+        return replace(
+            self,
+            cv_m_s=self.cv_m_s and factor * self.cv_m_s,
+            cv_sd_m_s=self.cv_sd_m_s and factor * self.cv_sd_m_s,
+            cv_ci_m_s=interval and (factor * interval[0], factor * interval[1]),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Shapes:
@@ -131,6 +145,8 @@ class Analysis:
     channels: tuple[str, ...] = ()
     """The names of the channels that were analysed."""
     flags: tuple[str, ...] = ()
+    left_out_s: tuple[tuple[float, float], ...] = ()
+    """Spans in which the muscle is active or stimulated, but which lie in no epoch."""
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `stimrec analyze --json`."""

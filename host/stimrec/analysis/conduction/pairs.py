@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from stimrec.analysis.conduction.lines import Lines, correlate, peak
+from stimrec.analysis.conduction.lines import Lines, axis_of, correlate, peak
+from stimrec.analysis.conduction.windows import Whole
 from stimrec.recording import Floats
 
 
@@ -37,3 +38,13 @@ class Pairs:
         overlap = np.vecdot(lines.power[apart:], lines.power[:-apart])
         chance = np.sqrt(axis.redundancy * overlap / 2) / norms
         return cls(delay_ms[0], height[0], delay_ms[1], height[1], by_lag, chance)
+
+
+def neighbour_delays(
+    signal: Floats, fs_hz: float, band_hz: tuple[float, float], max_delay_ms: float
+) -> tuple[Floats, Floats]:
+    """The delay in ms from each of (channels, samples) to the next, and their correlation."""
+    pairs = Pairs.of(
+        Lines.of(signal, axis_of(Whole(signal.shape[1], fs_hz), band_hz)), max_delay_ms
+    )
+    return pairs.delay_ms, pairs.likeness
