@@ -1,6 +1,9 @@
 """The placement assistant: how an array lies on the muscle, and which way to move it.
 
-It sees nothing but the signals. See docs/placement.md.
+It sees nothing but the signals. `evidence` takes one second of them and finds each channel's
+amplitude, the delay to its neighbour, and what the analysis makes of the epoch. `advice` puts that
+to a list of rules, of which the first that has something to say decides. `assistant` joins the
+two, and `wording` holds the words that the window and the terminal share. See docs/placement.md.
 """
 
 from stimrec.placement.assistant import EFFORT as EFFORT

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stimrec.analysis import CV_CAUTIONS, true_spans
+from stimrec.analysis import true_spans
 from stimrec.placement.evidence import Evidence
 
 Verdict = Literal["good", "move", "check", "unsure"]
@@ -31,6 +31,9 @@ LONG_MM = 55.0
 """A longer array seldom fits between zone and tendon, so a part of it must do."""
 ENOUGH_MM = 35.0
 """That part's length, which is an eight-electrode array's."""
+WIDE_INTERVAL = {True: 0.25, False: 0.10}
+"""The half-width of the CV's interval, as a share of the CV, beyond which another place is likely
+to do better: with four electrodes (`True`), and with more."""
 STEP_MM = 5
 """Moves are multiples of this. No hand does better."""
 
@@ -50,8 +53,8 @@ def advise(seen: Evidence) -> Advice:
         if advice := rule(seen):
             return advice
     used = [row for row, word in enumerate(seen.quality) if word == "used"]
-    if set(CV_CAUTIONS).intersection(seen.epoch.flags):
-        text = "Good here, but the CV may be biased. Try a few millimetres either way."
+    if _is_imprecise(seen):
+        text = "Good here, but the CV's interval is wide. Try a few millimetres either way."
     elif seen.zone_mm is None:
         text = "Good here. Potentials travel one way along the array."
     else:
@@ -158,6 +161,13 @@ def _no_cv(seen: Evidence) -> Advice | None:
         "Cannot tell: potentials travel, but too unclearly for a CV. Turn the array a little, "
         "to lie along the fibres.",
     )
+
+
+def _is_imprecise(seen: Evidence) -> bool:
+    cv_m_s, interval = seen.epoch.cv_m_s, seen.epoch.cv_ci_m_s
+    if cv_m_s is None or interval is None:
+        return False
+    return (interval[1] - interval[0]) / 2 > WIDE_INTERVAL[seen.electrodes == 4] * cv_m_s
 
 
 def _faded_mm(inwards: np.ndarray, ied_mm: float) -> float:

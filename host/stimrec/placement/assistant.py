@@ -21,6 +21,7 @@ class Placement:
     """How one array lies. Positions count from its first electrode, towards its last."""
 
     array: str
+    """The array's name."""
     verdict: Verdict
     """`good`, `move`, `check` (a contact), or `unsure`."""
     advice: str
@@ -35,21 +36,44 @@ class Placement:
     """For each of them, in the recording's unit."""
     electrodes: int
     ied_mm: float
+    """The distance between neighbouring electrodes."""
     zone_mm: float | None
     """The innervation zone, if it lies under the array."""
     direction: int | None
     """+1 where potentials travel towards the last electrode, -1 towards the first."""
     correlation: float | None
+    """Between neighbouring double differentials, as in an `Epoch`."""
     cv_m_s: float | None
+    cv_ci_m_s: tuple[float, float] | None = None
+    """The 95 % interval of the CV, bias included."""
 
 
 def assess_placement(
     recording: Recording, stop_s: float | None = None, **options: Any
 ) -> tuple[Placement, ...]:
-    """Judge each array by the second before `stop_s`, by default the recording's last.
+    """Judge how each electrode array lies, from one second of signal.
 
-    The muscle must be active: a steady, light contraction, or stimulation. The keywords are those
-    of `analyze`.
+    The muscle must be active: a steady, light contraction, or stimulation.
+
+    Parameters
+    ----------
+    recording : Recording
+        A file's recording, or `Device.snapshot()`.
+    stop_s : float, optional
+        Where that second ends, in s of file time. By default, at the recording's end.
+    **options
+        The keywords of `analyze` that describe the array, such as `channels`, `montage` and
+        `ied_mm`.
+
+    Returns
+    -------
+    tuple of Placement
+        One for each array of four electrodes or more.
+
+    Raises
+    ------
+    InputError
+        If there is no such array, or less than a second of signal before `stop_s`.
     """
     stop_s = recording.duration_s if stop_s is None else stop_s
     if not SPAN_S <= stop_s <= recording.duration_s:
@@ -61,7 +85,7 @@ def assess_placement(
     if not setups:
         raise InputError(
             "Placement needs an array of four electrodes or more. "
-            "If the channels are one, give --montage and --ied-mm."
+            "If the channels are one, give `montage` and `ied_mm`."
         )
     return tuple(_assess(recording, setup, stop_s) for setup in setups)
 
@@ -93,4 +117,5 @@ def _assess(recording: Recording, setup: Setup, stop_s: float) -> Placement:
         direction=seen.direction if still else None,
         correlation=epoch.correlation if still else None,
         cv_m_s=epoch.cv_m_s if still else None,
+        cv_ci_m_s=epoch.cv_ci_m_s if still else None,
     )

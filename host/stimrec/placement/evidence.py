@@ -7,13 +7,10 @@ import numpy as np
 
 from stimrec.analysis import (
     Epoch,
-    Lines,
-    Pairs,
     Setup,
-    Whole,
-    axis_of,
     band_limit,
     detrend,
+    neighbour_delays,
     remove_mains,
     voluntary_epoch,
 )
@@ -30,7 +27,7 @@ FASTEST_M_S = 7.0
 """A shorter delay than this gives is a standing signal."""
 VALLEY = 0.6
 """Of the amplitude on either side."""
-ALIKE = 0.8
+MIN_CORRELATION = 0.8
 """The correlation from which two neighbouring channels' delay is believed."""
 
 
@@ -97,13 +94,13 @@ def gather(recording: Recording, setup: Setup, start_s: float, stop_s: float) ->
         clean = remove_mains(whole, fs_hz, "auto")[0]
         signal = band_limit(clean, fs_hz, BAND_HZ)
         humming = (whole - clean).std(axis=1) > np.maximum(HUM_UV, signal.std(axis=1))
-    lines = Lines.of(signal, axis_of(Whole(signal.shape[1], fs_hz), BAND_HZ))
-    pairs = Pairs.of(lines, setup.ied_mm / setup.options.cv_range_m_s[0])
+    max_delay_ms = setup.ied_mm / setup.options.cv_range_m_s[0]
+    delays_ms, correlations = neighbour_delays(signal, fs_hz, BAND_HZ, max_delay_ms)
     return Evidence(
         epoch=epoch,
         quality=tuple(np.where(humming, "noisy", _words(epoch, setup)).tolist()),
         rms=signal.std(axis=1),
-        delays_ms=np.where(pairs.likeness > ALIKE, pairs.delay_ms, np.nan),
+        delays_ms=np.where(correlations > MIN_CORRELATION, delays_ms, np.nan),
         ied_mm=setup.ied_mm,
         electrodes=setup.dd_count + 2,
         stimulated=stimulated,

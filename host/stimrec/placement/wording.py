@@ -17,7 +17,7 @@ QUALITY_WORDS = {
 
 
 def facts(placement: Placement) -> list[str]:
-    """The zone, the direction of travel, the correlation and the CV."""
+    """The zone, the direction of travel, the correlation and the CV with its interval."""
     zone_mm, last = placement.zone_mm, placement.electrodes
     travel = {1: f"Travel 1 → {last}", -1: f"Travel 1 ← {last}", None: "No travel seen"}
     found = [
@@ -27,5 +27,7 @@ def facts(placement: Placement) -> list[str]:
     if placement.correlation is not None:
         found.append(f"Correlation {placement.correlation:.2f}")
     if placement.cv_m_s is not None:
-        found.append(f"CV {placement.cv_m_s:.2f} m/s")
+        interval = placement.cv_ci_m_s
+        within = f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else ""
+        found.append(f"CV {placement.cv_m_s:.2f} m/s{within}")
     return found
