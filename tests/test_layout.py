@@ -12,9 +12,9 @@ HOST = ROOT / "host" / "stimrec"
 
 # From the ground up. Each imports only what stands before it, in its own row or an earlier one.
 LAYERS = {
-    "ground": ["errors", "_util", "recording", "board", "train"],
+    "ground": ["errors", "_util", "grid", "recording", "board", "train"],
     "science": ["analysis"],
-    "files and pages": ["formats", "export", "report"],
+    "files and pages": ["formats", "export", "report", "notebook"],
     "emulator": ["emulator"],
     "instruments": ["device", "flash"],
     "bench": ["bench"],

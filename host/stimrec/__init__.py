@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from stimrec.train import Train
     from stimrec_protocol.codes import Fault, State
 
+    __version__: str
+
 __all__ = [
     "Analysis",
     "Board",
@@ -56,6 +58,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(module), name)

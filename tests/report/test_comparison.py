@@ -6,7 +6,9 @@ import pytest
 
 from stimrec.analysis import Contraction, Epoch, analyze
 from stimrec.analysis.fatigue import Fit
-from stimrec.report import comparison, page, print_summary, write_report
+from stimrec.report import print_summary, write_report
+from stimrec.report.page import comparison
+from stimrec.report.page import contents as page
 from tests.fatigue.signals import stimulated
 from tests.report.pages import Page, rows
 

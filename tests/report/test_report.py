@@ -10,7 +10,7 @@ from stimrec.analysis.evoked import Crosstalk, MotorUnitCount, MWave, Recruitmen
 from stimrec.analysis.fatigue import Fit
 from stimrec.errors import InputError
 from stimrec.recording import Channel, Gap, Note, Recording, Step
-from stimrec.report import page, print_summary, write_report
+from stimrec.report import print_summary, write_report
 from stimrec.report.methods import methods
 from tests.dynamic.signals import bursting, cycles, recorded
 from tests.fatigue.signals import stimulated
@@ -119,7 +119,7 @@ def test_nothing_is_overwritten_and_a_failure_leaves_nothing(evoked, tmp_path, m
     with pytest.raises(InputError, match="never overwrites"):
         write_report(recording, analysis, path.parent)
     assert path.read_bytes() == before
-    monkeypatch.setattr(page, "render_report", lambda *_: 1 / 0)
+    monkeypatch.setattr("stimrec.report.page.render_report", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         write_report(recording, analysis, tmp_path / "out")
     assert list(tmp_path.iterdir()) == []

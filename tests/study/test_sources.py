@@ -40,12 +40,12 @@ def test_bids_leaves_out_copies_and_knows_its_sidecars(tmp_path):
 def test_names(tmp_path, names):
     found = labels(tmp_path, "raw/P07_pre_x_y.csv", "raw/other.csv", names=names)
     assert found["raw/P07_pre_x_y.csv"] == {"subject": "07", "task": "pre"}
-    assert "--names" in found["raw/other.csv"]
+    assert "`names" in found["raw/other.csv"]
 
 
 @pytest.mark.parametrize("names", ["{task}", "{subject}_{subject}", "{subject}_{1}"])
 def test_bad_names_are_refused(tmp_path, names):
-    with pytest.raises(InputError, match="--names"):
+    with pytest.raises(InputError, match="`names"):
         labels(tmp_path, "a.csv", names=names)
 
 

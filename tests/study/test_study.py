@@ -204,14 +204,14 @@ def test_an_interrupted_study_goes_on_where_it_stopped(small, tmp_path):
 
 
 def test_refusals(small, tmp_path):
-    with pytest.raises(InputError, match=r"(?s)None of the 2 files.*a\.bdf.*--channels"):
+    with pytest.raises(InputError, match=r"(?s)None of the 2 files.*a\.bdf.*`channels`"):
         small(channels="9")
     assert not (tmp_path / "out").exists()
     with pytest.raises(InputError, match="never overwrites"):
         run_study(tmp_path / "data", tmp_path / "data")
     with pytest.raises(InputError, match="does not exist"):
         run_study(tmp_path / "nowhere", tmp_path / "out")
-    with pytest.raises(InputError, match="--workers"):
+    with pytest.raises(InputError, match="`workers`"):
         small(workers=0)
 
 

@@ -28,7 +28,7 @@ def check_new_file(path: str | PathLike[str]) -> Path:
     for parent in path.parents:
         if os.path.isfile(parent):  # noqa: PTH113 - unlike Path.is_file, it never raises
             raise InputError(
-                f"Cannot write {path}: {parent} is a file, not a folder. Give --out another place."
+                f"Cannot write {path}: {parent} is a file, not a folder. Choose another place."
             )
     return path
 
@@ -43,7 +43,7 @@ def check_new_folder(path: str | PathLike[str]) -> Path:
     if any(not name.startswith((PARTIAL_PREFIX, *_FILE_MANAGER_LITTER)) for name in names):
         raise InputError(
             f"{path} already exists and is not empty, and stimrec never overwrites. "
-            "Give --out a new or empty folder."
+            "Choose a new or empty folder."
         )
     return path
 
@@ -88,9 +88,7 @@ def new_folder(path: str | PathLike[str]) -> Iterator[Path]:
 
 
 def _taken(path: Path) -> InputError:
-    return InputError(
-        f"{path} already exists, and stimrec never overwrites. Give --out a new name."
-    )
+    return InputError(f"{path} already exists, and stimrec never overwrites. Choose a new name.")
 
 
 def _partial_name(folder: Path, suffix: str) -> Path:
@@ -103,9 +101,7 @@ def _refusing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Give --out another place."
-        ) from None
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
 @contextmanager

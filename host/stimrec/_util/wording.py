@@ -6,19 +6,19 @@ Below the command line, a message names an option as Python spells it, in backti
 
 import re
 
-_SPELLED_ALIKE = """
-    band_hz board ceiling_ma channels clear_fault cv_method cv_range_m_s electrode_cm2 epoch_s grid
-    heartbeat_ms ied_mm m_wave_ms mains_hz min_correlation mode montage muscle names plan port
-    reference_degc reference_uv scheduler separate session strategy subject task to trigger units
-    variable window_ms workers
+_KEYWORDS = """
+    band_hz board ceiling_ma channels clear_fault cv_method cv_range_m_s electrode_cm2 emg epoch_s
+    fs_hz grid heartbeat_ms ied_mm m_wave_ms mains_hz max_dose_mc max_pulses min_correlation mode
+    montage muscle names order_seed out_dir plan port reference_degc reference_uv resume scheduler
+    separate session start_s stop_s strategy subject task to trigger units variable window_ms
+    workers yes
 """
-_FLAG_OF_KEYWORD = {name: "--" + name.replace("_", "-") for name in _SPELLED_ALIKE.split()} | {
-    "emg": "--channels",
-    "fs_hz": "--fs",
-    "out_dir": "--out",
-    "start_s": "--start",
-    "stop_s": "--stop",
-}
+_OTHER_SPELLING = {"emg": "channels", "out_dir": "out", "start_s": "start", "stop_s": "stop"}
+
+
+def flag_of(keyword: str) -> str:
+    """The command line's name for a keyword."""
+    return "--" + _OTHER_SPELLING.get(keyword, keyword).replace("_", "-")
 
 
 def as_flags(message: str) -> str:
@@ -26,12 +26,12 @@ def as_flags(message: str) -> str:
 
     def flag(found: re.Match[str]) -> str:
         keyword, value = found[1], found[2]
-        if keyword not in _FLAG_OF_KEYWORD:
+        if keyword not in _KEYWORDS.split():
             return found[0]
         if value in (None, "True"):
-            return _FLAG_OF_KEYWORD[keyword]
+            return flag_of(keyword)
         words = value[1:-1].replace(",", "") if value.startswith("(") else value.strip("\"'")
-        return f"{_FLAG_OF_KEYWORD[keyword]} {words}"
+        return f"{flag_of(keyword)} {words}"
 
     return re.sub(r"`(\w+)(?:=([^`]+))?`", flag, message)
 

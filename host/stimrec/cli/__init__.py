@@ -6,9 +6,10 @@ Those modules import heavy libraries inside their functions, so that every comma
 import importlib
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from stimrec._util.wording import as_flags
 from stimrec.errors import InputError, StimrecError
@@ -35,8 +36,26 @@ def _before_any_command(
     """Carries the options that belong to no command."""
 
 
+class _PlainSwitches:
+    """Some releases of typer write `<bool>` after a switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Group(_PlainSwitches, TyperGroup): ...
+
+
+class _Command(_PlainSwitches, TyperCommand): ...
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_Group,
         help="Stimulate a muscle, record it and analyse it. Research use only.",
         no_args_is_help=True,
         add_completion=False,
@@ -45,7 +64,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_before_any_command)
     for name in COMMANDS:
-        app.command(name)(getattr(importlib.import_module(f"stimrec.cli.{name}"), name))
+        command = getattr(importlib.import_module(f"stimrec.cli.{name}"), name)
+        app.command(name, cls=_Command)(command)
     return app
 
 

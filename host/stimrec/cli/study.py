@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stimrec._util.wording import printable
+from stimrec._util.wording import as_flags, printable
 from stimrec.cli import analysis_flags as how
 from stimrec.cli import flags
 from stimrec.cli.progress import progress_bar
@@ -68,7 +68,7 @@ def study(
         )
     flags.print_warnings(_grouped(done.warnings))
     for name, reason in done.failed.items():
-        print(printable(f"failed: {name}: {reason}"), file=sys.stderr)
+        print(printable(f"failed: {name}: {as_flags(reason)}"), file=sys.stderr)
     if as_json:
         lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": done.failed}
         rest = {"warnings": done.warnings, "report": str(done.report)}
@@ -76,7 +76,11 @@ def study(
         return
     counts = map(len, (done.analysed, done.skipped, done.failed))
     print("{} analysed, {} already done, {} failed.".format(*counts))
-    for line in (done.labelling, f"Table:  {out / 'study.csv'}", f"Report: {done.report}"):
+    for line in (
+        as_flags(done.labelling),
+        f"Table:  {out / 'study.csv'}",
+        f"Report: {done.report}",
+    ):
         print(printable(line))
 
 

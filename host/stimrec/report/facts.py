@@ -8,7 +8,7 @@ from stimrec.analysis import Contraction
 from stimrec.analysis.fatigue import column
 from stimrec.recording import Floats
 from stimrec.report import wording
-from stimrec.report.summary import M_WAVE, finite_mean, m_wave_column
+from stimrec.report.summary import M_WAVE, finite_mean, m_wave_column, mean_cell
 from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope
 
 
@@ -38,11 +38,13 @@ def _placement(c: Contraction) -> dict[str, str]:
     ways = {1: "towards the later channels", -1: "towards the earlier channels"}
     directions = Counter(ways[epoch.direction] for epoch in valid if epoch.direction)
     zone = _span(column(c.epochs, "iz_mm"), 0, " mm from the first electrode")
+    cv = mean_cell(c, "cv_m_s")
     quality = (
         f"correlation {fixed(finite_mean(column(valid, 'correlation')), 2)}, "
-        f"standard error {number(finite_mean(column(valid, 'cv_sd_m_s')), 2)} m/s"
+        f"random error {number(finite_mean(column(valid, 'cv_sd_m_s')), 2)} m/s"
     )
     return {
+        "Mean CV": f"{cv.text} m/s, 95 % interval {cv.note} with bias" if cv.note else "",
         "CV channels": _usual([wording.ranges(epoch.cv_channels) for epoch in valid]),
         "CV quality": quality if valid else "",
         "Travel": _usual(list(directions.elements())),

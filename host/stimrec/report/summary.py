@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from stimrec.analysis import Contraction, Epoch
-from stimrec.analysis.fatigue import Fit, column
+from stimrec.analysis.fatigue import Fit, Interval, column
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope, slope_interval
@@ -43,6 +43,23 @@ def mean(contraction: Contraction, name: str) -> float | None:
     return finite_mean(column(contraction.epochs, name))
 
 
+def cv_intervals(contraction: Contraction) -> Floats:
+    """(epochs, 2): each epoch's 95 % interval of CV, NaN where it has none."""
+    ends = [epoch.cv_ci_m_s or (np.nan, np.nan) for epoch in contraction.epochs]
+    return np.array(ends, dtype=np.float64).reshape(-1, 2)
+
+
+def mean_interval(contraction: Contraction, name: str) -> Interval | None:
+    """That of the mean CV: the mean of the epochs' ends, since bias does not average out."""
+    low, high = map(finite_mean, cv_intervals(contraction).T)
+    return None if name != "cv_m_s" or low is None or high is None else (low, high)
+
+
+def mean_cell(contraction: Contraction, name: str) -> Cell:
+    value = mean(contraction, name)
+    return Cell(number(value), wording.interval(value, mean_interval(contraction, name)))
+
+
 def m_wave_column(contraction: Contraction, name: str) -> Floats:
     return np.array([getattr(e.m_wave, name, None) for e in contraction.epochs], dtype=np.float64)
 
@@ -71,9 +88,9 @@ def fit_table(contraction: Contraction) -> Table:
             variable, _, position = key.partition("@")
             if variable == name and (fit.points or not position):
                 heading = Cell(f"{label} at {position} %" if position else label, unit)
-                average = "" if position else number(mean(contraction, name))
+                average = Cell("") if position else mean_cell(contraction, name)
                 model = Cell(fit.model or wording.MISSING, _support(fit))
-                rows.append([heading, model, Cell(average), *_indices(fit)])
+                rows.append([heading, model, average, *_indices(fit)])
     return without_empty_columns(Table(header, rows, 2))
 
 
@@ -124,13 +141,14 @@ def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Tab
                 Cell(", ".join(settings) or c.mode),
                 Cell(fixed(c.start_s, 1)),
                 Cell(f"{with_cv}/{len(c.epochs)}"),
-                *(Cell(number(mean(c, name))) for name in SLOWING[:2]),
+                *(mean_cell(c, name) for name in SLOWING[:2]),
                 *(_slope(fit.slope_pct_s, fit.slope_pct_s_ci) for fit in fits),
             ]
         )
     if brief:
         for row, title in zip(rows, distinct_titles(contractions), strict=True):
             row[0] = Cell(title)
+            row[4] = Cell(f"{row[4].text}\n{row[4].note.replace(' to ', '–')}".strip())
         header, *rows = ([row[0], *row[3:]] for row in (header, *rows))
     return Table(header, rows, 1 if brief else 2)
 
@@ -147,14 +165,14 @@ def distinct_titles(contractions: Sequence[Contraction]) -> list[str]:
 
 def epoch_table(contraction: Contraction, epochs: Sequence[Epoch]) -> Table:
     names = [name for name in wording.shown_variables(contraction) if name != "cv_m_s"]
-    header = [Cell("Time", "s"), Cell("CV", "m/s ± SE"), Cell("Correlation"), Cell("Zone", "mm")]
+    header = [Cell("Time", "s"), Cell("CV", "m/s, 95 %"), Cell("Correlation"), Cell("Zone", "mm")]
     header += [Cell(VARIABLES[name].label, wording.unit(contraction, name)) for name in names]
     header += [Cell("k"), Cell("h"), Cell("Channels", "for CV"), Cell("Flags")]
     rows = []
     for e in epochs:
         texts = (
             fixed(e.t_s, 2),
-            fixed(e.cv_m_s, 2) + (f" ± {e.cv_sd_m_s:.3f}" if e.cv_sd_m_s else ""),
+            fixed(e.cv_m_s, 2) + (f" ({wording.interval(1, e.cv_ci_m_s)})" if e.cv_ci_m_s else ""),
             *(fixed(e.correlation, 2), fixed(e.iz_mm, 1)),
             *(number(getattr(e, name)) for name in names),
             *(fixed(e.scale_k, 2), fixed(e.scale_h, 2)),

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from stimrec._util.spreadsheet import write_csv
-from stimrec.analysis import Analysis, Contraction
-from stimrec.analysis.evoked import MotorUnitCount, MWave, Recruitment
-from stimrec.analysis.fatigue import Relation
+from stimrec.analysis import Analysis, Contraction, Epoch
+from stimrec.analysis.evoked import MotorUnitCount, MWave, Recruitment, RecruitmentPoint
+from stimrec.analysis.fatigue import Fit, Relation
 from stimrec.recording import Recording
 
 Row = dict[str, Any]
@@ -18,7 +18,7 @@ ALWAYS = ("epochs.csv", "fits.csv", "contractions.csv")
 FILES = (*ALWAYS, "bursts.csv", "recruitment.csv", "crosstalk.csv", "events.csv")
 NESTED = {"m_wave": MWave, "recruitment": Recruitment, "motor_units": MotorUnitCount}
 """Fields that may be `None`, whose columns are there all the same."""
-PAIRS = ("_ci", "window_ms")
+PAIRS = ("_ci", "_ci_m_s", "window_ms")
 """Fields with these endings hold a low and a high value."""
 AGAINST_MDF = {"mnf_hz": "mnf_on_mdf_", "cv_m_s": "cv_on_mdf_"}
 KEYS = ("file", "emulated", "contraction", "name", "array", "mode")
@@ -27,23 +27,38 @@ OWN_TABLE = ("epochs", "fatigue", "relations", "bursts", "crosstalk", "settings"
 
 def tables(recording: Recording, analysis: Analysis) -> dict[str, list[Row]]:
     """The rows of each file. Only those in `ALWAYS` are there when they have none."""
-    found: dict[str, list[Row]] = {name: [] for name in FILES}
-    for key, contraction in keyed(recording, analysis):
-        for name, rows in _rows(contraction).items():
-            found[name] += [key | row for row in rows]
+    found = result_tables(analysis.contractions, file_key(recording))
     found["events.csv"] = events(recording)
     return {name: rows for name, rows in found.items() if rows or name in ALWAYS}
 
 
-def keyed(recording: Recording, analysis: Analysis) -> Iterator[tuple[Row, Contraction]]:
+def result_tables(
+    contractions: Sequence[Contraction], about: Row | None = None
+) -> dict[str, list[Row]]:
+    """The rows of each file but that of events. Every row begins with the columns `about`."""
+    found: dict[str, list[Row]] = {name: [] for name in FILES if name != "events.csv"}
+    for key, contraction in keyed(contractions, about or {}):
+        for name, rows in _rows(contraction).items():
+            found[name] += [key | row for row in rows]
+    return found
+
+
+def file_key(recording: Recording) -> Row:
+    return {"file": recording.name, "emulated": bool(recording.metadata.get("emulated"))}
+
+
+def keyed(contractions: Sequence[Contraction], about: Row) -> Iterator[tuple[Row, Contraction]]:
     """Each contraction, with the columns that identify it in every table."""
-    settings = dict.fromkeys(name for c in analysis.contractions for name in c.settings)
-    emulated = bool(recording.metadata.get("emulated"))
-    for number, c in enumerate(analysis.contractions, 1):
-        key = dict(
-            zip(KEYS, (recording.name, emulated, number, c.name, c.array, c.mode), strict=True)
-        )
+    settings = dict.fromkeys(name for c in contractions for name in c.settings)
+    for number, c in enumerate(contractions, 1):
+        key = about | {"contraction": number, "name": c.name, "array": c.array, "mode": c.mode}
         yield key | {f"setting_{name}": _plain(c.settings.get(name)) for name in settings}, c
+
+
+def empty_columns(file: str) -> list[str]:
+    """The columns of a table that has no rows, so that selecting one of them still works."""
+    kind = {"epochs.csv": Epoch, "fits.csv": Fit, "recruitment.csv": RecruitmentPoint}.get(file)
+    return [*KEYS[2:], *(flatten(None, kind) if kind else ())]
 
 
 def contraction_row(c: Contraction) -> Row:

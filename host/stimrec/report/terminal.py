@@ -8,8 +8,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
-from stimrec._util.wording import as_flags
-from stimrec.analysis import Analysis, Contraction, explain
+from stimrec.analysis import Analysis, Contraction
 from stimrec.report import facts, summary, wording
 
 MOST_IN_FULL = 4
@@ -17,7 +16,13 @@ MOST_IN_FULL = 4
 
 
 def print_summary(analysis: Analysis) -> None:
-    """Print the fits of each contraction, and in words why anything is missing."""
+    """Print the fits of each contraction, and in words why anything is missing.
+
+    Parameters
+    ----------
+    analysis
+        What `analyze` returned.
+    """
     console = Console(markup=False, emoji=False, highlight=False)  # Names are only text.
     contractions = analysis.contractions
     if not contractions:
@@ -27,7 +32,9 @@ def print_summary(analysis: Analysis) -> None:
     else:
         for position, contraction in enumerate(contractions, 1):
             _print_contraction(console, contraction, position)
-    _print_pairs(console, [("Recording", as_flags(explain(flag))) for flag in analysis.flags])
+    _print_pairs(
+        console, [("Recording", wording.explain_with_flags(flag)) for flag in analysis.flags]
+    )
 
 
 def _print_table(console: Console, source: summary.Table) -> None:

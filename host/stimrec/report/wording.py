@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import groupby
 from typing import Any
 
-from stimrec._util.wording import as_flags
-from stimrec.analysis import Contraction, explain, flag
+from stimrec._util.wording import as_flags, flag_of, printable
+from stimrec.analysis import Contraction, explain
 from stimrec.analysis.fatigue import Fit, Interval
 
 VERSION = version("stimrec")
@@ -64,8 +64,7 @@ EVENTS = {
 
 
 def plain(text: object) -> str:
-    """Users' text without the control characters that a terminal or an SVG would choke on."""
-    return "".join(char if char.isprintable() else " " for char in str(text))
+    return printable(str(text))
 
 
 def shorten(text: object, width: int) -> str:
@@ -185,10 +184,16 @@ def flags(settings: Mapping[str, Any]) -> list[str]:
         return "" if value is True else f"{value:g}" if isinstance(value, float) else str(value)
 
     given = {name: v for name, v in settings.items() if v is not None and v is not False}
-    return [f"{flag(name)} {typed(name, value)}".strip() for name, value in given.items()]
+    return [f"{flag_of(name)} {typed(name, value)}".strip() for name, value in given.items()]
 
 
-def reasons(contraction: Contraction) -> list[tuple[str, str]]:
+def explain_with_flags(code: str) -> str:
+    return as_flags(explain(code))
+
+
+def reasons(
+    contraction: Contraction, sentence: Callable[[str], str] = explain_with_flags
+) -> list[tuple[str, str]]:
     """Every flag of a contraction and its parts, as where it applies and what it means."""
     c = contraction
     found = [("Whole contraction", code) for code in c.flags]
@@ -209,7 +214,7 @@ def reasons(contraction: Contraction) -> list[tuple[str, str]]:
         units = c.recruitment.motor_units
         found += [("Motor unit count", code) for code in (units.flags if units else ())]
     found += [(f"Crosstalk, {plain(x.name)}", code) for x in c.crosstalk for code in x.flags]
-    return [(where, as_flags(explain(code))) for where, code in found]
+    return [(where, sentence(code)) for where, code in found]
 
 
 def _fit_reasons(c: Contraction) -> list[tuple[str, str]]:

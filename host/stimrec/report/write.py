@@ -5,20 +5,39 @@ from os import PathLike
 from pathlib import Path
 
 from stimrec._util.atomic import new_folder
+from stimrec._util.presenting import Raw
 from stimrec.analysis import Analysis
-from stimrec.recording import Recording
+from stimrec.errors import InputError
+from stimrec.recording import Recording, as_recording
 from stimrec.report.tables import tables, write_rows
 
 PAGE = "report.html"
 
 
-def write_report(recording: Recording, analysis: Analysis, out_dir: str | PathLike[str]) -> Path:
-    """Write report.html, analysis.json and the CSV tables, and return the page's path.
+def write_report(
+    recording: "Recording | Raw", analysis: Analysis, out_dir: str | PathLike[str]
+) -> Path:
+    """Write report.html, analysis.json and the CSV tables.
 
-    The folder must be new or empty. It appears whole or not at all.
+    Parameters
+    ----------
+    recording
+        What was analysed: a `Recording` or an MNE ``Raw``.
+    analysis
+        What `analyze` returned for it.
+    out_dir
+        A new or empty folder. It appears whole or not at all.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of report.html.
     """
-    from stimrec.report.page import render_report  # matplotlib is slow to import.
+    from stimrec.report.page import render_report
 
+    recording = as_recording(recording)
+    if not isinstance(analysis, Analysis):
+        raise InputError(f"`analysis` must come from analyze, not be a {type(analysis).__name__}.")
     with new_folder(out_dir) as folder:
         found = tables(recording, analysis)
         for name, rows in found.items():

@@ -2,35 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
-from stimrec.report import (
-    MEASURES,
-    MISSING,
-    SLOWING,
-    VARIABLES,
-    Cell,
-    Row,
-    Slopes,
-    Table,
-    count,
-    fixed,
-    house_style,
-    number,
-    references,
-    render,
-    slope_bars,
-    slope_table,
-    wording,
-)
+from stimrec._util.wording import as_flags
+from stimrec.report import Cell, Row, Table, references, render, wording
+from stimrec.report.page import MEASURES, Slopes, house_style, slope_bars, slope_table
 from stimrec.study.repeatability import BETWEEN, WITHIN
-from stimrec.study.tidy import Collected
+from stimrec.study.tidy import MEAN_ENDS, Collected
 
 SLOPE_NAMES = {"slope_pct_s": "initial", "slope_5s_pct_s": "5 s"}
 REPEATED = (
     ("cv_m_s", "initial"),
     ("mdf_hz", "initial"),
-    *((v, "slope_pct_s") for v in SLOWING[:2]),
+    *((v, "slope_pct_s") for v in wording.SLOWING[:2]),
 )
 MIN_FOR_SIGNIFICANCE = 6
 """With fewer subjects, no outcome of a two-sided signed-rank test has p under 0.05."""
@@ -72,12 +57,16 @@ def render_study(
         "study.html",
         title=wording.plain(title),
         chips=[
-            *(count(len(good), "recording"), count(subjects, "subject")),
-            *(count(len(study.contractions), "contraction"), count(len(study.values), "condition")),
+            *(wording.count(len(good), "recording"), wording.count(subjects, "subject")),
+            *(
+                wording.count(len(study.contractions), "contraction"),
+                wording.count(len(study.values), "condition"),
+            ),
         ],
         emulated=any(row["emulated"] for row in good),
         alerts=_alerts(study, good, subjects),
-        labelling=labelling,
+        labelling=as_flags(labelling),
+        velocity=_velocity(study),
         pictures=[picture for picture in drawn if picture],
         slopes=slope_table(slopes),
         tests=_test_tables(study, tests),
@@ -92,27 +81,47 @@ def render_study(
 
 def _slopes(study: Collected, index: str) -> Slopes:
     return {
-        key: {name: list(study.by_subject(key, (name, index)).values()) for name in SLOWING}
+        key: {name: list(study.by_subject(key, (name, index)).values()) for name in wording.SLOWING}
         for key in study.values
     }
+
+
+def _velocity(study: Collected) -> Table | None:
+    """Each condition's CV, with the interval that holds for one of its subjects on average."""
+    rows = []
+    for key in study.values:
+        means, *ends = (study.by_subject(key, ("cv_m_s", i)) for i in ("mean", *MEAN_ENDS))
+        if means and all(ends):
+            cv, low, high = (fmean(each.values()) for each in (means, *ends))
+            texts = (
+                key.label,
+                str(len(means)),
+                wording.number(cv),
+                wording.interval(cv, (low, high)),
+            )
+            rows.append([Cell(text) for text in texts])
+    header = [Cell("Condition"), Cell("Subjects"), Cell("Mean CV", "m/s")]
+    return Table([*header, Cell("Mean 95 % interval", "m/s, with bias")], rows) if rows else None
 
 
 def _alerts(study: Collected, good: Sequence[Row], subjects: int) -> list[tuple[str, str]]:
     alerts = []
     if failed := len(study.files) - len(good):
-        alerts.append(("fault", f"{count(failed, 'file')} could not be analysed: see Files."))
+        alerts.append(
+            ("fault", f"{wording.count(failed, 'file')} could not be analysed: see Files.")
+        )
     if 0 < (emulated := sum(row["emulated"] for row in good)) < len(good):
         share = f"{emulated} of the {len(good)} recordings"
         alerts.append(("fault", f"Emulated data are pooled with real ones here: {share}."))
     if subjects < MIN_FOR_SIGNIFICANCE:
-        few = f"With {count(subjects, 'subject')}, no Wilcoxon test can reach p < 0.05"
+        few = f"With {wording.count(subjects, 'subject')}, no Wilcoxon test can reach p < 0.05"
         alerts.append(("care", f"{few}; that takes {MIN_FOR_SIGNIFICANCE}."))
     return alerts
 
 
 def _test_tables(study: Collected, tests: Sequence[Row]) -> dict[str, Table]:
     def label(name: str) -> str:
-        return VARIABLES[name].label
+        return wording.VARIABLES[name].label
 
     conditions = [key.label for key in study.values]
     neighbours = set(pairwise(conditions))
@@ -145,7 +154,7 @@ def _cross(rows: Sequence[Row], left: Callable[[Row], str], top: Callable[[Row],
     return Table(
         header,
         [
-            [Cell(name), *(cells.get((name, column), Cell(MISSING)) for column in columns)]
+            [Cell(name), *(cells.get((name, column), Cell(wording.MISSING)) for column in columns)]
             for name in dict.fromkeys(name for name, _ in cells)
         ],
     )
@@ -161,7 +170,7 @@ def _repeatability(rows: Sequence[Row], scope: str) -> Table | None:
     found = {(r["condition"], (r["variable"], r["index"])): r for r in rows if r["scope"] == scope}
     header = [Cell("Condition")]
     for name, index in REPEATED:
-        look = VARIABLES[name]
+        look = wording.VARIABLES[name]
         what, unit = ("initial", look.unit) if index == "initial" else ("slope", "%/s")
         header += [Cell(f"{look.label} {what}", f"SEM, {unit}"), Cell("ICC", "95 %")]
     body = []
@@ -170,13 +179,13 @@ def _repeatability(rows: Sequence[Row], scope: str) -> Table | None:
         for measure in REPEATED:
             row = found.get((label, measure), {})
             ends = (
-                fixed(row[f"icc_ci_{end}"], 2)
+                wording.fixed(row[f"icc_ci_{end}"], 2)
                 for end in ("low", "high")
                 if row.get("icc") is not None
             )
             body[-1] += [
-                Cell(number(row.get("sem"), 2), f"n = {row['groups']}" if row else ""),
-                Cell(fixed(row.get("icc"), 2), " to ".join(ends)),
+                Cell(wording.number(row.get("sem"), 2), f"n = {row['groups']}" if row else ""),
+                Cell(wording.fixed(row.get("icc"), 2), " to ".join(ends)),
             ]
     return Table(header, body) if body else None
 

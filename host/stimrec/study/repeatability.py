@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtri
 
 from stimrec.report import Row
-from stimrec.study.tidy import Collected, Nested
+from stimrec.study.tidy import MEAN_ENDS, Collected, Nested
 
 WITHIN, BETWEEN = "within session", "between sessions"
 DETECTABLE = 1.96 * 2**0.5
@@ -23,8 +23,8 @@ def repeatability_rows(study: Collected) -> list[Row]:
     rows = []
     for key, measures in study.values.items():
         for (variable, index), nested in measures.items():
-            if variable.endswith("_raw"):
-                continue  # The unit may differ from file to file.
+            if variable.endswith("_raw") or index in MEAN_ENDS:
+                continue  # A raw unit may differ from file to file.
             for scope, groups in ((WITHIN, _sessions(nested)), (BETWEEN, _subjects(nested))):
                 if repeated := [group for group in groups if len(group) > 1]:
                     about = {"condition": key.label, "variable": variable, "index": index}

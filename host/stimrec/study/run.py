@@ -11,11 +11,11 @@ from typing import Any
 from stimrec.analysis import Options
 from stimrec.errors import InputError, RunError
 from stimrec.formats import check_flags
-from stimrec.report import VERSION, Row, write_rows
+from stimrec.report import Row, tables, wording
 from stimrec.study import tidy
 from stimrec.study.executors import run_here, run_on
 from stimrec.study.repeatability import repeatability_rows
-from stimrec.study.sources import Source, find_sources, sidecars
+from stimrec.study.sources import Source, find_sources, sidecars, with_stated_subject
 from stimrec.study.store import Store, key_of
 from stimrec.study.wilcoxon import wilcoxon_rows
 from stimrec.study.worker import Job, Result
@@ -31,7 +31,9 @@ class Study:
     rows: list[Row]
     """The rows of study.csv: one for each variable of each contraction."""
     report: Path
+    """The path of report.html."""
     analysed: tuple[str, ...]
+    """The files that this run analysed."""
     skipped: tuple[str, ...]
     """Those that an earlier run had finished."""
     failed: dict[str, str]
@@ -40,6 +42,10 @@ class Study:
     """Each good file that has any, with what its reader assumed and its faults and gaps."""
     labelling: str
     """How files were given to subjects and sessions, in a sentence."""
+
+    def __repr__(self) -> str:
+        counts = map(len, (self.analysed, self.skipped, self.failed))
+        return "<Study: {} analysed, {} already done, {} failed>".format(*counts)
 
 
 def run_study(
@@ -57,16 +63,33 @@ def run_study(
 ) -> Study:
     """Analyse every recording under a folder or BIDS data set, and write tables and a report.
 
-    `names` describes the file names, as in `"{subject}_{session}_{task}"`. The work runs on
-    `executor`, or else in `workers` new processes (by default one a core). `progress` is called
-    with the files done and their total. The other keywords are those of `read` and `analyze`.
+    Parameters
+    ----------
+    folder
+        The recordings, in any known format, in this folder and those below it.
+    out_dir
+        A new or empty folder, or that of an earlier run, whose finished files are skipped.
+    names
+        What the file names say, as in ``"{subject}_{session}_{task}"``.
+    executor
+        Where the files are analysed. Without it they go to new processes, so a script must call
+        this function under ``if __name__ == "__main__":``.
+    workers
+        How many such processes to start. By default one for each core.
+    progress
+        Is called with the number of files done and their total.
+    fs_hz, units, variable
+        As for `stimrec.read`; the rate is in Hz.
 
-    `out_dir` must be new, empty, or that of an earlier run, whose finished files are skipped.
+    Returns
+    -------
+    Study
+        The rows of study.csv, the report's path, and what became of each file.
     """
     settings = asdict(Options.of(**options))
     check_flags(fs_hz, units, None, None)
     if workers is not None and workers < 1:
-        raise InputError(f"--workers must be 1 or more, not {workers}.")
+        raise InputError(f"`workers` must be 1 or more, not {workers}.")
     store = Store(Path(out_dir))
     sources, labelling = find_sources(Path(folder), names)
     reading = {"fs_hz": fs_hz, "units": units, "variable": variable}
@@ -87,8 +110,9 @@ def run_study(
             show(len(results), len(sources))
     failed = _failures(sources, results)
 
+    sources, labelling = _with_stated_subjects(sources, results, labelling)
     collected = tidy.collect(sources, results)
-    used = {"names": names, "fs": fs_hz, "units": units, "variable": variable, **settings}
+    used = {"names": names, "fs_hz": fs_hz, "units": units, "variable": variable, **settings}
     store.publish(lambda scratch: _write(scratch, Path(folder), collected, labelling, used))
     return Study(
         rows=collected.rows,
@@ -110,7 +134,7 @@ def _finished(
         try:
             if source.problem:
                 raise InputError(source.problem)
-            settings = {"version": VERSION, **asdict(jobs[source.name])}
+            settings = {"version": wording.VERSION, **asdict(jobs[source.name])}
             key = key_of([source.path, *sidecars(source.path)], settings)
         except InputError as error:
             results[source.name] = {"error": str(error)}
@@ -120,6 +144,29 @@ def _finished(
         else:
             keys[source.name] = key
     return results, keys
+
+
+def _with_stated_subjects(
+    sources: list[Source], results: dict[str, Result], labelling: str
+) -> tuple[list[Source], str]:
+    """Use the subject ids in the logs. A file whose name says otherwise gets a warning."""
+    stated = {s.name: str(who) for s in sources if (who := results[s.name].get("subject"))}
+    sources = [with_stated_subject(source, stated.get(source.name)) for source in sources]
+    for source in sources:
+        who, named = stated.get(source.name), source.labels.get("subject", "")
+        if who and _label(who) != _label(named):
+            results[source.name]["warnings"].append(
+                f"It was recorded as subject {who}, but is counted as {named} for its name."
+            )
+    if used := sum(source.guessed and source.name in stated for source in sources):
+        own = f"{wording.count(used, 'file')} stated the subject, which was used."
+        labelling = own if used == len(sources) else f"{own} For the others: {labelling}"
+    return sources, labelling
+
+
+def _label(subject: str) -> str:
+    """As a BIDS file name would hold it."""
+    return "".join(filter(str.isalnum, subject.casefold().removeprefix("sub-")))
 
 
 def _failures(sources: list[Source], results: dict[str, Result]) -> dict[str, str]:
@@ -154,6 +201,6 @@ def _write(
         "files.csv": collected.files,
     }
     for name, rows in files.items():
-        write_rows(scratch / name, rows, if_empty=["condition"])
+        tables.write_rows(scratch / name, rows, if_empty=["condition"])
     page = render_study(folder.resolve().name, collected, files, labelling, used)
     (scratch / PAGE).write_text(page, encoding="utf-8", errors="replace")

@@ -3,12 +3,12 @@
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from stimrec.errors import InputError
 from stimrec.formats import is_recording
-from stimrec.report import FILES
+from stimrec.report import tables
 from stimrec.study.store import MARKER
 
 BIDS_NAMES = {"sub": "subject", "ses": "session", "run": "run"}
@@ -28,6 +28,8 @@ class Source:
     labels: dict[str, str]
     problem: str = ""
     """Why it cannot be analysed, if that is known without opening it."""
+    guessed: bool = False
+    """Its labels come only from the folder that it lies in."""
 
 
 def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
@@ -44,6 +46,7 @@ def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
             f"No recording was found in {folder} or its subfolders.{_passed_over(others)}"
         )
     inner = [PurePosixPath(path.relative_to(root).as_posix()) for path in paths]
+    guessed = False
     if pattern:
         labels = [_by_pattern(name, pattern) for name in inner]
         origin = f"Labels came from the file names, read as {names}."
@@ -51,21 +54,30 @@ def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
         labels = [_by_entities(name) for name in inner]
         origin = "Subjects, sessions and tasks came from the BIDS entities in the file names."
     else:
-        labels = [_by_folder(name) for name in inner]
+        labels, guessed = [_by_folder(name) for name in inner], True
         origin = (
             "Each top folder was taken as one subject, and each file or folder in it as a session."
             if any(len(name.parts) > 1 for name in inner)
             else "Each file was taken as a different subject."
         )
-        origin += " If that is wrong, describe the file names with --names."
+        origin += " If that is wrong, describe the file names with `names`."
+    unfit = f"Its name does not fit `names={names!r}`."
     sources = [
-        Source(path, str(name), found, "" if found else f"Its name does not fit --names {names}.")
+        Source(path, str(name), found, "" if found else unfit, guessed)
         for path, name, found in zip(paths, inner, labels, strict=True)
     ]
     for error in unreadable:
         path = Path(error.filename)
         sources.append(Source(path, path.relative_to(root).as_posix(), {}, f"{error.strerror}."))
     return sources, origin + _passed_over(others)
+
+
+def with_stated_subject(source: Source, subject: str | None) -> Source:
+    """The subject that a log states outranks a guess from its folder, but not its name's label."""
+    if not (subject and source.guessed) or subject == source.labels["subject"]:
+        return source
+    place = PurePosixPath(source.name).with_suffix("").parts[:2]
+    return replace(source, labels={"subject": subject, "session": "/".join(place)})
 
 
 def sidecars(path: Path) -> list[Path]:
@@ -108,7 +120,7 @@ def _walk(root: Path, unreadable: list[OSError]) -> Iterator[Path]:
             continue
         seen.add(folder.resolve())
         folders[:] = sorted(inner for inner in folders if not inner.startswith("."))
-        ours = FILES if REPORT_FILES.issubset(files) else ()
+        ours = tables.FILES if REPORT_FILES.issubset(files) else ()
         yield from (
             folder / file for file in files if not file.startswith(".") and file not in ours
         )
@@ -128,7 +140,7 @@ def _compile(names: str) -> re.Pattern[str]:
         or not all(map(str.isidentifier, fields))
     ):
         raise InputError(
-            "--names must hold {subject}, and each other label once, as in "
+            "`names` must hold {subject}, and each other label once, as in "
             "'{subject}_{session}_{task}'. Leave the file's suffix out; * stands for anything."
         )
     parts = re.split(r"(\{\w+\}|\*)", names.replace("\\", "/"))

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
+from stimrec._util.wording import as_flags
 from stimrec.report import FACTORS, Condition, Row, condition
 from stimrec.study.sources import REPEATS, Source
 from stimrec.study.worker import Result
 
 INDICES = ("mean", "initial", "slope_pct_s", "slope_5s_pct_s", "area_ratio")
+MEAN_ENDS = ("mean_ci_low", "mean_ci_high")
+"""The interval of a mean, which only CV has."""
 
 Measure = tuple[str, str]
 """A variable and one of its `INDICES`."""
@@ -71,7 +74,7 @@ def _status(source: Source, result: Result) -> Row:
         "status": "failed" if failed else "analysed",
         "emulated": result.get("emulated"),
         "contractions": None if failed else len(result["contractions"]),
-        "message": " ".join(said).replace(str(source.path), source.path.name),
+        "message": as_flags(" ".join(said)).replace(str(source.path), source.path.name),
     }
 
 
@@ -85,8 +88,8 @@ def _condition(c: Result, labels: list[str]) -> Condition:
 def _add_values(values: dict[Measure, Nested], source: Source, fits: Sequence[Row]) -> None:
     subject, session = source.labels["subject"], source.labels.get("session", "")
     for fit in fits:
-        for index in INDICES:
+        for index in (*INDICES, *MEAN_ENDS):
             doubtful = index == "initial" and fit["slope_pct_s"] is None
-            if fit["burst_pct"] is None and fit[index] is not None and not doubtful:
+            if fit["burst_pct"] is None and fit.get(index) is not None and not doubtful:
                 nested = values.setdefault((fit["variable"], index), {})
                 nested.setdefault(subject, {}).setdefault(session, []).append(fit[index])

@@ -38,11 +38,13 @@ def _analyze(job: Job) -> Result:
     faults = [f"Fault at {n.t_s:.2f} s: {n.text}" for n in recording.notes if n.kind == "fault"]
     gaps = [f"It has {wording.count(len(recording.gaps), 'gap')}."] if recording.gaps else []
     empty = [] if analysis.contractions else ["No contraction was found."]
+    keyed = tables.keyed(analysis.contractions, tables.file_key(recording))
     return {
         "emulated": bool(recording.metadata.get("emulated")),
+        "subject": recording.metadata.get("subject"),
         "warnings": [*empty, *faults, *gaps, *recording.warnings],
         "methods": methods(recording, analysis),
-        "contractions": [_contraction(*pair) for pair in tables.keyed(recording, analysis)],
+        "contractions": [_contraction(*pair) for pair in keyed],
     }
 
 
@@ -51,8 +53,11 @@ def _contraction(key: tables.Row, c: Contraction) -> Result:
     fits = []
     for row in tables.fit_rows(c):
         if (name := row["variable"]) in wording.shown_variables(c):
-            mean = None if row["burst_pct"] else summary.mean(c, name)
-            about = {"variable": name, "unit": wording.unit(c, name), "mean": mean}
+            whole = not row["burst_pct"]
+            about = {"variable": name, "unit": wording.unit(c, name)}
+            about["mean"] = summary.mean(c, name) if whole else None
+            ends = summary.mean_interval(c, name) if whole else None
+            about["mean_ci_low"], about["mean_ci_high"] = ends or (None, None)
             fits.append(about | row | {"signal_flags": flags})
     return {
         "key": key,

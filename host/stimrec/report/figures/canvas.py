@@ -64,8 +64,18 @@ STYLE = {
 class Picture:
     title: str
     caption: str
-    uri: str
+    figure: Figure
     width: Width
+
+    @property
+    def uri(self) -> str:
+        """The figure as an SVG image that a page can hold."""
+        text = io.StringIO()
+        with house_style():
+            plain = {"Date": None, "Creator": None}
+            self.figure.savefig(text, format="svg", dpi=150, metadata=plain)
+        data = base64.b64encode(_compact(text.getvalue()).encode()).decode()
+        return f"data:image/svg+xml;base64,{data}"
 
 
 class Canvas:
@@ -136,10 +146,7 @@ class Canvas:
 
     def picture(self, title: str, caption: str = "") -> Picture:
         self._make_room_for_ticks()
-        text = io.StringIO()
-        self.figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-        data = base64.b64encode(_compact(text.getvalue()).encode()).decode()
-        return Picture(title, caption, f"data:image/svg+xml;base64,{data}", self.width)
+        return Picture(title, caption, self.figure, self.width)
 
     def _make_room_for_ticks(self) -> None:
         axis = self.ax.yaxis

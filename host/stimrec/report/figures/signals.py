@@ -16,6 +16,9 @@ READ_SAMPLES = 1 << 18
 EXCERPT_S = {"evoked": 0.1, "voluntary": 0.2, "dynamic": 0.2}
 MOST_TRACES = 16
 MOST_SHAPES = 40
+MOST_SAMPLES = 8000
+"""A longer span is drawn as an outline."""
+TRACE = "#33475e"
 
 
 def timeline(recording: Recording, analysis: Analysis) -> Picture | None:
@@ -23,30 +26,53 @@ def timeline(recording: Recording, analysis: Analysis) -> Picture | None:
     if not recording.samples:
         return None
     rows, name, unit = _representative(recording, analysis)
-    t, low, high = _outline(recording, rows)
+    t, (low,), (high,) = _outline(recording, (0, recording.samples), rows, len(rows) > 1)
     canvas = Canvas("File time (s)", unit, "full", 220)
     ax = canvas.ax
-    ax.fill_between(t, low, high, color="#33475e", lw=0.4, zorder=2, rasterized=True)
+    ax.fill_between(t, low, high, color=TRACE, lw=0.4, zorder=2, rasterized=True)
     spans = sorted({(c.start_s, c.stop_s) for c in analysis.contractions})
     bursts = sorted({burst for c in analysis.contractions for burst in c.bursts})
     _shade(ax, spans, SERIES[0], 0.1, "analysed")
     _shade(ax, bursts, SERIES[4], 0.3, "burst")
-    fs_hz, least_s = recording.fs_hz, recording.duration_s / COLUMNS
-    gaps = {
-        round(g.start / fs_hz / least_s): g for g in sorted(recording.gaps, key=lambda g: g.samples)
-    }
-    lost = [
-        (g.start / fs_hz, g.start / fs_hz + max(g.samples / fs_hz, least_s)) for g in gaps.values()
-    ]
-    _shade(ax, lost, ALARM, 0.5, "gap")
-    for kinds, colour, marker in ((("note", "marker"), MUTED, "v"), (("fault",), ALARM, "X")):
-        if times := [note.t_s for note in recording.notes if note.kind in kinds]:
-            top = {"transform": ax.get_xaxis_transform(), "label": kinds[0], "ms": 7}
-            canvas.points(np.array(times), np.full(len(times), 0.96), colour, marker, **top)
-    ax.set_xlim(0, recording.duration_s)
+    _mark_events(canvas, recording, (0, recording.duration_s))
     ax.margins(y=0.12)
     canvas.legend()
     return canvas.picture(f"Whole recording, channel {wording.shorten(name, 40)}")
+
+
+def traces(recording: Recording, span_s: tuple[float, float], rows: list[int]) -> Picture:
+    """Channels one above the other. Those of one unit share a scale, given on the right."""
+    first, stop = (round(t_s * recording.fs_hz) for t_s in span_s)
+    if dense := stop - first > MOST_SAMPLES:
+        t, low, high = _outline(recording, (first, stop), rows)
+    else:
+        t = np.arange(first, stop) / recording.fs_hz
+        low = high = recording.read(first, stop, rows)
+    least, most = np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)
+    ranges, middles = np.nan_to_num(most - least), (most + least) / 2
+    channels = [recording.channels[row] for row in rows]
+    units = np.array([each.unit for each in channels])
+    canvas = Canvas("File time (s)", "", "full", 130 + 36 * len(rows), right_px=92)
+    for index, unit in enumerate(units):
+        scale = ranges[units == unit].max() or 1
+        bottom, top = (
+            0.95 * (edge[index] - middles[index]) / scale - index for edge in (low, high)
+        )
+        if dense:
+            canvas.ax.fill_between(t, bottom, top, color=TRACE, lw=0.5, zorder=2)
+        else:
+            canvas.ax.plot(t, top, color=TRACE, lw=0.7)
+        if unit not in units[:index]:
+            text = f"{wording.number(scale, 2)} {wording.shorten(unit.replace('uV', 'µV'), 6)}"
+            place = {"transform": canvas.ax.get_yaxis_transform(), "clip_on": False}
+            canvas.ax.plot([1.008] * 2, [0.475 - index, -0.475 - index], color=MUTED, **place)
+            canvas.ax.text(1.015, -index, text, color=MUTED, va="center", **place)
+    canvas.ax.set_yticks(-np.arange(len(rows)), [wording.shorten(c.name, 16) for c in channels])
+    canvas.ax.set_ylim(0.4 - len(rows), 0.85)
+    _mark_events(canvas, recording, span_s, pulses=True)
+    canvas.legend()
+    emulated = ", emulated" if recording.metadata.get("emulated") else ""
+    return canvas.picture(f"{wording.shorten(recording.name, 80) or 'Recording'}{emulated}")
 
 
 def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
@@ -59,17 +85,19 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     first = max(round(start_s * recording.fs_hz), 0)
     stop = first + round(length_s * recording.fs_hz)
     block = recording.read(first, stop, [number - 1 for number in c.channels])
-    traces = (np.diff(block, axis=0) if len(c.sd_names) < len(block) else block)[:MOST_TRACES]
-    if not np.isfinite(traces).any():
+    signals = (np.diff(block, axis=0) if len(c.sd_names) < len(block) else block)[:MOST_TRACES]
+    if not np.isfinite(signals).any():
         return None
-    traces = traces - np.ma.median(np.ma.masked_invalid(traces), axis=1).filled(0)[:, None]
-    spacing = float(f"{2 * np.nanmax(np.abs(traces)) * (0.7 if len(traces) > 3 else 1) or 1:.2g}")
-    t = (first + np.arange(traces.shape[1])) / recording.fs_hz
-    canvas = Canvas("File time (s)", "", "half", 200 + 12 * len(traces))
-    offsets = -spacing * np.arange(len(traces))
-    canvas.ax.plot(t, (traces + offsets[:, None]).T, color=INK, lw=0.7, rasterized=len(traces) > 3)
-    if len(traces) > 1:
-        canvas.ax.set_yticks(offsets, [wording.sd_name(c, row, 9) for row in range(len(traces))])
+    signals = signals - np.ma.median(np.ma.masked_invalid(signals), axis=1).filled(0)[:, None]
+    spacing = float(f"{2 * np.nanmax(np.abs(signals)) * (0.7 if len(signals) > 3 else 1) or 1:.2g}")
+    t = (first + np.arange(signals.shape[1])) / recording.fs_hz
+    canvas = Canvas("File time (s)", "", "half", 200 + 12 * len(signals))
+    offsets = -spacing * np.arange(len(signals))
+    canvas.ax.plot(
+        t, (signals + offsets[:, None]).T, color=INK, lw=0.7, rasterized=len(signals) > 3
+    )
+    if len(signals) > 1:
+        canvas.ax.set_yticks(offsets, [wording.sd_name(c, row, 9) for row in range(len(signals))])
     else:
         canvas.ax.set_ylabel(wording.amplitude_unit(c))
     pulses = [pulse for pulse in recording.pulses if t[0] <= pulse.t_s <= t[-1]]
@@ -82,7 +110,7 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     canvas.ax.margins(x=0)
     canvas.legend()
     apart = f"Traces are {wording.number(spacing, 2)} {wording.amplitude_unit(c)} apart."
-    caption = f"As recorded, less the offset. {apart if len(traces) > 1 else ''}"
+    caption = f"As recorded, less the offset. {apart if len(signals) > 1 else ''}"
     return canvas.picture(f"Signals at the {'end' if which else 'start'}", caption)
 
 
@@ -98,21 +126,45 @@ def _representative(recording: Recording, analysis: Analysis) -> tuple[list[int]
     return [row], names[row], wording.plain(recording.channels[row].unit).replace("uV", "µV")
 
 
-def _outline(recording: Recording, rows: list[int]) -> tuple[Floats, Floats, Floats]:
-    """The time, and the least and greatest value, of each column of pixels."""
+def _outline(
+    recording: Recording, span: tuple[int, int], rows: list[int], differential: bool = False
+) -> tuple[Floats, Floats, Floats]:
+    """The time of each column of pixels, and each channel's least and greatest value in it."""
+    first, stop = span
     # A column narrower than the period of a train would draw beats that are not in the signal.
-    least = min(round(MIN_COLUMN_S * recording.fs_hz), recording.samples // MIN_COLUMNS)
-    width = max(-(-recording.samples // COLUMNS), least)
+    least = min(round(MIN_COLUMN_S * recording.fs_hz), (stop - first) // MIN_COLUMNS)
+    width = max(-(-(stop - first) // COLUMNS), least)
     step = max(READ_SAMPLES // width, 1) * width
     lows, highs = [], []
-    for start in range(0, recording.samples, step):
-        block = recording.read(start, start + step, rows)
-        signal = block[1] - block[0] if len(rows) > 1 else block[0]
-        edges = np.arange(0, len(signal), width)
-        lows.append(np.fmin.reduceat(signal, edges))
-        highs.append(np.fmax.reduceat(signal, edges))
-    low, high = np.concatenate(lows), np.concatenate(highs)
-    return np.arange(0.5, len(low), dtype=np.float64) * (width / recording.fs_hz), low, high
+    for start in range(first, stop, step):
+        block = recording.read(start, min(start + step, stop), rows)
+        signals = np.diff(block, axis=0) if differential else block
+        edges = np.arange(0, signals.shape[1], width)
+        lows.append(np.fmin.reduceat(signals, edges, axis=1))
+        highs.append(np.fmax.reduceat(signals, edges, axis=1))
+    low, high = np.hstack(lows), np.hstack(highs)
+    return (first + width * np.arange(0.5, low.shape[1])) / recording.fs_hz, low, high
+
+
+def _mark_events(
+    canvas: Canvas, recording: Recording, span_s: tuple[float, float], *, pulses: bool = False
+) -> None:
+    """Shade gaps, mark notes and faults along the top, and show this span."""
+    fs_hz, least_s = recording.fs_hz, (span_s[1] - span_s[0]) / COLUMNS
+    by_size = sorted(recording.gaps, key=lambda gap: gap.samples)
+    widest = {round(gap.start / fs_hz / least_s): gap for gap in by_size}.values()
+    lost = [(g.start / fs_hz, g.start / fs_hz + max(g.samples / fs_hz, least_s)) for g in widest]
+    _shade(canvas.ax, lost, ALARM, 0.5, "gap")
+    for label, colour, marker, times in (
+        ("pulse", SERIES[4], "|", [pulse.t_s for pulse in recording.pulses if pulses]),
+        ("note", MUTED, "v", [note.t_s for note in recording.notes if note.kind != "fault"]),
+        ("fault", ALARM, "X", [note.t_s for note in recording.notes if note.kind == "fault"]),
+    ):
+        if shown := [t_s for t_s in times if span_s[0] <= t_s <= span_s[1]]:
+            top = {"transform": canvas.ax.get_xaxis_transform(), "label": label, "ms": 7}
+            top |= {"mew": 1, "alpha": 0.8} if marker == "|" else {}
+            canvas.points(np.array(shown), np.full(len(shown), 0.96), colour, marker, **top)
+    canvas.ax.set_xlim(*span_s)
 
 
 def _shade(

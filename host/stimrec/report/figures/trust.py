@@ -9,10 +9,10 @@ from stimrec.analysis import LONG_RUN, MIN_CORRELATION, MIN_RUN_CORRELATION, Con
 from stimrec.analysis.fatigue import column
 from stimrec.report.figures.canvas import ALARM, DENSE_POINTS, MUTED, Canvas, Picture
 from stimrec.report.figures.course import TIME, curve_of, elapsed_s
+from stimrec.report.summary import cv_intervals
 from stimrec.report.wording import VARIABLES, fit_of
 
 BLUE = VARIABLES["cv_m_s"].colour
-STANDARD_ERRORS = 1.96
 ROLES = {
     "CV": BLUE,
     "spectrum": "#9cc8ea",
@@ -31,11 +31,9 @@ def velocity(c: Contraction) -> Picture | None:
     if not np.isfinite(cv).any():
         return None
     canvas = Canvas(TIME, "CV (m/s)")
-    error = STANDARD_ERRORS * column(c.epochs, "cv_sd_m_s")
+    low, high = cv_intervals(c).T
     dense = len(t) > DENSE_POINTS
-    canvas.ax.vlines(
-        t, cv - error, cv + error, BLUE, lw=1, alpha=0.1 if dense else 0.5, rasterized=dense
-    )
+    canvas.ax.vlines(t, low, high, BLUE, lw=1, alpha=0.1 if dense else 0.5, rasterized=dense)
     canvas.points(t, cv, BLUE, ms=1.5 if dense else 3)
     canvas.ax.plot(*curve_of(fit_of(c, "cv_m_s")), color=BLUE, lw=1)
     if len(refused := t[np.isnan(cv)]):
@@ -44,7 +42,7 @@ def velocity(c: Contraction) -> Picture | None:
         canvas.legend()
     canvas.span(c.stop_s - c.start_s)
     canvas.at_least(0.1)
-    return canvas.picture("Conduction velocity", "Bars are 95 % intervals.")
+    return canvas.picture("Conduction velocity", "Bars are 95 % intervals, with bias.")
 
 
 def correlation(c: Contraction, least: float | None) -> Picture | None:

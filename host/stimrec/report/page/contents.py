@@ -5,14 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
 from stimrec._util.wording import as_flags
-from stimrec.analysis import Analysis, explain
+from stimrec.analysis import Analysis, Contraction, Options, explain
 from stimrec.recording import Recording
-from stimrec.report import comparison, summary, wording
+from stimrec.report import summary, wording
 from stimrec.report.figures.canvas import Picture, house_style
 from stimrec.report.figures.signals import timeline
 from stimrec.report.html import render
 from stimrec.report.methods import methods, references
-from stimrec.report.section import section
+from stimrec.report.page import comparison
+from stimrec.report.page.section import all_plots, section
 from stimrec.report.summary import Cell, Table
 from stimrec.report.tables import events
 
@@ -56,8 +57,20 @@ def render_report(recording: Recording, analysis: Analysis, files: Sequence[str]
     )
 
 
-def _present(pictures: Iterable[Picture | None]) -> list[Picture]:
-    return [picture for picture in pictures if picture]
+def pictures(
+    c: Contraction, analysis: Analysis | None, recording: Recording | None
+) -> list[Picture]:
+    """Every plot that the page can have for a contraction, then those of the whole analysis."""
+    groups = all_plots(c, analysis.options if analysis else Options(), recording)
+    drawn = [picture for group in groups.values() for picture in group]
+    if analysis:
+        drawn += comparison.pictures(analysis.contractions)
+        drawn.append(recording and timeline(recording, analysis))
+    return _present(drawn)
+
+
+def _present(drawn: Iterable[Picture | None]) -> list[Picture]:
+    return [picture for picture in drawn if picture]
 
 
 def _description(recording: Recording, analysis: Analysis) -> list[str]:

@@ -27,6 +27,8 @@ class Card:
     slope: str = ""
     interval: str = ""
     caveat: str = ""
+    mean: str = ""
+    """The mean with its interval, for a variable that has one."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def section(
     full: bool,
     plots: bool,
 ) -> Section:
-    groups = _all_plots(recording, c, options) if full else {"": _main_plots(c) if plots else []}
+    groups = all_plots(c, options, recording) if full else {"": _main_plots(c) if plots else []}
     more = {name: [p for p in pictures if p] for name, pictures in groups.items()}
     shown = c.epochs[:MOST_EPOCH_ROWS]
     fitted = any(fit.model for fit in c.fatigue.values())
@@ -78,6 +80,8 @@ def _cards(c: Contraction) -> list[Card]:
         look, fit, unit = VARIABLES[name], wording.fit_of(c, name), wording.unit(c, name)
         if name == "zero_crossing_ms":
             continue
+        cell = summary.mean_cell(c, name)
+        mean = cell.note and f"mean {cell.text}, 95 %: {cell.note}"
         if fit.slope_pct_s is not None:
             value, ends = fit.slope_pct_s, fit.slope_pct_s_ci
             caveat = next((CAVEATS[code] for code in fit.flags if code in CAVEATS), "")
@@ -85,12 +89,12 @@ def _cards(c: Contraction) -> list[Card]:
                 c.mode == "dynamic"
             ):  # A quadratic that steepens starts level, and would hide a fall.
                 value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, "overall"
-            trend = wording.slope(value), wording.slope_interval(ends), caveat
+            trend = wording.slope(value), wording.slope_interval(ends), caveat, mean
             cards.append(
                 Card(look.label, look.colour, wording.number(fit.initial), unit, "initial", *trend)
             )
-        elif (mean := summary.mean(c, name)) is not None:
-            cards.append(Card(look.label, look.colour, wording.number(mean), unit, "mean"))
+        elif cell.text != wording.MISSING:
+            cards.append(Card(look.label, look.colour, cell.text, unit, "mean", mean=mean))
         else:
             cards.append(Card(look.label, look.colour, wording.MISSING, "", "not measured"))
     return cards
@@ -104,8 +108,8 @@ def _main_plots(c: Contraction) -> list[Picture | None]:
     ]
 
 
-def _all_plots(
-    recording: Recording, c: Contraction, options: Options
+def all_plots(
+    c: Contraction, options: Options, recording: Recording | None
 ) -> dict[str, list[Picture | None]]:
     """Plots under their headings; those under `""` lead the section."""
     curve = shapes.recruitment(c, "two-thirds")
@@ -137,5 +141,5 @@ def _all_plots(
             course.against_mdf(c),
             course.against_pulses(c),
         ],
-        "Signals": [signals.excerpt(recording, c, 0), signals.excerpt(recording, c, -1)],
+        "Signals": [recording and signals.excerpt(recording, c, which) for which in (0, -1)],
     }

@@ -1,0 +1,52 @@
+"""What a notebook shows for a recording or its results."""
+
+from collections import Counter
+
+from stimrec.analysis import Analysis, explain
+from stimrec.notebook.needs import Results, contractions_of
+from stimrec.recording import Recording
+from stimrec.report import render, summary, wording
+
+MOST_CONTRACTIONS = 20
+
+
+def recording_html(recording: Recording) -> str:
+    kinds = Counter(channel.kind.replace("emg", "EMG") for channel in recording.channels)
+    faults = [f"Fault at {n.t_s:.2f} s: {n.text}" for n in recording.notes if n.kind == "fault"]
+    facts = {
+        "Source": "stimrec's emulator" if recording.metadata.get("emulated") else recording.format,
+        "Channels": ", ".join(f"{count} {kind}" for kind, count in kinds.items()),
+        "Names": wording.shorten(", ".join(channel.name for channel in recording.channels), 120),
+        "Sampling rate": f"{recording.fs_hz:g} Hz",
+        "Length": f"{recording.duration_s:.1f} s{'' if recording.complete else ', cut short'}",
+        "Montage": recording.montage,
+        "Electrode spacing": recording.ied_mm and f"{recording.ied_mm:g} mm",
+        "Pulses": len(recording.pulses),
+        "Steps": len(recording.steps),
+        "Gaps": len(recording.gaps),
+    }
+    return render(
+        "notebook.html",
+        title=f"Recording {wording.plain(recording.name)}",
+        facts=[(name, value) for name, value in facts.items() if value],
+        summary=None,
+        remarks=[*faults, *recording.warnings],
+    )
+
+
+def results_html(results: Results) -> str:
+    contractions = contractions_of(results)
+    remarks = list(map(explain, results.flags)) if isinstance(results, Analysis) else []
+    if len(contractions) == 1:
+        (only,) = contractions
+        title = f"{wording.title(only, 1)}: {', '.join(wording.conditions(only))}"
+        table = summary.without_empty_columns(summary.brief_fits(only))
+        remarks += [f"{where}: {why}" for where, why in wording.reasons(only, explain)]
+    else:
+        title = wording.count(len(contractions), "contraction")
+        title += f", the first {MOST_CONTRACTIONS}" * (len(contractions) > MOST_CONTRACTIONS)
+        table = summary.overview(contractions[:MOST_CONTRACTIONS], brief=True)
+        raised = (why for c in contractions for _, why in wording.reasons(c, explain))
+        remarks += dict.fromkeys(raised)
+    shown = table if contractions else None
+    return render("notebook.html", title=title, facts=[], summary=shown, remarks=remarks)

@@ -1,0 +1,11 @@
+"""The report's page. It is a package of its own because it loads matplotlib, which is slow."""
+
+from stimrec.report.figures.canvas import Picture as Picture
+from stimrec.report.figures.canvas import house_style as house_style
+from stimrec.report.figures.comparison import Slopes as Slopes
+from stimrec.report.figures.comparison import slope_bars as slope_bars
+from stimrec.report.figures.signals import traces as traces
+from stimrec.report.page.comparison import MEASURES as MEASURES
+from stimrec.report.page.comparison import slope_table as slope_table
+from stimrec.report.page.contents import pictures as pictures
+from stimrec.report.page.contents import render_report as render_report
