@@ -121,9 +121,9 @@ def test_a_gap_costs_its_own_epoch_and_no_other(rng):
     assert (values(middle), middle.flags) == ([None] * 5, ("gap",))
 
 
-def test_one_sample_at_a_stated_rail_is_clipping(rng):
+def test_two_samples_at_a_stated_rail_are_clipping_and_one_is_not(rng):
     x = travelling(rng, 1, seconds=2)
-    x[0, 100] = 10
+    x[0, [100, 900, 2500, 3000]] = 10, 10, 10, -10
     recording = Recording.from_array(x, FS, [Channel("emg", clip=(-10, 10))])
     first, second = analyze(recording).contractions[0].epochs
     assert (first.rms_uv, first.flags) == (None, ("clipped",))

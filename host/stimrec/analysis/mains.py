@@ -10,62 +10,89 @@ from scipy.ndimage import median_filter
 from stimrec.analysis.options import Mains
 from stimrec.recording import Floats
 
-MAINS_HZ = (50.0, 60.0)
-DRIFT = 0.01
-"""How far a grid may be off its nominal frequency, as a share of it."""
-TOP_HZ = 500.0
-NEIGHBOURS = np.array([-9, -8, -7, -6, -5, -4, -3, -2, 2, 3, 4, 5, 6, 7, 8, 9])
-STANDS_OUT = 11.0
-"""A line this many times the median of its neighbours is hum: EMG gets there once in 500 lines."""
-LONE_STANDS_OUT = 25.0
-"""The same for one harmonic without the fundamental, as many can get there by chance."""
-MAY_WANDER = 300.0
-"""A harmonic so strong is also fitted with a steady change of its size and phase."""
+MAINS_HZ = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}
+"""The frequencies that each choice of `mains_hz` looks for."""
+MAINS_DRIFT = 0.01
+"""How far the mains may be off its nominal frequency, as a share of it. Large grids keep well
+within this, and so does a recorder's clock."""
+TOP_HARMONIC_HZ = 500.0
+"""The top of surface EMG's band."""
+NEIGHBOUR_LINES = np.r_[-9:-1, 2:10]
+"""The lines that give the spectrum's level about a harmonic; the next ones share its power."""
+MIN_HUM_RATIO = 11.0
+"""Of a line's power to the median of its neighbours. EMG gets there once in 500 lines."""
+MIN_LONE_HUM_RATIO = 25.0
+"""The same for one harmonic without the fundamental, as 16 of them each have that chance."""
+MIN_WANDERING_HUM_RATIO = 300.0
+"""A harmonic so strong is also fitted with a steady change of its size and phase: a change by a
+fifth would itself stand out."""
 MAX_SHARE_WITHOUT_FUNDAMENTAL = 0.3
-"""A notch filter leaves the harmonics, but seldom with more than this share of the power."""
-COMB_LINES = 3
-COMB_STANDS_OUT = 30.0
-"""So many lines so high between the harmonics show a signal that is periodic itself."""
+"""Of the power. A notch filter leaves the harmonics, but a test tone has nearly all."""
+MIN_RIVAL_LINES = 3
+"""So many lines between the harmonics that stand out as hum would show a signal that is periodic
+itself, such as a steadily firing unit. Chance gives one now and then."""
 MIN_CYCLES = 10
-"""In a shorter block, hum cannot be told from the signal around it."""
+"""In a shorter block the neighbours of one harmonic reach the next."""
 
 
 def remove_mains(block: Floats, fs_hz: float, choice: Mains) -> tuple[Floats, float | None]:
-    """(channels, samples) without hum, and the nominal frequency if any was removed.
+    """(channels, samples) without hum, and the nominal frequency if any was removed."""
+    blocks = block[None].copy()
+    (mains_hz,) = subtract_mains(blocks, fs_hz, choice)
+    return blocks[0], mains_hz
 
-    The block must be finite and free of offsets. Only the harmonics that stand out are removed,
+
+def subtract_mains(blocks: Floats, fs_hz: float, choice: Mains) -> list[float | None]:
+    """Take the hum out of (blocks, channels, samples) in place, and give each nominal frequency.
+
+    The blocks must be finite and free of offsets. Only the harmonics that stand out are removed,
     and the fundamental if `choice` names it.
     """
-    seconds = block.shape[1] / fs_hz
-    if choice == "off" or seconds * MAINS_HZ[0] < MIN_CYCLES or fs_hz < 2.5 * MAINS_HZ[1]:
-        return block, None
-    power, top_hz = _power(block), min(TOP_HZ, 0.45 * fs_hz)
-    candidates = MAINS_HZ if choice == "auto" else (float(choice),)
-    heights = {hz: _heights(power, seconds, hz, top_hz) for hz in candidates}
-    nominal_hz = max(heights, key=lambda hz: np.log1p(heights[hz] / STANDS_OUT).sum())
-    height, t_s = heights[nominal_hz], np.arange(block.shape[1]) / fs_hz
-    peaks = power[_lines_near(seconds, nominal_hz, top_hz)[:, :2]].max(axis=1) * (
-        height > STANDS_OUT
-    )
-    beyond_chance = peaks[0] > 0 or np.count_nonzero(peaks) > 1 or height.max() > LONE_STANDS_OUT
-    if beyond_chance and (choice != "auto" or _is_hum(power, peaks, nominal_hz * seconds)):
-        strongest = int(peaks.argmax()) + 1
-        actual_hz = _exact_hz(block, fs_hz, strongest * nominal_hz) / strongest
-    elif choice == "auto":
-        return block, None
-    else:
-        actual_hz = nominal_hz
+    seconds, found = blocks.shape[-1] / fs_hz, list[float | None]([None] * len(blocks))
+    nominals_hz, top_hz = MAINS_HZ[choice], min(TOP_HARMONIC_HZ, 0.45 * fs_hz)
+    if not nominals_hz or seconds * nominals_hz[0] < MIN_CYCLES or top_hz <= nominals_hz[-1]:
+        return found
+    power = _power(blocks)
+    lines = [_lines_near(seconds, hz, top_hz) for hz in nominals_hz]
+    ratios = [_ratios(power, each) for each in lines]
+    best = np.argmax([np.log1p(each / MIN_HUM_RATIO).sum(axis=1) for each in ratios], axis=0)
+    loud = np.any([each.max(axis=1) > MIN_HUM_RATIO for each in ratios], axis=0)
+    for n in np.flatnonzero(loud | (choice != "auto")):
+        nominal_hz, ratio = nominals_hz[best[n]], ratios[best[n]][n]
+        peaks = power[n, lines[best[n]][:, :2]].max(axis=1) * (ratio > MIN_HUM_RATIO)
+        hums = peaks[0] > 0 or np.count_nonzero(peaks) > 1 or ratio.max() > MIN_LONE_HUM_RATIO
+        if hums and (choice != "auto" or _is_hum(power[n], peaks, nominal_hz * seconds)):
+            strongest = int(peaks.argmax()) + 1
+            actual_hz = _exact_hz(blocks[n], fs_hz, strongest * nominal_hz) / strongest
+        elif choice == "auto":
+            continue
+        else:
+            actual_hz = nominal_hz
+        if _subtract(blocks[n], fs_hz, actual_hz, len(ratio), fundamental=choice != "auto"):
+            found[n] = nominal_hz
+    return found
 
-    # Off the nominal frequency, only a fit shows which harmonics are there.
-    turns = np.exp(2j * np.pi * actual_hz * t_s).astype(np.complex128)
-    turns = turns[None].repeat(len(height), axis=0).cumprod(axis=0, dtype=np.complex128)
-    height = _fitted_heights(block, turns, actual_hz * seconds)
-    present = height > STANDS_OUT
-    present[0] |= choice != "auto"
-    if not present.any():
-        return block, None
-    waves = np.concatenate([turns[present], turns[height > MAY_WANDER] * (t_s - seconds / 2)])
-    return _without(block, waves), nominal_hz
+
+def _subtract(block: Floats, fs_hz: float, hz: float, harmonics: int, *, fundamental: bool) -> bool:
+    """Fit all the harmonics to see which are there, and subtract those. False if none is."""
+    samples = block.shape[1]
+    phases = np.outer(np.arange(1, harmonics + 1), np.arange(samples) * (hz / fs_hz))
+    phases = (2 * np.pi * (phases - np.rint(phases))).astype(block.dtype)
+    waves = np.array([np.cos(phases), np.sin(phases)])
+    every = waves.reshape(-1, samples)
+    lines = np.rint(np.arange(1, harmonics + 1) * hz * samples / fs_hz).astype(int)
+    around = _power(block - _fitted(block, every)).take(
+        lines[:, None] + NEIGHBOUR_LINES, mode="clip"
+    )
+    own = np.square(waves @ block.T).sum(axis=(0, 2))
+    ratio = own / (np.sort(around)[:, len(NEIGHBOUR_LINES) // 2].astype(float) + 1e-30)
+    present = ratio > MIN_HUM_RATIO
+    present[0] |= fundamental
+    if present.any():
+        ramp = np.linspace(-1, 1, samples, dtype=block.dtype)
+        chosen = [waves[:, present], waves[:, ratio > MIN_WANDERING_HUM_RATIO] * ramp]
+        block -= _fitted(block, np.concatenate(chosen, axis=1).reshape(-1, samples))
+    return bool(present.any())
 
 
 def _is_hum(power: Floats, peaks: Floats, cycles: float) -> bool:
@@ -77,54 +104,55 @@ def _is_hum(power: Floats, peaks: Floats, cycles: float) -> bool:
         return False
     band = power[: round(len(peaks) * cycles)]
     harmonic = np.arange(len(band)) / cycles
-    between = np.abs(harmonic - np.rint(harmonic)) > 2 / cycles + DRIFT * harmonic
-    around = median_filter(band, 2 * NEIGHBOURS.max() + 1) + 1e-6 * band.max()
-    rivals = band[between & (band > COMB_STANDS_OUT * around)]
-    return len(rivals) < COMB_LINES or peaks.max() > COMB_LINES * rivals.max()
+    between = np.abs(harmonic - np.rint(harmonic)) > 2 / cycles + MAINS_DRIFT * harmonic
+    around = median_filter(band, 2 * NEIGHBOUR_LINES.max() + 1) + 1e-6 * band.max()
+    rivals = band[between & (band > MIN_LONE_HUM_RATIO * around)]
+    return len(rivals) < MIN_RIVAL_LINES or peaks.max() > MIN_RIVAL_LINES * rivals.max()
 
 
-def _fitted_heights(block: Floats, turns: NDArray[np.complex128], cycles: float) -> Floats:
-    """(harmonics,): each one's power over that of the lines around it, once all are removed."""
-    lines = np.rint(np.arange(1, len(turns) + 1) * cycles).astype(int)[:, None] + NEIGHBOURS
-    around = np.median(_power(_without(block, turns)).take(lines, mode="clip"), axis=1)
-    return np.square(np.abs(turns @ block.T)).sum(axis=1) / (around + 1e-30)
+def _power(blocks: Floats) -> Floats:
+    """(..., lines): summed over the channels."""
+    parts = np.asarray(fft.rfft(blocks)).view(blocks.dtype)
+    squares = np.einsum("...cf,...cf->...f", parts, parts)
+    return squares[..., ::2] + squares[..., 1::2]
 
 
-def _power(block: Floats) -> Floats:
-    return np.square(np.abs(np.asarray(fft.rfft(block)))).sum(axis=0)
+def _fitted(block: Floats, basis: Floats) -> Floats:
+    """The least-squares fit of each channel by the rows of `basis`."""
+    return np.linalg.solve(basis @ basis.T, basis @ block.T).T @ basis
 
 
-def _without(block: Floats, waves: NDArray[np.complex128]) -> Floats:
-    """The block less its least-squares fit by the waves' real and imaginary parts."""
-    basis = np.concatenate([waves.real, waves.imag])
-    return block - (np.linalg.solve(basis @ basis.T, basis @ block.T).T @ basis).astype(block.dtype)
-
-
-def _heights(power: Floats, seconds: float, nominal_hz: float, top_hz: float) -> Floats:
-    """(harmonics,): the power at each harmonic over the median of its neighbours."""
-    near = power.take(_lines_near(seconds, nominal_hz, top_hz), mode="clip")
-    around = np.sort(near[:, 2:])[:, len(NEIGHBOURS) // 2]
-    return near[:, :2].max(axis=1) / (around + 1e-9 * float(power.max()) + 1e-30)
+def _ratios(power: Floats, lines: NDArray[np.intp]) -> Floats:
+    """(blocks, harmonics): the power at each harmonic over the median of its neighbours."""
+    near = power.take(lines, axis=1, mode="clip").astype(float)
+    around = np.sort(near[..., 2:])[..., len(NEIGHBOUR_LINES) // 2]
+    return near[..., :2].max(axis=-1) / (around + 1e-9 * power.max(axis=1, keepdims=True) + 1e-30)
 
 
 @lru_cache(maxsize=16)
 def _lines_near(seconds: float, nominal_hz: float, top_hz: float) -> NDArray[np.intp]:
     """For each harmonic, the one or two lines that it falls on, and then their neighbours."""
     exact = np.arange(nominal_hz, top_hz, nominal_hz)[:, None] * seconds
-    lines = [np.floor(exact + 0.25), np.ceil(exact - 0.25), np.rint(exact) + NEIGHBOURS]
+    lines = [np.floor(exact + 0.25), np.ceil(exact - 0.25), np.rint(exact) + NEIGHBOUR_LINES]
     return np.hstack(lines).astype(np.intp)
 
 
 def _exact_hz(block: Floats, fs_hz: float, nominal_hz: float) -> float:
     """The frequency near `nominal_hz` that holds the most power."""
-    pieces = 16
-    size = block.shape[1] // pieces
-    t = np.arange(pieces * size) / fs_hz
-    slow = (
-        (block[:, : len(t)] * np.exp(-2j * np.pi * nominal_hz * t))
-        .reshape(-1, pieces, size)
-        .sum(axis=2)
-    )
-    offsets_hz = np.linspace(-DRIFT, DRIFT, 401) * nominal_hz
-    power = (np.abs(slow @ np.exp(-2j * np.pi * np.outer(t[::size], offsets_hz))) ** 2).sum(axis=0)
-    return nominal_hz + float(offsets_hz[power.argmax()])
+    trials_hz, within, between = _phasors(block.shape[1], fs_hz, nominal_hz)
+    pieces = block[:, : len(within) * len(between)].reshape(len(block), len(between), -1)
+    parts = pieces @ within.astype(block.dtype)
+    spectrum = (parts[..., 0] + 1j * parts[..., 1]) @ between
+    return float(trials_hz[np.vecdot(spectrum, spectrum, axis=0).real.argmax()])
+
+
+@lru_cache(maxsize=32)
+def _phasors(
+    samples: int, fs_hz: float, nominal_hz: float
+) -> tuple[Floats, Floats, NDArray[np.complex64]]:
+    """Frequencies to try, and their transform in two stages: in each of 16 pieces, and across."""
+    size = samples // 16
+    trials_hz = nominal_hz * np.linspace(1 - MAINS_DRIFT, 1 + MAINS_DRIFT, 401)
+    within = np.exp(-2j * np.pi * nominal_hz / fs_hz * np.arange(size))
+    between = np.exp(-2j * np.pi * np.outer(np.arange(16) * size / fs_hz, trials_hz))
+    return trials_hz, np.column_stack([within.real, within.imag]), between.astype(np.complex64)

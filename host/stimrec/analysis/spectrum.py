@@ -13,10 +13,10 @@ MIN_SPECTRUM_RATE_HZ = 400
 """Below this rate so much of EMG's band is missing that no frequency or delay is given."""
 FULL_RATE_HZ = 900
 """Below this rate the top of the band is missing, which lowers MNF and MDF."""
-TREND_DEGREE = 3
 MIN_FLAT_BAND_HZ = 300
-FLAT_RATIO = 2.5
-"""Between the quarters of the band. A converter's droop stays under it; EMG exceeds 10."""
+"""Within a narrower band, EMG itself can be level."""
+MAX_FLAT_RATIO = 2.5
+"""Of power, between the quarters of the band. A converter droops by less; EMG exceeds 10."""
 
 
 def periodogram(x: Floats, fs_hz: float, n: int) -> tuple[Floats, Floats]:
@@ -29,27 +29,34 @@ def periodogram(x: Floats, fs_hz: float, n: int) -> tuple[Floats, Floats]:
 def spectral_variables(
     frequency_hz: Floats, power: Floats, setup: Setup
 ) -> tuple[float | None, float | None]:
-    """MDF and MNF of one spectrum within the band (Eq. 7 and 8).
+    """`median_and_mean_hz` of one spectrum, with `None` for NaN."""
+    mdf_hz, mnf_hz = median_and_mean_hz(frequency_hz, power, setup)
+    return (float(mdf_hz), float(mnf_hz)) if np.isfinite(mdf_hz) else (None, None)
+
+
+def median_and_mean_hz(frequency_hz: Floats, power: Floats, setup: Setup) -> tuple[Floats, Floats]:
+    """MDF and MNF within the band (Eq. 7 and 8) of spectra (..., lines); NaN where there is none.
 
     Each line's power is spread evenly over its width, so MDF is not tied to the lines.
     """
     kept = in_band(frequency_hz, setup.options.band_hz)
-    frequency_hz, power = frequency_hz[kept], power[kept]
-    total = np.cumsum(power)
-    if setup.fs_hz < MIN_SPECTRUM_RATE_HZ or len(total) < 2 or not total[-1] > 0:
-        return None, None
-    line = int(np.searchsorted(total, total[-1] / 2))
-    excess = (total[line] - total[-1] / 2) / power[line]
+    frequency_hz, power = frequency_hz[kept], power[..., kept]
+    if setup.fs_hz < MIN_SPECTRUM_RATE_HZ or len(frequency_hz) < 2:
+        return np.full(power.shape[:-1], np.nan), np.full(power.shape[:-1], np.nan)
+    below = np.cumsum(power, axis=-1)
+    total = np.where(below[..., -1:] > 0, below[..., -1:], np.nan)
+    line = np.argmax(below >= total / 2, axis=-1, keepdims=True)
+    excess = (np.take_along_axis(below, line, -1) - total / 2) / np.take_along_axis(power, line, -1)
     mdf_hz = frequency_hz[line] + (0.5 - excess) * (frequency_hz[1] - frequency_hz[0])
-    return float(mdf_hz), float(frequency_hz @ power / total[-1])
+    return mdf_hz[..., 0], np.vecdot(power, frequency_hz) / total[..., 0]
 
 
-def is_flat(frequency_hz: Floats, power: Floats) -> bool:
-    """Whether a spectrum is as level as an amplifier's noise. A narrow band cannot tell."""
-    if frequency_hz[-1] - frequency_hz[0] < MIN_FLAT_BAND_HZ:
-        return False
-    quarters = power[: len(power) // 4 * 4].reshape(4, -1).sum(axis=1)
-    return bool(quarters.max() < FLAT_RATIO * quarters.min())
+def is_flat(frequency_hz: Floats, power: Floats) -> NDArray[np.bool_]:
+    """Whether each spectrum of (..., lines) is as level as an amplifier's noise."""
+    lines = power.shape[-1] // 4
+    quarters = power[..., : 4 * lines].reshape(*power.shape[:-1], 4, lines).sum(axis=-1)
+    wide = frequency_hz[-1] - frequency_hz[0] >= MIN_FLAT_BAND_HZ
+    return wide & (quarters.max(axis=-1) < MAX_FLAT_RATIO * quarters.min(axis=-1))
 
 
 def in_band(frequency_hz: NDArray[np.floating], band_hz: tuple[float, float]) -> slice:
@@ -78,8 +85,8 @@ def band_limit(x: Floats, fs_hz: float, band_hz: tuple[float, float]) -> Floats:
 def detrend(x: Floats, fs_hz: float) -> Floats:
     """The last axis without its offset and slow drift, which would leak into the band."""
     samples = x.shape[-1]
-    # A polynomial of degree n reaches up to about n / 2 cycles in the block: keep that near 2 Hz.
-    degree = min(1 + round(2 * samples / fs_hz - 0.25), TREND_DEGREE, samples - 1)
+    # Degree n reaches up to about n / 2 cycles in the block: keep that near 2 Hz, up to a cubic.
+    degree = min(1 + round(2 * samples / fs_hz - 0.25), 3, samples - 1)
     basis = _polynomials(samples, degree)
     trend = (x @ basis.T) @ basis
     return np.subtract(x, trend, out=trend)

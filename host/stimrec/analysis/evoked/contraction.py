@@ -9,7 +9,7 @@ import numpy as np
 
 from stimrec.analysis.auxiliary import add_auxiliary
 from stimrec.analysis.evoked.epoch import Evoked, measure_epoch
-from stimrec.analysis.evoked.hum import MAINS_HZ, locked_hum
+from stimrec.analysis.evoked.hum import locked_hum
 from stimrec.analysis.evoked.pulses import FoundPulse
 from stimrec.analysis.evoked.recruitment import intensities, recruitment_curve
 from stimrec.analysis.evoked.sweeps import LEAD_S
@@ -22,6 +22,7 @@ from stimrec.analysis.evoked.trains import (
     settings_of,
     split_runs,
 )
+from stimrec.analysis.mains import MAINS_HZ
 from stimrec.analysis.measure import MAX_SHAPES, shapes_of
 from stimrec.analysis.results import Contraction, Epoch, Shapes
 from stimrec.analysis.setup import Setup

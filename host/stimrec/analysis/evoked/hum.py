@@ -7,8 +7,6 @@ import numpy as np
 from stimrec.analysis.evoked.sweeps import levels, mean_response
 from stimrec.recording import Floats
 
-MAINS_HZ = {"auto": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}
-
 _LOCKED = 0.5  # The share of the hum that averaging leaves, above which it follows the pulses.
 _SIGNIFICANT = 0.1  # The share of the responses' scatter that the hum must explain.
 _CLEAN = 0.15  # What a quiet cycle may hold besides the hum, as a share of it.

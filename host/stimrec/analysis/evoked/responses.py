@@ -7,9 +7,10 @@ import numpy as np
 from numpy import fft
 
 from stimrec.analysis.evoked.bridge import bridge
-from stimrec.analysis.evoked.hum import MAINS_HZ, fit_hum
+from stimrec.analysis.evoked.hum import fit_hum
 from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps, fault_flags, levels, mean_response
 from stimrec.analysis.evoked.tail import fit_tails
+from stimrec.analysis.mains import MAINS_HZ
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
