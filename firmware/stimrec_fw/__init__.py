@@ -1,3 +1,3 @@
 """The firmware. The modules here are the portable core; only the drivers touch hardware."""
 
-VERSION = (0, 1, 0)
+VERSION = (0, 2, 0)

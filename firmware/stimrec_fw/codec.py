@@ -33,6 +33,7 @@ class Fault:
     CRASH = 9
     WATCHDOG = 10
     UNCONFIRMED = 11
+    LINE_STUCK = 12
 
 
 class Refusal:
@@ -57,6 +58,8 @@ class Refusal:
     TRAIN_LENGTH = 18
     PULSE_RATE = 19
     BLANKING = 20
+    EXTERNAL_STAGE = 21
+    TRIGGER = 22
 
 
 class Message:
@@ -606,3 +609,22 @@ class FaultEvent(Message):
         buffer[at + 4] = self.index_hi & 0xFF
         buffer[at + 5] = self.index_hi >> 8 & 0xFF
         buffer[at + 6] = self.index_hi >> 16 & 0xFF
+
+
+class Load(Message):
+    TYPE = 0x87
+    SIZE = 4
+
+    def __init__(self) -> None:
+        self.load_pct = 0
+        self.longest_turn_us = 0
+
+    def unpack(self, buffer: bytearray, at: int) -> None:
+        self.load_pct = buffer[at]
+        self.longest_turn_us = buffer[at + 1] | buffer[at + 2] << 8 | buffer[at + 3] << 16
+
+    def pack(self, buffer: bytearray, at: int) -> None:
+        buffer[at] = self.load_pct & 0xFF
+        buffer[at + 1] = self.longest_turn_us & 0xFF
+        buffer[at + 2] = self.longest_turn_us >> 8 & 0xFF
+        buffer[at + 3] = self.longest_turn_us >> 16 & 0xFF

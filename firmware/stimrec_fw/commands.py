@@ -122,9 +122,9 @@ class Commands:
             return Refusal.STREAMING
         if self._is_out_of_range(command):
             return Refusal.OUT_OF_RANGE
-        max_rate_hz = self._settings["max_rate_hz"]
-        if command.rate_hz not in SAMPLE_RATES_HZ or command.rate_hz > max_rate_hz:
-            self._last.value = max_rate_hz
+        max_fs_hz = self._settings["max_fs_hz"]
+        if command.rate_hz not in SAMPLE_RATES_HZ or command.rate_hz > max_fs_hz:
+            self._last.value = max_fs_hz
             return Refusal.SAMPLE_RATE
         self._forget_trains()
         started = self._stream.start(command.rate_hz, command.mux)
@@ -157,6 +157,8 @@ class Commands:
         return refusal
 
     def _set_current(self, command: codec.SetCurrent) -> int:
+        if self._settings["trigger"]:
+            return Refusal.EXTERNAL_STAGE
         self._last.value = self._stimulator.ceiling_ua()
         return self._stimulator.set_current(command.current_ua)
 

@@ -15,6 +15,8 @@ QUEUE_PULSES = 8
 """The most pulses that the core keeps queued and unfinished."""
 MODE_GUARD_US = 10
 """Current mode begins this long before the first phase, and ends this long after the second."""
+TRIGGER_MARGIN_US = 20
+"""The trigger for an external stimulator lies at least this far inside the blanking."""
 
 # What the converter's inputs are switched to: the values of the ADS131M08's MUX field.
 MUX_PINS = 0

@@ -1,6 +1,7 @@
 """The board's limits on a train. The host runs this same check before it asks."""
 
 from .codec import Configure, Refusal
+from .hal import TRIGGER_MARGIN_US
 
 SAMPLE_RATES_HZ = (2000, 4000, 8000)
 # After blanking ends, this many conversions must pass before the next pulse's edge: one for the
@@ -13,7 +14,7 @@ def balancing_code(code1: int, phase1_us: int, phase2_us: int) -> int:
     return (code1 * phase1_us + phase2_us // 2) // phase2_us
 
 
-def check_train(settings: dict, train: Configure, rate_hz: int) -> tuple[int, int]:
+def check_train(settings: dict, train: Configure, fs_hz: int) -> tuple[int, int]:
     """Return (refusal, the limit broken). Allocates.
 
     Every limit rises with current, so a train that passes at its ceiling passes at any current
@@ -31,22 +32,33 @@ def check_train(settings: dict, train: Configure, rate_hz: int) -> tuple[int, in
     square_ua2_us = first_ua**2 * phase1_us + second_ua**2 * phase2_us
     pauses = (train.pulses - 1) // train.on_pulses if train.on_pulses else 0
     periods = train.pulses + pauses * train.off_pulses
-    sequence_us = train.pre_blank_us + phase1_us + train.gap_us + phase2_us + train.post_blank_us
-    room_us = 10**9 // train.rate_mhz - SPARE_SAMPLES * 10**6 // rate_hz
+    after_us = phase1_us + train.gap_us + phase2_us + train.post_blank_us
+    room_us = 10**9 // train.rate_mhz - SPARE_SAMPLES * 10**6 // fs_hz
 
     max_current_ua, max_charge_nc = settings["max_current_ua"], settings["max_charge_nc"]
     max_imbalance_nc, max_rms_ua = settings["max_imbalance_nc"], settings["max_rms_ua"]
     max_train_s, max_rate_hz = settings["max_train_s"], settings["max_pulse_rate_hz"]
+    trigger = settings["trigger"]
+    own = not trigger  # the current is this board's to bound
+    ramps = train.ramp_up_pulses or train.ramp_down_pulses
     for broken, refusal, limit in (
         (peak_ua > max_current_ua, Refusal.CURRENT, max_current_ua),
         (train.current_ua > train.ceiling_ua, Refusal.CEILING, train.ceiling_ua),
-        (charge_pc > max_charge_nc * 1000, Refusal.CHARGE, max_charge_nc),
-        (imbalance_pc > max_imbalance_nc * 1000, Refusal.IMBALANCE, max_imbalance_nc),
+        (own and charge_pc > max_charge_nc * 1000, Refusal.CHARGE, max_charge_nc),
+        (own and imbalance_pc > max_imbalance_nc * 1000, Refusal.IMBALANCE, max_imbalance_nc),
         (train.rate_mhz > max_rate_hz * 1000, Refusal.PULSE_RATE, max_rate_hz),
-        (square_ua2_us * train.rate_mhz > max_rms_ua**2 * 10**9, Refusal.RMS, max_rms_ua),
+        (own and square_ua2_us * train.rate_mhz > max_rms_ua**2 * 10**9, Refusal.RMS, max_rms_ua),
         (periods * 1000 > max_train_s * train.rate_mhz, Refusal.TRAIN_LENGTH, max_train_s),
-        (sequence_us > room_us, Refusal.BLANKING, room_us),
+        (train.pre_blank_us + after_us > room_us, Refusal.BLANKING, room_us),
+        (trigger and ramps, Refusal.EXTERNAL_STAGE, 0),
+        (trigger and not _is_blanked(trigger, train.pre_blank_us, after_us), Refusal.TRIGGER, 0),
     ):
         if broken:
             return refusal, limit
     return Refusal.NONE, 0
+
+
+def _is_blanked(trigger: dict, before_us: int, after_us: int) -> bool:
+    """Whether the trigger lies within this much blanking before and after the current's onset."""
+    lead_us = trigger["delay_us"]
+    return min(before_us - lead_us, after_us + lead_us - trigger["width_us"]) >= TRIGGER_MARGIN_US

@@ -42,6 +42,11 @@ def load_train(board: Board) -> Train:
     return Train(current_ma=current_ma, rate_hz=rate_hz, pulses=rate_hz, phase_us=1000, gap_us=200)
 
 
+def load_trains(board: Board) -> list[Train]:
+    """Every train that the checks give a dummy load."""
+    return [load_train(board)]
+
+
 def check_board(device: Device) -> Iterator[Check]:
     """All that needs neither a signal generator nor a pulse."""
     board = device.board

@@ -27,6 +27,10 @@ class Fault(Code):
     CRASH = 9, "The firmware raised an exception."
     WATCHDOG = 10, "The board restarted by itself, after a hang or a crash."
     UNCONFIRMED = 11, "The host left too many pulse events unconfirmed."
+    LINE_STUCK = (
+        12,
+        "A control line is stuck, so the last pulses may differ from the log: look for a short.",
+    )
 
 
 class Refusal(Code):
@@ -53,3 +57,5 @@ class Refusal(Code):
     TRAIN_LENGTH = 18, "The train is longer than the board's limit of {} s."
     PULSE_RATE = 19, "The pulse rate is above the board's limit of {} Hz."
     BLANKING = 20, "At this rate a pulse and its blanking must fit in {} µs."
+    EXTERNAL_STAGE = 21, "The board cannot ramp or change the current of an external stimulator."
+    TRIGGER = 22, "The trigger must lie within the blanking: lengthen the blanking."

@@ -114,9 +114,9 @@ class Identity(Message):
     emulated: int = wire(Int8ul, "1 where no real converter or stage is attached")
     channels: int = wire(Int8ul, "Channels in a frame")
     max_current_ua: int = wire(Int24ul, "Enforced limit")
-    max_charge_nc: int = wire(Int24ul, "Enforced limit, for one phase")
-    max_imbalance_nc: int = wire(Int24ul, "Enforced limit, for one pulse")
-    max_rms_ua: int = wire(Int24ul, "Enforced limit")
+    max_charge_nc: int = wire(Int24ul, "For one phase; 0 on an external stage, like the next two")
+    max_imbalance_nc: int = wire(Int24ul, "For one pulse")
+    max_rms_ua: int = wire(Int24ul, "For a burst")
     max_train_s: int = wire(Int16ul, "Enforced limit")
     max_pulse_rate_hz: int = wire(Int8ul, "Enforced limit")
     board_json: bytes = wire(GreedyBytes, "The board file as JSON: name, channels, scales, pins")
@@ -147,8 +147,8 @@ class PulseEvent(Message):
     number: int = wire(Int24ul, "Counts from 0 in each stream, modulo 2^24")
     train: int = wire(Int16ul, "Counts from 1 in each stream, modulo 2^16")
     index: int = wire(Index, "Blanking began at this sample's data-ready edge")
-    current_ua: int = wire(Int24ul, "First phase, as the DAC was set")
-    current2_ua: int = wire(Int24ul, "Second phase, as the DAC was set")
+    current_ua: int = wire(Int24ul, "First phase, as the DAC was set or as declared")
+    current2_ua: int = wire(Int24ul, "Second phase, likewise")
     phase1_us: int = wire(Int16ul, "As configured")
     gap_us: int = wire(Int16ul, "As configured")
     phase2_us: int = wire(Int16ul, "As configured")
@@ -180,3 +180,11 @@ class FaultEvent(Message):
 
     fault: int = wire(Int8ul, "A `Fault`")
     index: int = wire(Index, "Conversions made when it was noticed")
+
+
+@message(0x87)
+class Load(Message):
+    """How hard the processor has worked in this stream. Sent twice a second, from firmware 0.2."""
+
+    load_pct: int = wire(Int8ul, "The largest share of any half second that the loop was busy")
+    longest_turn_us: int = wire(Int24ul, "The longest turn of the loop")

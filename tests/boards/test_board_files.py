@@ -25,6 +25,7 @@ def test_the_built_in_boards():
     assert emg == {
         "pico-bar4": 3,
         "pico-array8": 7,
+        "pico-array8-trigger": 7,
         "pico-array16": 15,
         "pico-array2x8": 14,
         "pico2-array8": 7,
@@ -95,5 +96,5 @@ def test_channel_lists(text, rows):
 
 @pytest.mark.parametrize("text", ["0", "1-5", "1,1", "SD9", "", "1,,2", []])
 def test_wrong_channel_lists(text):
-    with pytest.raises(InputError, match="--channels"):
+    with pytest.raises(InputError, match="`channels`"):
         parse_channels(text, NAMES)

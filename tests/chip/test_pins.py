@@ -10,11 +10,11 @@ from tools import generate_pio, generate_wiring
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"hv_enable": 16}, "cathodic and hv_enable are both GPIO 16"),
+        ({"hv_enable": 16}, "hv_enable and cathodic are both GPIO 16"),
         ({"adc_cs": [7]}, r"adc_cs\[1\] and adc_drdy are both GPIO 7"),
         ({"due": 25}, "no pin for GPIO 25"),
         ({"due": -1}, "no pin for GPIO -1"),
-        ({"anodic": 14}, "anodic must be the GPIO after cathodic"),
+        ({"anodic": 13}, "anodic must be the GPIO after cathodic"),
         ({"mode": 9}, "mode must be the GPIO after blank"),
         ({"dac_cs": 9}, "dac_cs must be the GPIO after dac_sck"),
         ({"adc_cs": [6, 5]}, r"adc_cs\[2\] must be the GPIO after adc_cs\[1\]"),

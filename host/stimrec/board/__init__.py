@@ -1,4 +1,9 @@
-"""Board files: the channels, gains, pins and limits that firmware, host and emulator share."""
+"""Board files: the channels, gains, pins and limits that firmware, host and emulator share.
+
+`load_board` checks a TOML file into a `Board`, whose tables are in `stage` and `pins`. Flashing
+turns it into the firmware's settings, and a running board sends it back as JSON, so the host always
+works from the file that the firmware enforces. `skin` estimates the voltage that a pulse needs.
+"""
 
 from stimrec.board.board import FULL_SCALE_COUNTS as FULL_SCALE_COUNTS
 from stimrec.board.board import FULL_SCALE_V as FULL_SCALE_V
@@ -10,3 +15,5 @@ from stimrec.board.board import Array as Array
 from stimrec.board.board import Board as Board
 from stimrec.board.board import builtin_boards as builtin_boards
 from stimrec.board.board import load_board as load_board
+from stimrec.board.skin import most_current_ma as most_current_ma
+from stimrec.board.skin import needed_v as needed_v

@@ -1,21 +1,22 @@
 """Board files: channels, gains, pins and limits, read by firmware, host and emulator alike."""
 
+import math
 from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, ValidationInfo, field_validator, model_validator
 
 from stimrec._util.tomlfile import Strict, read_toml, validate
-from stimrec.board.pins import Pins
+from stimrec.board.pins import USB_GPIO, ExternalPins, Pins
+from stimrec.board.stage import DAC_STEPS, ExternalLimits, ExternalStage, Limits, Stage
 from stimrec.errors import InputError
 from stimrec.recording import ChannelKind
 
 INPUTS_PER_CONVERTER = 8
 FULL_SCALE_COUNTS = 1 << 23
 FULL_SCALE_V = 1.2
-DAC_STEPS = 4096
 IMPULSE_LENGTH_US = {2000: 1000, 4000: 750, 8000: 375}
 """How far back a sample's sinc filter reaches, by rate. Its delay is half of that."""
 NOISE_UV = {2000: 4.25, 4000: 5.35, 8000: 7.56}
@@ -30,12 +31,31 @@ Rate = Literal[2000, 4000, 8000]
 
 
 class Converter(Strict):
-    """The ADS131M08 chips."""
+    """The ADS131M08 chips. A file may spell their rates `fs_hz` and `max_fs_hz`."""
 
     chips: Literal[1, 2] = 1
-    rate_hz: Rate = 4000
-    """The rate used unless another is asked for."""
-    max_rate_hz: Rate = 8000
+    rate_hz: Rate = Field(default=4000, validation_alias=AliasChoices("fs_hz", "rate_hz"))
+    max_rate_hz: Rate = Field(
+        default=8000, validation_alias=AliasChoices("max_fs_hz", "max_rate_hz")
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_spelling(cls, data: Any) -> Any:
+        for keys in (("fs_hz", "rate_hz"), ("max_fs_hz", "max_rate_hz")):
+            if isinstance(data, dict) and all(key in data for key in keys):
+                raise ValueError(f"{keys[0]} and {keys[1]} are the same setting: keep the first")
+        return data
+
+    @property
+    def fs_hz(self) -> int:
+        """The sampling rate that is used unless another is asked for."""
+        return self.rate_hz
+
+    @property
+    def max_fs_hz(self) -> int:
+        """The highest sampling rate."""
+        return self.max_rate_hz
 
 
 class Array(Strict):
@@ -66,43 +86,32 @@ class BoardChannel(Strict):
         return self.units_per_volt * FULL_SCALE_V / self.gain / FULL_SCALE_COUNTS
 
 
-class Limits(Strict):
-    """What the firmware refuses to exceed."""
-
-    max_current_ma: float = Field(gt=0, le=100)
-    max_charge_uc: float = Field(gt=0, le=100)
-    """Charge in one phase."""
-    max_imbalance_nc: float = Field(gt=0, le=100)
-    """Net charge of one pulse, which the DAC's rounding leaves in an asymmetric one."""
-    max_rms_ma: float = Field(gt=0, le=50)
-    max_train_s: int = Field(ge=1, le=1000)
-    max_pulse_rate_hz: int = Field(default=100, ge=1, le=100)
-
-
-class Stage(Strict):
-    """The output stage."""
-
-    step_ua: int = Field(ge=1, le=100)
-    """Current for one step of the 12-bit DAC."""
-    compliance_v: float = Field(gt=0, le=500)
-    pre_blank_us: int = Field(default=640, ge=100, le=2000)
-    post_blank_us: int = Field(default=1800, ge=500, le=5000)
-    """The blanking that a train gets unless it names its own."""
-
-
 class Board(Strict):
-    """A validated board file."""
+    """A validated board file, as `load_board` returns it.
+
+    Attributes
+    ----------
+    name, description : str
+        What the file calls the board.
+    chip : {"rp2040", "rp2350"}
+        The microcontroller.
+    link_bytes_s : int
+        What the USB link is trusted to carry, in bytes a second.
+    converter, stage, limits, pins
+        The file's tables of these names, with their keys as attributes.
+    arrays, channels : tuple
+        The electrode arrays, and the converter's inputs in the order in which they are streamed.
+    """
 
     format: Literal[1]
     name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,31}$")
     description: str = ""
     chip: Literal["rp2040", "rp2350"] = "rp2040"
     link_bytes_s: int = Field(default=500_000, gt=0)
-    """What the USB link is trusted to carry."""
     converter: Converter = Converter()
-    stage: Stage
-    limits: Limits
-    pins: Pins
+    stage: Stage | ExternalStage
+    limits: Limits | ExternalLimits
+    pins: Pins | ExternalPins
     arrays: tuple[Array, ...] = ()
     channels: tuple[BoardChannel, ...] = Field(min_length=1, max_length=16)
 
@@ -112,6 +121,23 @@ class Board(Strict):
         if isinstance(data, dict) and isinstance(data.get("format"), int) and data["format"] > 1:
             raise ValueError(f"its format is {data['format']}. Upgrade stimrec to read it")
         return data
+
+    @field_validator("stage", mode="before")
+    @classmethod
+    def _choose_stage(cls, table: Any) -> Any:
+        """Choosing here keeps the other kind of stage out of an error's text."""
+        kind = table.get("kind") if isinstance(table, dict) else getattr(table, "kind", None)
+        if kind not in (None, "internal", "external"):
+            raise ValueError(f'kind must be "internal" or "external", not {kind!r}')
+        return (ExternalStage if kind == "external" else Stage).model_validate(table)
+
+    @field_validator("limits", "pins", mode="wrap")
+    @classmethod
+    def _suit_stage(cls, table: Any, _either: object, info: ValidationInfo) -> Any:
+        if "stage" not in info.data:
+            return table  # the stage's own error is on its way
+        models = (Limits, ExternalLimits) if info.field_name == "limits" else (Pins, ExternalPins)
+        return models[info.data["stage"].external].model_validate(table)
 
     @model_validator(mode="after")
     def _check_channels(self) -> Self:
@@ -143,16 +169,16 @@ class Board(Strict):
         converter = self.converter
         if len(self.pins.adc_cs) != converter.chips:
             raise ValueError(f"pins.adc_cs must list {converter.chips} pin(s), one a converter")
-        if converter.rate_hz > converter.max_rate_hz:
-            raise ValueError("converter.rate_hz is above converter.max_rate_hz")
-        needed = self.stream_bytes_s(converter.max_rate_hz)
+        if converter.fs_hz > converter.max_fs_hz:
+            raise ValueError("converter.fs_hz is above converter.max_fs_hz")
+        needed = self.stream_bytes_s(converter.max_fs_hz)
         if needed > self.link_bytes_s:
             raise ValueError(
-                f"{len(self.channels)} channels at {converter.max_rate_hz} Hz need {needed} "
-                f"bytes/s, but the link carries {self.link_bytes_s}: lower converter.max_rate_hz"
+                f"{len(self.channels)} channels at {converter.max_fs_hz} Hz need {needed} "
+                f"bytes/s, but the link carries {self.link_bytes_s}: lower converter.max_fs_hz"
             )
         blind_us = self.stage.pre_blank_us + self.stage.post_blank_us
-        blind_us += IMPULSE_LENGTH_US[converter.rate_hz]
+        blind_us += IMPULSE_LENGTH_US[converter.fs_hz]
         fastest_hz = int(1e6 * MAX_BLIND_SHARE / blind_us)
         if self.limits.max_pulse_rate_hz > fastest_hz:
             raise ValueError(
@@ -162,43 +188,56 @@ class Board(Strict):
         if len(self.model_dump_json().encode()) > MAX_JSON_BYTES:
             raise ValueError("the board must fit in one frame: shorten its description and names")
         reach_ma = self.stage.step_ua * (DAC_STEPS - 1) / 1000
-        if self.limits.max_current_ma > reach_ma:
+        if not self.external and self.limits.max_current_ma > reach_ma:
             raise ValueError(f"limits.max_current_ma is above the DAC's reach of {reach_ma:g} mA")
+        low = isinstance(self.stage, ExternalStage) and self.stage.trigger_active == "low"
+        if low and self.pins.lines()["trigger"] == USB_GPIO:
+            raise ValueError(f"USB borrows GPIO {USB_GPIO}: move an active-low trigger off it")
         return self
 
     @property
+    def external(self) -> bool:
+        """Whether the board triggers a bought stimulator, and makes no current of its own."""
+        return self.stage.external
+
+    @property
     def ied_mm(self) -> float | None:
+        """The distance between neighbouring electrodes in mm, or None without an array."""
         return self.arrays[0].ied_mm if self.arrays else None
 
     def check_rate(self, fs_hz: float | None) -> int:
         """The sampling rate to use: the one asked for if the board has it, or else its default."""
-        rates_hz = [rate for rate in IMPULSE_LENGTH_US if rate <= self.converter.max_rate_hz]
+        rates_hz = [rate for rate in IMPULSE_LENGTH_US if rate <= self.converter.max_fs_hz]
         if fs_hz is not None and fs_hz not in rates_hz:
             choices = " or ".join(map(str, rates_hz))
             raise InputError(f"{self.name} samples at {choices} Hz, not at {fs_hz:g} Hz.")
-        return int(fs_hz or self.converter.rate_hz)
+        return int(fs_hz or self.converter.fs_hz)
 
-    def stream_bytes_s(self, rate_hz: int) -> int:
+    def stream_bytes_s(self, fs_hz: int) -> int:
         """The link's load: three bytes a sample, and 5 % for framing and events."""
-        return round(1.05 * 3 * len(self.channels) * rate_hz)
+        return round(1.05 * 3 * len(self.channels) * fs_hz)
 
     def firmware_settings(self) -> dict[str, Any]:
         """This board as the firmware holds it: integers in the protocol's units, and text."""
         limits = self.limits
+
+        def enforced(limit: float, scale: int = 1000) -> int:
+            return round(limit * scale) if limit < math.inf else 0
+
         return {
             "name": self.name,
             "chip": self.chip,
             "chips": self.converter.chips,
-            "rate_hz": self.converter.rate_hz,
-            "max_rate_hz": self.converter.max_rate_hz,
+            "fs_hz": self.converter.fs_hz,
+            "max_fs_hz": self.converter.max_fs_hz,
             "inputs": tuple(channel.input for channel in self.channels),
             "gains": tuple(channel.gain for channel in self.channels),
             "pins": self.pins.model_dump(),
-            "step_ua": self.stage.step_ua,
-            "max_current_ua": round(limits.max_current_ma * 1000),
-            "max_charge_nc": round(limits.max_charge_uc * 1000),
-            "max_imbalance_nc": round(limits.max_imbalance_nc),
-            "max_rms_ua": round(limits.max_rms_ma * 1000),
+            **self.stage.firmware_settings(),
+            "max_current_ua": enforced(limits.max_current_ma),
+            "max_charge_nc": enforced(limits.max_charge_uc),
+            "max_imbalance_nc": enforced(limits.max_imbalance_nc, 1),
+            "max_rms_ua": enforced(limits.max_rms_ma),
             "max_train_s": limits.max_train_s,
             "max_pulse_rate_hz": limits.max_pulse_rate_hz,
             "board_json": self.model_dump_json().encode(),
@@ -206,12 +245,25 @@ class Board(Strict):
 
 
 def builtin_boards() -> list[str]:
+    """The names of the boards that come with stimrec."""
     files = resources.files("stimrec_boards").iterdir()
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
 
 
 def load_board(board: Board | str | PathLike[str]) -> Board:
-    """Load a built-in board by name, or a board file by path."""
+    """Load a built-in board or a board file.
+
+    Parameters
+    ----------
+    board : str, path or Board
+        A built-in board's name such as ``"pico-bar4"``, or the path of a TOML file. A `Board` is
+        returned as it is.
+
+    Returns
+    -------
+    Board
+        The checked contents. A file that is not valid raises `InputError`, which names the key.
+    """
     if isinstance(board, Board):
         return board
     if board in builtin_boards():

@@ -6,12 +6,13 @@ from pydantic import Field, StrictInt, model_validator
 
 from stimrec._util.tomlfile import Strict
 
-__all__ = ["Pins"]
-
 _GROUND_PINS = (3, 8, 13, 18, 23, 28)
 _LOW_PINS = [pin for pin in range(1, 30) if pin not in _GROUND_PINS]
 HEADER_PINS = dict(enumerate(_LOW_PINS)) | {26: 31, 27: 32, 28: 34}
 """The Pico's pin number for each GPIO that it brings out. The Pico 2's are the same."""
+
+USB_GPIO = 15
+"""MicroPython takes this pin for 1 ms at each reset of the USB bus (erratum RP2040-E5)."""
 
 NEIGHBOURS = (
     ("cathodic", "anodic"),
@@ -22,25 +23,22 @@ NEIGHBOURS = (
 """Pairs that one PIO instruction sets together, which takes consecutive GPIOs."""
 
 
-class Pins(Strict):
+class SharedPins(Strict):
     """The `[pins]` table of a board file: GPIO numbers. The wiring page prints each description."""
 
     adc_sck: StrictInt = Field(description="out: SCLK of every converter")
     adc_din: StrictInt = Field(description="out: DIN of every converter")
     adc_dout: StrictInt = Field(description="in: DOUT of every converter")
-    adc_cs: tuple[StrictInt, ...] = Field(description="out: CS of one converter, active low")
-    adc_drdy: StrictInt = Field(description="in: DRDY of the first converter, active low")
-    adc_sync: StrictInt = Field(description="out: SYNC/RESET of every converter, active low")
+    adc_cs: tuple[StrictInt, ...] = Field(description="out: CS of one converter. Pull up")
+    adc_drdy: StrictInt = Field(description="in: DRDY of the first converter")
+    adc_sync: StrictInt = Field(description="out: SYNC/RESET of every converter. Pull up")
     dac_sck: StrictInt = Field(description="out: SCK of the DAC")
-    dac_cs: StrictInt = Field(description="out: CS of the DAC, active low")
+    dac_cs: StrictInt = Field(description="out: CS of the DAC. Pull up")
     dac_din: StrictInt = Field(description="out: SDI of the DAC")
-    due: StrictInt = Field(description="out: low just before a pulse. Connect only a probe")
-    cathodic: StrictInt = Field(description="out: high drives the cathodic phase. Pull down")
-    anodic: StrictInt = Field(description="out: high drives the anodic phase. Pull down")
+    due: StrictInt = Field(description="out: low just before a pulse, for an oscilloscope")
     blank: StrictInt = Field(description="out: high blanks the amplifiers. Pull down")
     mode: StrictInt = Field(description="out: high is current mode, low active short. Pull down")
     hv_enable: StrictInt = Field(description="out: high turns the high voltage on. Pull down")
-    compliance: StrictInt = Field(description="in: the stage holds it low unless current fails")
     emergency_stop: StrictInt = Field(description="in: a closed stop switch holds it low")
 
     def lines(self) -> dict[str, int]:
@@ -70,3 +68,17 @@ class Pins(Strict):
                     f"they are {lines[upper]} and {lines[lower]}"
                 )
         return self
+
+
+class Pins(SharedPins):
+    """The pins of a board with an output stage of its own."""
+
+    cathodic: StrictInt = Field(description="out: high drives the cathodic phase. Pull down")
+    anodic: StrictInt = Field(description="out: high drives the anodic phase. Pull down")
+    compliance: StrictInt = Field(description="in: the stage holds it low unless current fails")
+
+
+class ExternalPins(SharedPins):
+    """The pins of a board that triggers a bought stimulator."""
+
+    trigger: StrictInt = Field(description="out: fires the stimulator. Pull to its idle level")

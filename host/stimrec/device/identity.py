@@ -12,6 +12,8 @@ from stimrec.errors import InputError
 from stimrec.formats.session import Calibration, Header
 from stimrec_protocol.messages import VERSION, Identity
 
+OLDEST_SOUND_FIRMWARE = (0, 2, 0)
+
 
 def board_of(identity: Identity | None, expected: Board | None) -> Board:
     """The board as flashed; or `expected`, if that differs only in calibration and geometry."""
@@ -20,17 +22,42 @@ def board_of(identity: Identity | None, expected: Board | None) -> Board:
     flashed = validate(Board, json.loads(identity.board_json), "The flashed board file")
     if expected is None:
         return flashed
+    if reflash_notice(identity) and not (expected.external or flashed.external):
+        expected = _with_outdated_settings(expected, flashed)
     theirs, ours = flashed.firmware_settings(), expected.firmware_settings()
     if differing := [key for key in ours if key != "board_json" and ours[key] != theirs[key]]:
         raise InputError(
             f"The board was flashed as {flashed.name}, which differs from the given "
-            f"{expected.name} in {', '.join(differing)}. Leave out --board, or run `stimrec flash`."
+            f"{expected.name} in {', '.join(differing)}. Leave out `board`, or run `stimrec flash`."
         )
     return expected
 
 
+def _with_outdated_settings(expected: Board, flashed: Board) -> Board:
+    """The built-in boards of firmware 0.1 have the names of today's, and differ in these keys."""
+    data, old = expected.model_dump(), flashed.model_dump()
+    for table, key in (("pins", "due"), ("limits", "max_imbalance_nc")):
+        data[table][key] = old[table][key]
+    return validate(Board, data, expected.name)
+
+
+def _version(identity: Identity) -> tuple[int, int, int]:
+    return identity.firmware_major, identity.firmware_minor, identity.firmware_patch
+
+
 def firmware_version(identity: Identity) -> str:
-    return f"{identity.firmware_major}.{identity.firmware_minor}.{identity.firmware_patch}"
+    return ".".join(map(str, _version(identity)))
+
+
+def reflash_notice(identity: Identity) -> str | None:
+    """What to tell the operator of a board whose firmware has known faults, if it has."""
+    if _version(identity) >= OLDEST_SOUND_FIRMWARE:
+        return None
+    return (
+        f"This board runs firmware {firmware_version(identity)}, in which a short on the `due` pin "
+        "can make pulses come early and a stalled USB link can delay the high voltage's turning "
+        "off. Run `stimrec flash` before a person is connected."
+    )
 
 
 def header_for(

@@ -1,5 +1,6 @@
 """The firmware's core under CPython, in virtual time. None of its logic is repeated here."""
 
+import math
 import threading
 import time
 import zlib
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from stimrec.board import Board, load_board
 from stimrec.emulator.converter import ModelConverter
 from stimrec.emulator.source import Drive, Source
-from stimrec.emulator.stage import ModelStage
+from stimrec.emulator.stage import ModelExternalStage, ModelStage
 from stimrec.emulator.wire import BadLink, Wire
 from stimrec.errors import InputError
 from stimrec_fw import hal
@@ -66,7 +67,12 @@ class Emulator:
         """Called with the emulator's time and the lines of each pulse that reaches the skin."""
         self.lock = threading.RLock()
         """Hold it to change the source while another thread runs the emulator in real time."""
-        self.stage = ModelStage(self.board.stage.step_ua, source.out_of_compliance)
+        step_ua = self.board.stage.step_ua
+        self.stage = (
+            ModelExternalStage(step_ua)
+            if self.board.external
+            else ModelStage(step_ua, source.out_of_compliance)
+        )
         self.converter = ModelConverter(source, len(self.board.channels), seed)
         self.wire = Wire()
         self.system = ModelSystem()
@@ -104,6 +110,21 @@ class Emulator:
     def connect(self, real_time: bool = False) -> "EmulatorLink":
         """Open the board's port."""
         return EmulatorLink(self, real_time)
+
+    def set_stimulator_current(self, current_ma: float | None) -> None:
+        """Turn the dial of the external stimulator, which the board can neither set nor read.
+
+        Parameters
+        ----------
+        current_ma : float or None
+            The current of the first phase, in mA. With None, as at first, the stimulator gives
+            whatever current each train declares.
+        """
+        if not isinstance(self.stage, ModelExternalStage):
+            raise InputError(f"{self.board.name} has no external stimulator: it sets its current.")
+        if current_ma is not None and not 0 <= current_ma < math.inf:
+            raise InputError(f"`current_ma` must be finite and not negative, not {current_ma}.")
+        self.stage.dial_ma = current_ma
 
     # Faults. Those of the electrodes belong to the subject.
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from stimrec.emulator.source import Drive, Lines
 from stimrec_fw import hal
@@ -52,10 +53,13 @@ class ModelStage(hal.Stage):
             if ahead >= len(samples):
                 break
             self._queue.popleft()
-            drives.append(Drive(samples.start + ahead, changes))
+            drives.append(Drive(samples.start + ahead, self._as_delivered(changes)))
             self._ends_us.append(first_us + ahead * period_us + changes[-1].at_us)
             self._compliance_seen = self._out_of_compliance(drives[-1])
         return drives
+
+    def _as_delivered(self, changes: tuple[Lines, ...]) -> tuple[Lines, ...]:
+        return changes
 
     def settle(self, now_us: float) -> None:
         """Count the pulses that have ended by now."""
@@ -85,3 +89,23 @@ class ModelStage(hal.Stage):
 
     def compliance_fault(self) -> bool:
         return self._compliance_seen
+
+
+class ModelExternalStage(ModelStage):
+    """A bought stimulator on the board's trigger, set to the pulse that the operator declared."""
+
+    def __init__(self, step_ua: int) -> None:
+        super().__init__(step_ua, out_of_compliance=lambda _drive: False)  # the board cannot know
+        self.dial_ma: float | None = None
+        """The first phase's true current, where that is not the declared one."""
+
+    def _as_delivered(self, changes: tuple[Lines, ...]) -> tuple[Lines, ...]:
+        if self.dial_ma is None:
+            return changes
+        phases = [n for n, lines in enumerate(changes) if lines.cathodic or lines.anodic]
+        widths_us = {n: changes[n + 1].at_us - changes[n].at_us for n in phases}
+        charge_nc = self.dial_ma * widths_us[phases[0]]
+        return tuple(
+            replace(lines, current_ma=charge_nc / widths_us[n]) if n in phases else lines
+            for n, lines in enumerate(changes)
+        )
