@@ -36,6 +36,11 @@ class Dose:
     rms_ma: float
     """During a burst."""
 
+    @property
+    def charge_mc(self) -> float:
+        """Of all the first phases."""
+        return self.pulses * self.phase_charge_uc / 1000
+
     def density_ma_cm2(self, electrode_cm2: float) -> float:
         """The rms current density under an electrode of this area."""
         if not 0 < electrode_cm2 < math.inf:
@@ -92,7 +97,7 @@ class Train:
         _check_range("rate_mhz", round(self.rate_hz * 1000))
         if not self.count:
             raise InputError("A train needs at least one pulse: its length must be above 0.")
-        burst = min(self.count, self._periods(self.on_s) or self.count)
+        burst = self.burst_pulses
         for name in ("ramp_up_s", "ramp_down_s"):
             if self._periods(getattr(self, name)) > burst:
                 raise InputError(f"{name} is longer than the {burst / self.rate_hz:g} s it ramps.")
@@ -113,7 +118,17 @@ class Train:
         return cycles * on + min(rest, on)
 
     @property
+    def burst_pulses(self) -> int:
+        """The most pulses that follow each other without a pause."""
+        return min(self.count, self._periods(self.on_s) or self.count)
+
+    def exceeds(self, ceiling_ma: float) -> bool:
+        """Whether either phase can pass this current. A shorter second phase is the stronger."""
+        return round(self.dose.peak_ma, 6) > round(ceiling_ma, 6)
+
+    @property
     def dose(self) -> Dose:
+        """The most that it delivers: `pulses`, `seconds`, `peak_ma`, `rms_ma` and `charge_mc`."""
         on = self._periods(self.on_s)
         pauses = (self.count - 1) // on if on else 0
         first_ma = max(self.current_ma, self.ceiling_ma or 0)
@@ -129,7 +144,7 @@ class Train:
 
     def check(self, board: Board, fs_hz: int | None = None) -> None:
         """Raise `InputError`, naming the limit, if this board's firmware would refuse the train."""
-        compile_train(self, board, fs_hz or board.converter.rate_hz)
+        compile_train(self, board, fs_hz or board.converter.fs_hz)
 
 
 def compile_train(train: Train, board: Board, fs_hz: int) -> Configure:
@@ -138,6 +153,8 @@ def compile_train(train: Train, board: Board, fs_hz: int) -> Configure:
     def given(value: float | None, default: float) -> float:
         return default if value is None else value
 
+    if board.external and given(train.ceiling_ma, 0) > train.current_ma:
+        raise InputError(f"{Refusal.EXTERNAL_STAGE.sentence} Leave out the train's ceiling_ma.")
     values = {
         "rate_mhz": train.rate_hz * 1000,
         "pulses": train.count,
@@ -203,5 +220,7 @@ def _explain(refusal: Refusal, limit: int, train: Train, board: Board) -> str:
             return above(f"A train of {dose.seconds:g} s", "max_train_s", "s", "Shorten it")
         case Refusal.PULSE_RATE:
             return above(f"{train.rate_hz:g} Hz", "max_pulse_rate_hz", "Hz", "Lower the rate")
+        case Refusal.EXTERNAL_STAGE | Refusal.TRIGGER:
+            return refusal.sentence
         case _:
             return f"{refusal.sentence.format(limit)} Lower the rate or shorten post_blank_us."

@@ -1,6 +1,8 @@
-"""What the commands that drive a board share: their flags, the port, and the operator's consent."""
+"""What the commands that drive a board share: their flags, the emulator, and an orderly end."""
 
+import _thread
 import contextlib
+import ctypes
 import signal
 import sys
 import threading
@@ -10,15 +12,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from stimrec._util.signals import handled
 from stimrec.cli import flags
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
+    import stimrec
     from stimrec import Device, Train
+    from stimrec.bench import Bench, Sitting
     from stimrec.emulator import Emulator
     from stimrec.recording import Montage
 
 _EMULATION = "Emulation"
+_CTRL_CLOSE_EVENT = 2  # Windows numbers the end of a console, a log-off and a shutdown from here
+_CLOSING_S = 4.5  # Windows ends the process 5 s after its console
 
 Port = Annotated[
     str,
@@ -42,6 +49,15 @@ ClearFault = Annotated[
 ElectrodeCm2 = Annotated[
     float | None,
     typer.Option(metavar="CM2", help="The smaller stimulation electrode's area."),
+]
+Subject = Annotated[
+    str | None, typer.Option(metavar="ID", help="The person's code, for exports and studies.")
+]
+MaxPulses = Annotated[
+    int | None, typer.Option(metavar="N", help="The most pulses in all, resumed logs included.")
+]
+MaxDoseMc = Annotated[
+    float | None, typer.Option(metavar="MC", help="The most charge in all, in millicoulombs.")
 ]
 Replay = Annotated[
     Path | None,
@@ -73,7 +89,7 @@ Seed = Annotated[
 
 
 def make_emulator(
-    board: str | None,
+    board: "str | stimrec.Board | None",
     *,
     muscle: str | None = None,
     seed: int = 0,
@@ -90,7 +106,7 @@ def make_emulator(
         from stimrec.emulator.subject import Subject
 
         if channels or fs or units or montage:
-            raise InputError("--channels, --fs, --units and --montage describe a --replay file.")
+            raise InputError("--channels, --fs-hz, --units and --montage describe a --replay file.")
         loaded = load_board(board or "pico-bar4")
         subject = Subject(loaded, muscle or "tibialis-anterior", seed=seed)
         return emulator.Emulator(loaded, subject, seed=seed)
@@ -113,6 +129,19 @@ def set_effort(emulator: "Emulator", effort_pct_mvc: float | None) -> None:
 
 
 @contextlib.contextmanager
+def open_bench(device: "Device", sitting: "Sitting | None" = None) -> Iterator["Bench"]:
+    """Put an open board on a bench. However the block ends, it is closed and its warnings shown."""
+    from stimrec.bench import Bench
+
+    with ended_by_signals(), device, Bench(device, sitting) as bench:
+        try:
+            yield bench
+        finally:
+            with contextlib.suppress(OSError):
+                flags.print_warnings(notice.text for notice in bench.warnings)
+
+
+@contextlib.contextmanager
 def ended_by_signals() -> Iterator[None]:
     """Make a polite kill or a closed terminal act as Ctrl-C does, so that logs are closed.
 
@@ -123,23 +152,41 @@ def ended_by_signals() -> Iterator[None]:
         handler = signal.getsignal(signal.SIGINT)
         (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)
 
-    handlers: dict[int, Any] = {
-        getattr(signal, name): interrupt for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
-    }
+    polite = ("SIGTERM", "SIGHUP", "SIGBREAK")
+    handlers: dict[int, Any] = {getattr(signal, n): interrupt for n in polite if hasattr(signal, n)}
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         handlers[signal.SIGINT] = signal.default_int_handler
-    if threading.current_thread() is not threading.main_thread():
-        handlers = {}
-    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    with handled(handlers), _ended_by_closing_the_console():
+        yield
+
+
+@contextlib.contextmanager
+def _ended_by_closing_the_console() -> Iterator[None]:
+    """Windows has no signal for it. It calls a handler, and ends the process when that returns."""
+    if sys.platform != "win32":
+        yield
+        return
+    ended = threading.Event()
+
+    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
+    def handler(event: int) -> bool:
+        if event < _CTRL_CLOSE_EVENT:
+            return False
+        _thread.interrupt_main()
+        ended.wait(_CLOSING_S)
+        return True
+
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
     try:
         yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        ended.set()
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
 
 
 def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # The terminal, or the `tee` behind a pipe, has gone.
+        print(text, file=sys.stderr, flush=True)
 
 
 def ask(question: str, flag: str) -> None:

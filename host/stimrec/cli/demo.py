@@ -28,7 +28,9 @@ def demo(
     log = out / "session.stimrec"
     train = stimrec.Train(rate_hz=30, current_ma=55, seconds=20)
     bench.say(f"An emulated tibialis anterior: {train.rate_hz} Hz, {train.current_ma} mA.")
-    with stimrec.open_board("emu", "pico-array8") as device, device.record(log):
+    device = stimrec.open_board("emu", "pico-array8")
+    with bench.open_bench(device) as seat, seat.record(log):
+        seat.confirm(seat.propose(train))  # The subject is emulated.
         device.wait(_REST_S)
         with progress_bar("Stimulating", train.count, "pulses") as progress:
             device.stimulate(train, progress)

@@ -8,17 +8,18 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import Self, TextIO
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from stimrec._util.wording import printable
+from stimrec._util.wording import as_flags, printable
 from stimrec.analysis import Epoch, auxiliary_rows
+from stimrec.bench import Bench
+from stimrec.cli.keys import in_foreground
 from stimrec.control import EpochStream, Reading
-from stimrec.device import Device
 from stimrec.errors import InputError
 from stimrec.plans import ON_TARGET, Status, clock_text, present_force
 from stimrec_protocol.codes import State
@@ -47,15 +48,18 @@ _COLUMNS = {
 
 
 class Monitor:
-    """Shows a recording device, and what `status` says is going on, for a `with` block."""
+    """Shows a recording bench, and what `status` says is going on, for a `with` block."""
 
     def __init__(
-        self, device: Device, status: Callable[[], Status], keys: str, console: Console
+        self, bench: Bench, status: Callable[[], Status], keys: str, screen: TextIO
     ) -> None:
-        self._device = device
+        self._bench = bench
+        self._device = device = bench.device
         self._status = status
         self._keys = keys
-        self._console = console
+        self._screen = screen
+        self._drawing = threading.Lock()
+        self._shown: Status | None = None
         self._reading: Reading | None = None
         self._stream: EpochStream | None = None
         self._refusal = ""
@@ -74,9 +78,16 @@ class Monitor:
         self._done.set()
         self._thread.join(PATIENCE_S)
 
-    def frame(self) -> RenderableType:
+    def shown(self) -> Status | None:
+        """What is on the screen, and so the only question that a key can answer."""
+        if not self._drawing.acquire(timeout=FRAME_S):
+            return None
+        shown = self._shown
+        self._drawing.release()
+        return shown
+
+    def frame(self, status: Status) -> RenderableType:
         """The picture of this moment. Raises `InputError` once the recording has ended."""
-        status = self._status()
         for reading in self._stream.take() if self._stream else ():
             if reading.step or not status.count:  # Between a plan's steps there is only noise.
                 self._reading = reading
@@ -84,23 +95,34 @@ class Monitor:
         return Group(*lines, *self._values(), Text(self._keys, "dim"))
 
     def _show(self) -> None:
+        console = Console(file=self._screen)
         live = Live(
-            console=self._console,
+            console=console,
             auto_refresh=False,
             transient=True,
             redirect_stdout=False,
             redirect_stderr=False,
         )
         with contextlib.suppress(OSError, InputError), live:
-            while not self._done.is_set():
-                live.update(self.frame(), refresh=True)
-                self._done.wait(FRAME_S)
+            console.show_cursor()  # A suspension would leave the shell without one.
+            while not self._done.wait(FRAME_S * (self._shown is not None)):
+                status = self._status()
+                frame = self.frame(status)
+                with self._drawing:
+                    if not in_foreground(self._screen):
+                        status = Status()
+                    elif console.is_interactive:
+                        live.update(frame, refresh=True)
+                    elif not self._shown or status.question != self._shown.question:
+                        console.print(frame)  # This terminal cannot be drawn over.
+                    self._shown = status
 
     def _board_line(self, status: Status) -> Text:
         device = self._device
-        parts = [clock_text(device.time_s), f"{device.pulse_count} pulses"]
-        if status.current_ma is not None:
-            parts.append(f"{status.current_ma:.1f} mA")
+        parts = [clock_text(device.time_s), self._bench.sitting.describe_given()]
+        flowing_ma = self._bench.current_ma
+        if (current_ma := status.current_ma if flowing_ma is None else flowing_ma) is not None:
+            parts.insert(0, f"{current_ma:.1f} mA")
         parts.append(device.board.name + " (emulated)" * device.emulated)
         line = Text.assemble(_STATES[device.state], "  ", "  ".join(parts), "  ")
         troubles = [f"{name.replace('_', ' ')} {n}" for name, n in device.health().items() if n]
@@ -141,7 +163,9 @@ def _plan_lines(status: Status) -> Iterator[Text]:
         yield line.append(f"  ({clock_text(status.plan_remaining_s)} to go{following})", "dim")
     left = "" if status.remaining_s is None else f"{clock_text(math.ceil(status.remaining_s))}  "
     if status.state in ("waiting", "paused"):
-        said = printable(status.text)
+        if status.proposal:
+            yield Text(as_flags(f"Still to come: {status.proposal}"))
+        said = printable(as_flags(status.text))
         text = f" {left}{said}{'.' * said[-1:].isalnum()} Press Enter to go on. "
         yield Text(text, "bold black on yellow")
     else:

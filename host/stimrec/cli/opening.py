@@ -20,15 +20,25 @@ Port = Annotated[
 ]
 SampleHz = Annotated[
     int | None,
-    typer.Option(metavar="HZ", help="2000, 4000 or 8000. By default the plan's or the board's."),
+    typer.Option(metavar="HZ", help="The board's rate beside --replay; otherwise as --fs-hz."),
+]
+FsHz = Annotated[
+    float | None,
+    typer.Option(
+        "--fs-hz",
+        "--fs",
+        metavar="HZ",
+        help="The sampling rate: 2000, 4000 or 8000, by default the plan's or the board's. "
+        "With a file to play, that file's.",
+    ),
 ]
 HeartbeatMs = Annotated[
-    int,
+    int | None,
     typer.Option(
         min=100,
         max=500,
         metavar="MS",
-        help="The board stops this long after the host falls silent.",
+        help="The board stops this long after the host falls silent; by default 500.",
     ),
 ]
 Notes = Annotated[
@@ -51,19 +61,34 @@ def open_device(
     from stimrec import open_board
 
     emulation = given(**emulation)
-    if "fs" in emulation and "replay" not in emulation:
-        raise InputError("--fs describes a --replay file. Set the board's rate with --sample-hz.")
+    if "replay" not in emulation:
+        emulation.pop("fs", None)  # It is the board's rate, then.
     if port not in (None, "emu"):
         refuse(given(**emulation, effort_pct_mvc=effort_pct_mvc), "needs --port emu")
-        return open_board(port, board)
+        device = open_board(port, board)
+        if choice and not board:
+            device.board = choice.calibrated(device.board)
+        return device
+    board_of_emu = board
     if "replay" in emulation:
         refuse(given(effort_pct_mvc=effort_pct_mvc), "does not go with --replay")
     elif choice:
-        board, seed = board or choice.board, seed or choice.seed or 0
+        board_of_emu, seed = board or choice.board, seed or choice.seed or 0
         emulation = given(muscle=choice.muscle) | emulation
-    emulator = bench.make_emulator(board, seed=seed, **emulation)
+    emulator = bench.make_emulator(board_of_emu, seed=seed, **emulation)
     bench.set_effort(emulator, effort_pct_mvc)
     return open_board(emulator, real_time=real_time)
+
+
+def board_rate(fs_hz: float | None, sample_hz: int | None, replay: object) -> int | None:
+    """The rate that the flags ask of the board. Beside `replay`, `fs_hz` describes that file."""
+    if replay or fs_hz is None:
+        return sample_hz
+    if sample_hz not in (None, fs_hz):
+        raise InputError("--sample-hz and --fs-hz are the same setting. Give only --fs-hz.")
+    if not fs_hz.is_integer():
+        raise InputError(f"--fs-hz must be 2000, 4000 or 8000, not {fs_hz:g}.")
+    return int(fs_hz)
 
 
 def given(**values: Any) -> dict[str, Any]:

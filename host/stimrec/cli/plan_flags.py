@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from stimrec.plans import Schedule
 
 
+# Not `builtin_plans()`, since to import `plans` would slow every command's start.
+_BUILTIN = sorted(path.stem for path in Path(__file__).parents[1].glob("plans/builtin/*.toml"))
+
+
 def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel="A whole plan")
 
@@ -21,8 +25,7 @@ Plan = Annotated[
     _option(
         "--plan",
         "NAME_OR_FILE",
-        "A plan file, or one of crosstalk, cycling, electrode-scan, fatigue-1990, intermittent, "
-        "joint-angles and recruitment.",
+        f"A plan file, or one of {', '.join(_BUILTIN)}.",
     ),
 ]
 Resume = Annotated[
@@ -46,14 +49,14 @@ class PlanChoice:
     def __init__(
         self, plan: str | None, resume: Path | None, ceiling_ma: float | None, seed: int | None
     ) -> None:
-        from stimrec.board import builtin_boards
         from stimrec.emulator.subject import builtin_muscles
         from stimrec.plans import load_plan, read_progress
 
         self._resume, self._ceiling_ma, self._order_seed = resume, ceiling_ma, seed
         self._progress = progress = None if resume is None else read_progress(resume)
         self.plan = load_plan(progress.plan if progress else plan or "")
-        self.board, self.muscle = self.plan.emulator.board, self.plan.emulator.muscle
+        self.board: str | Board | None = self.plan.emulator.board
+        self.muscle = self.plan.emulator.muscle
         self.seed: int | None = None
         if progress is None:
             return
@@ -64,11 +67,18 @@ class PlanChoice:
             )
         if seed not in (None, progress.seed):
             raise InputError("A resumed plan keeps its order. Leave out --order-seed.")
-        if progress.board in builtin_boards():
-            self.board = progress.board
+        self.board = progress.board
         if progress.about.get("muscle") in builtin_muscles():
             self.muscle = progress.about["muscle"]
         self.seed = progress.about.get("seed")
+
+    def calibrated(self, flashed: "Board") -> "Board":
+        """The resumed log's board, if it was this one with a calibration from --board."""
+        if self._progress is None:
+            return flashed
+        logged, text = self._progress.board, {"board_json": b""}
+        same = logged.firmware_settings() | text == flashed.firmware_settings() | text
+        return logged if same else flashed
 
     def schedule(self, board: "Board", fs_hz: int | None = None) -> "Schedule":
         from stimrec.plans import resume, schedule
@@ -79,5 +89,5 @@ class PlanChoice:
             return schedule(self.plan, board, ceiling_ma=ceiling_ma, seed=seed, fs_hz=fs_hz)
         found = resume(self._resume, board, ceiling_ma=ceiling_ma)
         if fs_hz not in (None, found.fs_hz):
-            raise InputError(f"A resumed plan keeps its {found.fs_hz} Hz. Leave out --sample-hz.")
+            raise InputError(f"A resumed plan keeps its {found.fs_hz} Hz. Leave out --fs-hz.")
         return found

@@ -1,19 +1,38 @@
 """`stimrec record`."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stimrec._util.wording import printable
-from stimrec.cli import bench, flags, opening, plan_flags, train_flags
+from stimrec._util.wording import as_flags, printable
+from stimrec.cli import flags, opening, plan_flags, train_flags
+from stimrec.cli.bench import (
+    Board,
+    ClearFault,
+    ElectrodeCm2,
+    MaxDoseMc,
+    MaxPulses,
+    Muscle,
+    Replay,
+    Seed,
+    Subject,
+    Yes,
+    open_bench,
+    say,
+)
 from stimrec.cli.opening import check_numbers, given, refuse
-from stimrec.errors import InputError
+from stimrec.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from stimrec import Train
+    from stimrec.bench import Bench
     from stimrec.plans import Schedule
+    from stimrec.train import Train
 
+REST_S = 1.0
+"""Recorded before and after a train."""
 _NOT_IN_PLANS = "does not go with a plan, which says that itself. Leave it out"
 
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="The new session log.")]
@@ -29,14 +48,17 @@ DryRun = Annotated[
 def record(
     port: opening.Port = None,
     out: Out = None,
-    board: bench.Board = None,
+    board: Board = None,
     seconds: Seconds = None,
-    sample_hz: opening.SampleHz = None,
-    heartbeat_ms: opening.HeartbeatMs = 500,
+    fs: opening.FsHz = None,
+    subject: Subject = None,
+    heartbeat_ms: opening.HeartbeatMs = None,
     notes: opening.Notes = None,
-    electrode_cm2: bench.ElectrodeCm2 = None,
-    yes: bench.Yes = False,
-    clear_fault: bench.ClearFault = False,
+    electrode_cm2: ElectrodeCm2 = None,
+    max_pulses: MaxPulses = None,
+    max_dose_mc: MaxDoseMc = None,
+    yes: Yes = False,
+    clear_fault: ClearFault = False,
     dry_run: DryRun = False,
     stim_hz: train_flags.StimHz = None,
     stim_ma: train_flags.StimMa = None,
@@ -56,19 +78,19 @@ def record(
     resume: plan_flags.Resume = None,
     ceiling_ma: plan_flags.CeilingMa = None,
     order_seed: plan_flags.OrderSeed = None,
-    muscle: bench.Muscle = None,
-    seed: bench.Seed = 0,
+    muscle: Muscle = None,
+    seed: Seed = 0,
     effort_pct_mvc: opening.Effort = None,
-    replay: bench.Replay = None,
+    replay: Replay = None,
     channels: flags.Channels = None,
-    fs: flags.Fs = None,
+    sample_hz: opening.SampleHz = None,
     units: flags.Units = None,
     montage: flags.Montage = None,
     ied_mm: flags.IedMm = None,
 ) -> None:
     """Record a session: at rest, with one train, or through a whole plan."""
     from stimrec._util.atomic import check_new_file
-    from stimrec.cli.recorder import Run
+    from stimrec.bench import Sitting
 
     fields = given(
         rate_hz=stim_hz,
@@ -97,7 +119,18 @@ def record(
     else:
         refuse({**fields, **given(seconds=seconds, effort_pct_mvc=effort_pct_mvc)}, _NOT_IN_PLANS)
         choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
-    check_numbers(seconds=seconds, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma)
+    check_numbers(seconds=seconds)
+    fs_hz = opening.board_rate(fs, sample_hz, replay)
+    sitting = Sitting(
+        subject=subject,
+        ied_mm=ied_mm,
+        electrode_cm2=electrode_cm2,
+        ceiling_ma=ceiling_ma,
+        max_pulses=max_pulses,
+        max_dose_mc=max_dose_mc,
+        heartbeat_ms=heartbeat_ms,
+        notes=tuple(notes or ()),
+    )
     if not dry_run and (port is None or out is None):
         raise InputError("Give --port (emu for the emulator) and --out, the new log.")
     if out is not None:
@@ -107,47 +140,88 @@ def record(
     device = opening.open_device(
         port, board, choice, seed=seed, effort_pct_mvc=effort_pct_mvc, **emulation
     )
-    with bench.ended_by_signals(), device:
-        device.heartbeat_ms = heartbeat_ms
-        fs_hz = device.board.check_rate(sample_hz)
-        schedule = choice and choice.schedule(device.board, sample_hz)
-        train = train_flags.make_train(fields, seconds, device.board, fs_hz, ceiling_ma)
+    with open_bench(device, sitting) as bench:
+        schedule = choice and choice.schedule(device.board, fs_hz)
+        fs_hz = device.board.check_rate(fs_hz)
+        train = train_flags.make_train(fields, seconds, device.board, fs_hz)
         if dry_run or out is None:
-            return _print_dry_run(plan, schedule, train, electrode_cm2)
-        run = Run(
-            device=device,
-            out=out,
-            notes=notes or (),
-            ied_mm=ied_mm,
-            electrode_cm2=electrode_cm2,
-            yes=yes,
-            clear_fault=clear_fault,
-        )
+            return _print_dry_run(bench, plan, schedule, train)
         if schedule:
-            run.follow(schedule)
+            _follow(bench, schedule, out, yes, clear_fault)
         elif train:
-            run.stimulate(train, fs_hz)
+            _stimulate(bench, train, out, fs_hz, yes, clear_fault)
         else:
-            run.record(seconds or 0, fs_hz)
+            _record(bench, seconds or 0, out, fs_hz)
     print(f"Wrote {out}")
 
 
-def _print_dry_run(
-    plan: str | None,
-    schedule: "Schedule | None",
-    train: "Train | None",
-    electrode_cm2: float | None,
-) -> None:
-    from stimrec.bench import describe_dose
-    from stimrec.plans import describe_plan
+def _record(bench: "Bench", seconds: float, out: Path, fs_hz: int) -> None:
+    from stimrec.cli.terminal import Terminal
 
-    lines, trains = [], [train] if train else []
+    terminal = Terminal(bench)
+    with _log(bench, out, fs_hz, seconds), terminal.showing("Recording.", seconds):
+        bench.device.wait(seconds - bench.device.time_s)
+
+
+def _stimulate(
+    bench: "Bench", train: "Train", out: Path, fs_hz: int, yes: bool, clear_fault: bool
+) -> None:
+    from stimrec.cli.terminal import Terminal, get_consent
+
+    terminal = Terminal(bench)
+    propose = bench.by_hand if terminal.has_keys and bench.sitting.ceiling_ma else bench.propose
+    (train,) = get_consent(bench, lambda: propose(train), yes, clear_fault).trains
+    text = f"{train.count} pulses at {train.rate_hz:g} Hz."
+    with _log(bench, out, fs_hz), terminal.showing(text, train.dose.seconds + 2 * REST_S):
+        bench.device.wait(REST_S)
+        bench.stimulate(train)
+        bench.device.wait(REST_S)
+
+
+def _follow(bench: "Bench", schedule: "Schedule", out: Path, yes: bool, clear_fault: bool) -> None:
+    from stimrec.cli.terminal import Terminal, get_consent
+    from stimrec.plans import Runner
+
+    terminal = Terminal(bench)
+    runner = Runner(
+        bench.device, schedule, attended=terminal.has_keys and not bench.device.emulator
+    )
+    get_consent(bench, runner.propose, yes, clear_fault)
+    advice = f" Go on with --resume {out} and a new --out."
+    with _log(bench, out, schedule.fs_hz, advice=advice), terminal.following(runner):
+        if not runner.run():
+            raise RunError(f"The plan was aborted at step {runner.status.number}.")
+    if measured := runner.measured.describe():
+        say(f"Measured: {'; '.join(measured)}.")
+    if schedule.trains:
+        say(f"Given: {bench.sitting.describe_given()}.")
+
+
+@contextlib.contextmanager
+def _log(
+    bench: "Bench", out: Path, fs_hz: int, seconds: float | None = None, advice: str = ""
+) -> Iterator[None]:
+    try:
+        with bench.record(out, fs_hz=fs_hz, seconds=seconds):
+            yield
+    except RunError as error:
+        raise RunError(f"{error}{advice * out.exists()}") from None
+    except KeyboardInterrupt:
+        say(f"Stopped. The log so far is {out}.{advice}")
+        raise
+
+
+def _print_dry_run(
+    bench: "Bench", plan: str | None, schedule: "Schedule | None", train: "Train | None"
+) -> None:
+    lines = []
     if schedule:
-        from stimrec.plans import builtin_file, timeline
+        from stimrec.plans import builtin_file, describe_plan, timeline
 
         lines = [*timeline(schedule), "", *describe_plan(schedule)]
         if file := builtin_file(plan):
             lines.append(f"To change it, copy {file}")
-        trains = schedule.trains
-    lines += describe_dose(trains, electrode_cm2) if trains else ["It gives no pulse."]
-    print(*map(printable, lines), "Dry run: nothing was stimulated or written.", sep="\n")
+        bench.adopt(schedule.sitting)
+    proposal = bench.propose(schedule.trains if schedule else train or (), lines)
+    lines = [printable(as_flags(line)) for line in str(proposal).splitlines()]
+    print(*lines, "Dry run: nothing was stimulated or written.", sep="\n")

@@ -1,5 +1,6 @@
 """`stimrec selftest`."""
 
+import contextlib
 import dataclasses
 import json as json_module
 from pathlib import Path
@@ -39,17 +40,22 @@ def selftest(
     from stimrec import open_board
     from stimrec import selftest as checks
     from stimrec._util.atomic import check_new_file
+    from stimrec.cli.terminal import Terminal, get_consent
 
     if out and reference_uv is None:
         raise InputError("--out needs --reference-uv, against which the gains are measured.")
     if out:
         check_new_file(out)
-    with bench.ended_by_signals(), open_board(port, board) as device:
+    device = open_board(port, board)
+    with bench.open_bench(device) as seat, contextlib.ExitStack() as stack:
         pulsing = dummy_load or device.emulated
+        trains = checks.load_trains(device.board)
         if dummy_load:
-            bench.say("Nobody may be connected to the stimulation output.")
-            train = checks.load_train(device.board)
-            bench.confirm_stimulation(device, [train], None, yes, clear_fault)
+            terminal, warning = Terminal(seat), "Nobody may be connected to the stimulation output."
+            get_consent(seat, lambda: seat.propose(trains, [warning]), yes, clear_fault)
+            stack.enter_context(terminal.stop_keys())
+        elif pulsing and not device.fault:  # No current flows, so nobody need be asked.
+            seat.confirm(seat.propose(trains))
         results = list(checks.check_board(device))
         gains, calibrated = checks.Check("gain", None, "needs --reference-uv"), None
         if reference_uv is not None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from stimrec._util.wording import flag_of
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ RampFromMa = Annotated[float | None, _option("MA", "Where ramps begin and end; b
 
 def flag(field: str) -> str:
     """The flag for a field of `Train`."""
-    return _RENAMED.get(field, "--" + field.replace("_", "-"))
+    return _RENAMED.get(field, flag_of(field))
 
 
 def make_train(
@@ -48,7 +49,6 @@ def make_train(
     seconds: float | None,
     board: "Board",
     fs_hz: int,
-    ceiling_ma: float | None = None,
 ) -> "Train | None":
     """The checked train that the given fields describe, or `None` if there are none."""
     from stimrec import Train
@@ -67,6 +67,4 @@ def make_train(
         train.check(board, fs_hz)
     except InputError as error:
         raise InputError(_FIELD.sub(lambda found: flag(found[0]), str(error))) from None
-    if ceiling_ma is not None and (peak_ma := round(train.dose.peak_ma, 6)) > ceiling_ma:
-        raise InputError(f"The train reaches {peak_ma:g} mA, above --ceiling-ma {ceiling_ma:g}.")
     return train

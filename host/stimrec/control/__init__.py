@@ -3,7 +3,6 @@
 from stimrec.control import bounds as bounds
 from stimrec.control.bounds import MIN_PERIOD_SAMPLES as MIN_PERIOD_SAMPLES
 from stimrec.control.bounds import ControlError
-from stimrec.control.bounds import exceeds as exceeds
 from stimrec.control.bounds import single_pulse as single_pulse
 from stimrec.control.controllers import FatigueStop, hold_m_wave, stop_on_fatigue
 from stimrec.control.levels import Levels

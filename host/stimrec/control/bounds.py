@@ -36,11 +36,6 @@ def check_loop_rate(rate_hz: float, fs_hz: int) -> None:
         )
 
 
-def exceeds(train: Train, ceiling_ma: float) -> bool:
-    """Whether either phase passes the ceiling. A shorter second phase is the stronger one."""
-    return round(train.dose.peak_ma, 6) > round(ceiling_ma, 6)
-
-
 def single_pulse(current_ma: float, interval_s: float, **shape: Any) -> Train:
     """One pulse of a series. The board keeps the next one away for the interval, up to 1 s."""
     return Train(current_ma=current_ma, pulses=1, rate_hz=max(1 / interval_s, 1), **shape)

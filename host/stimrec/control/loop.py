@@ -78,10 +78,7 @@ class ClosedLoop:
         self._guard.listen(lambda: self._progress(0.0))
         self._start_s = device.time_s
         with self._stopping_on_error():
-            device.configure(self._train)
-            device.arm()
-            self._progress(self._current_ma)
-            device.start()
+            device.begin(self._train, lambda: self._progress(self._current_ma))
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:

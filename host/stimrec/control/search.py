@@ -19,7 +19,6 @@ from stimrec.control.bounds import (
     STEP_RANGE_MA,
     ControlError,
     check_range,
-    exceeds,
     single_pulse,
 )
 from stimrec.control.guard import QUIET_S, Guard, check_trusted
@@ -70,7 +69,7 @@ class Search:
         check_range("interval_s", interval_s, INTERVAL_RANGE_S)
         self._pulse = single_pulse(ceiling_ma, interval_s, **pulse)
         self._pulse.check(device.board, device.fs_hz)
-        if exceeds(self._pulse, ceiling_ma):
+        if self._pulse.exceeds(ceiling_ma):
             raise InputError("phase2_us must not be under phase_us, or it would pass the ceiling.")
         if ceiling_ma < step_ma:
             raise InputError(f"ceiling_ma must be at least step_ma, {step_ma:g} mA.")

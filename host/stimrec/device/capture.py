@@ -31,6 +31,7 @@ class Capture:
         writer: SessionWriter | None,
         limit: int | None,
         on_failure: Callable[[], None],
+        on_pulse: Callable[[Pulse], None] = lambda _pulse: None,
     ) -> None:
         self.header = header
         self.writer = writer
@@ -40,6 +41,7 @@ class Capture:
         """The number of the newest train that was started."""
         self.samples = 0
         self.lost_samples = 0
+        """Those that the log will show as gaps."""
         self.pulses = 0
         """Every pulse with a lower number has been reported."""
         self.status: Status | None = None
@@ -47,6 +49,7 @@ class Capture:
         self.ending = False
         self.limit = limit
         self._on_failure = on_failure
+        self._on_pulse = on_pulse
         self._begun = False
         self._samples_seen = 0
         self._history = History(header)
@@ -133,7 +136,8 @@ class Capture:
     def _skip_to(self, index: int) -> None:
         if index > self.samples:
             self._gaps.append(Gap(self.samples, index - self.samples))
-            self.lost_samples += index - self.samples
+            logged = index if self.limit is None else min(index, self.limit)
+            self.lost_samples += max(logged - self.samples, 0)
             self.samples = index
 
     def _unwrap(self, number: int) -> int:
@@ -145,7 +149,8 @@ class Capture:
             return
         fields = {**vars(event), "number": number}
         self.log("pulse", **fields)
-        self._early[number] = self.header.pulse(fields)
+        self._early[number] = pulse = self.header.pulse(fields)
+        self._on_pulse(pulse)
         while self.pulses in self._early:
             self._recent.append(self._early.pop(self.pulses))
             self.pulses += 1

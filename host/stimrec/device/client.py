@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from stimrec.device.capture import Capture
-from stimrec.device.connection import POLL_S, Connection, uninterrupted
+from stimrec.device.connection import POLL_S, Connection, PortGoneError, uninterrupted
 from stimrec.device.link import Link
 from stimrec.errors import BoardFaultError, RunError
 from stimrec_protocol import messages
@@ -37,8 +37,11 @@ class Client:
                 if self.identity and self.status:
                     self._new_fault = Fault.NONE  # it is from before this connection
                     return self.identity
-        except RunError:
-            pass
+        except RunError as error:
+            if isinstance(error, PortGoneError):
+                raise RunError(
+                    "The port closed as soon as it was opened. Another program may be using it."
+                ) from None
         raise RunError(
             "No stimrec firmware answers on this port. Check the port with `stimrec ports`, and "
             "put this version's firmware on the board with `stimrec flash`."
@@ -98,12 +101,14 @@ class Client:
             self.poll(POLL_S)
 
     def _patiently(self, done: Callable[[], bool], what: str) -> Iterator[None]:
-        link = self.connection.link
-        deadline_s = link.now_s() + 2 * self._timeout_s
+        """Only time spent asking counts, so that a pause of the host is not laid to the board."""
+        clock, waited_s = self.connection.link.now_s, 0.0
         while not done():
-            if link.now_s() > deadline_s:
+            if waited_s > 2 * self._timeout_s:
                 raise RunError(f"The board did not {what}. Check its cable and its wiring.")
+            asked_s = clock()
             yield
+            waited_s += min(clock() - asked_s, 4 * POLL_S)
 
     def raise_news(self) -> None:
         """Raise a new fault, once; and a failure of the stream, every time."""

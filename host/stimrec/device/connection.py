@@ -8,8 +8,10 @@ import contextlib
 import dataclasses
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 
+from stimrec._util.signals import handled
 from stimrec.device.link import Link
 from stimrec.errors import RunError
 from stimrec_protocol.frames import Decoder, encode
@@ -20,21 +22,25 @@ POLL_S = 0.025
 _WAKE_S = 0.01
 _RESEND_S = 0.1
 _QUIET_S = 0.25  # after this much silence, the rest of a begun frame is not coming
+_PAUSE_S = 0.5  # the longest heartbeat timeout: a host that is away for longer would lose a train
+
+
+class PortGoneError(RunError):
+    """Reading or writing failed."""
 
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back until the block ends, so that it cannot drop bytes that were read."""
     handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+    if not callable(handler):
         yield
         return
     held = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
     try:
-        yield
+        with handled({signal.SIGINT: lambda *arguments: held.append(arguments)}):
+            yield
     finally:
-        signal.signal(signal.SIGINT, handler)
         if held:
             handler(*held[0])
 
@@ -52,6 +58,7 @@ class Connection:
         """Held while `receive` runs."""
         self.decoder = Decoder()
         self.failure: RunError | None = None
+        self.received_bytes = 0
         self._receive = receive
         self._heartbeat = heartbeat
         self._timeout_s = timeout_s
@@ -63,9 +70,34 @@ class Connection:
         self._bytes_s = self._beat_s = link.now_s()
         self._unanswered_s = 0.0
         self._closed = False
+        self._timing = threading.RLock()
+        self._awake_at_s = self._clocks_s()
+        self._paused_s = 0.0
         self._reader = threading.Thread(target=self._read_on, name="stimrec-reader", daemon=True)
         if link.real_time:
             self._reader.start()
+
+    def paused_s(self) -> float:
+        """How long this process has been suspended, asleep or held up, in pauses of over 0.5 s.
+
+        The thread that reads calls it all the time, so a caller that is merely busy is no pause.
+        Whichever thread is first to run after one finds it here.
+        """
+        with self._timing:
+            before_s, self._awake_at_s = self._awake_at_s, self._clocks_s()
+            away_s = max(now - then for now, then in zip(self._awake_at_s, before_s, strict=True))
+            if away_s > _PAUSE_S and not self.failure:
+                self._paused_s += away_s
+            return self._paused_s
+
+    def _clocks_s(self) -> tuple[float, ...]:
+        """A monotonic clock stands still while the system sleeps, and the wall clock may step back.
+
+        An emulator in this process is held up with it, so only its own time counts.
+        """
+        if emulator := getattr(self.link, "emulator", None):
+            return (emulator.now_s,)
+        return (self.link.now_s(), time.time()) if self.link.real_time else (self.link.now_s(),)
 
     def command(self, command: Command) -> Reply:
         """Send a command until the board answers."""
@@ -123,11 +155,13 @@ class Connection:
         self.link.close()
 
     def _write(self, frame: bytes) -> None:
+        paused_s = self.paused_s()
         try:
             with self._writing:
                 self.link.write(frame)
         except OSError as error:
-            raise self._fail(f"The port is gone ({error}).") from None
+            if self.paused_s() == paused_s:  # A pause passes for a time-out. Frames are repeated.
+                raise self._fail(f"The port is gone ({error}).", PortGoneError) from None
 
     def _read_on(self) -> None:
         try:
@@ -138,13 +172,15 @@ class Connection:
             self.stop_now()
 
     def _read_once(self, timeout_s: float) -> None:
+        self.paused_s()
         try:
             data = self.link.read(timeout_s)
         except OSError as error:
-            self._fail(f"The port is gone ({error}).")
+            self._fail(f"The port is gone ({error}).", PortGoneError)
             data = b""
         if data:
             self._bytes_s = self.link.now_s()
+            self.received_bytes += len(data)
             messages = self.decoder.feed(data)
         elif self.failure or self.link.now_s() - self._bytes_s > _QUIET_S:
             messages = self.decoder.flush()
@@ -159,7 +195,7 @@ class Connection:
                     self._receive(message)
                 self.lock.notify_all()
 
-    def _fail(self, cause: str) -> RunError:
+    def _fail(self, cause: str, kind: type[RunError] = RunError) -> RunError:
         remedy = "Without heartbeats it stops stimulating by itself. Check its cable and power."
-        self.failure = self.failure or RunError(f"{cause} {remedy}")
+        self.failure = self.failure or kind(f"{cause} {remedy}")
         return self.failure

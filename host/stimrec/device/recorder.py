@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
@@ -11,7 +12,8 @@ from stimrec.board import Board
 from stimrec.device.capture import RESTARTED, Capture
 from stimrec.device.client import Client
 from stimrec.device.connection import uninterrupted
-from stimrec.device.identity import board_of, firmware_version, header_for
+from stimrec.device.gate import Gate
+from stimrec.device.identity import board_of, firmware_version, header_for, reflash_notice
 from stimrec.device.link import Link
 from stimrec.errors import InputError, RunError
 from stimrec.formats.session import SessionWriter
@@ -24,13 +26,33 @@ if TYPE_CHECKING:
 Inputs = Literal["pins", "shorted", "test+", "test-"]  # in the order of StartStream's `mux`
 
 
+@dataclass(frozen=True, kw_only=True)
+class Traffic:
+    """Running totals at one moment. Those of samples are the latest stream's, even once closed."""
+
+    clock_s: float = 0.0
+    paused_s: float = 0.0
+    """How long this process has been suspended, asleep or held up."""
+    received_bytes: int = 0
+    damaged_bytes: int = 0
+    samples: int = 0
+    lost_samples: int = 0
+    converter_crc_errors: int = 0
+
+
 class Recorder:
+    gate = Gate()
+    """A `Bench` sets it."""
+    reflash_notice: str | None = None
+    """Why the board's firmware should be replaced, if it should."""
+    _latest: Capture | None = None
+
     def __init__(self, link: Link, board: Board | None = None, timeout_s: float = 2.0) -> None:
         self.emulator: Emulator | None = getattr(link, "emulator", None)
         """The emulator behind the link, if it runs in this process."""
         self.keep_alive: Callable[[], bool] = lambda: True
         """Asked before arming and each heartbeat: a window can tie stimulation to its own life."""
-        self._client = Client(link, lambda: self.keep_alive(), timeout_s)
+        self._client = Client(link, self._is_attended, timeout_s)
         try:
             self._identity = self._client.greet()
             self.board = board_of(self._identity, board)
@@ -38,6 +60,7 @@ class Recorder:
             self._client.connection.close()
             raise
         self.firmware = firmware_version(self._identity)
+        self.reflash_notice = reflash_notice(self._identity)
         self.emulated = bool(self._identity.emulated)
 
     def __enter__(self) -> Self:
@@ -64,7 +87,7 @@ class Recorder:
     @property
     def fs_hz(self) -> int:
         capture = self._client.capture
-        return round(capture.header.fs_hz) if capture else self.board.converter.rate_hz
+        return round(capture.header.fs_hz) if capture else self.board.converter.fs_hz
 
     @property
     def time_s(self) -> float:
@@ -81,6 +104,24 @@ class Recorder:
             "damaged_bytes_in": self._client.connection.decoder.damaged_bytes,
             "damaged_bytes_out": status.damaged if status else 0,
         }
+
+    @property
+    def is_recording(self) -> bool:
+        """True from `record` until `stop_recording`."""
+        return self._client.capture is not None
+
+    def traffic(self) -> Traffic:
+        """What has come over the link, for judging whether it keeps up."""
+        connection, status, capture = self._client.connection, self._client.status, self._latest
+        return Traffic(
+            clock_s=connection.link.now_s(),
+            paused_s=connection.paused_s(),
+            received_bytes=connection.received_bytes,
+            damaged_bytes=connection.decoder.damaged_bytes,
+            samples=capture.samples if capture else 0,
+            lost_samples=capture.lost_samples if capture else 0,
+            converter_crc_errors=status.crc_errors if status else 0,
+        )
 
     def snapshot(self) -> Recording:
         """The stream so far, in file time. Its last minute holds samples, pulses and steps."""
@@ -117,7 +158,8 @@ class Recorder:
         with uninterrupted():
             writer = None if path is None else SessionWriter(Path(path), header)
             limit = None if seconds is None else round(seconds * fs_hz)
-            capture = Capture(header, writer, limit, self._client.connection.stop_now)
+            stop = self._client.connection.stop_now
+            capture = Capture(header, writer, limit, stop, lambda pulse: self.gate.count(pulse))
             self._begin(capture, get_args(Inputs).index(inputs))
         block = contextlib.ExitStack()
         block.callback(self.stop_recording)
@@ -125,7 +167,7 @@ class Recorder:
 
     def _begin(self, capture: Capture, mux: int) -> None:
         client = self._client
-        client.capture = capture
+        client.capture = self._latest = capture
         try:
             client.require(messages.StartStream(rate_hz=round(capture.header.fs_hz), mux=mux))
         except RunError:
@@ -183,6 +225,10 @@ class Recorder:
         self._streaming()
         self._client.log("data", name=name, value=value)
 
+    def log_event(self, kind: Literal["sitting", "consent"], fields: Mapping[str, Any]) -> None:
+        """Put one of the bench's records in the log."""
+        self._client.log(kind, **fields)
+
     @contextlib.contextmanager
     def step(
         self, name: str, mode: Mode | None = None, kind: str = "step", **settings: Any
@@ -206,6 +252,9 @@ class Recorder:
         finally:
             with uninterrupted(), self._client.lock:
                 capture.end_step(number, settings)
+
+    def _is_attended(self) -> bool:
+        return not self.gate.objection() and self.keep_alive()
 
     def _streaming(self) -> Capture:
         if self._client.capture is None:

@@ -1,4 +1,12 @@
-"""Whole experiments from a TOML file: load, check, run, resume. See docs/plans.md."""
+"""Whole experiments from a TOML file. See docs/plans.md.
+
+    file --load_plan--> Plan --schedule--> Schedule --Runner.run--> log --resume--> Schedule
+
+`load_plan` checks each field. `schedule` puts the steps in order and checks each against a board,
+as the train that is the most it could deliver. The operator consents to those trains at the bench.
+The `Runner` then makes an `Action` of each contraction, and logs what is done and measured, which
+is all that `resume` needs. Other threads meet it at its `Panel`.
+"""
 
 from stimrec.plans.force import ON_TARGET as ON_TARGET
 from stimrec.plans.force import present_force as present_force

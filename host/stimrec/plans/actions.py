@@ -73,8 +73,8 @@ class Action:
                     self._singles(step, [self._current_ma(step)] * step.pulses)
                 case steps.Repetitive():
                     self._train(step)
-        except StoppedError:
-            raise ControlError(_STOPPED) from None
+        except StoppedError as error:
+            raise ControlError(f"{_STOPPED} {error}") from None
         finally:
             self._person.exert(0)
             self._clock.begin("Relax.", None, target_force=None, mvc_force=None, current_ma=None)
@@ -206,7 +206,7 @@ class Action:
         if not 0 <= current_ma <= self._ceiling_ma:
             raise ControlError(
                 f"{self._entry.name} needs {current_ma:.1f} mA, above the ceiling of "
-                f"{self._ceiling_ma:g} mA. If the subject can bear it, resume with --ceiling-ma."
+                f"{self._ceiling_ma:g} mA. If the subject can bear it, resume with `ceiling_ma`."
             )
         return current_ma
 

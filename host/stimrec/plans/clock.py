@@ -16,7 +16,6 @@ class Clock:
     def __init__(self, device: Device, panel: Panel, entry: Entry, later_s: float) -> None:
         self._device = device
         self._panel = panel
-        self._stimulates = entry.train is not None
         self._later_s = later_s
         self._step_end_s = device.time_s + entry.seconds
         self._end_s: float | None = None
@@ -29,12 +28,8 @@ class Clock:
         self._device.wait(max(seconds, 0), lambda _seconds: self.tick(pausable))
 
     def tick(self, pausable: bool = True) -> None:
-        device = self._device
-        # In a train the board itself stops when heartbeats do. Between pulses, only this does.
-        if self._stimulates and not device.stimulating and not device.keep_alive():
-            self._panel.pause("Paused, as the window stopped responding.")
         self._panel.check(pausable)
-        now_s = device.time_s
+        now_s = self._device.time_s
         self._panel.show(
             remaining_s=None if self._end_s is None else max(self._end_s - now_s, 0),
             plan_remaining_s=self._later_s + max(self._step_end_s - now_s, 0),

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from stimrec.board import Board
-from stimrec.control import MIN_PERIOD_SAMPLES, exceeds, most_pulses, single_pulse
+from stimrec.control import MIN_PERIOD_SAMPLES, most_pulses, single_pulse
 from stimrec.errors import InputError
 from stimrec.plans.steps import Pulses, Repetitive, Search, Steady, Stimulation, Sweep
 from stimrec.train import Train
@@ -60,7 +60,7 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
         raise FieldError(
             f"{field}: must be from 0 to {ceiling_ma:g} mA, the ceiling (got {current_ma:g})"
         )
-    if ceiling_ma is not None and exceeds(one, ceiling_ma):
+    if ceiling_ma is not None and one.exceeds(ceiling_ma):
         least_us = math.ceil(step.phase_us * current_ma / ceiling_ma)
         raise FieldError(
             f"phase2_us: must be from {least_us} to 1000 µs, or the second phase's current "
@@ -74,7 +74,7 @@ def _highest(step: Stimulation, ceiling_ma: float | None) -> tuple[str, float]:
         if ceiling_ma is None:
             raise FieldError(
                 "ceiling_ma: is missing; give the most current that this person may get, "
-                "from 0.1 to 100 mA, at the top of the plan or as --ceiling-ma"
+                "from 0.1 to 100 mA, at the top of the plan or as `ceiling_ma`"
             )
         return "ceiling_ma", ceiling_ma
     fields = ("from_ma", "to_ma") if isinstance(step, Sweep) else ("current_ma",)

@@ -42,7 +42,7 @@ class EmulatedPerson(Person):
                 raise InputError(
                     f"Step {entry.number} ({entry.name}): angle_deg: must be from {low:g} to "
                     f"{high:g} for the emulated {muscle.name} (got {angle_deg:g}). "
-                    "Choose another --muscle."
+                    "Choose another `muscle`."
                 )
 
     def move(self, changes: Mapping[str, Any]) -> None:

@@ -66,6 +66,8 @@ class Plan(Strict):
     emulator: Emulation = Emulation()
     steps: Any = ()
     """A `Node` for each table."""
+    max_pulses: Annotated[int | None, number(1, 10**7, whole=True)] = None
+    max_dose_mc: Annotated[float | None, number(0.001, 10**6, "mC")] = None
 
     _source: dict[str, Any] = PrivateAttr()
 

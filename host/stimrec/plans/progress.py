@@ -7,6 +7,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from stimrec._util.tomlfile import validate
+from stimrec.bench import Sitting, read_sitting
+from stimrec.board import Board
 from stimrec.control import Levels
 from stimrec.errors import InputError
 from stimrec.formats.session import read_session
@@ -59,18 +61,22 @@ class Progress(BaseModel):
     begun: int
     """The number of the last contraction that the log shows, finished or not."""
     log: str
-    board: str
+    board: Board
     fs_hz: int
     emulated: bool
     ended: datetime
     about: dict[str, Any]
     """The log's metadata."""
+    sitting: Sitting
 
     def notice(self) -> str:
         minutes = (datetime.now().astimezone() - self.ended).total_seconds() / 60
         ago = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.0f} hours"
         text = f"Resuming {self.log}, which ended {ago} ago, at step {self.done + 1}."
-        if carried := self.measured.describe():
+        said = self.sitting
+        carried = [f"subject {said.subject}"] if said.subject else []
+        carried += [f"electrodes {said.ied_mm:g} mm apart"] if said.ied_mm else []
+        if carried := self.measured.describe() + carried:
             text += (
                 f" Carried over: {'; '.join(carried)}. "
                 "That holds only for the same person, with no electrode moved."
@@ -89,11 +95,12 @@ def read_progress(log: str | PathLike[str]) -> Progress:
     found |= {
         "begun": max((step.settings.get("plan_step", 0) for step in recording.steps), default=0),
         "log": recording.name,
-        "board": metadata["board"]["name"],
+        "board": metadata["board"],
         "fs_hz": recording.fs_hz,
         "emulated": metadata["emulated"],
         "ended": recording.started + timedelta(seconds=recording.duration_s),
         "about": metadata,
+        "sitting": read_sitting(recording),
     }
     return validate(Progress, found, recording.name)
 

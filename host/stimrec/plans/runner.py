@@ -1,12 +1,14 @@
 """Runs a schedule on a device, step by step, under the operator's hand."""
 
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from stimrec.bench import Bench, Proposal
 from stimrec.control import ControlError
 from stimrec.device import POLL_S, Device
-from stimrec.errors import InputError
+from stimrec.errors import BoardFaultError, InputError
 from stimrec.plans import progress, steps
 from stimrec.plans.actions import Action
 from stimrec.plans.clock import Clock
@@ -14,6 +16,8 @@ from stimrec.plans.panel import AbortedError, Panel, PausedError, Status
 from stimrec.plans.person import instruction, moves, person_at
 from stimrec.plans.plan import FORMAT
 from stimrec.plans.scheduling import Entry, Schedule
+from stimrec.plans.timeline import describe_plan
+from stimrec_protocol.codes import Refusal
 
 SKIPPED_REST_S = 0.25
 """What is recorded of a rest on the emulator."""
@@ -22,8 +26,19 @@ SKIPPED_REST_S = 0.25
 class Runner:
     """One thread calls `run`. Any thread may read `status`, and `pause`, `confirm` or `abort`.
 
-    While `attended`, a step that fails for a cause that the operator can mend, such as a lifted
-    electrode, pauses the plan. Otherwise it ends it, and a plan that must ask is refused.
+    If the device is on a `Bench`, that takes on the plan's ceiling and limits, and what a resumed
+    log says of the person; so make the runner before the log is opened.
+
+    Parameters
+    ----------
+    device
+        An open board.
+    schedule
+        From `schedule` or `resume`.
+    attended
+        Whether somebody will answer. Then a cause that the operator can mend, such as a lifted
+        electrode or a suspended program, pauses the plan. Otherwise it ends it, and a plan that
+        must ask is refused.
     """
 
     def __init__(self, device: Device, schedule: Schedule, *, attended: bool = False) -> None:
@@ -35,11 +50,14 @@ class Runner:
         resumed = schedule.resumed
         self._measured = resumed.measured.model_copy(deep=True) if resumed else progress.Measured()
         count = schedule.entries[-1].number
-        self._panel = Panel(Status(count=count, plan_remaining_s=schedule.seconds))
+        self._panel = Panel(Status(count=count, plan_remaining_s=schedule.seconds), attended)
         self._check()
+        if bench := self._bench:
+            bench.adopt(schedule.sitting)
 
     @property
     def status(self) -> Status:
+        """The step, its countdown, and any prompt or pause."""
         return self._panel.status
 
     @property
@@ -47,25 +65,84 @@ class Runner:
         """The MVC and the levels found so far."""
         return self._measured
 
+    def propose(self) -> Proposal:
+        """The plan and its dose, for the device's `Bench` to confirm before `run`."""
+        if (bench := self._bench) is None:
+            raise InputError("The device is on no bench. Make a Bench(device) first.")
+        return bench.propose(self._schedule.trains, describe_plan(self._schedule))
+
     def pause(self, reason: str = "Paused by the operator.") -> None:
         """Stop stimulating and wait. A rest goes on; any other step will begin anew."""
         self._panel.pause(reason or "Paused.")
 
-    def confirm(self) -> None:
-        """End the pause, or answer the prompt that is showing. At other times it does nothing."""
-        self._panel.confirm()
+    def confirm(self, shown: Status | None = None) -> None:
+        """End the pause, or answer the prompt. At other times it does nothing.
+
+        Parameters
+        ----------
+        shown
+            The status that the operator was looking at. If that asked something else, or the
+            operator has been lost since, the answer does not count.
+        """
+        self._panel.confirm(shown)
 
     def abort(self) -> None:
         """Stop stimulating, and make `run` return."""
-        self._panel.aborted = True
+        self._panel.abort()
 
     def run(self, confirmed: bool = False) -> bool:
-        """Go through the steps on the recording device. Returns False if it was aborted.
+        """Go through the steps on the recording device. However it ends, stimulation has stopped.
 
-        A resumed plan first waits for `confirm`, unless the operator has `confirmed` already.
-        Raises `RunError` at a fault. However it ends, stimulation has stopped.
+        Parameters
+        ----------
+        confirmed
+            Whether the operator has agreed in advance. Otherwise a resumed plan first waits for
+            `confirm`, and so does one on a bench where `propose` has not been confirmed.
+
+        Returns
+        -------
+        bool
+            False if the plan was aborted.
+
+        Raises
+        ------
+        RunError
+            At a fault of the board, the link or the disk.
         """
-        self._begin(confirmed)
+        if self.status.state != "ready":
+            raise InputError("A runner runs once. Go on from its log with resume().")
+        with self._on_bench(confirmed):
+            self._begin()
+            return self._run_steps()
+
+    @property
+    def _bench(self) -> Bench | None:
+        return owner if isinstance(owner := self._device.gate.owner, Bench) else None
+
+    @contextlib.contextmanager
+    def _on_bench(self, confirmed: bool) -> Iterator[None]:
+        """A script that brings no bench gets one for the run, and consents by calling `run`."""
+        device, schedule, panel = self._device, self._schedule, self._panel
+        with contextlib.ExitStack() as stack:
+            if (bench := self._bench) is None:
+                stack.callback(setattr, device, "gate", device.gate)
+                bench = stack.enter_context(Bench(device))
+                confirmed = confirmed or not schedule.resumed
+            bench.adopt(schedule.sitting)
+            if schedule.trains and device.fault:
+                raise BoardFaultError(f"{device.fault.sentence} {Refusal.FAULT_LATCHED.sentence}")
+            if confirmed:
+                bench.confirm(self.propose())
+            elif schedule.trains and not (bench.consented or bench.stop_reason):
+                if not self._attended:
+                    raise InputError("The plan stimulates only once the operator has confirmed.")
+                notice = schedule.resumed.notice() if schedule.resumed else ""
+                panel.pause(f"{notice} Confirm to stimulate.".strip())
+            panel.bench, panel.trains_left = bench, schedule.trains
+            stack.callback(setattr, panel, "bench", None)
+            yield
+
+    def _run_steps(self) -> bool:
         panel, entries = self._panel, self._schedule.entries
         later_s = self._schedule.seconds
         try:
@@ -79,6 +156,7 @@ class Runner:
                     remaining_s=None,
                 )
                 self._complete(entry, later_s)
+                panel.trains_left = panel.trains_left[bool(entry.train) :]
                 self._device.log_data(progress.STEP, self._progress(entry.number))
         except AbortedError:
             panel.show(state="aborted", text="Aborted by the operator.", remaining_s=None)
@@ -86,6 +164,8 @@ class Runner:
             return False
         except BaseException as error:
             panel.show(state="failed", text=str(error), remaining_s=None)
+            if isinstance(error, ControlError):
+                self._device.note(str(error))
             raise
         panel.show(state="done", text="Done.", remaining_s=None, plan_remaining_s=0.0)
         return True
@@ -103,20 +183,14 @@ class Runner:
         asking = [e for e in schedule.entries if e.kind == "prompt" or moves({}, e.place)]
         if asking and not (self._attended or device.emulated):
             raise InputError(
-                f"Step {asking[0].number} ({asking[0].name}) waits for the operator, and --yes "
+                f"Step {asking[0].number} ({asking[0].name}) waits for the operator, and `yes` "
                 "answers no prompt on a real board. Run the plan in a terminal or the live window."
             )
 
-    def _begin(self, confirmed: bool) -> None:
+    def _begin(self) -> None:
         device, schedule = self._device, self._schedule
-        if self.status.state != "ready":
-            raise InputError("A runner runs once. Go on from its log with resume().")
         if device.fs_hz != schedule.fs_hz:
             raise InputError(f"The plan was checked for {schedule.fs_hz} Hz: record at that rate.")
-        if schedule.resumed and schedule.trains and not confirmed:
-            if not self._attended:
-                raise InputError("A resumed plan stimulates only once the operator has confirmed.")
-            self._panel.pause(f"{schedule.resumed.notice()} Confirm to stimulate again.")
         record = {
             "format": FORMAT,
             "plan": schedule.plan.source,
@@ -161,7 +235,6 @@ class Runner:
                 pass
             except ControlError as error:
                 if not self._attended:
-                    device.note(str(error))
                     raise
                 self._panel.pause(str(error))
             repeated |= action.begun
@@ -180,8 +253,8 @@ class Runner:
             if device.emulator or (device.emulated and not self._attended):
                 settings["skipped"] = True
                 return
-            self._panel.question = text
-            self._idle(lambda: self._panel.question)
+            self._panel.prompt = text
+            self._idle(lambda: self._panel.prompt)
 
     def _sit_out_pause(self) -> None:
         self._panel.check(pausable=False)

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from stimrec._util.channel_list import parse_channels
+from stimrec.bench import Sitting
 from stimrec.board import Board, load_board
 from stimrec.errors import InputError
 from stimrec.plans import steps
@@ -65,6 +66,13 @@ class Schedule:
         """The most that each step can deliver."""
         return tuple(entry.train for entry in self.entries if entry.train)
 
+    @property
+    def sitting(self) -> Sitting:
+        """The ceiling, what a resumed log says of the person, and the plan's limits on the dose."""
+        limits = Sitting(max_pulses=self.plan.max_pulses, max_dose_mc=self.plan.max_dose_mc)
+        earlier = self.resumed.sitting.completed_by(limits) if self.resumed else limits
+        return Sitting(ceiling_ma=self.ceiling_ma).completed_by(earlier)
+
 
 def schedule(
     plan: Plan | str | PathLike[str],
@@ -89,13 +97,15 @@ def resume(
     The order, the MVC and the levels are carried over. Record it into a new log.
     """
     progress, board = read_progress(log), load_board(board)
-    if progress.board != board.name:
+    if progress.board.name != board.name:
         raise InputError(
-            f"{progress.log} was recorded on {progress.board}, not on {board.name}. "
+            f"{progress.log} was recorded on {progress.board.name}, not on {board.name}. "
             "Resume it on the same board, or begin the plan anew."
         )
     plan = load_plan(progress.plan)
-    ceiling_ma = progress.ceiling_ma if ceiling_ma is None else ceiling_ma
+    if ceiling_ma is None:  # The operator may have lowered it since the plan began.
+        ceilings_ma = (progress.ceiling_ma, progress.sitting.ceiling_ma)
+        ceiling_ma = min(filter(None, ceilings_ma), default=None)
     found = _build(plan, board, ceiling_ma, progress.seed, progress.fs_hz, progress)
     if not found.entries:
         raise InputError(f"{progress.log} holds all of {plan.name}: there is nothing to resume.")
@@ -112,10 +122,10 @@ def _build(
 ) -> Schedule:
     ceiling_ma = plan.ceiling_ma if ceiling_ma is None else ceiling_ma
     if ceiling_ma is not None and not 0.1 <= ceiling_ma <= steps.MAX_MA:
-        raise InputError(f"--ceiling-ma must be from 0.1 to {steps.MAX_MA}, not {ceiling_ma:g}.")
+        raise InputError(f"`ceiling_ma` must be from 0.1 to {steps.MAX_MA}, not {ceiling_ma:g}.")
     seed = next(each for each in (seed, plan.seed, secrets.randbelow(10_000)) if each is not None)
     if not 0 <= seed <= MAX_SEED:
-        raise InputError(f"--order-seed must be from 0 to {MAX_SEED}, not {seed}.")
+        raise InputError(f"`order_seed` must be from 0 to {MAX_SEED}, not {seed}.")
     fs_hz = board.check_rate(plan.fs_hz if fs_hz is None else fs_hz)
     walk = _Walk(plan, board, fs_hz, ceiling_ma, resumed.done if resumed else 0)
     for number, placed in enumerate(expand(plan.steps, seed), 1):
@@ -124,9 +134,9 @@ def _build(
 
     notices = [resumed.notice()] if resumed else []
     if ceiling_ma is not None and any(entry.train for entry in walk.entries):
-        notices.append(f"The ceiling is {ceiling_ma:g} mA. Change it with --ceiling-ma.")
+        notices.append(f"The ceiling is {ceiling_ma:g} mA. Change it with `ceiling_ma`.")
     if is_random(plan.steps):
-        notices.append(f"The random order is that of --order-seed {seed}.")
+        notices.append(f"The random order is that of `order_seed={seed}`.")
     if not walk.has_force and any(entry.kind in ("mvc", "hold") for entry in walk.entries):
         notices.append(
             f"{board.name} has no force channel: MVC is not measured, nor targets shown."

@@ -96,8 +96,17 @@ def _read(file: BinaryIO, path: Path) -> Recording:
             "faults": events["fault"],
             "data": events["data"],
             "unreported_pulses": unreported,
+            **_bench_records(events),
         },
     )
+
+
+def _bench_records(events: Events) -> dict[str, Any]:
+    if not events["sitting"]:
+        return {}
+    sitting = events["sitting"][-1]
+    subject = {"subject": sitting["subject"]} if sitting.get("subject") else {}
+    return {"sitting": sitting, "consents": events["consent"], **subject}
 
 
 def _pulses(events: Events, header: Header) -> tuple[tuple[Pulse, ...], int]:

@@ -1,0 +1,89 @@
+"""What the operator is asked, and what a yes allows."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from stimrec.train import Train
+from stimrec_protocol.codes import Fault
+
+_PULSE_SHAPE = ("phase_us", "gap_us", "phase2_us", "anodic_first")
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning for the operator.
+
+    Attributes
+    ----------
+    kind
+        What it is about, for a program to go by.
+    text
+        Whole sentences for a person.
+    """
+
+    kind: Literal[
+        "density",
+        "large_step",
+        "voltage",
+        "external",
+        "dose_limit",
+        "fault",
+        "firmware",
+        "lost_samples",
+    ]
+    text: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Proposal:
+    """A dose to show to the operator. `print` gives all of it, and `Bench.confirm` takes the yes.
+
+    Attributes
+    ----------
+    trains
+        The most that may be given.
+    lines
+        That dose in words.
+    notices
+        The warnings that go with it.
+    """
+
+    trains: tuple[Train, ...]
+    lines: tuple[str, ...]
+    notices: tuple[Notice, ...]
+    fault: Fault = field(repr=False)
+    era: object = field(repr=False)
+    """The bench's era when it was made. Each stop begins a new one."""
+
+    def __str__(self) -> str:
+        return "\n".join([*self.lines, *(f"WARNING: {notice.text}" for notice in self.notices)])
+
+
+class Consent:
+    """A confirmed proposal, which is used up as its trains are given."""
+
+    def __init__(self, proposal: Proposal) -> None:
+        self.era = proposal.era
+        self.used = False
+        self._trains = proposal.trains
+        self._pulses_left = [train.count for train in proposal.trains]
+
+    def spend(self, train: Train) -> bool:
+        """Take a train out of the first shown one that covers it. False if none does."""
+        for index, shown in enumerate(self._trains):
+            if train.count <= self._pulses_left[index] and _is_within(train, shown):
+                self._pulses_left[index] -= train.count
+                self.used = True
+                return True
+        return False
+
+
+def _is_within(train: Train, shown: Train) -> bool:
+    """Whether it has the same pulses, and is no stronger, faster or longer without a pause."""
+    same_bursts = all(getattr(train, n) == getattr(shown, n) for n in ("rate_hz", "on_s", "off_s"))
+    return (
+        all(getattr(train, name) == getattr(shown, name) for name in _PULSE_SHAPE)
+        and not train.exceeds(shown.dose.peak_ma)
+        and train.rate_hz <= shown.rate_hz
+        and (same_bursts or train.count <= shown.burst_pulses)
+    )

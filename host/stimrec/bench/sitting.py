@@ -1,0 +1,127 @@
+"""What the operator has said of the person and the electrodes, and the dose so far."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+from stimrec.errors import InputError
+from stimrec.recording import Pulse, Recording
+from stimrec.train import Train
+
+_LONGEST_SUBJECT = 64
+
+
+@dataclass(frozen=True)
+class DoseGiven:
+    """Pulses that have been given: their count, their first phases' charge, and the last one."""
+
+    pulses: int = 0
+    charge_mc: float = 0.0
+    last_ma: float = 0.0
+    last_phase_us: float = 0.0
+
+    @classmethod
+    def of(cls, pulse: Pulse) -> Self:
+        current_ma, phase_us = pulse.current_ma or 0, pulse.phase_us or 0
+        return cls(1, current_ma * phase_us * 1e-6, current_ma, phase_us)
+
+    def __add__(self, later: Self) -> Self:
+        sums = {"pulses": self.pulses + later.pulses, "charge_mc": self.charge_mc + later.charge_mc}
+        return replace(later, **sums) if later.pulses else self
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sitting:
+    """One person's time at the bench, over one log or several. `None` means that it was not said.
+
+    Parameters
+    ----------
+    subject
+        The person's id, which exports and studies use. Give a code, not a name.
+    ied_mm
+        The spacing of the recording electrodes, if it is not the board file's.
+    electrode_cm2
+        The area of the smaller stimulation electrode.
+    ceiling_ma
+        The most current that the person may get, in either phase.
+    max_pulses, max_dose_mc
+        The most pulses in all, and the most charge in mC, summed over their first phases.
+    heartbeat_ms
+        The board stops this long after the host falls silent, from 100 to 500.
+    notes
+        Texts that open each log.
+    given
+        The dose so far.
+    """
+
+    subject: str | None = None
+    ied_mm: float | None = None
+    electrode_cm2: float | None = None
+    ceiling_ma: float | None = None
+    max_pulses: int | None = None
+    max_dose_mc: float | None = None
+    heartbeat_ms: int | None = None
+    notes: tuple[str, ...] = ()
+    given: DoseGiven = DoseGiven()
+
+    def __post_init__(self) -> None:
+        for name in ("ied_mm", "electrode_cm2", "ceiling_ma", "max_pulses", "max_dose_mc"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                raise InputError(f"`{name}` must be above 0, not {value}.")
+        if self.subject is not None and not _is_id(self.subject):
+            raise InputError(
+                f"`subject` must be 1 to {_LONGEST_SUBJECT} printable characters, such as S01."
+            )
+
+    def completed_by(self, other: "Sitting") -> Self:
+        """Take from `other` what this one does not say, and its dose if that has gone further."""
+        if self.subject and other.subject and self.subject != other.subject:
+            raise InputError(
+                f"The log to resume is of {other.subject}, not of {self.subject}. "
+                "For another person, begin the plan anew."
+            )
+        unsaid = {name: value for name, value in vars(other).items() if getattr(self, name) is None}
+        notes = (*(note for note in other.notes if note not in self.notes), *self.notes)
+        given = max(self.given, other.given, key=lambda dose: dose.pulses)
+        return replace(self, **unsaid, notes=notes, given=given)
+
+    def describe_given(self) -> str:
+        """The dose so far against its limits, such as "120 of 500 pulses, 0.36 mC"."""
+        of_pulses = f" of {self.max_pulses}" if self.max_pulses else ""
+        of_mc = f" of {self.max_dose_mc:g}" if self.max_dose_mc else ""
+        return (
+            f"{self.given.pulses}{of_pulses} pulses, {round(self.given.charge_mc, 3):g}{of_mc} mC"
+        )
+
+    def limit_passed_by(self, trains: Iterable[Train]) -> str | None:
+        """The name of the limit on the dose that these trains could pass, if any."""
+        doses = [train.dose for train in trains]
+        totals = {
+            "max_pulses": self.given.pulses + sum(dose.pulses for dose in doses),
+            "max_dose_mc": round(self.given.charge_mc + sum(dose.charge_mc for dose in doses), 9),
+        }
+        passed = (name for name in totals if totals[name] > (getattr(self, name) or math.inf))
+        return next(passed, None)
+
+
+def read_sitting(recording: Recording) -> Sitting:
+    """The sitting as it stood at the end of a log."""
+    logged, subject = recording.metadata.get("sitting"), recording.metadata.get("subject")
+    logged = logged if isinstance(logged, dict) else {}
+    said = {field.name: logged[field.name] for field in fields(Sitting) if field.name in logged}
+    try:
+        said |= {
+            "subject": subject if _is_id(subject) else None,
+            "ied_mm": recording.ied_mm,
+            "notes": tuple(said.get("notes", ())),
+            "given": sum(map(DoseGiven.of, recording.pulses), DoseGiven(**said.get("given", {}))),
+        }
+        return Sitting(**said)
+    except TypeError as error:
+        raise InputError(f"{recording.name} holds a sitting that is not valid: {error}.") from None
+
+
+def _is_id(subject: object) -> bool:
+    fits = isinstance(subject, str) and 0 < len(subject.strip()) <= _LONGEST_SUBJECT
+    return fits and str(subject).isprintable()

@@ -1,0 +1,20 @@
+"""What a device asks of whoever answers for the person on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from stimrec.recording import Pulse
+from stimrec.train import Train
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The default lets everything pass: a script without a bench is its own operator."""
+
+    admit: Callable[[Train], None] = lambda _train: None
+    """Before a train is configured. It refuses by raising."""
+    objection: Callable[[], str] = lambda: ""
+    """Before arming, starting and each heartbeat: why that train must not go on, or `""`."""
+    count: Callable[[Pulse], None] = lambda _pulse: None
+    """For each pulse given, from the thread that reads."""
+    owner: object = None
