@@ -356,9 +356,7 @@ class Bench:
         if (paused_s := device.traffic().paused_s) > self._paused_s:
             self.stop(f"This program was held up or asleep for {paused_s - self._paused_s:.1f} s.")
             self._paused_s = paused_s
-        why = self.absence() or "The operator's window is not responding." * (
-            not device.keep_alive()
-        )
+        why = self.absence() or "The window stopped responding." * (not device.keep_alive())
         if why and (self._standing or not self._absent):
             self.stop(why)
         self._absent = bool(why)
