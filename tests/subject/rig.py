@@ -30,7 +30,11 @@ def started(board="pico-bar4", muscle="tibialis-anterior", fs_hz=FS_HZ, **option
 
 
 def changed(**tables):
-    return Muscle().changed(**tables)
+    """The default muscle with these changes, with ideal electrodes and nothing that wavers."""
+    still = {
+        name: dict.fromkeys(vars(getattr(Muscle(), name)), 0) for name in ("contact", "variation")
+    }
+    return Muscle().changed(**still).changed(**tables)
 
 
 def play(subject, seconds, rate_hz=0, current_ma=55, fs_hz=FS_HZ, **shape):

@@ -13,9 +13,10 @@ from stimrec.analysis.conduction.lines import Lines, axis_of
 from stimrec.analysis.conduction.methods import Signals, estimate_delay
 from stimrec.analysis.conduction.windows import Whole
 from stimrec.emulator.subject import Muscle, Subject
-from stimrec.emulator.subject.conductor import Electrode, LeadField
+from stimrec.emulator.subject.conductor import Courses, LeadField
 from stimrec.emulator.subject.pool import Pool
 from stimrec.emulator.subject.signals import CELL_HZ, TICK_CELLS, TICK_MS, Tape
+from stimrec.emulator.subject.tissue import Electrode
 from stimrec.recording import Floats
 from tools.validation.lab import Lab, by_name, record, series
 from tools.validation.page import PAPER_BAND, PREDICTED, Row, listed, within
@@ -45,20 +46,22 @@ class Result:
 
 
 def thesis_muscle(half_length_mm: float) -> Muscle:
-    """50 equal units of one CV, 5 to 30 mm deep, with ends and end plates scattered by 5 mm."""
+    """50 equal units of one CV, 5 to 30 mm deep in uniform tissue, with ends 5 mm apart."""
     lengths = {"proximal_mm": half_length_mm, "distal_mm": half_length_mm, "end_scatter_mm": 5}
     depths = {"cover_mm": 5, "thickness_mm": 25, "territory_mm": 3}
     return Muscle().changed(
         fibres={**lengths, **depths, "width_mm": 0, "tilt_deg": 0, "waviness_mm": 0},
         units={"count": 50, "size_ratio": 1, "cv_m_s": CV_M_S, "cv_sd_m_s": 0},
         fatigue={"cv_loss": 0, "lengthening": 0},
+        tissue={"skin_conductivity": 1, "fat_conductivity": 1, "anisotropy": 1},
+        variation={"held_cv": 0},
     )
 
 
 def skin_potentials(muscle: Muscle, seconds: float) -> Floats:
     """(electrodes, cells) of a maximal contraction."""
     pool = Pool(muscle, np.random.SeedSequence(0))
-    field = LeadField(pool.anatomy, ELECTRODES, muscle.fibres, 1.0)
+    field = LeadField(Courses(pool.anatomy, muscle, ELECTRODES), muscle.joint.reference_deg)
     tape = Tape(len(ELECTRODES))
     ticks = round(1000 * seconds / TICK_MS)
     pool.relax()

@@ -1,6 +1,6 @@
 """A person behind the emulated board's electrodes: muscles, stimulation and the front end."""
 
-from stimrec.emulator.subject.bench import SEPTUM_MM as SEPTUM_MM
+from stimrec.emulator.subject.scene import SEPTUM_MM as SEPTUM_MM
 from stimrec.emulator.subject.settings import FrontEnd, Muscle, builtin_muscles, load_muscle
 from stimrec.emulator.subject.subject import REACH_MM as REACH_MM
 from stimrec.emulator.subject.subject import Subject

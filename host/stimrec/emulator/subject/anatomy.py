@@ -15,8 +15,11 @@ CV_FOLLOWS_SIZE = 0.7
 AXON_DEPTH_WEIGHT = 0.25
 """How far a unit's depth decides when a current reaches it. Its axon's path decides the rest."""
 FIRST_RECRUITED_AT = 0.01
-WEAVE_MM = (15, 45)
-_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)
+WEAVE_MM = (25, 90)
+PATCH_MM = (16, 40)
+SHARED_SCATTER = 0.4
+"""The part of the end plates' and the ends' scatter that the fibres of a unit have in common."""
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,11 @@ class Anatomy:
     weave_mm: Floats
     """The length of one of a unit's waves in depth."""
     weave_phase: Floats
+    patch_mm: Floats
+    """The length on the skin after which a unit is seen as well again."""
+    patch_phase: Floats
     depth_mm: Floats
+    """Below the muscle's surface."""
     across_mm: Floats
     end_plate_mm: Floats
     proximal_end_mm: Floats
@@ -46,8 +53,10 @@ def draw_anatomy(muscle: Muscle, rng: np.random.Generator) -> Anatomy:
     """Scatter units and fibres as in the thesis (3.3-1b), but evenly, so that few suffice."""
     layout, units = muscle.fibres, muscle.units
     rank = (np.arange(units.count) + 0.5) / units.count
-    depth, across, speed, axon, tilt, zone, weave, phase = _even_draws(rng, units.count, 8)
+    draws = _even_draws(rng, units.count, 13)
+    depth, across, speed, axon, tilt, zone, weave, phase, patch, patch_phase, *shared = draws
     scatter = 2 * np.stack([_even_draws(rng, FIBRES_DRAWN, 5) for _ in rank], axis=1) - 1
+    scatter[2:] += SHARED_SCATTER * (2 * np.array(shared)[..., None] - 1 - scatter[2:])
     size = units.size_ratio**rank
     zones = np.array(layout.zones_mm)[(zone * len(layout.zones_mm)).astype(int)]
     below_cover = layout.thickness_mm * depth[:, None] + layout.territory_mm * scatter[0]
@@ -61,7 +70,9 @@ def draw_anatomy(muscle: Muscle, rng: np.random.Generator) -> Anatomy:
         tilt=np.tan(np.radians(layout.tilt_deg * (2 * tilt - 1))),
         weave_mm=np.interp(weave, (0, 1), WEAVE_MM),
         weave_phase=2 * np.pi * phase,
-        depth_mm=layout.cover_mm + np.abs(below_cover),
+        patch_mm=np.interp(patch, (0, 1), PATCH_MM),
+        patch_phase=2 * np.pi * patch_phase,
+        depth_mm=np.abs(below_cover),
         across_mm=layout.width_mm * (across[:, None] - 0.5) + layout.territory_mm * scatter[1],
         end_plate_mm=zones[:, None] + layout.zone_scatter_mm * scatter[2],
         proximal_end_mm=-layout.proximal_mm + layout.end_scatter_mm * scatter[3],

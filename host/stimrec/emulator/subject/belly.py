@@ -1,21 +1,16 @@
 """A muscle in its limb: its task, its joint, and its place under the electrodes."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from stimrec.emulator.subject.conductor import Discharges, Electrode, LeadField
+from stimrec.emulator.subject.conductor import Courses, Discharges, LeadField
 from stimrec.emulator.subject.pool import Pool
 from stimrec.emulator.subject.settings import Muscle
 from stimrec.emulator.subject.signals import TICK_MS
 from stimrec.emulator.subject.task import Cycling, Hold
+from stimrec.emulator.subject.tissue import Electrode
 from stimrec.recording import Floats
-
-SHIFT_STEP_MM = 1.0
-"""The zone moves in steps of this, since each length of the muscle needs a lead field."""
-FIELDS_KEPT = 32
-"""Enough for every length of one sweep of the joint."""
 
 
 class Belly:
@@ -26,16 +21,24 @@ class Belly:
         self.pool = Pool(muscle, seed)
         self.across_mm = across_mm
         self.task: Hold | Cycling = Hold()
+        self.held_deg = muscle.joint.reference_deg
         self.task_s = 0.0
         """From the task's start to this tick's."""
         self._next_task: Hold | Cycling | None = None
-        self._field = lru_cache(FIELDS_KEPT)(self._build_field)
-        self._last: tuple[tuple[Electrode, ...], float, LeadField] | None = None
+        self._electrodes: tuple[Electrode, ...] = ()
+        self._courses: Courses | None = None
+        self._fields: dict[int, LeadField] = {}
 
     @property
     def effort(self) -> float:
         """The share of MVC that the person aims at by the end of this tick."""
         return float(self.task.effort_at(np.array(self.task_s + TICK_MS / 1000)))
+
+    def angle_deg(self, into_tick_s: Floats | float) -> Floats | float:
+        """The joint's angle at these times."""
+        if isinstance(self.task, Cycling):
+            return self.task.angle_at(self.task_s + into_tick_s, self.muscle.joint)
+        return self.held_deg
 
     def ask(self, task: Hold | Cycling) -> None:
         """Begin this task with the next tick."""
@@ -57,24 +60,19 @@ class Belly:
             self.task_s += TICK_MS / 1000
         if self.task.relaxed(self.task_s):
             return None
-        return self.pool.contract(lambda ms: self.task.effort_at(self.task_s + ms / 1000))
-
-    def stretched_mm(self, at_rest_mm: float, angle_deg: float) -> float:
-        """Where a point of the muscle lies at this angle."""
-        origin_mm = -self.muscle.fibres.proximal_mm
-        return origin_mm + self._stretch(angle_deg) * (at_rest_mm - origin_mm)
+        return self.pool.contract(
+            lambda ms: self.task.effort_at(self.task_s + ms / 1000), isinstance(self.task, Cycling)
+        )
 
     def field(self, electrodes: tuple[Electrode, ...], angle_deg: float) -> LeadField:
-        if self._last is None or self._last[:2] != (electrodes, angle_deg):
-            self._last = (electrodes, angle_deg, self._field(electrodes, self._stretch(angle_deg)))
-        return self._last[2]
-
-    def _stretch(self, angle_deg: float) -> float:
-        steps = round(self.muscle.joint.shift_mm(angle_deg) / SHIFT_STEP_MM)
-        return 1 + steps * SHIFT_STEP_MM / self.muscle.fibres.proximal_mm
-
-    def _build_field(self, electrodes: tuple[Electrode, ...], stretch: float) -> LeadField:
-        local = tuple(
-            replace(each, across_mm=each.across_mm - self.across_mm) for each in electrodes
-        )
-        return LeadField(self.pool.anatomy, local, self.muscle.fibres, stretch)
+        """The lead field, which is kept for each length until the electrodes move."""
+        if self._courses is None or electrodes != self._electrodes:
+            local = (
+                replace(each, across_mm=each.across_mm - self.across_mm) for each in electrodes
+            )
+            self._courses = Courses(self.pool.anatomy, self.muscle, tuple(local))
+            self._electrodes, self._fields = electrodes, {}
+        shift_mm = round(self.muscle.joint.shift_mm(angle_deg))
+        if shift_mm not in self._fields:
+            self._fields[shift_mm] = LeadField(self._courses, angle_deg)
+        return self._fields[shift_mm]

@@ -1,20 +1,21 @@
 """The recording arrays on the skin: where they lie, and how they are wired to the channels."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.board import Array, Board
-from stimrec.emulator.subject.conductor import Electrode
 from stimrec.emulator.subject.settings import Muscle
+from stimrec.emulator.subject.tissue import Electrode
 from stimrec.errors import InputError
 from stimrec.recording import Floats
 
-CLEARANCE_PER_DEPTH = 1.4
+CLEARANCE_MM = 7.0
 MIN_CLEARANCE_MM = 5.0
 """The deeper the fibres, the further their zone is felt. So by default the first electrode lies
-this many times their cover distal of the zone, or as far as there is room."""
+their cover and this much more distal of the zone, or as far as there is room."""
 ARRAY_PITCH_MM = 10.0
 """From one array to the next, across the muscle."""
 LONE_PAIR = Array(name="pair", electrodes=2, ied_mm=10)
@@ -32,13 +33,27 @@ class Placed:
     channels: tuple[int, ...]
     along_mm: float
     across_mm: float
+    skew_deg: float
 
     @property
-    def positions_mm(self) -> Floats:
-        count = self.array.electrodes
-        return self.along_mm + self.array.ied_mm * (
-            np.arange(count, dtype=np.float64) - (count - 1) / 2
-        )
+    def length_mm(self) -> float:
+        return self.array.ied_mm * (self.array.electrodes - 1)
+
+    @property
+    def electrodes(self) -> list[Electrode]:
+        skew, bar = math.radians(self.skew_deg), self.array.shape == "bar"
+        return [
+            Electrode(
+                self.along_mm + mm * math.cos(skew), self.across_mm + mm * math.sin(skew), bar
+            )
+            for mm in (self.length_mm * np.linspace(-0.5, 0.5, self.array.electrodes)).tolist()
+        ]
+
+    def from_first_mm(self, along_mm: float) -> float:
+        """How far from the first electrode the array's line passes this place on the muscle."""
+        return (along_mm - self.along_mm) / math.cos(
+            math.radians(self.skew_deg)
+        ) + self.length_mm / 2
 
 
 @dataclass(frozen=True)
@@ -77,19 +92,15 @@ class Wiring:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.electrodes = tuple(
-            Electrode(along_mm, placed.across_mm, placed.array.shape == "bar")
-            for placed in layout.arrays
-            for along_mm in placed.positions_mm.tolist()
-        )
+        self.electrodes = tuple(each for placed in layout.arrays for each in placed.electrodes)
         count = len(self.electrodes)
         lasts = [layout.first_electrode(index + 1) - 1 for index in range(len(layout.arrays))]
-        self.sound: Floats = np.delete(np.eye(count) - np.eye(count, k=1), lasts, axis=0)
+        self.intact: Floats = np.delete(np.eye(count) - np.eye(count, k=1), lasts, axis=0)
         """Without the faults."""
         self.lifted: NDArray[np.bool_] = np.isin(np.arange(count), list(layout.lifted))
         island = np.cumsum([index - 1 not in layout.bridged for index in range(count)])
         joined = island[:, None] == island
-        self.from_electrodes: Floats = self.sound @ (joined / joined.sum(axis=0))
+        self.from_electrodes: Floats = self.intact @ (joined / joined.sum(axis=0))
         self.from_skin: Floats = self.from_electrodes * ~self.lifted
 
     def transfer_ohm(self, stimulator: Electrode) -> Floats:
@@ -115,7 +126,7 @@ def default_layout(board: Board, muscle: Muscle) -> Layout:
         if row not in taken:
             wired.append((LONE_PAIR.model_copy(update={"name": channel.name}), (row,)))
     zone_mm = max(muscle.fibres.zones_mm)
-    clearance_mm = round(CLEARANCE_PER_DEPTH * muscle.fibres.cover_mm)
+    clearance_mm = round(CLEARANCE_MM + muscle.fibres.cover_mm)
     pitch_mm = min(ARRAY_PITCH_MM, muscle.fibres.width_mm / max(len(wired), 1))
     arrays = []
     for index, (array, rows) in enumerate(wired):
@@ -123,5 +134,7 @@ def default_layout(board: Board, muscle: Muscle) -> Layout:
         room_mm = (muscle.fibres.distal_mm - zone_mm - length_mm) / 2
         first_mm = zone_mm + max(min(room_mm, clearance_mm), MIN_CLEARANCE_MM)
         across_mm = pitch_mm * (index - (len(wired) - 1) / 2)
-        arrays.append(Placed(array, rows, first_mm + length_mm / 2, across_mm))
+        arrays.append(
+            Placed(array, rows, first_mm + length_mm / 2, across_mm, muscle.fibres.skew_deg)
+        )
     return Layout(tuple(arrays))

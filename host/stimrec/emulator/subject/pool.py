@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from stimrec.emulator.subject.anatomy import draw_anatomy
 from stimrec.emulator.subject.conductor import Discharges
 from stimrec.emulator.subject.settings import Muscle
-from stimrec.emulator.subject.signals import CELL_MS, TICK_MS
+from stimrec.emulator.subject.signals import CELL_MS, TICK_MS, Waver
 from stimrec.emulator.subject.stimulator import Phase
 from stimrec.recording import Floats
 
@@ -39,19 +40,35 @@ PERFUSED_FATIGUE = 0.1
 """The share of a discharge's fatigue that stays while blood flows freely."""
 
 DRIVE_SCATTER = 0.03
-DRIVE_MEMORY_MS = 400.0
-"""A person who tracks a target wavers by this share of the drive, at about this pace."""
+"""A person who tracks a target wavers by this share of the drive."""
 RETRY_MS = 30.0
 """A silent unit tests the drive again within this time, so that units do not start in step."""
 MIN_INTERVAL = 0.3
 """The shortest firing interval, over the mean."""
 
 
+class Response(NamedTuple):
+    """A muscle's answer to a pulse."""
+
+    everyone: Discharges
+    """What all the units would give, timed from the pulse's sample, before `speed` and `size`."""
+    unit: Indices
+    """Those that fire."""
+    twitches: Floats
+    """Their twitches' areas in N·ms."""
+    speed: float
+    size: float
+
+    @property
+    def discharges(self) -> Discharges:
+        return self.everyone.take(self.unit).scaled(self.speed, self.size)
+
+
 class Pool:
     """The motor units of one muscle."""
 
     def __init__(self, muscle: Muscle, seed: np.random.SeedSequence) -> None:
-        build, self._will, self._axons = (np.random.default_rng(each) for each in seed.spawn(3))
+        build, self._will, self._axons, moods = map(np.random.default_rng, seed.spawn(4))
         self.muscle = muscle
         self.anatomy = draw_anatomy(muscle, build)
         self.temperature_degc = REFERENCE_DEGC
@@ -63,7 +80,8 @@ class Pool:
         self._interval_ms = np.full(count, np.inf)
         self._retained = PERFUSED_FATIGUE
         self._due_ms = np.zeros(count)
-        self._waver = 0.0
+        self._waver = Waver(moods, 3)
+        """Of the drive, of CV and of the axons' excitability."""
         self._evoked: tuple[tuple[float, float], Floats, Discharges] | None = None
         self._latency_ms = muscle.stimulation.latency_ms + LATENCY_SCATTER_MS * build.random(count)
         self._fast_share = (np.arange(count) + 0.5) / count
@@ -78,13 +96,14 @@ class Pool:
         """Recover for this long, count time from its end, and let force squeeze the vessels."""
         if not self._used:
             return
+        self._waver.tick()
         self._fatigue *= math.exp(-ms / 1000 / self.muscle.fatigue.recovery_s)
         self._since_ms += ms
         force_n = _fusion(1000 / np.maximum(self._interval_ms, self._since_ms)) @ self._tetanic_n
         occlusion = min(force_n / (self.muscle.fatigue.occlusion_at * self.muscle.joint.mvc_n), 1)
         self._retained = PERFUSED_FATIGUE + (1 - PERFUSED_FATIGUE) * occlusion
 
-    def potentials(self, unit: Indices, at_ms: Floats) -> Discharges:
+    def potentials(self, unit: Indices, at_ms: Floats, speed: float = 1) -> Discharges:
         """The action potentials that these units would give in their present state."""
         effects, fatigue = self.muscle.fatigue, self._fatigue[unit]
         warmth = (1 + CV_PER_DEGC) ** (self.temperature_degc - REFERENCE_DEGC)
@@ -92,23 +111,24 @@ class Pool:
         return Discharges(
             unit,
             at_ms,
-            self.anatomy.cv_m_s[unit] * warmth * (1 - effects.cv_loss * fatigue),
+            self.anatomy.cv_m_s[unit] * (warmth * speed) * (1 - effects.cv_loss * fatigue),
             self.muscle.fibres.depolarised_mm * (1 + lengthened),
             1 - effects.amplitude_loss * fatigue,
+        )
+
+    def speed(self, moving: bool) -> float:
+        """The factor by which every unit's CV is off its trend in this tick."""
+        variation = self.muscle.variation
+        return math.exp(
+            (variation.moving_cv if moving else variation.held_cv) * self._waver.values[1]
         )
 
     def thresholds_ma(self, width_us: float, off_mm: float) -> Floats:
         """Each axon's threshold for a cathodic phase, `off_mm` from the motor point."""
         return self.anatomy.threshold_ma / self._efficacy(width_us, off_mm)
 
-    def stimulate(
-        self, phases: Sequence[Phase], off_mm: float, at_ms: float
-    ) -> tuple[Discharges, Indices, Floats]:
-        """Answer a pulse `at_ms` into the tick, with the strongest of its phases.
-
-        Returns the discharges that all the units would give, timed from the pulse's sample, then
-        the units that do fire, and their twitches' areas in N·ms.
-        """
+    def stimulate(self, phases: Sequence[Phase], off_mm: float, at_ms: float) -> Response:
+        """Answer a pulse `at_ms` into the tick, with the strongest of its phases."""
         strength_ma, stop_us = max(
             (
                 (
@@ -120,28 +140,34 @@ class Pool:
             ),
             default=(0.0, 0.0),
         )
+        variation = self.muscle.variation
+        strength_ma *= 1 + variation.excitability * self._waver.values[2]
         scatter_ma = strength_ma * self.muscle.stimulation.threshold_scatter
         felt_ma = self._axons.normal(strength_ma, scatter_ma, len(self._fatigue))
         (unit,) = (felt_ma >= self.anatomy.threshold_ma).nonzero()
         everyone = self._evoked_potentials(stop_us)
         areas = self._tire(unit, at_ms + everyone.at_ms[unit])
-        return everyone, unit, self.muscle.joint.share_of_mvc * areas
+        twitches = self.muscle.joint.share_of_mvc * areas
+        size = self._axons.normal(1, variation.m_wave)
+        return Response(everyone, unit, twitches, self.speed(moving=True), size)
 
-    def contract(self, effort_at: Callable[[Floats], Floats]) -> tuple[Discharges, Floats]:
+    def contract(
+        self, effort_at: Callable[[Floats], Floats], moving: bool = False
+    ) -> tuple[Discharges, Floats]:
         """Plan a tick of voluntary firing. `effort_at` gives the share of MVC at times in ms.
 
         Intervals are Gaussian and independent (thesis, 3-3a). The drive rises to make up for lost
         force. Returns the discharges and their twitches' areas in N·ms.
         """
-        memory = np.exp(-TICK_MS / DRIVE_MEMORY_MS)
-        self._waver = memory * self._waver + np.sqrt(1 - memory**2) * self._will.standard_normal()
+        scatter = self.muscle.variation.burst_drive if moving else DRIVE_SCATTER
+        urge = 1 + scatter * self._waver.values[0]
         weakness = self.muscle.fatigue.force_loss * (self._fatigue @ self._tetanic_n)
         strength = 1 - weakness / self._tetanic_n.sum()
         units, times, areas = [np.zeros(0, np.intp)], [np.zeros(0)], [np.zeros(0)]
         while len(due := np.flatnonzero(self._due_ms < TICK_MS)):
             at_ms = self._due_ms[due]
             drive = np.interp(effort_at(at_ms) / strength, self._efforts, self._drives)
-            rate_hz = self._rate_hz(drive * (1 + DRIVE_SCATTER * self._waver), due)
+            rate_hz = self._rate_hz(drive * urge, due)
             fires = rate_hz > 0
             silent, unit, at_ms = due[~fires], due[fires], at_ms[fires]
             self._due_ms[silent] += self._will.uniform(RETRY_MS / 2, RETRY_MS, len(silent))
@@ -151,7 +177,8 @@ class Pool:
             times.append(at_ms)
             areas.append(self._tire(unit, at_ms))
         self._due_ms -= TICK_MS
-        return self.potentials(np.concatenate(units), np.concatenate(times)), np.concatenate(areas)
+        fired = self.potentials(np.concatenate(units), np.concatenate(times), self.speed(moving))
+        return fired, np.concatenate(areas)
 
     def relax(self) -> None:
         """Let the next contraction find the units out of step."""

@@ -7,43 +7,49 @@ positive towards the distal tendon.
 from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from stimrec._util.tomlfile import Strict, read_toml, validate
 from stimrec.errors import InputError
+from stimrec.recording import Floats
+
+Length = TypeVar("Length", float, Floats)
 
 MIN_HALF_FIBRE_MM = 10
 MAX_LENGTH_CHANGE = 0.5
+MAX_SKEW_DEG = 30
 
 
 class Fibres(Strict):
     """Where the fibres lie. Scatters are half-widths of uniform distributions."""
 
-    count: int = Field(default=70_000, ge=1, le=2_000_000)
+    count: int = Field(default=55_000, ge=1, le=2_000_000)
     proximal_mm: float = Field(default=60, ge=20, le=150)
     distal_mm: float = Field(default=70, ge=20, le=150)
     zones_mm: tuple[float, ...] = Field(default=(0.0,), min_length=1, max_length=5)
     """The innervation zones, which share the motor units equally."""
     zone_scatter_mm: float = Field(default=5, ge=0, le=10)
     end_scatter_mm: float = Field(default=8, ge=0, le=20)
-    cover_mm: float = Field(default=8, ge=1, le=40)
-    """The depth of the shallowest fibres. It stands for skin, fat and the muscle's anisotropy."""
+    cover_mm: float = Field(default=4.5, ge=1, le=40)
+    """The thickness of skin and fat together, which is the depth of the shallowest fibres."""
     thickness_mm: float = Field(default=20, ge=0, le=60)
     width_mm: float = Field(default=30, ge=0, le=100)
     territory_mm: float = Field(default=8, ge=0, le=15)
     """How far a fibre may lie from its unit's centre, in depth and across."""
     tilt_deg: float = Field(default=3, ge=0, le=20)
     """How far a unit may run askew of the array."""
-    waviness_mm: float = Field(default=0.8, ge=0, le=3)
+    waviness_mm: float = Field(default=0.5, ge=0, le=3)
     """How far a unit weaves in depth along its course, which changes its potential's shape."""
-    depolarised_mm: float = Field(default=23, ge=15, le=50)
+    depolarised_mm: float = Field(default=25, ge=15, le=50)
+    skew_deg: float = Field(default=0, ge=-MAX_SKEW_DEG, le=MAX_SKEW_DEG)
+    """The angle on the skin between the arrays and the fibres."""
+    dip_deg: float = Field(default=0, ge=-15, le=15)
+    """The angle at which the fibres sink towards the distal tendon."""
 
     @model_validator(mode="after")
     def _check_layout(self) -> Self:
-        if self.waviness_mm > self.cover_mm / 2:
-            raise ValueError("waviness_mm may be half of cover_mm at most")
         margin = MIN_HALF_FIBRE_MM + self.zone_scatter_mm + self.end_scatter_mm
         low, high = margin - self.proximal_mm, self.distal_mm - margin
         if not all(low <= zone <= high for zone in self.zones_mm):
@@ -136,6 +142,46 @@ class Joint(Strict):
         return self.zone_shift_mm * (angle_deg - self.reference_deg) / (self.max_deg - self.min_deg)
 
 
+class Tissue(Strict):
+    """The layers. Conductivities are over the muscle's across its fibres."""
+
+    skin_mm: float = Field(default=1, ge=0, le=4)
+    """The rest of `fibres.cover_mm` is fat."""
+    skin_conductivity: float = Field(default=2, ge=0.1, le=20)
+    fat_conductivity: float = Field(default=0.5, ge=0.1, le=2)
+    anisotropy: float = Field(default=5, ge=1, le=10)
+    """The muscle's conductivity along its fibres."""
+    patchiness: float = Field(default=0, ge=0, le=1)
+    """How unevenly the skin sees a unit: the swing of the log of its size, along its course."""
+
+
+class Contact(Strict):
+    """How the recording electrodes differ. Each value is a standard deviation."""
+
+    gain_scatter: float = Field(default=0.002, ge=0, le=0.1)
+    gain_waver: float = Field(default=0.001, ge=0, le=0.1)
+    """The part of an electrode's gain that changes within a second."""
+    shift_mm: float = Field(default=0.03, ge=0, le=1)
+    """How far from its place an electrode acts, in each direction, over uneven skin and fat."""
+    drift_uv: float = Field(default=0.5, ge=0, le=1000)
+    """The typical electrode's low-frequency noise, half of whose power lies below 15 Hz."""
+
+
+class Variation(Strict):
+    """What wavers in all units at once. Each value is a standard deviation over the mean."""
+
+    held_cv: float = Field(default=0.007, ge=0, le=0.1)
+    """CV in a steady voluntary effort."""
+    moving_cv: float = Field(default=0.015, ge=0, le=0.1)
+    """CV while the muscle moves: under stimulation, and from burst to burst."""
+    burst_drive: float = Field(default=0.08, ge=0, le=0.25)
+    """The neural drive from burst to burst."""
+    excitability: float = Field(default=0.01, ge=0, le=0.1)
+    """The share of the current that reaches the axons."""
+    m_wave: float = Field(default=0.01, ge=0, le=0.1)
+    """The size of the M-wave from one pulse to the next."""
+
+
 class _Refusing(type(Strict)):
     """Makes a model's constructor raise `InputError`, as loading it from a file does."""
 
@@ -153,6 +199,9 @@ class Muscle(Strict, metaclass=_Refusing):
     stimulation: Stimulation = Stimulation()
     fatigue: Fatigue = Fatigue()
     joint: Joint = Joint()
+    tissue: Tissue = Tissue()
+    contact: Contact = Contact()
+    variation: Variation = Variation()
 
     @model_validator(mode="after")
     def _check_stretch(self) -> Self:
@@ -163,6 +212,12 @@ class Muscle(Strict, metaclass=_Refusing):
                     "lower it, or raise fibres.proximal_mm"
                 )
         return self
+
+    def stretched_mm(self, at_rest_mm: Length, angle_deg: float) -> Length:
+        """Where a point of the muscle lies at this angle. The zone moves in steps of 1 mm."""
+        origin_mm = -self.fibres.proximal_mm
+        stretch = 1 + round(self.joint.shift_mm(angle_deg)) / self.fibres.proximal_mm
+        return origin_mm + stretch * (at_rest_mm - origin_mm)
 
     def changed(self, **tables: Any) -> "Muscle":
         """A copy with some values replaced, such as `changed(units={"cv_m_s": 3.5})`."""

@@ -3,6 +3,8 @@
 Signals are (rows, cells). Nothing here depends on how time is cut into pieces.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,21 @@ CELL_US = 1000 * CELL_MS
 TICK_MS = 50
 """The subject moves, and plans its voluntary discharges, once a tick."""
 TICK_CELLS = round(TICK_MS / CELL_MS)
+WAVER_MS = 400.0
+"""What wavers in a person, from the neural drive to an electrode's grip, does so at this pace."""
+
+
+class Waver:
+    """Independent Gaussian processes of variance 1, which forget their past in `WAVER_MS`."""
+
+    def __init__(self, rng: np.random.Generator, count: int) -> None:
+        self._rng = rng
+        self.values: Floats = rng.standard_normal(count)
+
+    def tick(self) -> Floats:
+        memory = math.exp(-TICK_MS / WAVER_MS)
+        self.values = self._rng.normal(memory * self.values, math.sqrt(1 - memory**2))
+        return self.values
 
 
 class Tape:

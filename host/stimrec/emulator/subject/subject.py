@@ -11,12 +11,20 @@ from numpy.typing import NDArray
 
 from stimrec.board import Board, load_board
 from stimrec.emulator.source import Drive
-from stimrec.emulator.subject.bench import Bench
-from stimrec.emulator.subject.electrodes import Layout, Wiring
+from stimrec.emulator.subject.electrodes import Wiring
 from stimrec.emulator.subject.frontend import Shake
+from stimrec.emulator.subject.scene import Scene
 from stimrec.emulator.subject.settings import FrontEnd, Muscle, load_muscle
 from stimrec.emulator.subject.task import CADENCE_RPM, Cycling, Hold
-from stimrec.emulator.subject.truth import SpanTruth, Truth, mean_cv_m_s, span_truth
+from stimrec.emulator.subject.truth import (
+    SpanTruth,
+    Truth,
+    cv_and_spread_m_s,
+    is_well_placed,
+    landmarks_mm,
+    nearest_zone_mm,
+    span_truth,
+)
 from stimrec.errors import InputError
 from stimrec.recording import Floats
 
@@ -48,7 +56,7 @@ class Subject:
         self.muscle = load_muscle(muscle)
         self.seed = int(seed)
         self.front_end = front_end or FrontEnd()
-        self._bench = Bench(self.board, self.muscle, self.front_end, self.seed, keep_history)
+        self._scene = Scene(self.board, self.muscle, self.front_end, self.seed, keep_history)
 
     # The emulated board's side: see `Source`.
 
@@ -58,55 +66,55 @@ class Subject:
         return {"muscle": self.muscle.name, "seed": self.seed}
 
     def start(self, fs_hz: int) -> None:
-        self._bench.start(fs_hz)
+        self._scene.start(fs_hz)
 
     def convert(self, samples: int, drives: Sequence[Drive] = ()) -> NDArray[np.int32]:
-        return self._bench.convert(samples, drives)
+        return self._scene.convert(samples, drives)
 
     def out_of_compliance(self, drive: Drive) -> bool:
-        return self._bench.delivery(drive).out_of_compliance
+        return self._scene.delivery(drive).out_of_compliance
 
     # The person.
 
     @property
     def now_s(self) -> float:
         """The time since the converter started. Rests do not count."""
-        return self._bench.now_s
+        return self._scene.now_s
 
     def at(self, t_s: float, action: Callable[[], object]) -> None:
         """Call `action` when `now_s` reaches `t_s`, rounded up to a multiple of 50 ms."""
         _check("t_s", t_s, 0, math.inf)
-        self._bench.schedule(t_s, action)
+        self._scene.schedule(t_s, action)
 
     def set_effort(self, share_of_mvc: float, *, neighbour: bool = False) -> None:
         """Go to a steady force within 0.2 s. The neighbouring muscle gives only crosstalk."""
         _check("effort, as a share of MVC,", share_of_mvc, 0, 1)
-        (self._bench.neighbour if neighbour else self._bench.own).ask(Hold(share_of_mvc))
+        (self._scene.neighbour if neighbour else self._scene.own).ask(Hold(share_of_mvc))
 
     def cycle(self, rpm: float = 60, effort: float = 0.5) -> None:
         """Pedal until the next `set_effort` or `rest`: a burst a turn, as the joint sweeps."""
         _check("cadence in rpm", rpm, *CADENCE_RPM)
         _check("effort, as a share of MVC,", effort, 0, 1)
-        self._bench.own.ask(Cycling(rpm, effort))
+        self._scene.own.ask(Cycling(rpm, effort))
 
     def set_angle(self, degrees: float) -> None:
         """Hold the joint at this angle, whenever the person is not pedalling."""
         joint = self.muscle.joint
         _check(f"joint angle for {self.muscle.name}", degrees, joint.min_deg, joint.max_deg)
-        self._bench.held_deg = degrees
+        self._scene.own.held_deg = degrees
 
     def set_temperature(self, degc: float) -> None:
         """Warm or cool skin and muscle. They start at 32 °C."""
         _check("temperature in °C", degc, 15, 42)
-        for belly in (self._bench.own, self._bench.neighbour):
+        for belly in (self._scene.own, self._scene.neighbour):
             belly.pool.temperature_degc = degc
 
     def rest(self, seconds: float) -> None:
         """Relax, and recover for this long at once, with no samples made."""
         _check("rest in seconds", seconds, 0, math.inf)
-        for belly in (self._bench.own, self._bench.neighbour):
+        for belly in (self._scene.own, self._scene.neighbour):
             belly.rest(seconds)
-        self._bench.relax()
+        self._scene.relax()
 
     # The electrodes.
 
@@ -117,91 +125,82 @@ class Subject:
         array: str | None = None,
     ) -> None:
         """Put an array's centre here. What is `None` stays as it is."""
-        layout = self._bench.wiring.layout
+        layout = self._scene.wiring.layout
         index = layout.index(array)
         placed = layout.arrays[index]
         along_mm = placed.along_mm if along_mm is None else along_mm
         across_mm = placed.across_mm if across_mm is None else across_mm
         for mm in (along_mm, across_mm):
             _check("array's position in mm", mm, -REACH_MM, REACH_MM)
-        self._bench.wiring = Wiring(layout.moved(index, along_mm, across_mm))
+        self._scene.wiring = Wiring(layout.moved(index, along_mm, across_mm))
 
     def move_array(self, mm: float, array: str | None = None) -> None:
         """Slide an array distally by this much."""
-        layout = self._bench.wiring.layout
+        layout = self._scene.wiring.layout
         self.place_array(layout.arrays[layout.index(array)].along_mm + mm, array=array)
 
     def place_stimulator(self, along_mm: float = 0.0, *, neighbour: bool = False) -> None:
         """Put the stimulation electrode here. Each innervation zone is a motor point."""
         _check("stimulator's position in mm", along_mm, -REACH_MM, REACH_MM)
-        self._bench.stimulator_mm = along_mm
-        self._bench.stimulated = self._bench.neighbour if neighbour else self._bench.own
+        self._scene.stimulator_mm = along_mm
+        self._scene.stimulated = self._scene.neighbour if neighbour else self._scene.own
 
     # Faults. Electrodes and channels count from 1 along their array.
 
     def lift_electrode(self, number: int, array: str | None = None) -> None:
         """It loses the muscle, and picks up mains and noise: on both channels that share it."""
-        lifted = self._bench.wiring.layout.lifted
+        lifted = self._scene.wiring.layout.lifted
         self._rewire(lifted=lifted | {self._electrode("electrode", number, array, spare=0)})
 
     def bridge_electrodes(self, channel: int, array: str | None = None) -> None:
         """Gel joins the two electrodes of a channel, which goes dead."""
-        bridged = self._bench.wiring.layout.bridged
+        bridged = self._scene.wiring.layout.bridged
         self._rewire(bridged=bridged | {self._electrode("channel", channel, array, spare=1)})
 
     def open_stimulation_electrode(self) -> None:
         """No current flows, and the stage runs out of compliance."""
-        self._bench.stimulator_connected = False
+        self._scene.stimulator_connected = False
 
     def overdrive(self, factor: float) -> None:
         """Multiply the EMG channels' gain, so that large signals clip."""
         _check("gain's factor", factor, 0, 1e6)
-        self._bench.amplifiers.overdrive = factor
+        self._scene.amplifiers.overdrive = factor
 
     def shake(self, seconds: float, uv: float = 1000.0) -> None:
         """Move the cables: an artifact of 1-20 Hz, with about this rms in each channel."""
         _check("movement's length in seconds", seconds, 0, 1e6)
         _check("movement's size in µV", uv, 0, 1e6)
-        bench = self._bench
-        bench.shake = Shake(seconds, uv, len(bench.wiring.electrodes), bench.movement)
+        scene = self._scene
+        scene.shake = Shake(seconds, uv, len(scene.wiring.electrodes), scene.movement)
 
     def repair(self) -> None:
         """End every fault."""
         self._rewire(lifted=frozenset(), bridged=frozenset())
-        self._bench.stimulator_connected = True
+        self._scene.stimulator_connected = True
         self.overdrive(1)
-        self._bench.shake = None
+        self._scene.shake = None
 
     # The truth.
 
     def truth(self, phase_us: float = 100, array: str | None = None) -> Truth:
         """The present state. The currents hold for a cathodic phase of `phase_us`."""
         _check("phase in µs", phase_us, 1, 1e6)
-        bench, fibres = self._bench, self.muscle.fibres
-        belly, angle_deg, layout = bench.own, bench.angle_deg, bench.wiring.layout
+        scene, muscle = self._scene, self.muscle
+        belly, angle_deg, layout = scene.own, scene.angle_deg, scene.wiring.layout
         placed = layout.arrays[layout.index(array)]
-        first_mm, last_mm = placed.positions_mm[[0, -1]].tolist()
-        *zones, proximal, distal = (
-            belly.stretched_mm(mm, angle_deg) - first_mm
-            for mm in (*fibres.zones_mm, -fibres.proximal_mm, fibres.distal_mm)
-        )
-        length_mm = last_mm - first_mm
+        proximal, distal, *zones = landmarks_mm(muscle, placed, angle_deg)
         units = np.arange(self.muscle.units.count)
         potentials = belly.pool.potentials(units, np.zeros(len(units)))
-        thresholds_ma = bench.stimulated.pool.thresholds_ma(phase_us, bench.off_motor_point_mm)
-        distal_of_zones = max(zones) + fibres.zone_scatter_mm <= 0
-        proximal_of_zones = min(zones) - fibres.zone_scatter_mm >= length_mm
+        thresholds_ma = scene.stimulated.pool.thresholds_ma(phase_us, scene.off_motor_point_mm)
+        volley = scene.volley(0, potentials, 1, evoked=True)
         return Truth(
-            cv_m_s=mean_cv_m_s([bench.volley(0, potentials, evoked=True)], self._single(array)),
+            cv_m_s=cv_and_spread_m_s([volley], self._single(array))[0],
             threshold_ma=float(thresholds_ma.min()),
             maximal_ma=float(thresholds_ma.max()),
-            zone_mm=self._zone_mm(layout, angle_deg, array),
+            zone_mm=nearest_zone_mm(muscle, placed, angle_deg),
             zones_mm=tuple(zones),
             tendons_mm=(proximal, distal),
-            well_placed=(distal_of_zones or proximal_of_zones)
-            and proximal + fibres.end_scatter_mm <= 0
-            and distal - fibres.end_scatter_mm >= length_mm
-            and abs(placed.across_mm) <= fibres.width_mm / 2,
+            well_placed=is_well_placed(muscle, placed, angle_deg),
             mvc_n=self.muscle.joint.mvc_n,
             effort=belly.effort,
             angle_deg=angle_deg,
@@ -210,28 +209,20 @@ class Subject:
 
     def truth_between(self, start_s: float, stop_s: float, array: str | None = None) -> SpanTruth:
         """The muscle's own CV and spectra over the pulses or ticks that begin in this span."""
-        if self._bench.history is None:
+        if self._scene.history is None:
             raise InputError("truth_between needs a Subject made with keep_history=True.")
-        volleys = [volley for volley in self._bench.history if start_s <= volley.t_s < stop_s]
-        return span_truth(
-            volleys,
-            self._single(array),
-            lambda volley: self._zone_mm(volley.layout, volley.angle_deg, array),
-        )
-
-    def _zone_mm(self, layout: Layout, angle_deg: float, array: str | None) -> float:
-        placed = layout.arrays[layout.index(array)]
-        zones = [self._bench.own.stretched_mm(mm, angle_deg) for mm in self.muscle.fibres.zones_mm]
-        return min(zones, key=lambda mm: abs(mm - placed.along_mm)) - float(placed.positions_mm[0])
+        volleys = [volley for volley in self._scene.history if start_s <= volley.t_s < stop_s]
+        index = self._scene.wiring.layout.index(array)
+        return span_truth(volleys, self._single(array), self.muscle, index)
 
     def _single(self, array: str | None) -> Floats:
         """(an array's channels, all electrodes)"""
-        wiring = self._bench.wiring
+        wiring = self._scene.wiring
         channels = wiring.layout.arrays[wiring.layout.index(array)].channels
-        return wiring.sound[[wiring.layout.channels.index(row) for row in channels]]
+        return wiring.intact[[wiring.layout.channels.index(row) for row in channels]]
 
     def _electrode(self, what: str, number: int, array: str | None, spare: int) -> int:
-        layout = self._bench.wiring.layout
+        layout = self._scene.wiring.layout
         index = layout.index(array)
         count = layout.arrays[index].array.electrodes - spare
         if number not in range(1, count + 1):
@@ -239,7 +230,7 @@ class Subject:
         return layout.first_electrode(index) + int(number) - 1
 
     def _rewire(self, **faults: Any) -> None:
-        self._bench.wiring = Wiring(replace(self._bench.wiring.layout, **faults))
+        self._scene.wiring = Wiring(replace(self._scene.wiring.layout, **faults))
 
 
 def _check(what: str, value: float, low: float, high: float) -> None:

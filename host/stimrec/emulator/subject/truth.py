@@ -1,6 +1,6 @@
 """What the emulated muscle really does, read from the model and never from its output."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.emulator.subject.conductor import Discharges, LeadField
-from stimrec.emulator.subject.electrodes import Layout
+from stimrec.emulator.subject.electrodes import Placed
+from stimrec.emulator.subject.settings import Muscle
 from stimrec.recording import Floats
 
 LINE_HZ = 4
@@ -52,6 +53,10 @@ class SpanTruth:
     """For each SD channel, from the exact spectrum on the skin: no noise, artifact, blanking,
     filter or overlap. Evoked, that of the mean M-wave; voluntary, the sum of the discharges'."""
     mnf_hz: tuple[float, ...] | None = None
+    cv_spread_m_s: float | None = None
+    """The standard deviation of CV among the units, with the weights of `cv_m_s`."""
+    waver: float | None = None
+    """The factor by which chance moved CV and the frequencies off their course of fatigue."""
 
 
 @dataclass(frozen=True)
@@ -62,61 +67,105 @@ class Volley:
     evoked: bool
     discharges: Discharges
     field: LeadField
-    layout: Layout
+    arrays: Sequence[Placed]
     angle_deg: float
+    speed: float = 1.0
+    """See `SpanTruth.waver`."""
 
 
-def mean_cv_m_s(volleys: Sequence[Volley], single: Floats) -> float:
+def landmarks_mm(muscle: Muscle, placed: Placed, angle_deg: float) -> list[float]:
+    """The proximal tendon, the distal one and then the zones, from the first electrode."""
+    fibres = muscle.fibres
+    places = (-fibres.proximal_mm, fibres.distal_mm, *fibres.zones_mm)
+    return [placed.from_first_mm(muscle.stretched_mm(mm, angle_deg)) for mm in places]
+
+
+def nearest_zone_mm(muscle: Muscle, placed: Placed, angle_deg: float) -> float:
+    zones_mm = landmarks_mm(muscle, placed, angle_deg)[2:]
+    return min(zones_mm, key=lambda mm: abs(mm - placed.length_mm / 2))
+
+
+def is_well_placed(muscle: Muscle, placed: Placed, angle_deg: float) -> bool:
+    """See `Truth.well_placed`."""
+    fibres, length_mm = muscle.fibres, placed.length_mm
+    proximal, distal, *zones = landmarks_mm(muscle, placed, angle_deg)
+    distal_of_zones = max(zones) + fibres.zone_scatter_mm <= 0
+    proximal_of_zones = min(zones) - fibres.zone_scatter_mm >= length_mm
+    return (
+        (distal_of_zones or proximal_of_zones)
+        and proximal + fibres.end_scatter_mm <= 0
+        and distal - fibres.end_scatter_mm >= length_mm
+        and abs(placed.across_mm) <= fibres.width_mm / 2
+    )
+
+
+def cv_and_spread_m_s(volleys: Sequence[Volley], single: Floats) -> tuple[float, float]:
     """See `SpanTruth.cv_m_s`. `single` is the array's (channels, electrodes)."""
-    montage = np.diff(single, axis=0) if len(single) > 1 else single
-    sizes: dict[LeadField, Floats] = {}
+    double = np.diff(single, axis=0)[(single[1:] * single[:-1]).any(axis=1)]
+    montage = (double if len(double) else single).T.astype(np.complex64)
     speeds, weights = [], []
-    for volley in volleys:
-        discharges = volley.discharges
-        if volley.field not in sizes:
-            spectra = volley.field.unit_spectra(float(discharges.depolarised_mm.mean())) @ montage.T
-            sizes[volley.field] = np.linalg.norm(spectra, axis=(1, 2))
-        size = sizes[volley.field][discharges.unit] * discharges.amplitude
-        speeds.append(discharges.cv_m_s)
-        weights.append(size if volley.evoked else size**2)
-    return float(np.average(np.concatenate(speeds), weights=np.concatenate(weights)))
+    for field, units in _mean_discharges(volleys):
+        spectra = field.unit_spectra(float(units.depolarised_mm.mean()))[units.unit] @ montage
+        size = np.linalg.norm(spectra, axis=(1, 2)) * units.amplitude
+        speeds.append(units.cv_m_s)
+        weights.append(size if volleys[0].evoked else size**2)
+    speed, weight = np.concatenate(speeds), np.concatenate(weights)
+    mean = float(np.average(speed, weights=weight))
+    return mean, float(np.sqrt(np.average((speed - mean) ** 2, weights=weight)))
 
 
-def span_truth(
-    volleys: Sequence[Volley], single: Floats, zone_mm: Callable[[Volley], float]
-) -> SpanTruth:
+def span_truth(volleys: Sequence[Volley], single: Floats, muscle: Muscle, array: int) -> SpanTruth:
     """Sum up these volleys. Where some are evoked, only those count, as averaging would have it."""
     volleys = [volley for volley in volleys if volley.evoked] or volleys
     if not volleys:
         return SpanTruth(discharges=0)
-    window_ms = max(1000 // LINE_HZ, *(each.field.window_ms(each.discharges) for each in volleys))
+    means = _mean_discharges(volleys)
+    window_ms = max(1000 // LINE_HZ, *(field.window_ms(units) for field, units in means))
+    montage = single.T.astype(np.complex64)
     if volleys[0].evoked:
-        m_wave = _total([each.field.spectrum(each.discharges, window_ms) for each in volleys])
-        power = np.abs(m_wave @ single.T) ** 2
-    else:
-        power = _total([_summed_power(each, single, window_ms) for each in volleys])
+        m_wave = _total([field.spectrum(units, window_ms) for field, units in means])
+        power = np.abs(m_wave @ montage) ** 2
+    else:  # The discharges fall at random times, so their energies add.
+        spectra = (field.spectra(units, window_ms) @ montage for field, units in means)
+        power = _total([np.square(np.abs(each)).sum(axis=1) for each in spectra])
     frequency_hz = 1000 / window_ms * np.arange(len(power))
-    below = np.cumsum(power, axis=0) - power / 2
-    total = power.sum(axis=0)
+    below = np.cumsum(power, axis=0, dtype=np.float64) - power / 2
+    total = power.sum(axis=0, dtype=np.float64)
+    counts = [len(volley.discharges.unit) for volley in volleys]
+    zones_mm = [nearest_zone_mm(muscle, each.arrays[array], each.angle_deg) for each in volleys]
+    cv_m_s, spread_m_s = cv_and_spread_m_s(volleys, single)
     return SpanTruth(
-        discharges=sum(len(volley.discharges.unit) for volley in volleys),
-        zone_mm=float(np.mean([zone_mm(volley) for volley in volleys])),
-        cv_m_s=mean_cv_m_s(volleys, single),
+        discharges=sum(counts),
+        zone_mm=float(np.mean(zones_mm)),
+        cv_m_s=cv_m_s,
         mdf_hz=tuple(
             float(np.interp(half, column, frequency_hz))
             for half, column in zip(total / 2, below.T, strict=True)
         ),
         mnf_hz=tuple((frequency_hz @ power / total).tolist()),
+        cv_spread_m_s=spread_m_s,
+        waver=float(np.average([volley.speed for volley in volleys], weights=counts)),
     )
+
+
+def _mean_discharges(volleys: Sequence[Volley]) -> list[tuple[LeadField, Discharges]]:
+    """For each lead field, one discharge a unit that is as large as all of its own together."""
+    groups: dict[LeadField, list[Discharges]] = {}
+    for volley in volleys:
+        groups.setdefault(volley.field, []).append(volley.discharges)
+    means = []
+    for field, group in groups.items():
+        fired, *values = map(
+            np.concatenate, zip(*(vars(each).values() for each in group), strict=True)
+        )
+        unit, which, count = np.unique(fired, return_inverse=True, return_counts=True)
+        *shape, amplitude = (np.bincount(which, each) / count for each in values)
+        together = count if volleys[0].evoked else np.sqrt(count)
+        means.append((field, Discharges(unit, *shape, amplitude=amplitude * together)))
+    return means
 
 
 def _total(spectra: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """Add (lines, columns) spectra that end at different lines."""
     lines = max(len(spectrum) for spectrum in spectra)
     return np.sum([np.pad(each, ((0, lines - len(each)), (0, 0))) for each in spectra], axis=0)
-
-
-def _summed_power(volley: Volley, single: Floats, window_ms: int) -> Floats:
-    """(lines, channels): the discharges fall at random times, so their energies add."""
-    spectra = volley.field.spectra(volley.discharges, window_ms) @ single.T.astype(np.complex64)
-    return (np.abs(spectra) ** 2).sum(axis=1).astype(np.float64)

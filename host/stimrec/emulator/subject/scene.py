@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from stimrec.board import Board
 from stimrec.emulator.source import Drive, Lines
 from stimrec.emulator.subject.belly import Belly
-from stimrec.emulator.subject.conductor import Discharges, Electrode, MWaves
+from stimrec.emulator.subject.conductor import Discharges, LeadField, MWaves
+from stimrec.emulator.subject.contacts import Contacts
 from stimrec.emulator.subject.electrodes import Wiring, default_layout
 from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter, Shake
 from stimrec.emulator.subject.pool import TWITCH_MS, Indices
@@ -19,31 +20,33 @@ from stimrec.emulator.subject.settings import FrontEnd, Muscle
 from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
 from stimrec.emulator.subject.stimulator import Delivery, artifact_uv, deliver, to_cells
 from stimrec.emulator.subject.task import Cycling
+from stimrec.emulator.subject.tissue import Electrode
 from stimrec.emulator.subject.truth import Volley
 from stimrec.recording import Floats
 
 SEPTUM_MM = 15.0
-"""The gap between the muscle and its neighbour. It stands for fascia and anisotropy too."""
+"""The gap between the muscle and its neighbour."""
 PULSE_SHAPES_KEPT = 16
 
 
-class Bench:
+class Scene:
     """The state that `Subject` sets, and the signals that follow from it."""
 
     def __init__(
         self, board: Board, muscle: Muscle, front_end: FrontEnd, seed: int, keep_history: bool
     ) -> None:
-        own, other, *electronics = np.random.SeedSequence(seed).spawn(5)
-        analog, digital, self.movement = (np.random.default_rng(each) for each in electronics)
+        own, other, *electronics = np.random.SeedSequence(seed).spawn(6)
+        analog, digital, self.movement, skin = map(np.random.default_rng, electronics)
         self.board = board
         self.own = Belly(muscle, own, 0.0)
         self.neighbour = Belly(muscle, other, muscle.fibres.width_mm + SEPTUM_MM)
         self.wiring = Wiring(default_layout(board, muscle))
+        self._contacts = Contacts(muscle.contact, len(self.wiring.electrodes), skin)
+        self._seated = lru_cache(1)(lambda wiring: self._contacts.seat(wiring.electrodes))
         self.stimulated = self.own
         self.stimulator_mm = muscle.fibres.zones_mm[0]
         self.stimulator_connected = True
         self.shake: Shake | None = None
-        self.held_deg = muscle.joint.reference_deg
         self.history: list[Volley] | None = [] if keep_history else None
         self._emg_rows = self.wiring.layout.channels
         emg = [board.channels[row] for row in self._emg_rows]
@@ -67,7 +70,7 @@ class Bench:
     @property
     def angle_deg(self) -> float:
         """In the middle of this tick."""
-        return float(self._angles_deg(TICK_CELLS / 2))
+        return float(self.own.angle_deg(TICK_CELLS / 2 / CELL_HZ))
 
     @property
     def off_motor_point_mm(self) -> float:
@@ -93,10 +96,10 @@ class Bench:
     def delivery(self, drive: Drive) -> Delivery:
         return self._delivery(drive.changes, self.stimulator_connected)
 
-    def volley(self, cell: int, discharges: Discharges, *, evoked: bool) -> Volley:
+    def volley(self, cell: int, discharges: Discharges, speed: float, *, evoked: bool) -> Volley:
         """The recorded muscle's discharges, with the electrodes and the joint as they are now."""
-        field = self.own.field(self.wiring.electrodes, self.angle_deg)
-        return Volley(cell / CELL_HZ, evoked, discharges, field, self.wiring.layout, self.angle_deg)
+        field, arrays = self._field(self.own), self.wiring.layout.arrays
+        return Volley(cell / CELL_HZ, evoked, discharges, field, arrays, self.angle_deg, speed)
 
     def convert(self, samples: int, drives: Sequence[Drive]) -> NDArray[np.int32]:
         per_sample = self._converter.cells_per_sample
@@ -118,22 +121,28 @@ class Bench:
     def _tick(self) -> None:
         while self._actions and self._actions[0][0] <= self.now_s + 1e-9:
             heapq.heappop(self._actions)[2]()
+        noise_uv = self._contacts.tick()
         for belly in (self.own, self.neighbour):
             if firing := belly.tick():
                 self._contract(belly, *firing)
         self.amplifiers.add_background(self._cell, self.wiring)
         if (shake := self.shake) and not shake.over:
-            self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ shake.tick())
+            noise_uv += shake.tick()
+        self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ noise_uv)
+
+    def _field(self, belly: Belly) -> LeadField:
+        return belly.field(self._seated(self.wiring), self.angle_deg)
 
     def _contract(self, belly: Belly, discharges: Discharges, twitches: Floats) -> None:
         if not len(twitches):
             return
         self._pull(belly, self._cell, discharges.unit, discharges.at_ms, twitches)
         if self._emg_rows:
-            field = belly.field(self.wiring.electrodes, self.angle_deg)
-            self.amplifiers.add_signal(self._cell, field.waves(discharges, self.wiring.from_skin))
+            montage = self.wiring.from_skin * self._contacts.gains
+            self.amplifiers.add_signal(self._cell, self._field(belly).waves(discharges, montage))
             if belly is self.own and self.history is not None:
-                self.history.append(self.volley(self._cell, discharges, evoked=False))
+                speed = belly.pool.speed(isinstance(belly.task, Cycling))
+                self.history.append(self.volley(self._cell, discharges, speed, evoked=False))
 
     def _pulse(self, cell: int, drive: Drive) -> None:
         belly = self.stimulated
@@ -145,17 +154,17 @@ class Bench:
         self.amplifiers.blanking.add(cell, blanked)
         self._monitor.add(cell, current)
         at_ms = cell % TICK_CELLS * CELL_MS
-        everyone, unit, twitches = belly.pool.stimulate(
-            delivery.phases, self.off_motor_point_mm, at_ms
-        )
+        response = belly.pool.stimulate(delivery.phases, self.off_motor_point_mm, at_ms)
+        everyone, unit, twitches, speed, size = response
         if not len(unit):
             return
         self._pull(belly, cell, unit, everyone.at_ms[unit], twitches)
         if self._emg_rows:
-            m_waves = self._m_waves(belly.field(self.wiring.electrodes, self.angle_deg), everyone)
-            self.amplifiers.add_signal(cell, m_waves.waves(unit, self.wiring.from_skin))
+            montage = self.wiring.from_skin * (size * self._contacts.gains)
+            m_waves = self._m_waves(self._field(belly), everyone)
+            self.amplifiers.add_signal(cell, m_waves.waves(unit, montage, speed))
             if belly is self.own and self.history is not None:
-                self.history.append(self.volley(cell, everyone.take(unit), evoked=True))
+                self.history.append(self.volley(cell, response.discharges, speed, evoked=True))
 
     def _pull(
         self, belly: Belly, cell: int, unit: Indices, at_ms: Floats, twitches: Floats
@@ -175,11 +184,6 @@ class Bench:
         artifact = artifact_uv(delivery, transfer_ohm, self.amplifiers.settings.slew_v_s)
         return to_cells(artifact), to_cells(delivery.blanked), to_cells(delivery.current_ma)
 
-    def _angles_deg(self, cells_into_tick: Floats | float) -> Floats | float:
-        if not isinstance(task := self.own.task, Cycling):
-            return self.held_deg
-        return task.angle_at(self.own.task_s + cells_into_tick / CELL_HZ, self.own.muscle.joint)
-
     def _play(self, start: int, stop: int) -> Floats:
         """(board channels, cells), each in its channel's unit."""
         signal = np.zeros((len(self.board.channels), stop - start))
@@ -190,9 +194,8 @@ class Bench:
             if kind == "force":
                 signal[row] = force
             elif kind == "angle":
-                signal[row] = self._angles_deg(
-                    np.arange(start + 0.5, stop, dtype=float) % TICK_CELLS
-                )
+                cells = np.arange(start + 0.5, stop, dtype=float) % TICK_CELLS
+                signal[row] = self.own.angle_deg(cells / CELL_HZ)
             elif kind == "temperature":
                 signal[row] = self.own.pool.temperature_degc
             elif kind == "monitor":
