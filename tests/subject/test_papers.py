@@ -150,7 +150,7 @@ def test_farina_2004_scatter_falls_from_two_channels_to_six():
 
 
 def test_1992_crosstalk_is_several_percent_in_sd_and_far_less_in_dd():
-    result = crosstalk.run((crosstalk.NEIGHBOUR_MM, 65))
+    result = crosstalk.run((crosstalk.NEIGHBOUR_MM, 40))
     assert 3 < result.index_pct[crosstalk.NEIGHBOUR_MM] < 8
     for mm, single in result.index_pct.items():
         assert result.dd_index_pct(mm) < min(single / 2, 2)

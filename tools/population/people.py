@@ -56,13 +56,13 @@ def person(number: int, fat_mm: float | None = None) -> tuple[Muscle, FrontEnd]:
             "patchiness": even(0.17, 0.32) * np.sqrt(6 / cover_mm),  # thick covers feel it more
         },
         contact={
-            "gain_scatter": by_ratio(0.004, 0.02),
+            "gain_scatter": by_ratio(0.004, 0.016),
             "gain_waver": by_ratio(0.001, 0.004),
-            "shift_mm": by_ratio(0.05, 0.2),
-            "drift_uv": by_ratio(1, 8),
+            "shift_mm": by_ratio(0.04, 0.16),
+            "drift_uv": by_ratio(1, 6),
         },
         variation={
-            "held_cv": even(0.003, 0.012),
+            "held_cv": even(0.015, 0.04),
             "moving_cv": even(0.01, 0.04),
             "burst_drive": even(0.05, 0.15),
             "excitability": even(0.005, 0.03),

@@ -137,7 +137,7 @@ def on_grid(
         field, montage = belly.field(electrodes, angle_deg), np.diag(contacts.gains)
         if firing and len(firing[0].unit):
             tape.add(cell, field.waves(firing[0], montage))
-            speed = belly.pool.speed(moving=bool(cycling))
+            speed = belly.pool.speed
             history.append(
                 Volley(cell / CELL_HZ, False, firing[0], field, middle, angle_deg, speed)
             )

@@ -12,9 +12,9 @@ from stimrec.recording import Floats
 from tools.validation.lab import record
 from tools.validation.page import CALIBRATED, PAPER_BAND, PREDICTED, Row, within
 
-ACROSS_MM = (25, 35, 45, 55, 65)
+ACROSS_MM = (20, 25, 30, 35, 40)
 """From the middle of the stimulated muscle, whose edge is at 15 mm."""
-NEIGHBOUR_MM = 45
+NEIGHBOUR_MM = 30
 """The middle of the neighbour."""
 
 

@@ -14,10 +14,10 @@ from stimrec.analysis import Contraction
 from stimrec.analysis.conduction.likelihood import most_likely_delay
 from stimrec.analysis.conduction.lines import Lines, axis_of
 from stimrec.analysis.conduction.windows import Gaussian
-from stimrec.emulator.subject import FrontEnd, Subject
+from stimrec.emulator.subject import Subject
 from stimrec.recording import Floats
 from tools.validation.lab import Lab, by_name, record, series
-from tools.validation.page import CALIBRATED, PREDICTED, Row, listed, within
+from tools.validation.page import PREDICTED, Row, listed, within
 
 CHANNELS = (2, 3, 4, 5, 6)
 WINDOWS_MS = (25, 50, 100)
@@ -25,8 +25,6 @@ PAPER_M_S = {2: 0.8, 6: 0.2}
 FS_HZ = 2000
 IED_MM = 5
 SLOWEST_M_S = 2
-FRONT_END = FrontEnd(noise_nv_rt_hz=170)
-"""Small gel electrodes on a moving leg: the noise that gives the paper's correlation."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ def run(seconds: int = 240, channels: tuple[int, ...] = CHANNELS) -> Result:
         lab.recover()
         lab.device.wait(0.5)
 
-    subject = Subject("pico-array8", "vastus", front_end=FRONT_END)
+    subject = Subject("pico-array8", "vastus")
     recording = record(subject, protocol, fs_hz=FS_HZ)
     analyses = {
         count: by_name(recording, channels=[row + 1 for row in _sd_rows(count)], window_ms=25)[
@@ -102,7 +100,7 @@ def rows(result: Result) -> list[Row]:
             "Correlation between DD channels",
             "0.82 ± 0.08",
             f"{correlation:.2f}",
-            CALIBRATED,
+            PREDICTED,
             within(correlation, 0.74, 0.9),
         ),
         Row(

@@ -72,6 +72,8 @@ class Pool:
         self.muscle = muscle
         self.anatomy = draw_anatomy(muscle, build)
         self.temperature_degc = REFERENCE_DEGC
+        self.speed = 1.0
+        """The factor by which this tick's voluntary discharges are off their trend in CV."""
         count = muscle.units.count
         self._used = False
         self._fatigue = np.zeros(count)
@@ -116,13 +118,6 @@ class Pool:
             1 - effects.amplitude_loss * fatigue,
         )
 
-    def speed(self, moving: bool) -> float:
-        """The factor by which every unit's CV is off its trend in this tick."""
-        variation = self.muscle.variation
-        return math.exp(
-            (variation.moving_cv if moving else variation.held_cv) * self._waver.values[1]
-        )
-
     def thresholds_ma(self, width_us: float, off_mm: float) -> Floats:
         """Each axon's threshold for a cathodic phase, `off_mm` from the motor point."""
         return self.anatomy.threshold_ma / self._efficacy(width_us, off_mm)
@@ -149,7 +144,7 @@ class Pool:
         areas = self._tire(unit, at_ms + everyone.at_ms[unit])
         twitches = self.muscle.joint.share_of_mvc * areas
         size = self._axons.normal(1, variation.m_wave)
-        return Response(everyone, unit, twitches, self.speed(moving=True), size)
+        return Response(everyone, unit, twitches, self._speed(variation.moving_cv), size)
 
     def contract(
         self, effort_at: Callable[[Floats], Floats], moving: bool = False
@@ -159,8 +154,9 @@ class Pool:
         Intervals are Gaussian and independent (thesis, 3-3a). The drive rises to make up for lost
         force. Returns the discharges and their twitches' areas in N·ms.
         """
-        scatter = self.muscle.variation.burst_drive if moving else DRIVE_SCATTER
-        urge = 1 + scatter * self._waver.values[0]
+        variation, effort = self.muscle.variation, float(effort_at(np.zeros(())))
+        urge = 1 + (variation.burst_drive if moving else DRIVE_SCATTER) * self._waver.values[0]
+        self.speed = self._speed(variation.moving_cv if moving else variation.held_cv * effort)
         weakness = self.muscle.fatigue.force_loss * (self._fatigue @ self._tetanic_n)
         strength = 1 - weakness / self._tetanic_n.sum()
         units, times, areas = [np.zeros(0, np.intp)], [np.zeros(0)], [np.zeros(0)]
@@ -177,7 +173,7 @@ class Pool:
             times.append(at_ms)
             areas.append(self._tire(unit, at_ms))
         self._due_ms -= TICK_MS
-        fired = self.potentials(np.concatenate(units), np.concatenate(times), self.speed(moving))
+        fired = self.potentials(np.concatenate(units), np.concatenate(times), self.speed)
         return fired, np.concatenate(areas)
 
     def relax(self) -> None:
@@ -189,6 +185,9 @@ class Pool:
         cell = (at_ms / CELL_MS).astype(np.intp)
         fast = areas * self._fast_share[unit]
         return np.array([np.bincount(cell, areas - fast), np.bincount(cell, fast)]) / CELL_MS
+
+    def _speed(self, scatter: float) -> float:
+        return math.exp(scatter * self._waver.values[1])
 
     def _efficacy(self, width_us: float, off_mm: float) -> float:
         """A current's worth against the reference phase's on the motor point (Weiss's law)."""

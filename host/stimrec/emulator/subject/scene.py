@@ -19,12 +19,11 @@ from stimrec.emulator.subject.pool import TWITCH_MS, Indices
 from stimrec.emulator.subject.settings import FrontEnd, Muscle
 from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
 from stimrec.emulator.subject.stimulator import Delivery, artifact_uv, deliver, to_cells
-from stimrec.emulator.subject.task import Cycling
 from stimrec.emulator.subject.tissue import Electrode
 from stimrec.emulator.subject.truth import Volley
 from stimrec.recording import Floats
 
-SEPTUM_MM = 15.0
+SEPTUM_MM = 2.0
 """The gap between the muscle and its neighbour."""
 PULSE_SHAPES_KEPT = 16
 
@@ -141,7 +140,7 @@ class Scene:
             montage = self.wiring.from_skin * self._contacts.gains
             self.amplifiers.add_signal(self._cell, self._field(belly).waves(discharges, montage))
             if belly is self.own and self.history is not None:
-                speed = belly.pool.speed(isinstance(belly.task, Cycling))
+                speed = belly.pool.speed
                 self.history.append(self.volley(self._cell, discharges, speed, evoked=False))
 
     def _pulse(self, cell: int, drive: Drive) -> None:

@@ -25,7 +25,7 @@ MAX_SKEW_DEG = 30
 class Fibres(Strict):
     """Where the fibres lie. Scatters are half-widths of uniform distributions."""
 
-    count: int = Field(default=55_000, ge=1, le=2_000_000)
+    count: int = Field(default=62_000, ge=1, le=2_000_000)
     proximal_mm: float = Field(default=60, ge=20, le=150)
     distal_mm: float = Field(default=70, ge=20, le=150)
     zones_mm: tuple[float, ...] = Field(default=(0.0,), min_length=1, max_length=5)
@@ -42,7 +42,7 @@ class Fibres(Strict):
     """How far a unit may run askew of the array."""
     waviness_mm: float = Field(default=0.5, ge=0, le=3)
     """How far a unit weaves in depth along its course, which changes its potential's shape."""
-    depolarised_mm: float = Field(default=25, ge=15, le=50)
+    depolarised_mm: float = Field(default=27, ge=15, le=50)
     skew_deg: float = Field(default=0, ge=-MAX_SKEW_DEG, le=MAX_SKEW_DEG)
     """The angle on the skin between the arrays and the fibres."""
     dip_deg: float = Field(default=0, ge=-15, le=15)
@@ -170,8 +170,8 @@ class Contact(Strict):
 class Variation(Strict):
     """What wavers in all units at once. Each value is a standard deviation over the mean."""
 
-    held_cv: float = Field(default=0.007, ge=0, le=0.1)
-    """CV in a steady voluntary effort."""
+    held_cv: float = Field(default=0.03, ge=0, le=0.1)
+    """CV in a maximal voluntary hold. In a weaker one it wavers less, in proportion."""
     moving_cv: float = Field(default=0.015, ge=0, le=0.1)
     """CV while the muscle moves: under stimulation, and from burst to burst."""
     burst_drive: float = Field(default=0.08, ge=0, le=0.25)
