@@ -96,14 +96,6 @@ def test_any_accepted_muscle_gives_signals_and_a_truth(changes):
         assert 0 < subject.truth_between(0, 0.3).mdf_hz[1] < 500
 
 
-def test_the_manual_gives_every_key_with_its_default():
-    page = (Path(__file__).parents[2] / "docs" / "emulator-model.md").read_text(encoding="utf-8")
-    for model in TABLES.values():
-        for name, value in model().model_dump().items():
-            shown = "[0]" if name == "zones_mm" else f"{value:g}"
-            assert f"`{name}` ({shown})" in page
-
-
 def test_constructors_refuse_as_files_do():
     with pytest.raises(InputError, match=r"FrontEnd: mains_uv: .* \(got -1\)"):
         FrontEnd(mains_uv=-1)

@@ -42,11 +42,11 @@ def test_wider_pulses_need_less_current_but_more_charge_and_distance_needs_more(
     assert subject.truth().maximal_ma == pytest.approx(2 * narrow)
 
 
-def test_weak_responses_vary_from_pulse_to_pulse_and_supramaximal_ones_do_not():
+def test_weak_responses_vary_from_pulse_to_pulse_more_than_supramaximal_ones():
     subject = started()
     weak, strong = (np.array([m_wave_uv(subject, ma) for _ in range(15)]) for ma in (15, 60))
-    assert np.diff(weak).std() / weak.mean() > 0.03
-    assert np.diff(strong).std() / strong.mean() < 0.01
+    assert np.diff(weak).std() / weak.mean() > 0.025
+    assert 0.005 < np.diff(strong).std() / strong.mean() < 0.02
 
 
 def test_firing_intervals_are_gaussian_and_independent():

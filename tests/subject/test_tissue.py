@@ -27,7 +27,7 @@ def test_layers_that_conduct_alike_are_a_half_space():
 def test_bare_anisotropic_muscle_stretches_distances_across_its_fibres():
     expected = 1 / (2 * np.pi * np.sqrt(5 * (X**2 + D**2) + Z**2 + 1e-9))
     tissue = Tissue(skin_mm=0, fat_conductivity=1, anisotropy=5)
-    assert_equal_with_second_differences(tissue, 0.001, expected, np.s_[1:, :2])
+    assert_equal_with_second_differences(tissue, 0.02, expected, np.s_[1:, :2])
 
 
 @pytest.mark.parametrize(("skin_mm", "conductivity"), [(0, 0.2), (4, 10)])

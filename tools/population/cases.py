@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stimrec.board import Array, Board, load_board
-from stimrec.emulator.subject import Cycling, Muscle
+from stimrec.emulator.subject import Cycling, FrontEnd, Muscle
 from stimrec.emulator.subject.truth import is_well_placed, landmarks_mm
 from stimrec.recording import Channel, Floats, Mode, Recording, Step
 from tools.population.people import person
@@ -99,6 +99,7 @@ def case(
     *,
     seconds: float = 3,
     fat_mm: float | None = None,
+    roughness: float = 1,
     **task: float,
 ) -> tuple[Recording, CaseTruth]:
     """One contraction of a fresh subject, marked as a step that begins at 0.5 s.
@@ -113,7 +114,8 @@ def case(
         if isinstance(sensor, Grid)
         else sensor.arrays[0]
     )
-    trial = replace(_draw_trial(number, mode, array, placement, seconds, fat_mm), **task)
+    subject = person(number, fat_mm, roughness)
+    trial = replace(_draw_trial(number, *subject, mode, array, placement, seconds), **task)
     spans_s = START_S + np.array(
         Cycling(trial.rpm, trial.effort).bursts_s(seconds)
         if trial.rpm
@@ -142,13 +144,13 @@ def _angles_deg(muscle: Muscle, mode: Mode) -> list[float]:
 
 def _draw_trial(
     number: int,
+    muscle: Muscle,
+    front_end: FrontEnd,
     mode: Mode,
     array: Array,
     placement: Placement | float,
     seconds: float,
-    fat_mm: float | None,
 ) -> Trial:
-    muscle, front_end = person(number, fat_mm)
     side, along, across, level, pace = np.random.default_rng([number, 1]).random(5).tolist()
     half_mm, fibres = array.ied_mm * (array.electrodes - 1) / 2, muscle.fibres
     if placement == "between":

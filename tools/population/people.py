@@ -10,8 +10,13 @@ UNSEEN = range(1000, 2000)
 FAT_MM = (2, 10)
 
 
-def person(number: int, fat_mm: float | None = None) -> tuple[Muscle, FrontEnd]:
-    """This subject's muscle and noise, to be given to `Subject` with `number` as its seed."""
+def person(
+    number: int, fat_mm: float | None = None, roughness: float = 1
+) -> tuple[Muscle, FrontEnd]:
+    """This subject's muscle and noise, to be given to `Subject` with `number` as its seed.
+
+    `roughness` scales the patches of the tissue and the electrodes' errors.
+    """
     rng = np.random.default_rng([number, 0])
     even = rng.uniform
 
@@ -53,13 +58,15 @@ def person(number: int, fat_mm: float | None = None) -> tuple[Muscle, FrontEnd]:
             "skin_conductivity": by_ratio(1, 10),
             "fat_conductivity": even(0.3, 0.7),
             "anisotropy": even(3, 6),
-            "patchiness": even(0.17, 0.32) * np.sqrt(6 / cover_mm),  # thick covers feel it more
+            "patchiness": roughness
+            * even(0.17, 0.32)
+            * np.sqrt(6 / cover_mm),  # thick covers feel it more
         },
         contact={
-            "gain_scatter": by_ratio(0.004, 0.016),
-            "gain_waver": by_ratio(0.001, 0.004),
-            "shift_mm": by_ratio(0.04, 0.16),
-            "drift_uv": by_ratio(1, 6),
+            "gain_scatter": roughness * by_ratio(0.004, 0.016),
+            "gain_waver": roughness * by_ratio(0.001, 0.004),
+            "shift_mm": roughness * by_ratio(0.04, 0.16),
+            "drift_uv": roughness * by_ratio(1, 6),
         },
         variation={
             "held_cv": even(0.015, 0.04),

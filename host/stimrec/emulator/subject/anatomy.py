@@ -12,7 +12,7 @@ FIBRES_DRAWN = 12
 """The fibres of a unit that are computed. Each stands for an equal share of the rest."""
 CV_FOLLOWS_SIZE = 0.7
 """The correlation of a unit's CV with its rank: the size principle."""
-AXON_DEPTH_WEIGHT = 0.25
+AXON_DEPTH_WEIGHT = 0.1
 """How far a unit's depth decides when a current reaches it. Its axon's path decides the rest."""
 FIRST_RECRUITED_AT = 0.01
 WEAVE_MM = (25, 90)

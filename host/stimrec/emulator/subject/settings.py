@@ -111,7 +111,7 @@ class Fatigue(Strict):
     ratio: float = Field(default=5, ge=1, le=20)
     """How much faster the last unit tires than the first."""
     cv_loss: float = Field(default=0.42, ge=0, le=0.6)
-    lengthening: float = Field(default=0.55, ge=0, le=1)
+    lengthening: float = Field(default=0.45, ge=0, le=1)
     lengthening_pace: float = Field(default=4, ge=0.1, le=10)
     """How much sooner the depolarised zone lengthens than CV falls."""
     amplitude_loss: float = Field(default=0.2, ge=0, le=0.9)
