@@ -7,8 +7,9 @@ or a code swaps rows and columns, for a grid that was put on the other way round
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 
@@ -56,6 +57,41 @@ class Grid:
             raise InputError("Each electrode of a grid needs a channel of its own.")
         if not all(mm is None or 0 < mm < math.inf for mm in (self.ied_mm, self.across_mm)):
             raise InputError("The spacing of a grid must be a positive number of millimetres.")
+
+    @classmethod
+    def from_places(cls, places: Mapping[tuple[int, int], int]) -> "Grid | None":
+        """Make a grid, named by its size, from the channel at each (column, row).
+
+        Returns `None` unless there are two columns and two rows, and most places are filled.
+        """
+        if not places:
+            return None
+        across, along = (range(min(each), max(each) + 1) for each in zip(*places, strict=True))
+        if min(len(across), len(along)) < 2 or 2 * len(places) <= len(across) * len(along):
+            return None
+        columns = tuple(tuple(places.get((column, row)) for row in along) for column in across)
+        return cls(columns, name=f"{len(along)}x{len(across)}")
+
+    @property
+    def places(self) -> dict[int, tuple[int, int]]:
+        """The (column, row) of each channel."""
+        return {
+            channel: (column, row)
+            for column, channels in enumerate(self.columns)
+            for row, channel in enumerate(channels)
+            if channel is not None
+        }
+
+    def step(self, channels: Sequence[int]) -> tuple[int, int] | None:
+        """Return the (columns, rows) from each of `channels` to the next.
+
+        Returns `None` unless they are two or more evenly spaced electrodes in a straight line.
+        """
+        places = self.places
+        if not set(channels) <= places.keys():
+            return None
+        steps = {(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(places[c] for c in channels)}
+        return steps.pop() if len(steps) == 1 else None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -179,10 +179,10 @@ def test_flags_and_chosen_channels_are_stored(tmp_path, cli):
     ("to", "options", "said"),
     [
         ("bdf", {"channels": "1,3"}, "spacing would be false"),
-        ("bdf", {"subject": "02"}, "need --to bids"),
-        ("bids", {"subject": "../x"}, "--subject"),
-        ("bids", {"mains_hz": -1}, "--mains-hz"),
-        ("edf", {}, "--to"),
+        ("bdf", {"subject": "02"}, 'need `to="bids"`'),
+        ("bids", {"subject": "../x"}, "`subject`"),
+        ("bids", {"mains_hz": -1}, "`mains_hz`"),
+        ("edf", {}, "`to`"),
     ],
 )
 def test_bad_requests_write_nothing(tmp_path, to, options, said):
@@ -227,7 +227,7 @@ def test_a_bids_data_set_grows_but_a_session_has_one_set_of_electrodes(tmp_path)
     export(awkward(), tmp_path, "bids")
     export(awkward(), tmp_path, "bids", task="again")
     wider = replace(awkward(), ied_mm=10.0)
-    with pytest.raises(InputError, match="--session"):
+    with pytest.raises(InputError, match="`session`"):
         export(wider, tmp_path, "bids", task="wider")
     export(wider, tmp_path, "bids", subject="02", session="1")
     assert len(list(tmp_path.rglob("*.bdf"))) == 3

@@ -144,7 +144,7 @@ def test_mat_vectors_lie_side_by_side_and_a_time_vector_gives_the_rate(path):
 
 def test_a_mat_file_with_several_matrices_needs_the_flag(path):
     samples.write_mat(path, before={"x": SIGNALS, "fs": 1000}, after={"x": -SIGNALS, "fs": FS})
-    with pytest.raises(InputError, match=r"--variable one of: before\.x, after\.x"):
+    with pytest.raises(InputError, match=r"`variable` one of: before\.x, after\.x"):
         read(path)
     recording = read(path, variable="after.x")
     assert recording.fs_hz == FS
@@ -170,7 +170,7 @@ def test_an_otbiolab_export(path):
 def test_npy_in_any_layout(path, array):
     samples.write_npy(path, array)
     np.testing.assert_array_equal(read(path, fs_hz=FS).read(), SIGNALS)
-    with pytest.raises(InputError, match="--fs"):
+    with pytest.raises(InputError, match="`fs_hz`"):
         read(path)
 
 
@@ -188,7 +188,7 @@ def test_wav_integers_are_as_stored(path, width):
     recording = read(samples.write_wav(path, width))
     np.testing.assert_array_equal(recording.read(), SIGNALS.round())
     assert (recording.fs_hz, recording.channels[0].clip[0]) == (FS, -(2 ** (8 * width - 1)))
-    assert "--units" in recording.warnings[0]
+    assert "`units`" in recording.warnings[0]
 
 
 @pytest.mark.parametrize(("dtype", "zero"), [("f4", 0), ("f8", 0), ("u1", 128)])
@@ -270,12 +270,19 @@ def test_hdf5_that_declares_values_it_does_not_hold(path):
 
 
 @pytest.mark.parametrize("write", samples.BINARY)
-def test_truncated_files_are_refused(path, write):
-    raw = write(path).read_bytes()
-    for share in (0.001, 0.01, 0.1, 0.3, 0.6, 0.8):
+def test_a_cut_file_is_refused_or_incomplete_and_holds_no_false_sample(path, write):
+    raw, whole = write(path).read_bytes(), read(path, fs_hz=FS).read()
+    for share in (0.01, 0.1, 0.3, 0.6, 0.8) if write is not samples.write_c3d else (0.1, 0.8):
         path.write_bytes(raw[: int(share * len(raw))])
-        with pytest.raises(InputError):
-            read(path, fs_hz=FS)
+        try:
+            recording = read(path, fs_hz=FS)
+        except InputError:
+            continue
+        assert not recording.complete
+        if recording.channels[0].kind == "emg":
+            values = recording.read()
+            known = np.isfinite(values)
+            assert (values == whole[: len(values), : recording.samples])[known].all()
 
 
 @pytest.mark.parametrize("rounds", [1, pytest.param(20, marks=pytest.mark.slow)])

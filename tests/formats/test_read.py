@@ -24,7 +24,7 @@ from tests.formats.samples import FS, SIGNALS, table, write_csv, write_edf, writ
     ],
 )
 def test_labels_give_names_units_and_kinds(label, expected):
-    channel = labels.channel(*labels.split_label(label))
+    channel = labels.channel_of(*labels.split_label(label))
     assert (channel.name, channel.unit, channel.kind) == expected
 
 
@@ -33,7 +33,7 @@ def test_flags_supply_what_the_file_does_not_say(tmp_path):
     np.save(path, SIGNALS / 1000)
     bare = read(path, fs_hz=FS)
     assert (bare.channels[0].unit, bare.ied_mm, bare.montage) == ("", None, None)
-    assert "--units" in bare.warnings[0]
+    assert "`units`" in bare.warnings[0]
     full = read(path, fs_hz=FS, units="mv", ied_mm=8, montage="sd")
     assert (full.channels[0].unit, full.ied_mm, full.montage, full.warnings) == ("uV", 8, "sd", ())
     np.testing.assert_allclose(full.read(), SIGNALS)
@@ -144,7 +144,7 @@ def test_a_unit_that_makes_the_signal_unlike_emg_is_doubted(tmp_path, scale, uni
 
 def test_a_variable_in_a_format_that_has_none_is_not_ignored_in_silence(tmp_path):
     recording = read(write_npy(tmp_path / "a.npy"), fs_hz=FS, units="uV", variable="emg")
-    assert "--variable was ignored" in recording.warnings[0]
+    assert "`variable` was ignored" in recording.warnings[0]
 
 
 @pytest.mark.parametrize(("name", "warned"), [("b.bdf", False), ("b", False), ("b.EDF", True)])

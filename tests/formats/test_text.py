@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stimrec.errors import InputError
-from stimrec.formats import read, sources
+from stimrec.formats import read, sample_sources
 from stimrec.recording import Gap
 from tests.formats.samples import FS, NAMES, SIGNALS, table, write_lines
 
@@ -221,7 +221,7 @@ def test_rounded_times_give_the_rate_and_no_false_gap(load, fs_hz, form):
     ],
 )
 def test_a_rate_is_never_guessed(load, lines, said):
-    with pytest.raises(InputError, match=f"{said}.*--fs"):
+    with pytest.raises(InputError, match=f"{said}.*`fs_hz`"):
         load(lines)
     assert load(lines, fs_hz=FS).fs_hz == FS
 
@@ -230,7 +230,7 @@ def test_times_without_a_unit_are_seconds_only_with_a_warning(load):
     recording = load(ROWS)
     assert (recording.fs_hz, len(recording.channels)) == (FS, 3)
     assert any(
-        "Taken as seconds" in warning and "--fs" in warning for warning in recording.warnings
+        "Taken as seconds" in warning and "`fs_hz`" in warning for warning in recording.warnings
     )
 
 
@@ -256,7 +256,7 @@ def test_text_beside_the_numbers_becomes_markers(load):
 
 
 def test_a_long_table_goes_through_a_temporary_file(load, monkeypatch):
-    monkeypatch.setattr(sources, "SPOOL_BYTES", 600_000)
+    monkeypatch.setattr(sample_sources, "SPOOL_BYTES", 600_000)
     recording = load([UNTIMED[0], *UNTIMED[1:] * 150], fs_hz=FS)
     np.testing.assert_array_equal(recording.read(), np.tile(SIGNALS, 150))
 

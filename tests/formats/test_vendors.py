@@ -29,7 +29,7 @@ def test_labchart_blocks_share_a_unit_and_keep_their_comments(tmp_path):
 def test_a_labchart_block_at_another_rate_is_read_on_request(tmp_path):
     path = write_lines(tmp_path / "a.txt", labchart_block() + labchart_block("0.001 s"))
     assert read(path).samples == 10
-    assert "--variable 2" in read(path).warnings[0]
+    assert "`variable='2'`" in read(path).warnings[0]
     assert read(path, variable="2").fs_hz == 1000
 
 
@@ -49,7 +49,7 @@ def test_vicon_devices_are_found_among_other_sections(tmp_path):
 def test_a_datalog_file_that_states_no_rate_needs_the_flag(tmp_path):
     header = "Channel 1: 'RF', 3 values, engineering units: mV, no filters."
     path = write_lines(tmp_path / "a.txt", [header, "", "0.1", "0.2", "0.3"])
-    with pytest.raises(InputError, match="--fs"):
+    with pytest.raises(InputError, match="`fs_hz`"):
         read(path)
     assert read(path, fs_hz=1000).read().tolist() == [[100, 200, 300]]
 
@@ -75,4 +75,4 @@ def test_opensignals_scales_a_known_device_and_counts_losses(tmp_path):
 def test_opensignals_leaves_an_unknown_device_in_counts(tmp_path):
     recording = read(write_opensignals(tmp_path / "a.txt", device="new"))
     assert (recording.channels[0].unit, recording.read()[0, 1]) == ("counts", 1)
-    assert "--units" in recording.warnings[0]
+    assert "`units`" in recording.warnings[0]

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from stimrec.cli import flags
+from stimrec.cli.info import GridFlag
 
 _BIDS = "BIDS"
 
@@ -28,13 +29,14 @@ def export(
     montage: flags.Montage = None,
     channels: flags.Channels = None,
     variable: flags.Variable = None,
-    subject: Annotated[str | None, _label("The subject; 01 if not given.")] = None,
+    subject: Annotated[str | None, _label("The subject; else the log's, or 01.")] = None,
     session: Annotated[str | None, _label("The session, if there are several.")] = None,
     task: Annotated[str | None, _label("The task; contraction if not given.")] = None,
     mains_hz: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="The lab's mains frequency.", rich_help_panel=_BIDS),
     ] = None,
+    grid: GridFlag = None,
 ) -> None:
     """Write a recording as BDF+, CSV or BIDS-EMG. What the flags supply is stored with it."""
     from rich.console import Console
@@ -53,6 +55,7 @@ def export(
             montage=montage,
             variable=variable,
             emg=channels,
+            grid=grid,
         )
         written = exports.export(
             recording,
@@ -65,6 +68,6 @@ def export(
             mains_hz=mains_hz,
         )
     flags.print_warnings(recording.warnings)
-    if to == "bids" and not (recording.montage and recording.ied_mm):
+    if to == "bids" and not any(written.parent.glob("*_electrodes.tsv")):
         flags.print_warnings(["No electrodes.tsv was written: it needs --montage and --ied-mm."])
     print(f"Wrote {written}")

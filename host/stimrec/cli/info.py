@@ -1,8 +1,21 @@
 """`stimrec info`: what a recording holds."""
 
 import json
+from typing import Annotated
+
+import typer
 
 from stimrec.cli import flags
+
+GridFlag = Annotated[
+    str | None,
+    typer.Option(
+        "--grid",
+        metavar="LAYOUT",
+        help="An electrode grid: 13x5 (rows along the fibres), a maker's code, or a layout file.",
+        rich_help_panel="What the file does not say",
+    ),
+]
 
 
 def info(
@@ -14,13 +27,21 @@ def info(
     montage: flags.Montage = None,
     channels: flags.Channels = None,
     variable: flags.Variable = None,
+    grid: GridFlag = None,
 ) -> None:
     """Show a recording's rate, channels, pulses, steps and gaps."""
     from stimrec import formats
     from stimrec.cli.info_summary import print_summary, summarise
 
     recording = formats.read(
-        file, fs_hz=fs, units=units, ied_mm=ied_mm, montage=montage, variable=variable, emg=channels
+        file,
+        fs_hz=fs,
+        units=units,
+        ied_mm=ied_mm,
+        montage=montage,
+        variable=variable,
+        emg=channels,
+        grid=grid,
     )
     if as_json:
         print(json.dumps(summarise(recording), allow_nan=False))

@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stimrec._util.wording import printable
-from stimrec.recording import Recording
+from stimrec._util.wording import as_flags, printable
+from stimrec.grid import Grid
+from stimrec.recording import Note, Recording
 
 MAX_ROWS = 12
 """Of steps, notes and gaps on the screen. The JSON has them all."""
@@ -35,8 +36,14 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "emulated": bool(recording.metadata.get("emulated")),
         "steps": [asdict(step) for step in recording.steps],
         "notes": [asdict(note) for note in recording.notes],
-        "warnings": list(recording.warnings),
+        "warnings": list(map(as_flags, recording.warnings)),
+        "grids": list(map(_layout, recording.grids)),
     }
+
+
+def _layout(grid: Grid) -> dict[str, Any]:
+    """With channels counted from 1, as everywhere on the command line."""
+    return asdict(grid.on(range(1, max(grid.channels) + 2)))
 
 
 def print_summary(recording: Recording) -> None:
@@ -48,7 +55,7 @@ def print_summary(recording: Recording) -> None:
     ]
     console.print("", _table(("#", "Channel", "Unit", "Kind"), channels))
     steps = [(f"{s.start_s:.3f}", f"{s.stop_s:.3f}", s.name, s.mode or "") for s in recording.steps]
-    notes = [(f"{note.t_s:.3f}", note.kind, note.text) for note in recording.notes]
+    notes = [(f"{note.t_s:.3f}", note.kind, _text(note)) for note in recording.notes]
     gaps = [
         (f"{gap['start'] / recording.fs_hz:.3f}", gap["samples"], _numbers(gap.get("channels")))
         for gap in summarise(recording)["gaps"]
@@ -74,6 +81,13 @@ def _facts(recording: Recording) -> Iterable[tuple[str, str]]:
     yield "Rate", f"{recording.fs_hz:.10g} Hz"
     yield "Montage", recording.montage or "not stated (--montage)"
     yield "Spacing", f"{recording.ied_mm:g} mm" if recording.ied_mm else "not stated (--ied-mm)"
+    for grid in recording.grids:
+        rows, columns = grid.shape
+        size = f"{rows} rows along the fibres, {columns} columns"
+        yield (
+            "Grid",
+            f"{grid.name}: {size}, channels {min(grid.channels) + 1}-{max(grid.channels) + 1}",
+        )
     yield "Pulses", _pulses(recording)
 
 
@@ -85,6 +99,10 @@ def _pulses(recording: Recording) -> str:
         text += ", " + " to ".join(f"{ma:g}" for ma in sorted({min(currents), max(currents)}))
         text += " mA"
     return text
+
+
+def _text(note: Note) -> str:
+    return note.text if note.value is None else f"{note.text}: {note.value:g} {note.unit}".strip()
 
 
 def _numbers(channels: Sequence[int] | None) -> str:

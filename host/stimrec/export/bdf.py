@@ -1,6 +1,7 @@
 """BDF+ through edfio. What its header has no room for goes into annotations."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import datetime
@@ -11,7 +12,7 @@ import edfio
 import numpy as np
 
 from stimrec.errors import InputError
-from stimrec.export.counts import FULL_RANGE, Grid, Survey, survey
+from stimrec.export.counts import FULL_RANGE, Quantizer, Survey, survey
 from stimrec.formats import (
     PADDING,
     Annotation,
@@ -24,6 +25,8 @@ from stimrec.formats import (
 )
 from stimrec.recording import Channel, Recording
 
+LONGEST_LABEL = 50
+"""Of a subject, a session or a task."""
 _LABEL_CHARS, _FIELD_CHARS = 16, 8
 _YEARS = range(1985, 2085)
 _LARGEST_FIELD = 9_999_999
@@ -40,18 +43,22 @@ def write_bdf(recording: Recording, path: Path) -> None:
     records = math.ceil(recording.samples / each)
     fs_hz = _rate_for_edfio(records * each, records * record_s)
     labels = header_labels(recording.channels)
-    signals, grids = [], []
+    signals, quantizers = [], []
     for channel, label, found in zip(recording.channels, labels, survey(recording), strict=True):
-        signal, grid = _signal(channel, label, found, np.zeros(records * each, np.int32), fs_hz)
+        signal, quantizer = _signal(
+            channel, label, found, np.zeros(records * each, np.int32), fs_hz
+        )
         signals.append(signal)
-        grids.append(grid)
+        quantizers.append(quantizer)
     for start, stop in chunks(recording.samples, len(signals)):
-        for signal, grid, values in zip(signals, grids, recording.read(start, stop), strict=True):
-            signal.digital[start:stop] = grid.counts(values)
+        for signal, quantizer, values in zip(
+            signals, quantizers, recording.read(start, stop), strict=True
+        ):
+            signal.digital[start:stop] = quantizer.counts(values)
     description = Description.of(
         recording,
         labels=labels,
-        scales=[grid.scale for grid in grids],
+        scales=[quantizer.scale for quantizer in quantizers],
         ranges=[tuple(signal.physical_range) for signal in signals],
     )
     annotations = [*description.pieces(), *event_annotations(recording), *gaps(recording)]
@@ -59,10 +66,17 @@ def write_bdf(recording: Recording, path: Path) -> None:
         annotations.append(Annotation(recording.duration_s, padding / recording.fs_hz, PADDING))
     edfio.Bdf(
         signals,
+        patient=edfio.Patient(code=subject_label(recording) or "X"),
         data_record_duration=record_s,
         annotations=[edfio.EdfAnnotation(*annotation) for annotation in annotations],
         **_start(recording.started),
     ).write(path)
+
+
+def subject_label(recording: Recording) -> str | None:
+    """The letters and digits of the subject's id, if the recording has one."""
+    label = re.sub("[^A-Za-z0-9]", "", _ascii(str(recording.metadata.get("subject") or "")))
+    return label[:LONGEST_LABEL] or None
 
 
 def gaps(recording: Recording) -> list[Annotation]:
@@ -109,7 +123,7 @@ def _record(recording: Recording) -> tuple[float, int]:
 
     record_s = min(_RECORD_LENGTHS_S, key=cost)
     if cost(record_s)[0] > 1e-4:
-        raise InputError(f"BDF cannot state a rate of {fs_hz:g} Hz. Use --to csv.")
+        raise InputError(f'BDF cannot state a rate of {fs_hz:g} Hz. Use `to="csv"`.')
     return record_s, round(record_s * fs_hz)
 
 
@@ -122,20 +136,20 @@ def _rate_for_edfio(samples: int, duration_s: float) -> float:
 
 def _signal(
     channel: Channel, label: str, found: Survey, counts: np.ndarray, fs_hz: float
-) -> tuple[edfio.BdfSignal, Grid]:
-    """A signal over `counts`, and the grid to fill it by.
+) -> tuple[edfio.BdfSignal, Quantizer]:
+    """A signal over `counts`, and the quantizer to fill it by.
 
-    A converter's own grid is kept. Other values get the finest one that the header can state.
+    A converter's own quantizer is kept. Other values get the finest one that the header can state.
     """
-    grid = found.grids[0] if found.grids else None
-    low, high = grid.physical if grid else (found.low, found.high)
+    quantizer = found.quantizers[0] if found.quantizers else None
+    low, high = quantizer.physical if quantizer else (found.low, found.high)
     exponent = 0
     while max(-low, high) / 10**exponent > _LARGEST_FIELD:
         exponent += 3
     low, high = low / 10**exponent, high / 10**exponent
     low, high = (
-        _field(low, round if grid else math.floor),
-        _field(high, round if grid else math.ceil),
+        _field(low, round if quantizer else math.floor),
+        _field(high, round if quantizer else math.ceil),
     )
     signal = edfio.BdfSignal.from_digital(
         counts,
@@ -144,10 +158,10 @@ def _signal(
         transducer_type="EMG" if channel.kind == "emg" else channel.kind,
         physical_dimension=_header_unit(channel, exponent),
         physical_range=(low, high) if low < high else (low, low + 1),
-        digital_range=grid.digital if grid else FULL_RANGE,
+        digital_range=quantizer.digital if quantizer else FULL_RANGE,
     )
     stated = (limit * 10**exponent for limit in signal.physical_range)
-    return signal, grid or Grid.between(*stated)
+    return signal, quantizer or Quantizer.between(*stated)
 
 
 def _field(value: float, rounding: Callable[[float], int]) -> float:

@@ -12,8 +12,9 @@ from typing import Any, Self
 from stimrec._util.atomic import new_file, new_folder
 from stimrec._util.spreadsheet import cell
 from stimrec.errors import InputError
-from stimrec.export.bdf import gaps, header_labels, write_bdf
+from stimrec.export.bdf import LONGEST_LABEL, gaps, header_labels, write_bdf
 from stimrec.formats import Request, read_header
+from stimrec.grid import Grid
 from stimrec.recording import Recording
 
 BIDS_VERSION = "1.11.0"
@@ -60,9 +61,9 @@ class Entities:
 
     @classmethod
     def of(cls, subject: str | None, session: str | None, task: str | None) -> Self:
-        for flag, label in (("subject", subject), ("session", session), ("task", task)):
-            if label is not None and not re.fullmatch("[A-Za-z0-9]{1,50}", label):
-                raise InputError(f"--{flag} must be only letters and digits, not {label!r}.")
+        for keyword, label in (("subject", subject), ("session", session), ("task", task)):
+            if label is not None and not re.fullmatch(f"[A-Za-z0-9]{{1,{LONGEST_LABEL}}}", label):
+                raise InputError(f"`{keyword}` must be only letters and digits, not {label!r}.")
         return cls(subject or "01", session, task or "contraction")
 
     def path(self, ending: str) -> Path:
@@ -76,13 +77,13 @@ def write_bids(
 ) -> Path:
     """Make the data set `root`, or add to it. Returns the data file."""
     if mains_hz is not None and not 0 < mains_hz < 1000:
-        raise InputError(f"--mains-hz must be a frequency such as 50 or 60, not {mains_hz}.")
+        raise InputError(f"`mains_hz` must be a frequency such as 50 or 60, not {mains_hz}.")
     data_file = entities.path("emg.bdf")
     adding = (root / _DATASET).is_file()
     if adding and (root / data_file).exists():
         raise InputError(
             f"{root / data_file} already exists, and stimrec never overwrites. "
-            "Give another --subject, --session or --task."
+            "Give another `subject`, `session` or `task`."
         )
     with ExitStack() as outputs:
         folder = root if adding else outputs.enter_context(new_folder(root))
@@ -97,7 +98,7 @@ def write_bids(
             elif (folder / name).read_bytes() != text.encode(errors="replace"):
                 raise InputError(
                     f"{root / name} describes other electrodes. Give this recording its own "
-                    "--session."
+                    "`session`."
                 )
         for name, text in texts.items():
             partial = outputs.enter_context(new_file(folder / name))
@@ -145,7 +146,9 @@ def _sidecars(
                 "EMGCoordinateSystem": "Other",
                 "EMGCoordinateUnits": "mm",
                 "EMGCoordinateSystemDescription": "Within each group, x runs along the array from "
-                "its first electrode, in the order of the channels. It has no anatomical anchor.",
+                "its first electrode, in the order of the channels. It has no anatomical anchor."
+                + " In a grid, x runs along the fibres and y across them."
+                * bool(recording.grids),
             }
         )
     if events := _events(recording):
@@ -185,33 +188,50 @@ def _settings(recording: Recording, task: str, mains_hz: float | None) -> dict[s
 
 
 def _electrodes(recording: Recording) -> tuple[list[Row], dict[int, Row]]:
-    """Each array's electrodes in a line, and those of each channel by its index.
+    """Each array's electrodes, and those of each channel by its index.
 
-    A single differential is the later electrode less the earlier one.
+    A single differential is the later electrode of its column less the earlier one.
     """
-    if not (recording.montage and recording.ied_mm):
+    if not recording.montage:
         return [], {}
-    arrays: dict[str, list[int]] = {}
-    for row, channel in enumerate(recording.channels):
-        if channel.kind == "emg":
-            arrays.setdefault(channel.array or "array", []).append(row)
     electrodes: list[Row] = []
     wiring: dict[int, Row] = {}
     extra = _EXTRA_ELECTRODES[recording.montage]
-    for group, rows in arrays.items():
-        names = [f"E{len(electrodes) + place + 1}" for place in range(len(rows) + extra)]
-        electrodes += [
-            {"name": name, "x": place * recording.ied_mm, "y": 0, "z": 0, "group": group}
-            for place, name in enumerate(names)
-        ]
-        for place, row in enumerate(rows):
-            wiring[row] = {
-                "signal_electrode": names[place + bool(extra)],
-                "reference": {"monopolar": "common", "sd": names[place]}.get(recording.montage),
+    for group, grid in _arrays(recording).items():
+        if not grid.ied_mm:
+            continue
+        names: dict[tuple[int, int], str] = {}
+        for channel, (column, row) in grid.places.items():
+            for place in range(row, row + extra + 1):
+                names.setdefault((column, place), f"E{len(electrodes) + len(names) + 1}")
+            references = {"monopolar": "common", "sd": names[column, row]}
+            wiring[channel] = {
+                "signal_electrode": names[column, row + bool(extra)],
+                "reference": references.get(recording.montage),
                 "group": group,
-                "interelectrode_distance": recording.ied_mm,
+                "interelectrode_distance": grid.ied_mm,
+                **({"status": "bad" if channel in grid.bad else "good"} if grid.bad else {}),
             }
+        across_mm = grid.across_mm or grid.ied_mm
+        electrodes += [
+            {"name": name, "x": r * grid.ied_mm, "y": c and c * across_mm, "z": 0, "group": group}
+            for (c, r), name in names.items()
+        ]
     return electrodes, wiring
+
+
+def _arrays(recording: Recording) -> dict[str, Grid]:
+    """The grids, and every other array of EMG channels as a grid of one column."""
+    arrays = {
+        recording.channels[grid.channels[0]].array or f"grid{number}": grid
+        for number, grid in enumerate(recording.grids, 1)
+    }
+    on_grids = {row for grid in recording.grids for row in grid.channels}
+    lines: dict[str, list[int]] = {}
+    for row, channel in enumerate(recording.channels):
+        if channel.kind == "emg" and row not in on_grids and (channel.array or not on_grids):
+            lines.setdefault(channel.array or "array", []).append(row)
+    return {name: Grid((tuple(rows),), recording.ied_mm) for name, rows in lines.items()} | arrays
 
 
 def _events(recording: Recording) -> list[Row]:

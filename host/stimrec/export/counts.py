@@ -9,19 +9,19 @@ from stimrec.recording import Channel, Floats, Recording
 
 FULL_RANGE = (-(1 << 23), (1 << 23) - 1)
 _CONVERTER_BITS = (24, 16, 12, 10, 8)
-_ON_THE_GRID = 1e-4
+_ON_A_COUNT = 1e-4
 """Of a count: far above the rounding of floats, and too close to happen by chance."""
 
 
 @dataclass(frozen=True)
-class Grid:
+class Quantizer:
     """The values `counts * gain + offset`, for the counts from `digital[0]` to `digital[1]`."""
 
     scale: Scale
     digital: tuple[int, int] = FULL_RANGE
 
     @classmethod
-    def between(cls, low: float, high: float, bits: int = 24) -> "Grid":
+    def between(cls, low: float, high: float, bits: int = 24) -> "Quantizer":
         half = 1 << bits - 1
         gain, offset = -low / half, 0.0  # the usual case, which this keeps free of rounding
         if (half - 1) * gain != high:
@@ -41,15 +41,15 @@ class Grid:
 
     def holds(self, values: Floats) -> bool:
         errors = self.counts(values) * self.scale.gain + self.scale.offset - values
-        tolerance = _ON_THE_GRID * self.scale.gain if self.scale.gain != 1 else 0
+        tolerance = _ON_A_COUNT * self.scale.gain if self.scale.gain != 1 else 0
         return bool(np.abs(errors).max(initial=0) <= tolerance)
 
 
 @dataclass
 class Survey:
-    """A channel's range, and the grids that all its values lie on."""
+    """A channel's range, and the quantizers that hold all its values."""
 
-    grids: list[Grid]
+    quantizers: list[Quantizer]
     low: float = np.inf
     high: float = -np.inf
 
@@ -59,14 +59,16 @@ def survey(recording: Recording) -> list[Survey]:
     for start, stop in chunks(recording.samples, len(surveys)):
         for each, values in zip(surveys, recording.read(start, stop), strict=True):
             values = values[np.isfinite(values)]
-            each.grids = [grid for grid in each.grids if grid.holds(values)]
+            each.quantizers = [
+                quantizer for quantizer in each.quantizers if quantizer.holds(values)
+            ]
             each.low = float(values.min(initial=each.low))
             each.high = float(values.max(initial=each.high))
     return surveys
 
 
-def _candidates(channel: Channel) -> list[Grid]:
-    whole_numbers = Grid(Scale(gain=1, offset=0))
+def _candidates(channel: Channel) -> list[Quantizer]:
+    whole_numbers = Quantizer(Scale(gain=1, offset=0))
     if channel.clip is None or not channel.clip[0] < channel.clip[1]:
         return [whole_numbers]
-    return [*(Grid.between(*channel.clip, bits) for bits in _CONVERTER_BITS), whole_numbers]
+    return [*(Quantizer.between(*channel.clip, bits) for bits in _CONVERTER_BITS), whole_numbers]

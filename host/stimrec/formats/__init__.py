@@ -1,24 +1,39 @@
-"""Open a recording in any known format. The file's content says which, never its name."""
+"""Open a recording in any known format. The file's content says which, never its name.
 
-import dataclasses
+`detect` looks a file up in `catalog`, and calls its reader in `binary`, `text`, `matlab` or
+`session`. A reader turns each stored channel into a `mixed.Signal`, whose samples mostly stay on
+disk, and `mixed.combine` puts these on one time axis. Whatever a reader assumes, leaves out or
+finds damaged, it tells its `request.Request`. `finish` then applies the caller's options, scales
+EMG to µV and adds the layout of grids.
+"""
+
 from os import PathLike
 from pathlib import Path
 
 from stimrec._util.channel_list import ChannelList
 from stimrec.formats.annotations import PADDING as PADDING
 from stimrec.formats.annotations import Annotation as Annotation
+from stimrec.formats.annotations import MaskedSource as MaskedSource
 from stimrec.formats.annotations import event_annotations as event_annotations
+from stimrec.formats.annotations import events_of as events_of
 from stimrec.formats.annotations import gap_annotation as gap_annotation
+from stimrec.formats.binary.edf_header import read_header as read_header
 from stimrec.formats.description import Description as Description
 from stimrec.formats.description import Scale as Scale
 from stimrec.formats.description import sidecar_path as sidecar_path
-from stimrec.formats.detect import is_recording, reader_for
-from stimrec.formats.edf_header import read_header as read_header
+from stimrec.formats.detect import companions as companions
+from stimrec.formats.detect import is_recording, read_as_stored
 from stimrec.formats.finish import check_flags, finish
+from stimrec.formats.geometry import with_geometry
+from stimrec.formats.labels import channel_of as channel_of
+from stimrec.formats.labels import known_unit as known_unit
+from stimrec.formats.labels import lsl_channel as lsl_channel
+from stimrec.formats.labels import may_be_emg as may_be_emg
 from stimrec.formats.missing import channel_gaps as channel_gaps
 from stimrec.formats.missing import missing_spans as missing_spans
 from stimrec.formats.request import Request, refusing_damage
-from stimrec.formats.sources import chunks as chunks
+from stimrec.formats.sample_sources import chunks as chunks
+from stimrec.grid import GridSpec
 from stimrec.recording import Montage, Recording
 
 __all__ = ["is_recording", "read"]
@@ -33,20 +48,45 @@ def read(
     montage: Montage | None = None,
     variable: str | None = None,
     emg: ChannelList | None = None,
+    grid: GridSpec | None = None,
 ) -> Recording:
-    """Open a file. The keywords supply or override what it says; `warnings` lists what was assumed.
+    """Open a file. The keywords supply or override what it says.
 
-    `units` (`uV`, `mV` or `V`) is the unit of the stored EMG values. `variable` picks one of a
-    file's several variables, streams or devices. `emg` lists channels, counted from 1, that are
-    EMG whatever their names suggest; in a file with mixed rates they set the rate. No channel is
-    dropped or renumbered.
+    Parameters
+    ----------
+    path
+        A session log, or a recording in any known format.
+    fs_hz
+        The sampling rate in Hz.
+    units
+        The unit of the stored EMG values: `"uV"`, `"mV"` or `"V"`.
+    ied_mm
+        The distance from one electrode to the next along the muscle, in mm.
+    montage
+        What the EMG channels are: `"monopolar"`, or single (`"sd"`) or double (`"dd"`)
+        differentials.
+    variable
+        Which of a file's several variables, streams, blocks or sheets to read.
+    emg
+        Channels, by name or counted from 1, that are EMG whatever their names suggest. In a file
+        with mixed rates they set the rate. No channel is dropped or renumbered.
+    grid
+        The layout of the EMG channels, or of those in `emg`: a size such as `"13x5"`, a maker's
+        code such as `"GR08MM1305"`, or the path of a layout file.
 
-    Raises `InputError` for a file that is unknown, damaged or too large, or that states no rate.
+    Returns
+    -------
+    Recording
+        With EMG in µV. Its `warnings` list what was assumed or left out, and `complete` is false
+        if the file was cut short.
+
+    Raises
+    ------
+    InputError
+        If the file is unknown, too damaged or too large, or if it states no rate.
     """
     check_flags(fs_hz, units, ied_mm, montage)
     request = Request(Path(path), fs_hz and float(fs_hz), units, variable, emg)
     with refusing_damage(request.path):
-        recording = finish(request, reader_for(request.path)(request))
-    return dataclasses.replace(
-        recording, ied_mm=ied_mm or recording.ied_mm, montage=montage or recording.montage
-    )
+        recording = finish(request, read_as_stored(request))
+        return with_geometry(recording, emg, grid, ied_mm, montage)

@@ -48,6 +48,8 @@ class _Details(BaseModel):
     mode: Mode | None = None
     settings: dict[str, Any] = {}
     text: str = ""
+    value: float | None = None
+    unit: str = ""
     channels: list[int] | None = None
 
 
@@ -80,7 +82,10 @@ def event_annotations(recording: Recording) -> list[Annotation]:
         )
         for step in recording.steps
     ]
-    notes = [Annotation(n.t_s, None, _text(n.kind, text=n.text)) for n in recording.notes]
+    notes = [
+        Annotation(n.t_s, None, _text(n.kind, text=n.text, value=n.value, unit=n.unit or None))
+        for n in recording.notes
+    ]
     return pulses + steps + notes
 
 
@@ -112,7 +117,7 @@ def events_of(annotations: Iterable[Annotation], fs_hz: float) -> Events:
                 Step(details.name, onset_s, stop_s, details.kind, details.mode, details.settings)
             )
         elif details and word in _NOTE_KINDS:
-            events.notes.append(Note(onset_s, details.text, word))
+            events.notes.append(Note(onset_s, details.text, word, details.value, details.unit))
         else:
             events.notes.append(Note(onset_s, text, "marker"))
             if stop_s - onset_s >= SHORTEST_STEP_S:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stimrec.formats.labels import SECONDS, known_unit, words
+from stimrec.formats.labels import SECONDS, known_unit, listing, words
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.sources import RowSource
+from stimrec.formats.sample_sources import RowSource
 from stimrec.formats.timeaxis import Indices, Placement, UnevenError, fit_times
 from stimrec.recording import Floats, Note, Recording, Step
 
@@ -89,6 +89,19 @@ def block_steps(request: Request, edges: Sequence[int], fs_hz: float) -> tuple[S
         Step(f"block {number}", start / fs_hz, stop / fs_hz)
         for number, (start, stop) in enumerate(pairwise(edges), 1)
     )
+
+
+def like_blocks(request: Request, keys: Sequence[object]) -> list[int]:
+    """The index of the block that `variable` names, or else of all whose key is the first's."""
+    request.check_size(1, len(keys))
+    if request.variable is not None:
+        return [request.choose([f"block {n + 1}" for n in range(len(keys))], "block")]
+    if unlike := [str(n) for n, key in enumerate(keys, 1) if key != keys[0]]:
+        request.warn(
+            f"Left out block(s) {listing(unlike)}, whose rate or channels differ from the "
+            f"first's. Read one with `variable={unlike[0]!r}`."
+        )
+    return [index for index, key in enumerate(keys) if key == keys[0]]
 
 
 def is_ramp(values: Floats) -> bool:
@@ -195,7 +208,7 @@ def _clock(request: Request, time: Signal | None, rows: int, stated_hz: float | 
         unit = "s"
         request.warn(
             f"The times have no unit. Taken as seconds, they give {axis.rate_hz(1):g} Hz; "
-            "if that is wrong, give --fs."
+            "if that is wrong, give `fs_hz`."
         )
     if unit is None:
         why = (
@@ -214,7 +227,7 @@ def _clock(request: Request, time: Signal | None, rows: int, stated_hz: float | 
     elif axis.uncertainty > RATE_TOLERANCE and request.fs_hz is None:
         request.warn(
             f"The times are so coarse that {fs_hz:g} Hz may be {axis.uncertainty:.1%} off. "
-            "Give --fs."
+            "Give `fs_hz`."
         )
     return _Clock(
         request.rate(fs_hz), placement, float(axis.first - known[0] * axis.step) * SECONDS[unit]

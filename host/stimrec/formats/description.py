@@ -8,10 +8,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from stimrec.formats.annotations import Annotation
 from stimrec.formats.request import MAX_RATE_HZ, Request
+from stimrec.grid import Grid
 from stimrec.recording import Channel, Montage, Recording
 
 _PIECE_CHARS = 480
@@ -46,6 +47,7 @@ class Description(BaseModel):
     complete: bool
     warnings: list[str]
     metadata: dict[str, Any]
+    grids: list[Grid] = []
     labels: list[str] = []
     """The channels' names as the file itself has them."""
     scales: list[Scale] = []
@@ -54,6 +56,12 @@ class Description(BaseModel):
     """The physical ranges in that file's header."""
     annotations: list[Annotation] = []
     """Beside a CSV file, which has no place for them."""
+
+    @model_validator(mode="after")
+    def _grids_lie_on_the_channels(self) -> Self:
+        if any(max(grid.channels) >= len(self.channels) for grid in self.grids):
+            raise ValueError("a grid names a channel that is not there")
+        return self
 
     @classmethod
     def of(cls, recording: Recording, **extra: Any) -> Self:
@@ -71,8 +79,9 @@ class Description(BaseModel):
             ied_mm=recording.ied_mm,
             started=recording.started,
             complete=recording.complete,
-            # An assumed rate stays assumed. Other advice on flags was about the original file.
-            warnings=[w for w in recording.warnings if "--fs" in w or "--" not in w],
+            # An assumed rate stays assumed. Advice on other options was about the original file.
+            warnings=[w for w in recording.warnings if "`fs_hz" in w or "`" not in w],
+            grids=list(recording.grids),
             metadata=metadata,
             **extra,
         )
@@ -108,6 +117,7 @@ class Description(BaseModel):
             channels=tuple(self.channels),
             montage=self.montage,
             ied_mm=self.ied_mm,
+            grids=tuple(self.grids),
             started=self.started,
             complete=self.complete and recording.complete,
             warnings=tuple(self.warnings),

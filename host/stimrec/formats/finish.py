@@ -1,4 +1,4 @@
-"""What happens after every reader: flags override, and EMG becomes µV."""
+"""What happens after every reader: options override, and EMG becomes µV."""
 
 import math
 from collections.abc import Sequence
@@ -10,29 +10,28 @@ import numpy as np
 
 from stimrec._util.channel_list import parse_channels
 from stimrec.errors import InputError
-from stimrec.formats.labels import MICROVOLTS, known_unit, listing, may_be_emg
+from stimrec.formats.labels import channel_of, is_physical, known_unit, listing, may_be_emg
 from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_damage, same_rate
-from stimrec.recording import Channel, Floats, Montage, Pulse, Recording, SampleSource
+from stimrec.recording import MICROVOLTS, Floats, Montage, Pulse, Recording, SampleSource
 
 LOWEST_EMG_RATE_HZ = 1000.0
 """Surface EMG has power up to about 500 Hz."""
 LIKELY_SPREAD_UV = (0.2, 20_000.0)
 """An amplifier's own noise is above the first, and a maximal effort far below the second."""
 SPREAD_SAMPLES = 2048
-_WITH_VARIABLES = ("mat", "hdf5", "xdf", "labchart")
 
 
 def check_flags(
     fs_hz: float | None, units: str | None, ied_mm: float | None, montage: str | None
 ) -> None:
     if fs_hz is not None and not 0 < fs_hz <= MAX_RATE_HZ:
-        raise InputError(f"--fs must be above 0 and at most {MAX_RATE_HZ:.0f} Hz, not {fs_hz}.")
+        raise InputError(f"`fs_hz` must be above 0 and at most {MAX_RATE_HZ:.0f} Hz, not {fs_hz}.")
     if units is not None and known_unit(units) not in MICROVOLTS:
-        raise InputError(f"--units must be uV, mV or V, not {units!r}.")
+        raise InputError(f"`units` must be uV, mV or V, not {units!r}.")
     if ied_mm is not None and not 0 < ied_mm < math.inf:
-        raise InputError(f"--ied-mm must be a positive number of millimetres, not {ied_mm}.")
+        raise InputError(f"`ied_mm` must be a positive number of millimetres, not {ied_mm}.")
     if montage is not None and montage not in get_args(Montage):
-        raise InputError(f"--montage must be monopolar, sd or dd, not {montage!r}.")
+        raise InputError(f"`montage` must be monopolar, sd or dd, not {montage!r}.")
 
 
 def finish(request: Request, recording: Recording) -> Recording:
@@ -43,8 +42,8 @@ def finish(request: Request, recording: Recording) -> Recording:
     recording = _in_microvolts(request, _with_chosen_emg(request, recording))
     if request.units is not None:
         _doubt_units(request, recording)
-    if request.variable is not None and recording.format not in _WITH_VARIABLES:
-        request.warn("--variable was ignored: this format has none. --channels picks channels.")
+    if request.variable is not None and not request.has_parts:
+        request.warn("`variable` was ignored: this file has none. `emg` picks channels.")
     if recording.fs_hz < LOWEST_EMG_RATE_HZ:
         request.warn(
             f"{recording.fs_hz:g} Hz is too slow for surface EMG, whose spectrum reaches 500 Hz."
@@ -52,6 +51,7 @@ def finish(request: Request, recording: Recording) -> Recording:
     return replace(
         recording,
         name=recording.name or request.path.name,
+        complete=recording.complete and request.complete,
         warnings=tuple(dict.fromkeys((*recording.warnings, *request.warnings))),
     )
 
@@ -61,7 +61,7 @@ def _at_flagged_rate(request: Request, recording: Recording) -> Recording:
     if request.fs_hz is None or request.fs_hz == recording.fs_hz:
         return recording
     if not same_rate(request.fs_hz, recording.fs_hz):
-        request.warn(f"--fs {request.fs_hz:g} overrides the file's own {recording.fs_hz:g} Hz.")
+        request.warn(f"`fs_hz={request.fs_hz:g}` overrides the file's own {recording.fs_hz:g} Hz.")
     ratio = recording.fs_hz / request.fs_hz
 
     def moved(pulse: Pulse) -> Pulse:
@@ -81,13 +81,22 @@ def _at_flagged_rate(request: Request, recording: Recording) -> Recording:
 
 
 def _with_chosen_emg(request: Request, recording: Recording) -> Recording:
-    """A chosen channel is EMG whatever its name, unless its unit or the board says otherwise."""
-    if request.emg is None or recording.format == "stimrec":
-        return recording
+    """A chosen channel is EMG whatever its name, unless its unit or the board says otherwise.
+
+    `units` replaces a unit that means nothing here: on the chosen channels, or on all if none is
+    EMG.
+    """
     channels = list(recording.channels)
-    for index in parse_channels(request.emg, [channel.name for channel in channels]):
+    if request.emg is not None:
+        chosen = parse_channels(request.emg, [channel.name for channel in channels])
+    elif request.units and all(channel.kind != "emg" for channel in channels):
+        chosen = [n for n, channel in enumerate(channels) if channel_of(channel.name).kind == "emg"]
+    else:
+        chosen = []
+    for index in chosen if recording.format != "stimrec" else ():
         channel = channels[index]
-        if may_be_emg(channel):
+        relabelled = request.units and channel.kind == "other" and not is_physical(channel.unit)
+        if relabelled or may_be_emg(channel):
             channels[index] = replace(channel, kind="emg")
     return replace(recording, channels=tuple(channels))
 
@@ -96,11 +105,11 @@ def _in_microvolts(request: Request, recording: Recording) -> Recording:
     flagged = known_unit(request.units or "")
     emg = [channel for channel in recording.channels if channel.kind == "emg"]
     if flagged and (stated := sorted({channel.unit for channel in emg} - {"", flagged})):
-        request.warn(f"--units {flagged} overrides the file's own {listing(stated)}.")
+        request.warn(f"`units={flagged!r}` overrides the file's own {listing(stated)}.")
     if not flagged and (unknown := [each.name for each in emg if each.unit not in MICROVOLTS]):
         request.warn(
             f"No voltage unit is stated for {listing(unknown)}. "
-            "Amplitudes need --units uV, mV or V."
+            "Amplitudes need `units` uV, mV or V."
         )
     gains = [
         MICROVOLTS.get(flagged or channel.unit) if channel.kind == "emg" else None
@@ -108,13 +117,16 @@ def _in_microvolts(request: Request, recording: Recording) -> Recording:
     ]
     return replace(
         recording,
-        channels=tuple(map(_scaled, recording.channels, gains)),
+        channels=tuple(
+            channel.in_microvolts(gain) if gain else channel
+            for channel, gain in zip(recording.channels, gains, strict=True)
+        ),
         source=_FinishedSource(request.path, recording.source, np.array([g or 1.0 for g in gains])),
     )
 
 
 def _doubt_units(request: Request, recording: Recording) -> None:
-    """A wrong `--units` is off by 1000 or more, which a stretch from the middle mostly shows."""
+    """A wrong `units` is off by 1000 or more, which a stretch from the middle mostly shows."""
     emg = [index for index, channel in enumerate(recording.channels) if channel.kind == "emg"]
     start = max(0, (recording.samples - SPREAD_SAMPLES) // 2)
     stop = min(start + SPREAD_SAMPLES, recording.samples)
@@ -125,16 +137,9 @@ def _doubt_units(request: Request, recording: Recording) -> None:
     low, high = LIKELY_SPREAD_UV
     if (live := [each for each in spreads if each]) and not low <= (uv := np.median(live)) <= high:
         request.warn(
-            f"With --units {request.units}, the signal is about {uv:.2g} µV, too "
+            f"With `units={request.units!r}`, the signal is about {uv:.2g} µV, too "
             f"{'small' if uv < low else 'large'} for surface EMG. Check the unit and any gain."
         )
-
-
-def _scaled(channel: Channel, gain: float | None) -> Channel:
-    if gain is None:
-        return channel
-    clip = channel.clip and (channel.clip[0] * gain, channel.clip[1] * gain)
-    return replace(channel, unit="uV", clip=clip)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stimrec.recording import Channel, ChannelKind
+from stimrec.recording import MICROVOLTS, Channel, ChannelKind
 
-MICROVOLTS = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
 
 _PREFIXES = {"n": "nano", "u": "micro", "m": "milli", "": ""}
@@ -28,6 +27,7 @@ _SPELLINGS = {
 _SUFFIX_UNITS = {*MICROVOLTS, *SECONDS, "mA", "N", "Nm", "deg", "degC"} - {"min"}
 """Units that count without brackets, as in `force_N`. Others would be part of the name."""
 
+_POWERS_OF_VOLTS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _EMG_UNITS = ("", "counts", *MICROVOLTS)
 _KIND_BY_UNIT: dict[str, ChannelKind] = {
@@ -39,12 +39,18 @@ _EVENT = r"stim(ulus|uli|ulation|ulator)?|pulses?|markers?|events?|status|di"
 _KIND_BY_NAME: tuple[tuple[str, ChannelKind], ...] = (
     (r"\b(trig(ger)?s?|ttl|sync|digital)\b", "trigger"),
     (rf"^({_EVENT})( (channel|out|in|marker))?$", "trigger"),
+    (r"\b(status|battery|counter|rssi|impedance)\b", "other"),
     (r"emg", "emg"),
     (r"\b(force|torque|load|moment|kraft|fuerza|forza)\b", "force"),
     (r"\b(angle|gonio\w*|winkel)\b", "angle"),
     (r"\b(temp|temperature)\b", "temperature"),
     (r"\bmonitor\b", "monitor"),
-    (r"^aux\b|\b(acc|accel\w*|gyro?\w*|e[eco]g|ekg|eda|resp|xyz|battery)\b", "other"),
+    (r"^aux\b|\b(acc|accel\w*|gyro?\w*|e[eco]g|ekg|eda|gsr|ppg|resp|xyz)\b", "other"),
+    (r"\b(belt|respiration|breath\w*|pressure|quaternions?|[hv]eog)\b", "other"),
+)
+_PERSONAL = re.compile(
+    r"((first|last|family|given|full|sur|subject|patient|participant)( s)? ?)?name"
+    r"|subject|patient|participant|born|dob|(date of )?birth ?(date|day)?"
 )
 
 
@@ -77,39 +83,68 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
-def channel(name: str, unit: str = "", clip: tuple[float, float] | None = None) -> Channel:
+def channel_of(name: str, unit: str = "", clip: tuple[float, float] | None = None) -> Channel:
     """A channel whose kind follows from its unit and name. A bare voltage is EMG."""
     unit = known_unit(unit) or unit.strip()
     return Channel(name.strip(), unit, _kind(words(name), unit), clip=clip)
 
 
+def lsl_channel(label: str, unit: str, stated_type: str) -> Channel:
+    """A channel of Lab Streaming Layer, live or in an XDF file.
+
+    mne-lsl states a unit as a power of ten, which is of volts only for a biopotential.
+    """
+    if unit in _POWERS_OF_VOLTS:
+        is_voltage = stated_type.casefold() in ("emg", "eeg", "ecg", "eog")
+        unit = _POWERS_OF_VOLTS[unit] if is_voltage else ""
+    channel = channel_of(label, "" if unit.casefold() == "none" else unit)
+    if channel.kind == "emg" and (kind := channel_of(stated_type).kind) != "other":
+        return replace(channel, kind=kind)
+    return channel
+
+
 def _kind(name: str, unit: str) -> ChannelKind:
     if unit in _KIND_BY_UNIT:
         return _KIND_BY_UNIT[unit]
-    fits_emg = unit in _EMG_UNITS
+    fits_emg = _fits_emg(unit)
     for pattern, kind in _KIND_BY_NAME:
         if re.search(pattern, name):
             # `EMG 1: ACC X` in g is no EMG, but `EMG` in a unit that is unknown here is.
-            return "other" if kind == "emg" and not fits_emg and _is_physical(unit) else kind
+            return "other" if kind == "emg" and not fits_emg and is_physical(unit) else kind
     return "emg" if fits_emg else "other"
 
 
-def _is_physical(unit: str) -> bool:
-    return known_unit(unit) not in (None, "a.u.") or "/" in unit
+def _fits_emg(unit: str) -> bool:
+    """A voltage, no unit at all, or a voltage whose prefix an encoding has garbled."""
+    return unit in _EMG_UNITS or bool(re.fullmatch(r"[^A-Za-z/]{1,3}V", unit))
+
+
+def is_physical(unit: str) -> bool:
+    return known_unit(unit) not in (None, "a.u.", "counts") or "/" in unit
 
 
 def may_be_emg(channel: Channel) -> bool:
     """Whether nothing but a guess from its name speaks against it."""
-    return channel.kind == "emg" or (channel.kind == "other" and channel.unit in _EMG_UNITS)
+    return channel.kind == "emg" or (channel.kind == "other" and _fits_emg(channel.unit))
 
 
-def prefer_named_emg(channels: Sequence[Channel]) -> list[Channel]:
-    """On a general-purpose recorder every input is in volts. Where some say EMG, only those are."""
-    named = [each.kind == "emg" and "emg" in each.name.casefold() for each in channels]
-    return [
-        replace(each, kind="other") if any(named) and each.kind == "emg" and not is_named else each
-        for each, is_named in zip(channels, named, strict=True)
-    ]
+def is_personal(label: str) -> bool:
+    """Whether what stands under or after this label is a person's name or date of birth."""
+    return bool(_PERSONAL.fullmatch(words(label)))
+
+
+def int16_rails(gain: float, offset: float = 0.0) -> tuple[float, float]:
+    """The lowest and the highest value of 16-bit counts, for `Channel.clip`."""
+    ends = -32768 * gain + offset, 32767 * gain + offset
+    return min(ends), max(ends)
+
+
+def decode(raw: bytes) -> str:
+    """Text in a binary header. It should be ASCII, but `µV` is common in UTF-8 and in Latin-1."""
+    try:
+        return raw.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip(" \0")
 
 
 def listing(names: Sequence[str], most: int = 4) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stimrec.formats.labels import listing
 from stimrec.formats.request import Request
-from stimrec.formats.sources import chunks
+from stimrec.formats.sample_sources import chunks
 from stimrec.recording import Gap, Recording
 
 MAX_LISTED = 10_000

@@ -4,6 +4,7 @@ The EMG keeps its own samples. Everything else is brought to its rate when it is
 """
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from stimrec.recording import Channel, Floats, Recording, SampleSource
 
 _ROUNDING = 1e-6
 """Of a sample: keeps a time that is on a sample from rounding down to the one before."""
+_ONLY_ON_A_CAP = {"fp1", "fp2", "fpz", "fz", "cz", "pz", "oz"}
+_SCALP = re.compile(r"(fp|af|fc|ft|cp|tp|po|[fctpoima])(z|\d\d?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,26 @@ def combine(request: Request, signals: Sequence[Signal], **fields: Any) -> Recor
     return Recording(fs_hz, tuple(channels), _MixedSource(signals, fs_hz, max(ends)), **fields)
 
 
+def prefer_named_emg(request: Request, signals: Sequence[Signal]) -> list[Signal]:
+    """On a general-purpose recorder every input is in volts.
+
+    Where some channels say EMG, only those are. On an EEG cap, the scalp's electrodes are not.
+    """
+    names = [signal.channel.name for signal in signals if signal.channel.kind == "emg"]
+    others = [name for name in names if "emg" not in name.casefold()]
+    if others == names:
+        on_cap = len({name.casefold() for name in names} & _ONLY_ON_A_CAP) > 1
+        others = [name for name in names if on_cap and _SCALP.fullmatch(name)]
+    if others and request.emg is None:
+        request.warn(f"Not taken as EMG, by their names: {listing(others)}. `emg` chooses.")
+    return [
+        replace(each, channel=replace(each.channel, kind="other"))
+        if each.channel.kind == "emg" and each.channel.name in others
+        else each
+        for each in signals
+    ]
+
+
 def _main_rate(request: Request, signals: Sequence[Signal]) -> float:
     if request.emg is None:
         emg = [signal for signal in signals if signal.channel.kind == "emg"]
@@ -71,7 +94,7 @@ def _main_rate(request: Request, signals: Sequence[Signal]) -> float:
     if not same_rate(min(rates), max(rates)):
         raise request.refusal(
             f"the chosen channels have different rates ({min(rates):g} and {max(rates):g} Hz). "
-            "Give --channels channels of one rate."
+            "Choose channels of one rate with `emg`."
         )
     return rates[0]
 
@@ -81,7 +104,7 @@ def _warn_of_resampling(request: Request, others: Sequence[Signal], fs_hz: float
     names = listing([signal.channel.name for signal in others], most=2)
     request.warn(f"Resampled from {rates} Hz to {fs_hz:g} Hz: {names}.")
     if emg := [signal.channel.name for signal in others if signal.channel.kind == "emg"]:
-        request.warn(f"To analyse {listing(emg)} at the recorded rate, choose with --channels.")
+        request.warn(f"To analyse {listing(emg)} at the recorded rate, choose with `emg`.")
 
 
 class _MixedSource:
@@ -107,6 +130,8 @@ class _MixedSource:
         for (_, shift), places in together.items():
             rows = [signals[place].row for place in places]
             source = signals[places[0]].source
+            if len(places) == len(channels):  # the usual case, which needs no copy
+                return _read_padded(source, start - shift, stop - shift, rows)
             block[places] = _read_padded(source, start - shift, stop - shift, rows)
         return block
 

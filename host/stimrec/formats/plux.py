@@ -10,7 +10,7 @@ from stimrec.formats import labels
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.sources import ScaledSource
+from stimrec.formats.sample_sources import ScaledSource
 from stimrec.formats.timeaxis import from_counter
 from stimrec.recording import Channel, Floats, Note, Recording
 
@@ -30,7 +30,7 @@ def analogue(
     if device.get("convertedValues"):
         return replace(column, channel=Channel(name, "", "emg" if is_emg else "other"))
     if not is_emg:
-        kind = labels.channel(sensor).kind
+        kind = labels.channel_of(sensor).kind
         return replace(column, channel=Channel(name, "counts", "other" if kind == "emg" else kind))
     if not 1 <= bits <= 32:
         raise request.damage(f"its header gives a resolution of {bits} bits")
@@ -48,22 +48,20 @@ def analogue(
 
 
 def recording(
-    request: Request,
-    devices: Sequence[tuple[Mapping[str, Any], Floats, Sequence[Signal]]],
-    **fields: Any,
+    request: Request, devices: Sequence[tuple[Mapping[str, Any], Floats, Sequence[Signal]]]
 ) -> Recording:
     """Each device comes with its header, its packet counter and its signals."""
     signals = []
     for header, counter, columns in devices:
         placement, fs_hz = from_counter(counter), request.rate(float(header["sampling rate"]))
         signals += [replace(c, source=placement.spread(c.source), fs_hz=fs_hz) for c in columns]
-    first = devices[0][0]
+    first, started = devices[0][0], None
     with suppress(ValueError, KeyError):
         moment = f"{first['date']} {first['time']}"
-        fields["started"] = datetime.strptime(moment, "%Y-%m-%d %H:%M:%S.%f")
+        started = datetime.strptime(moment, "%Y-%m-%d %H:%M:%S.%f")
     notes = (Note(0.0, str(first["comments"])),) if first.get("comments") else ()
     return with_gaps(
-        request, combine(request, signals, notes=notes, format="opensignals", **fields)
+        request, combine(request, signals, notes=notes, format="opensignals", started=started)
     )
 
 

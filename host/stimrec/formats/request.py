@@ -1,15 +1,17 @@
 """What a reader is given, the limits that it keeps to, and the ways in which it refuses."""
 
 import importlib
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import ModuleType
 
 from stimrec._util.channel_list import ChannelList
 from stimrec.errors import InputError, StimrecError
+from stimrec.formats.labels import listing
 
 MAX_CHANNELS = 4096
 """Ten times the largest high-density systems."""
@@ -18,11 +20,14 @@ MAX_VALUES = 1 << 35
 MAX_LOADED_BYTES = 4 << 30
 """For the formats whose libraries load a whole file into memory."""
 MAX_RATE_HZ = 1e7
+GROSS_LIE = 100
+"""A header that declares this many times what its file holds is wrong, not merely cut off."""
+_MOST_LISTED = 20
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
-    """One file to read, with the user's flags. Readers add to its warnings."""
+    """One file to read, with the caller's options, and what its reader has found out so far."""
 
     path: Path
     fs_hz: float | None = None
@@ -30,10 +35,38 @@ class Request:
     variable: str | None = None
     emg: ChannelList | None = None
     warnings: list[str] = field(default_factory=list)
+    complete: bool = True
+    has_parts: bool = False
+    """Whether the format has parts for `variable` to choose from."""
 
     def warn(self, sentence: str) -> None:
         if sentence not in self.warnings:
             self.warnings.append(sentence)
+
+    def lost(self, sentence: str) -> None:
+        """Warn that a part of the recording is not in the file."""
+        self.complete = False
+        self.warn(sentence)
+
+    def never_closed(self) -> None:
+        self.lost("The file was never closed. It holds all that was written until then.")
+
+    def check_count(self, declared: int, found: int, what: str = "samples") -> int:
+        """How many can be read. A file that holds too few was cut short, or its header lies."""
+        if declared > GROSS_LIE * found:
+            raise self.damage(f"its header declares {declared} {what}, but it holds {found}")
+        if declared > found:
+            self.cut_short(declared, found, what)
+        return min(declared, found)
+
+    def beside(self, name: str) -> Path:
+        """The file of samples that a header names. Only the header's own folder is looked in."""
+        name = PureWindowsPath(name).name
+        # People rename the files of a recording, and not the names inside them.
+        for path in (self.path.parent / name, self.path.with_suffix(Path(name).suffix)):
+            if path.is_file() and path != self.path:
+                return path.resolve()
+        raise self.refusal(f"its samples are in {name}, which is missing. Put that beside it.")
 
     def refusal(self, reason: str) -> InputError:
         return InputError(f"{self.path}: {reason}")
@@ -42,14 +75,14 @@ class Request:
         return self.refusal(f"the file is damaged: {reason}. Copy or export it again.")
 
     def rate(self, stated_hz: float | None, why: str = "it states no sampling rate") -> float:
-        """The file's own rate, or else `--fs`. A flag that overrides is applied after reading."""
+        """The file's own rate, or else `fs_hz`. As an override, that is applied after reading."""
         if stated_hz is not None and 0 < stated_hz <= MAX_RATE_HZ:
             return float(stated_hz)
         if self.fs_hz is not None:
             return self.fs_hz
         if stated_hz is not None:
             why = f"its sampling rate of {stated_hz:g} Hz cannot be right"
-        raise self.refusal(f"{why}. Give the rate with --fs HZ.")
+        raise self.refusal(f"{why}. Give the rate in Hz with `fs_hz`.")
 
     def check_size(self, channels: int, samples: float = 1) -> None:
         if channels > MAX_CHANNELS:
@@ -72,27 +105,36 @@ class Request:
             )
 
     def choose(self, names: Sequence[str], what: str, default: int | None = None) -> int:
-        """The index of the part that `--variable` names, by name or by number from 1."""
-        listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+        """The index of the part that `variable` names, or else of the only or the default one."""
+        self.has_parts = True
         if self.variable is not None:
-            for keys in (names, [name.casefold() for name in names]):
-                for wanted in (self.variable, self.variable.casefold()):
-                    if wanted in keys:
-                        return keys.index(wanted)
-            if self.variable.isdecimal() and 1 <= int(self.variable) <= len(names):
-                return int(self.variable) - 1
-            raise self.refusal(
-                f"it has no {what} {self.variable!r}. Give --variable one of: {listed}."
-            )
+            return self.find(self.variable, names, what)
         if len(names) == 1:
             return 0
+        listed = listing(names, _MOST_LISTED)
         if default is None:
-            raise self.refusal(f"it holds several {what}s. Give --variable one of: {listed}.")
-        self.warn(f"Read the {what} {names[default]!r}. For another, give --variable: {listed}.")
+            raise self.refusal(f"it holds several {what}s. Give `variable` one of: {listed}.")
+        self.warn(f"Read the {what} {names[default]!r}. For another, give `variable`: {listed}.")
         return default
 
+    def structure(self, prefixes: Sequence[str]) -> str:
+        """The one to read among structures of a maker's layout, each with a dot at its end."""
+        return prefixes[self.choose([each.removesuffix(".") for each in prefixes], "variable")]
+
+    def find(self, wanted: str, names: Sequence[str], what: str) -> int:
+        """The index of a part, by name or by number from 1."""
+        self.has_parts = True
+        for keys in (names, [name.casefold() for name in names]):
+            for key in (wanted, wanted.casefold()):
+                if key in keys:
+                    return keys.index(key)
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return int(wanted) - 1
+        listed = listing(names, _MOST_LISTED)
+        raise self.refusal(f"it has no {what} {wanted!r}. Give `variable` one of: {listed}.")
+
     def cut_short(self, declared: int, found: int, what: str = "samples") -> None:
-        self.warn(
+        self.lost(
             f"The header declares {declared} {what}, but the file holds {found}: it was cut short."
         )
 
@@ -102,14 +144,37 @@ class Request:
             return importlib.import_module(module)
         except ImportError:
             raise self.refusal(
-                f"reading {format_name} needs {module.partition('.')[0]}, which comes with the "
+                f"reading {format_name} needs {module}, which comes with the "
                 '`formats` extra: pip install "stimrec[formats]".'
             ) from None
+
+
+def rate_of_interval(interval_s: float) -> float:
+    """The rate in Hz, without the rounding error of a stored interval. 0 if there is none."""
+    return round(1 / interval_s, 6) if interval_s else 0.0
 
 
 def same_rate(a_hz: float, b_hz: float) -> bool:
     """Equal but for the rounding of a header's digits."""
     return math.isclose(a_hz, b_hz, rel_tol=1e-6)
+
+
+@contextmanager
+def library_log(name: str) -> Iterator[list[str]]:
+    """Keep a library's log off the terminal, and collect the errors in it."""
+    errors: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(name)
+    logger.addFilter(collect)
+    try:
+        yield errors
+    finally:
+        logger.removeFilter(collect)
 
 
 @contextmanager

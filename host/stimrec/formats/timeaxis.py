@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stimrec.formats.sources import SpreadSource
+from stimrec.formats.sample_sources import SpreadSource
 from stimrec.recording import Floats, SampleSource
 
 Indices = NDArray[np.int64]

@@ -74,6 +74,11 @@ def clock_seconds(cell: str) -> float | None:
     return int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
 
 
+def bare(line: str) -> str:
+    """A line of one cell, without the quotes and the empty cells that a spreadsheet adds."""
+    return line.strip(' ",;\t')
+
+
 def is_comment(line: str) -> bool:
     line = line.lstrip(' "')
     return line.startswith(COMMENTS) and not re.match(r"#(N/A|NV|\w+/?0?!)", line, re.IGNORECASE)

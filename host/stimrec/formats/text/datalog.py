@@ -7,7 +7,7 @@ from stimrec.formats import labels
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource
+from stimrec.formats.sample_sources import MatrixSource
 from stimrec.formats.text.layout import Layout, find_dialect
 from stimrec.formats.text.rows import read_table
 from stimrec.formats.text.textfile import TextFile
@@ -31,17 +31,18 @@ def read(request: Request, file: TextFile) -> Recording:
     fs_hz = request.rate(rates.pop() if len(rates) == 1 else None)
     source = MatrixSource(table.values)
     signals = [
-        Signal(labels.channel(match["name"] or "digital", match["unit"] or ""), source, row, fs_hz)
+        Signal(
+            labels.channel_of(match["name"] or "digital", match["unit"] or ""), source, row, fs_hz
+        )
         for row, match in enumerate(declared)
     ]
-    complete = _check_count(request, declared, len(source)) and table.complete
-    return with_gaps(request, combine(request, signals, complete=complete, format="datalog"))
+    _check_count(request, declared, len(source))
+    return with_gaps(request, combine(request, signals, format="datalog"))
 
 
-def _check_count(request: Request, declared: Sequence[re.Match[str]], rows: int) -> bool:
+def _check_count(request: Request, declared: Sequence[re.Match[str]], rows: int) -> None:
     count = max(int(match["count"]) for match in declared)
     if rows < count:
         request.cut_short(count, rows)
     elif rows > count:
         request.warn(f"The header declares {count} samples, but the file holds {rows} rows.")
-    return rows >= count

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stimrec._util.spreadsheet import unguard
-from stimrec.formats.labels import known_unit, split_label
+from stimrec.formats.labels import is_personal, known_unit, split_label
 from stimrec.formats.request import MAX_CHANNELS, Request
 from stimrec.formats.text.cells import (
     COMMENTS,
@@ -92,6 +92,7 @@ def find_layout(request: Request, lines: Sequence[str]) -> Layout:
     if (header or units) and _is_empty_row(dialect, lines[first - 1], width):
         request.warn(f"Line {first} is empty, and is skipped. Write NaN where a sample is missing.")
     header, units = (tuple((row + [""] * width)[:width]) if row else () for row in (header, units))
+    texts |= _sparse_text_columns(dialect, lines[first], rows, width)
     clocks = (c for c in sorted(texts) if clock_seconds("".join(rows[0][c : c + 1])) is not None)
     clock = next(clocks, None)
     preamble = tuple(lines[:top])
@@ -176,6 +177,17 @@ def _text_columns(dialect: Dialect, rows: list[list[str]], width: int) -> frozen
     )
 
 
+def _sparse_text_columns(
+    dialect: Dialect, first_line: str, rows: list[list[str]], width: int
+) -> frozenset[int]:
+    """Those with a word in the first row, such as the name of a trial, and nothing in `rows`."""
+    return frozenset(
+        place
+        for place, cell in enumerate(dialect.split(first_line)[:width])
+        if _is_word(dialect, cell) and not any("".join(row[place : place + 1]) for row in rows)
+    )
+
+
 def _first_row(
     dialect: Dialect, lines: Sequence[str], texts: frozenset[int], most_numbers: int
 ) -> int | None:
@@ -229,7 +241,7 @@ def _header(dialect: Dialect, above: Sequence[str], used: int, width: int, row: 
     for index in reversed(filled[-_HEADER_ROWS:]):
         cells = _header_cells(dialect, above[index], used)
         named = [cell for cell in cells if cell]
-        if not named or len(cells) > max(width, used) + 1:
+        if not named or len(cells) > max(width, used) + 1 or _names_a_person(cells, row, dialect):
             continue
         length = max(len(cells), len(dialect.split(above[index])) if dialect.delimiter else 0)
         if not units and _are_units(named) and not is_comment(above[index]):
@@ -239,6 +251,13 @@ def _header(dialect: Dialect, above: Sequence[str], used: int, width: int, row: 
     if any(cell not in _NO_UNIT and not known_unit(cell) for cell in units):
         return _Header(top, [f"{c} ({c})" if known_unit(c) else c for c in units], [])
     return _Header(top, [], units)
+
+
+def _names_a_person(cells: Sequence[str], row: str, dialect: Dialect) -> bool:
+    """Whether a line is `Subject, Jane Doe` over two signals, and not their labels."""
+    key, colon, _ = cells[0].partition(":")
+    is_over_a_signal = any(mark in "".join(dialect.split(row)[:1]) for mark in ".,-")
+    return is_personal(key) and bool(colon or is_over_a_signal)
 
 
 def _header_cells(dialect: Dialect, line: str, used: int) -> list[str]:

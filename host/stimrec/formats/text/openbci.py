@@ -9,7 +9,7 @@ from stimrec.formats import labels
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource
+from stimrec.formats.sample_sources import MatrixSource
 from stimrec.formats.text.layout import find_layout
 from stimrec.formats.text.plain import stated_rate
 from stimrec.formats.text.rows import read_table
@@ -38,11 +38,11 @@ def read(request: Request, file: TextFile) -> Recording:
         if "time" not in column.channel.name.casefold()
         and not np.any(column.values(0, 1) > _ARRIVAL_TIME)
     ]
-    return with_gaps(request, combine(request, signals, complete=table.complete, format="openbci"))
+    return with_gaps(request, combine(request, signals, format="openbci"))
 
 
 def _channel(column: Signal, exg_channels: int) -> Channel:
     if column.row <= exg_channels:
         return Channel(column.channel.name, "uV")
-    channel = labels.channel(column.channel.name)
+    channel = labels.channel_of(column.channel.name)
     return replace(channel, kind="other") if channel.kind == "emg" else channel

@@ -6,7 +6,7 @@ from itertools import accumulate
 from stimrec.formats import labels, plux
 from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource
+from stimrec.formats.sample_sources import MatrixSource
 from stimrec.formats.text.cells import is_comment
 from stimrec.formats.text.layout import Layout, find_dialect
 from stimrec.formats.text.rows import read_table
@@ -31,7 +31,7 @@ def read(request: Request, file: TextFile) -> Recording:
     devices = []
     for header, edge in zip(headers, edges, strict=False):
         counter, *columns = (
-            Signal(labels.channel(name), source, row)
+            Signal(labels.channel_of(name), source, row)
             for row, name in enumerate(header["column"], edge)
         )
         # Digital columns stand before the sensors, and BITalino gives a resolution for them too.
@@ -43,4 +43,4 @@ def read(request: Request, file: TextFile) -> Recording:
         devices.append(
             (header, counter.values(), plux.in_counting_order(analogue, columns[:-count]))
         )
-    return plux.recording(request, devices, complete=table.complete)
+    return plux.recording(request, devices)

@@ -9,15 +9,15 @@ from stimrec._util.spreadsheet import unguard
 from stimrec.formats.annotations import events_of
 from stimrec.formats.columns import from_columns
 from stimrec.formats.description import Description, sidecar_path, warn_of_change
-from stimrec.formats.labels import MICROVOLTS, known_unit, listing
+from stimrec.formats.labels import known_unit, listing
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource
+from stimrec.formats.sample_sources import MatrixSource
 from stimrec.formats.text.layout import find_layout
 from stimrec.formats.text.rows import Table, read_table
-from stimrec.formats.text.sweeps import read_sweeps
+from stimrec.formats.text.sweep_table import read_sweeps
 from stimrec.formats.text.textfile import TextFile
-from stimrec.recording import Recording
+from stimrec.recording import MICROVOLTS, Recording
 
 _USUAL_CHANNELS = 64
 """A table wider than this, and ten times as wide as it is long, lies on its side."""
@@ -52,7 +52,6 @@ def read(request: Request, file: TextFile) -> Recording:
         stated_hz=stated_rate(layout.preamble),
         marks=table.marks,
         block_rows=table.block_rows,
-        complete=table.complete,
         format="text",
     )
 

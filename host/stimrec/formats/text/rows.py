@@ -11,7 +11,7 @@ import numpy as np
 from stimrec.formats import labels
 from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource, Spool
+from stimrec.formats.sample_sources import MatrixSource, Spool
 from stimrec.formats.text.cells import clock_seconds, is_comment
 from stimrec.formats.text.layout import Layout
 from stimrec.recording import Floats
@@ -32,7 +32,6 @@ class Table:
     marks: list[tuple[int, str]] = field(default_factory=list)
     """Text beside the numbers, by row."""
     block_rows: list[int] = field(default_factory=list)
-    complete: bool = True
 
     def columns(self) -> list[Signal]:
         """The columns of numbers. Empty ones without a name count only between others."""
@@ -40,7 +39,7 @@ class Table:
         named = {place for place, label in enumerate(self.layout.header) if label}
         used = (self.filled_columns | named) - self.text_columns
         return [
-            Signal(labels.channel(*self.layout.label(place)), source, place)
+            Signal(labels.channel_of(*self.layout.label(place)), source, place)
             for place in range(min(used, default=0), max(used, default=-1) + 1)
             if place not in self.text_columns
         ]
@@ -55,6 +54,23 @@ def read_table(request: Request, lines: Iterable[str], layout: Layout, above: in
     return parser.close()
 
 
+def _numbers(lines: list[str], delimiter: str | None) -> Floats | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+
+
+def _with_empty_cells_named(lines: list[str], delimiter: str) -> list[str]:
+    """Columns at slower rates leave most of a table empty, and numpy takes no empty cell."""
+    text = delimiter + f"{delimiter}\n{delimiter}".join(lines) + delimiter
+    text = text.replace(f"{delimiter} ", delimiter)
+    for _ in range(2):  # one pass fills every other cell of a run
+        text = text.replace(delimiter * 2, f"{delimiter}nan{delimiter}")
+    return [line[1:-1] for line in text.split("\n")]
+
+
 class _Parser:
     def __init__(self, request: Request, layout: Layout, line_number: int) -> None:
         self._request = request
@@ -64,13 +80,16 @@ class _Parser:
         self._spool = Spool(layout.width)
         self._line_number = line_number
         self._rows: list[list[float]] = []
+        self._personal_columns = {
+            place for place, label in enumerate(layout.header) if labels.is_personal(label)
+        }
         self._last_text: dict[int, str] = {}
         self._last_cells = (0, 0)
         """How many cells the last row but one had, and the last."""
         # What lies since the last row. It is judged when the next row comes, or none does.
         self._empty_rows = 0
         self._blank_lines = 0
-        self._strays: list[str] = []
+        self._strays: list[tuple[int, str]] = []
         self._header_again = False
 
     def feed(self, lines: list[str]) -> None:
@@ -92,19 +111,21 @@ class _Parser:
         table = self._table
         table.values = self._spool.close()
         if self._strays:
-            self._request.warn(f"Ignored the text below the table: {self._strays[0]}.")
+            self._request.warn(f"Ignored the text below the table, from line {self._strays[0][0]}.")
         before, last = self._last_cells
         if last < min(before, self._layout.width):
-            self._request.warn("The last row is cut short, and is left out.")
-            table.values, table.complete = table.values[:-1], False
+            self._request.lost("The last row is cut short, and is left out.")
+            table.values = table.values[:-1]
         if not len(table.values):
             raise self._request.refusal("it holds no samples.")
         return table
 
     def _parse_clean(self, lines: list[str]) -> Floats | None:
-        """All of `lines` at once, if they are full rows of plain numbers."""
-        delimiter = self._dialect.delimiter
-        if self._strays or self._empty_rows or self._blank_lines or self._table.text_columns:
+        """All of `lines` at once, if they are rows of plain numbers and empty cells."""
+        delimiter, texts = self._dialect.delimiter, sorted(self._table.text_columns)
+        if self._strays or self._empty_rows or self._blank_lines or self._last_text:
+            return None
+        if texts and not delimiter:
             return None
         if self._dialect.decimal != "." and delimiter != ",":
             text = "\n".join(lines)
@@ -115,10 +136,12 @@ class _Parser:
             return None
         if delimiter and lines[0].endswith(delimiter):
             lines = [line.removesuffix(delimiter) for line in lines]
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                block = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
-        except ValueError:
+        block = _numbers(lines, delimiter)
+        if block is None and delimiter:
+            block = _numbers(_with_empty_cells_named(lines, delimiter), delimiter)
+            if block is not None and np.isnan(block).all(axis=1).any():
+                return None
+        if block is None or np.isfinite(block[:, [n for n in texts if n < block.shape[1]]]).any():
             return None
         missing = self._layout.width - block.shape[1]
         if len(block) < len(lines) or missing < 0 or (missing and not delimiter):
@@ -138,6 +161,9 @@ class _Parser:
         values = [self._dialect.number(cell) if cell else math.nan for cell in cells]
         if (clock := self._layout.clock_column) is not None and "".join(cells[clock : clock + 1]):
             values[clock] = clock_seconds(cells[clock])
+        for place in self._layout.text_columns:
+            if place < len(values) and not math.isnan(values[place] or 0):
+                values[place] = None  # a marker may be a number
         if problem := self._problem(cells, values):
             self._stray(cells, problem)
         else:
@@ -169,13 +195,14 @@ class _Parser:
     def _stray(self, cells: list[str], problem: str) -> None:
         header = [label.casefold() for label in self._layout.header if label]
         self._header_again |= header == [cell.casefold() for cell in cells if cell]
-        self._strays.append(f"line {self._line_number} {problem}")
+        self._strays.append((self._line_number, problem))
         if len(self._strays) > MAX_STRAY_LINES:
             raise self._refusal()
 
     def _refusal(self) -> Exception:
+        number, problem = self._strays[0]
         return self._request.refusal(
-            f"{self._strays[0]}. Correct it, or leave a cell empty where a value is missing."
+            f"line {number} {problem}. Correct it, or leave a cell empty where a value is missing."
         )
 
     def _settle(self) -> None:
@@ -204,7 +231,8 @@ class _Parser:
         """Text becomes a mark where it first appears, not on each row that repeats it."""
         row, table = self._spool.rows + len(self._rows), self._table
         for place, text in texts.items():
-            if text != self._last_text.get(place) and len(table.marks) < MAX_MARKS:
+            is_new = text != self._last_text.get(place) and place not in self._personal_columns
+            if is_new and len(table.marks) < MAX_MARKS:
                 table.marks.append((row, text))
             if place < self._layout.width:
                 table.text_columns.add(place)

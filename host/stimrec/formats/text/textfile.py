@@ -1,7 +1,7 @@
 """A text file whose first lines are at hand."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Self
 
@@ -13,23 +13,20 @@ HEAD_LINES = 1500
 HEAD_CHARS = 4 << 20
 
 
-@dataclass(frozen=True)
 class TextFile:
-    request: Request
-    encoding: str
-    head: list[str]
+    """`lines()` gives every line from the first, each time that it is called."""
+
+    def __init__(self, lines: Callable[[], Iterator[str]]) -> None:
+        self.lines = lines
+        self.head: list[str] = []
+        size = 0
+        for line in islice(lines(), HEAD_LINES):
+            self.head.append(line)
+            if (size := size + len(line)) > HEAD_CHARS:
+                break
 
     @classmethod
     def open(cls, request: Request, encoding: str) -> Self:
-        head, size = [], 0
-        for line in islice(read_lines(request, encoding), HEAD_LINES):
-            head.append(line)
-            if (size := size + len(line)) > HEAD_CHARS:
-                break
         if encoding == LEGACY:
             request.warn("The text is not Unicode; its names are read as Windows-1252.")
-        return cls(request, encoding, head)
-
-    def lines(self) -> Iterator[str]:
-        """Every line, from the first."""
-        return read_lines(self.request, self.encoding)
+        return cls(partial(read_lines, request, encoding))

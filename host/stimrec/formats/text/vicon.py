@@ -9,7 +9,7 @@ from stimrec.formats import labels
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource
+from stimrec.formats.sample_sources import MatrixSource
 from stimrec.formats.text.layout import Layout, find_dialect
 from stimrec.formats.text.rows import read_table
 from stimrec.formats.text.textfile import TextFile
@@ -42,11 +42,11 @@ def read(request: Request, file: TextFile) -> Recording:
     repeats = Counter(names)
     channels = []
     for device, name, unit in list(zip(devices, names, units, strict=False))[_FRAME_COLUMNS:]:
-        whole = labels.channel(f"{device} {name}", unit)
+        whole = labels.channel_of(f"{device} {name}", unit)
         if name.isdecimal() or repeats[name] > 1:
             name = f"{re.split(' [-–] ', device)[-1]}.{name}"
         channels.append(replace(whole, name=name))
     signals = [
         Signal(each, source, row, fs_hz) for row, each in enumerate(channels, _FRAME_COLUMNS)
     ]
-    return with_gaps(request, combine(request, signals, complete=table.complete, format="vicon"))
+    return with_gaps(request, combine(request, signals, format="vicon"))

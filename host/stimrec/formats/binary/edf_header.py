@@ -1,10 +1,12 @@
 """The header of an EDF or BDF file (Kemp 1992; Kemp and Olivan 2003), checked against its size."""
 
+import math
 import re
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate
 
+from stimrec.formats.labels import decode
 from stimrec.formats.request import Request
 
 _BLOCK_BYTES = 256
@@ -12,8 +14,10 @@ _SIGNAL_FIELDS = {
     **{"label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8},
     **{"digital_min": 8, "digital_max": 8, "filters": 80, "samples": 8},
 }
-_UNCLOSED = -1
+_UNCLOSED = (-1, 0)
 """The count of records while a recording runs."""
+_LEGACY_MICRO = re.compile(rb"^(\x83\xca|\xa6\xcc|\xa5\xec|\xa3\x67|\xe6)(?=V)")
+"""µ in Shift-JIS, GBK, EUC-KR, Big5 and DOS."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class SignalHeader:
     unit: str
     physical: tuple[float, float]
     digital: tuple[float, float]
+    """Both ranges hold NaN where the header has no number."""
     samples: int
     """In each record."""
     offset: int
@@ -39,13 +44,11 @@ class Header:
     discontinuous: bool
     record_s: float
     records: int
+    declared_records: int
     record_bytes: int
-    closed: bool
     signals: list[SignalHeader]
-
-    @property
-    def size(self) -> int:
-        return _BLOCK_BYTES * (len(self.signals) + 1)
+    size: int
+    """In bytes."""
 
 
 def read_header(request: Request) -> Header:
@@ -61,14 +64,13 @@ def read_header(request: Request) -> Header:
     sample_bytes = 3 if main.startswith(b"\xff") else 2
     signals = _signals(request, table, count, sample_bytes)
     record_bytes = sample_bytes * sum(signal.samples for signal in signals)
+    request.check_size(1, record_bytes)
     declared = int(_number(request, main[236:244], "number of records"))
     records = (file_bytes - size) // record_bytes
-    if declared > records:
-        raise request.damage(f"its header declares {declared} records, but it holds {records}")
-    if declared == _UNCLOSED:
-        request.warn("The file was never closed. It holds all that was written until then.")
-    elif declared != records:
-        request.warn(f"The header declares {declared} records, but the file holds {records}.")
+    if declared in _UNCLOSED:
+        request.never_closed()
+    elif request.check_count(declared, records, "records") < records:
+        request.lost(f"The header declares {declared} records, but the file holds {records}.")
     request.check_size(1, records)
     return Header(
         sample_bytes,
@@ -77,8 +79,9 @@ def read_header(request: Request) -> Header:
         record_s=_number(request, main[244:252], "record length"),
         records=records,
         record_bytes=record_bytes,
-        closed=declared == records,
+        declared_records=declared,
         signals=signals,
+        size=size,
     )
 
 
@@ -92,32 +95,33 @@ def _signals(request: Request, table: bytes, count: int, sample_bytes: int) -> l
     signals, offset = [], 0
     for index in range(count):
         raw = {key: table[at + index * n : at + (index + 1) * n] for key, (at, n) in places.items()}
-        low, high, digital_low, digital_high, samples = (
-            _number(request, raw[key], key.replace("_", " "))
-            for key in ("physical_min", "physical_max", "digital_min", "digital_max", "samples")
+        low, high, digital_low, digital_high = (
+            _number_or_nan(raw[key])
+            for key in ("physical_min", "physical_max", "digital_min", "digital_max")
         )
-        if samples < 1:
+        samples = _number(request, raw["samples"], "number of samples")
+        label, unit = decode(raw["label"]), decode(_LEGACY_MICRO.sub(b"u", raw["unit"]))
+        if samples < 0:
             raise request.damage(f"signal {index + 1} has {samples:g} samples a record")
-        label, unit = decode(raw["label"]), decode(raw["unit"])
+        if samples < 1:
+            request.warn(f"The signal {label!r} has no samples, and is left out.")
+            continue
         digital = (digital_low, digital_high)
         signals.append(SignalHeader(label, unit, (low, high), digital, int(samples), offset))
         offset += int(samples) * sample_bytes
     return signals
 
 
-def decode(raw: bytes) -> str:
-    """Headers should be ASCII, but `µV` is common in both UTF-8 and Latin-1."""
-    try:
-        return raw.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip(" \0")
+def _number_or_nan(raw: bytes) -> float:
+    text = decode(raw).replace(",", ".")
+    is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", text, re.ASCII)
+    return float(text) if is_number else math.nan
 
 
 def _number(request: Request, raw: bytes, what: str) -> float:
-    text = decode(raw).replace(",", ".")
-    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", text, re.ASCII):
-        raise request.damage(f"its header gives {text!r} as the {what}")
-    return float(text)
+    if math.isnan(number := _number_or_nan(raw)):
+        raise request.damage(f"its header gives {decode(raw)!r} as the {what}")
+    return number
 
 
 def _started(main: bytes) -> datetime | None:

@@ -1,4 +1,4 @@
-"""Tables of evoked sweeps. They are laid end to end, each with one pulse and one step."""
+"""Tables of evoked sweeps, in wide or in long form. The stimulus is at their time 0."""
 
 import re
 from collections.abc import Sequence
@@ -7,19 +7,15 @@ import numpy as np
 
 from stimrec.formats import labels
 from stimrec.formats.columns import is_ramp
-from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request
+from stimrec.formats.sweeps import LEVEL, from_sweeps, level_settings, sweep_clock
 from stimrec.formats.text.rows import Table
-from stimrec.formats.timeaxis import UnevenError, fit_times
-from stimrec.recording import Channel, Floats, Pulse, Recording, Step
-
-LONGEST_SWEEP_S = 2.0
-"""Times without a unit that span more than this are milliseconds."""
+from stimrec.recording import Recording
 
 _LONG_COLUMNS = {
     "sweep": r"(recording|sweep|trial)( (index|number|id))?",
-    "level": r"(stimulus|stim|intensity|current|level)( (intensity|level|amplitude))?",
+    "level": LEVEL,
     "time": r"time( point)?|t",
     "channel": r"channel( (index|number|id))?",
 }
@@ -44,8 +40,8 @@ def _wide(request: Request, columns: Sequence[Signal]) -> Recording | None:
         return None
     values = np.array([column.values() for column in columns[1:]])
     request.warn("Read as sweeps: the first row is the intensity, and the first column the time.")
-    channel = labels.channel("EMG")
-    return _recording(request, [channel], values[None, :, 1:], times, "", values[:, 0], "")
+    clock, settings = sweep_clock(request, times, ""), level_settings(values[:, 0], "")
+    return from_sweeps(request, [labels.channel_of("EMG")], values[None, :, 1:], *clock, settings)
 
 
 def _long(request: Request, columns: Sequence[Signal]) -> Recording | None:
@@ -78,48 +74,13 @@ def _long(request: Request, columns: Sequence[Signal]) -> Recording | None:
     values = np.full(shape, np.nan)
     values[:, lead_index, sweep_index, time_index] = [each.values()[placed] for each in signals]
     channels = [
-        labels.channel(each.channel.name + (f" {n:g}" if len(leads) > 1 else ""), each.channel.unit)
+        labels.channel_of(
+            each.channel.name + (f" {n:g}" if len(leads) > 1 else ""), each.channel.unit
+        )
         for each in signals
         for n in leads
     ]
-    time_unit, level_unit = roles["time"].channel.unit, roles["level"].channel.unit
+    clock = sweep_clock(request, grid, roles["time"].channel.unit)
+    settings = level_settings(levels, roles["level"].channel.unit)
     values = values.reshape(len(channels), *shape[2:])
-    return _recording(request, channels, values, grid, time_unit, levels, level_unit)
-
-
-def _recording(
-    request: Request,
-    channels: Sequence[Channel],
-    values: Floats,
-    times: Floats,
-    time_unit: str,
-    levels: Floats,
-    level_unit: str,
-) -> Recording:
-    """`values` is (channels, sweeps, samples), and the stimulus is at time 0 of `times`."""
-    try:
-        axis = fit_times(times)
-    except UnevenError:
-        axis = None
-    if axis is None or len(axis.placement.starts) > 1:
-        raise request.refusal("the times of its sweeps are not evenly spaced. Export it again.")
-    if time_unit not in labels.SECONDS and request.fs_hz is None:
-        time_unit = "ms" if np.ptp(times) > LONGEST_SWEEP_S else "s"
-        request.warn(
-            f"The times have no unit. Taken as {time_unit}, they give "
-            f"{axis.rate_hz(labels.SECONDS[time_unit]):g} Hz; if that is wrong, give --fs."
-        )
-    unit_s = labels.SECONDS.get(time_unit)
-    fs_hz = request.rate(axis.rate_hz(unit_s) if unit_s else None)
-    before = round(-axis.first / axis.step, 6)
-    pulses, steps = [], []
-    for index, level in enumerate(levels.tolist()):
-        start, level = index * len(times), level if np.isfinite(level) else None
-        current_ma = level if level_unit == "mA" else None
-        pulses.append(Pulse((start + before) / fs_hz, current_ma, train=index + 1))
-        span_s = (start / fs_hz, (start + len(times)) / fs_hz)
-        settings = {"level": level, "level_unit": level_unit}
-        steps.append(Step(f"sweep {index + 1}", *span_s, kind="sweep", settings=settings))
-    fields = {"pulses": tuple(pulses), "steps": tuple(steps), "format": "sweeps"}
-    samples = values.reshape(len(channels), -1)
-    return with_gaps(request, Recording.from_array(samples, fs_hz, channels, **fields))
+    return from_sweeps(request, channels, values, *clock, settings)

@@ -29,6 +29,20 @@ def texts(group: Any, key: str) -> np.ndarray:
     return np.array([item.encode(errors="replace").decode() for item in items], dtype=str)
 
 
+def long_frames(parameters: Any) -> int:
+    """The frames of a trial that has more than the header can count, or 0 if that is not stated."""
+    if "TRIAL" in parameters and "ACTUAL_END_FIELD" in (trial := parameters["TRIAL"]):
+        first, last = (
+            sum(int(word) % 0x10000 << 16 * n for n, word in enumerate(trial[key]["value"]))
+            if key in trial
+            else 1
+            for key in ("ACTUAL_START_FIELD", "ACTUAL_END_FIELD")
+        )
+        return last - first + 1
+    point = parameters["POINT"]
+    return int(point["LONG_FRAMES"]["value"][0]) if "LONG_FRAMES" in point else 0
+
+
 def main(path: str, result: str, memory_bytes: str) -> None:
     limit_memory(int(memory_bytes))
     file: Any = ezc3d.c3d(path)
@@ -41,7 +55,8 @@ def main(path: str, result: str, memory_bytes: str) -> None:
     np.savez(
         result,
         values=file["data"]["analogs"][0],
-        fs_hz=file["header"]["analogs"]["frame_rate"],
+        fs_hz=file["header"]["analogs"]["frame_rate"] or max([0, *analogue["RATE"]["value"]]),
+        frames=long_frames(file["parameters"]),
         events=np.array(names, dtype=str),
         events_s=60 * minutes + seconds - first_s,
         LABELS=texts(analogue, "LABELS"),

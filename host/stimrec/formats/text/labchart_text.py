@@ -7,16 +7,16 @@ from datetime import datetime, timedelta
 from itertools import chain, groupby, islice
 
 from stimrec.formats import labels
-from stimrec.formats.columns import at_own_rate, block_steps
+from stimrec.formats.columns import at_own_rate, block_steps, like_blocks
 from stimrec.formats.missing import with_gaps
-from stimrec.formats.mixed import Signal, combine
-from stimrec.formats.request import Request
-from stimrec.formats.sources import JoinedSource, MatrixSource, ScaledSource
+from stimrec.formats.mixed import Signal, combine, prefer_named_emg
+from stimrec.formats.request import Request, rate_of_interval
+from stimrec.formats.sample_sources import JoinedSource, MatrixSource, ScaledSource
 from stimrec.formats.text.cells import Dialect
 from stimrec.formats.text.layout import Layout, find_layout
 from stimrec.formats.text.rows import Table, read_table
 from stimrec.formats.text.textfile import TextFile
-from stimrec.recording import Channel, Note, Recording, SampleSource
+from stimrec.recording import MICROVOLTS, Channel, Note, Recording, SampleSource
 
 _KEY = re.compile(r'"?([A-Za-z]+)="?([\t,;]?)')
 _MOST_TIME_COLUMNS = 2
@@ -36,21 +36,22 @@ class _Block:
     @property
     def key(self) -> tuple[object, ...]:
         """Blocks with the same key can lie end to end. A range may change between V and mV."""
-        units = ["V" if each.unit in labels.MICROVOLTS else each.unit for each in self.channels]
+        units = ["V" if each.unit in MICROVOLTS else each.unit for each in self.channels]
         return self.fs_hz, [each.name for each in self.channels], units
 
     def source(self, channels: Sequence[Channel]) -> SampleSource:
         """Its signals, without the time columns before them, in the units of `channels`."""
         gains = [
-            labels.MICROVOLTS.get(own.unit, 1) / labels.MICROVOLTS.get(wanted.unit, 1)
+            MICROVOLTS.get(own.unit, 1) / MICROVOLTS.get(wanted.unit, 1)
             for own, wanted in zip(self.channels, channels, strict=True)
         ]
         return ScaledSource(MatrixSource(self.table.values[:, -len(channels) :]), gains)
 
 
 def read(request: Request, file: TextFile) -> Recording:
-    blocks = _choose(request, list(_blocks(request, file)))
-    fs_hz, channels = request.rate(blocks[0].fs_hz), labels.prefer_named_emg(blocks[0].channels)
+    blocks = list(_blocks(request, file))
+    blocks = [blocks[index] for index in like_blocks(request, [block.key for block in blocks])]
+    fs_hz, channels = request.rate(blocks[0].fs_hz), blocks[0].channels
     source = JoinedSource([block.source(channels) for block in blocks])
     notes = tuple(
         Note((edge + row) / fs_hz, comment.strip(), "marker")
@@ -58,13 +59,13 @@ def read(request: Request, file: TextFile) -> Recording:
         for row, text in block.table.marks
         for comment in re.split(r"(?:^|\s)#(?:\*|\d+) ", text)[1:]
     )
+    signals = [at_own_rate(Signal(each, source, row, fs_hz)) for row, each in enumerate(channels)]
     recording = combine(
         request,
-        [at_own_rate(Signal(each, source, row, fs_hz)) for row, each in enumerate(channels)],
+        prefer_named_emg(request, signals),
         steps=block_steps(request, source.edges, fs_hz),
         notes=notes,
         started=blocks[0].started,
-        complete=all(block.table.complete for block in blocks),
         format="labchart",
     )
     return with_gaps(request, recording)
@@ -89,24 +90,11 @@ def _blocks(request: Request, file: TextFile) -> Iterator[_Block]:
         elif any(map(str.strip, head := list(islice(lines, 100)))) and header:
             layout = find_layout(request, head)
             layout = Layout(layout.dialect, 0, layout.width, layout.text_columns)
-            channels = _channels(header) or [labels.channel("")] * (layout.width - 1)
+            channels = _channels(header) or [labels.channel_of("")] * (layout.width - 1)
             if not 0 <= layout.width - len(channels) <= _MOST_TIME_COLUMNS:
                 raise request.damage(f"{len(channels)} titles stand over {layout.width} columns")
             table = read_table(request, chain(head, lines), layout, above)
             yield _Block(_rate_hz(header), channels, table, _started(header))
-
-
-def _choose(request: Request, blocks: list[_Block]) -> list[_Block]:
-    """The block that `--variable` names, or else all that are like the first."""
-    request.check_size(1, len(blocks))
-    if request.variable is not None:
-        return [blocks[request.choose([f"block {n + 1}" for n in range(len(blocks))], "block")]]
-    if unlike := [str(n) for n, block in enumerate(blocks, 1) if block.key != blocks[0].key]:
-        request.warn(
-            f"Left out block(s) {labels.listing(unlike)}, whose rate or channels differ from the "
-            f"first's. Read one with --variable {unlike[0]}."
-        )
-    return [block for block in blocks if block.key == blocks[0].key]
 
 
 def _channels(header: Header) -> list[Channel]:
@@ -117,7 +105,7 @@ def _channels(header: Header) -> list[Channel]:
     ranges = [*header.get("range", []), *[""] * len(titles)]
     units = [*header.get("unitname", ["*"] * len(titles)), *[""] * len(titles)]
     return [
-        labels.channel(title, span.partition(" ")[2] if unit == "*" else unit)
+        labels.channel_of(title, span.partition(" ")[2] if unit == "*" else unit)
         for title, span, unit in zip(titles, ranges, units, strict=False)
     ]
 
@@ -126,7 +114,7 @@ def _rate_hz(header: Header) -> float | None:
     number, _, unit = "".join(header.get("interval", [])).partition(" ")
     interval = Dialect(None, None).number(number)
     unit_s = labels.SECONDS.get(labels.known_unit(unit) or "")
-    return round(1 / (interval * unit_s), 6) if interval and unit_s else None
+    return rate_of_interval(interval * unit_s) if interval and unit_s else None
 
 
 def _started(header: Header) -> datetime | None:

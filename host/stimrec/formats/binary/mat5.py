@@ -1,5 +1,6 @@
 """MATLAB files up to version 7, through scipy. Version 7.3 is HDF5: see `hdf5`."""
 
+import io
 import math
 import struct
 import warnings
@@ -8,9 +9,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
+from stimrec.formats.matlab import read_variables
+from stimrec.formats.matlab.variables import MAX_DEPTH, OBJECT, Variables
 from stimrec.formats.request import Request
-from stimrec.formats.variables import MAX_DEPTH, Variables, from_variables
 from stimrec.recording import Recording
 
 _HEADER_BYTES = 128
@@ -23,23 +26,29 @@ _PIECE_BYTES = 1 << 20
 
 def read(request: Request) -> Recording:
     with request.path.open("rb") as file:
-        _Checker(request, file).check()
+        whole_bytes = _Checker(request, file).check()
         file.seek(0)
         with warnings.catch_warnings(action="ignore"):
-            contents = loadmat(file)
+            contents = loadmat(file if request.complete else io.BytesIO(file.read(whole_bytes)))
     variables = Variables()
     for name, value in contents.items():
         if not name.startswith("__"):
             _collect(variables, name, value)
-    return from_variables(request, variables, "mat")
+    return read_variables(request, variables)
 
 
 def _collect(variables: Variables, name: str, value: Any) -> None:
-    if not isinstance(value, np.ndarray) or not value.size:
+    if isinstance(value, MatlabOpaque):  # scipy calls one at the top level "None"
+        own_name = value["s0"][0].decode() if name == "None" else name
+        variables.unread[own_name] = OBJECT
+    elif not isinstance(value, np.ndarray):
+        variables.unread[name] = "a sparse matrix"
+    elif not value.size or isinstance(value, MatlabFunction):
         return
-    if value.dtype.names:
+    elif value.dtype.names:
         for number, item in enumerate(value.flat, 1):
             prefix = name if value.size == 1 else f"{name}({number})"
+            variables.elements.add(prefix)
             for key in value.dtype.names:
                 _collect(variables, f"{prefix}.{key}", item[key])
     elif value.dtype.kind == "U":
@@ -50,10 +59,8 @@ def _collect(variables: Variables, name: str, value: Any) -> None:
         else:
             for number, item in enumerate(value.flat, 1):
                 _collect(variables, name if value.size == 1 else f"{name}{{{number}}}", item)
-    elif value.dtype.kind in "biuf" and value.size == 1:
-        variables.scalars[name] = float(value.item())
-    elif value.dtype.kind in "biuf" and value.ndim == 2:
-        variables.matrices[name] = value
+    else:
+        variables.add_numbers(name, value, value.dtype.kind)
 
 
 class _Checker:
@@ -69,14 +76,17 @@ class _Checker:
         self._inflater: Any = None
         self._compressed_left = 0
 
-    def check(self) -> None:
+    def check(self) -> int:
+        """Returns the bytes up to the end of the last whole variable."""
         file_bytes, loaded = self._request.path.stat().st_size, 0
-        while self._file.tell() < file_bytes:
+        while (start := self._file.tell()) < file_bytes:
             self._inflater = None
-            kind, size = self._unpack("II")
-            end = self._file.tell() + size
-            if end > file_bytes:
-                raise self._request.damage("a variable declares more bytes than there are")
+            kind, size = self._unpack("II") if start + 8 <= file_bytes else (0, 8)
+            if (end := start + 8 + size) > file_bytes:
+                if size > 2 * start:  # what is left would pass for the recording
+                    raise self._request.damage("its main variable declares more bytes than it has")
+                self._request.lost("The file was cut short, and its last variables are lost.")
+                return start
             if kind == _COMPRESSED:
                 self._inflater, self._compressed_left = zlib.decompressobj(), size
                 kind, size = self._unpack("II")
@@ -84,6 +94,7 @@ class _Checker:
             self._require(kind == _MATRIX)
             self._matrix(size, depth=0)
             self._file.seek(end)
+        return file_bytes
 
     def _matrix(self, size: int, depth: int) -> None:
         """Check the `size` bytes of one array: flags, dimensions, name, and then its contents."""

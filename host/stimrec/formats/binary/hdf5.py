@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from stimrec.formats import labels, plux
+from stimrec.formats.matlab import read_variables
+from stimrec.formats.matlab.variables import MAX_DEPTH, OBJECT, Variables
 from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MatrixSource
-from stimrec.formats.variables import MAX_DEPTH, Variables, from_variables
+from stimrec.formats.sample_sources import MatrixSource
 from stimrec.recording import Recording
 
-MAX_OBJECTS = 20_000
+MAX_OBJECTS = 100_000
 MAX_TEXT_BYTES = 1 << 20
 _BEST_COMPRESSION = 1100
 """Deflate cannot do better than 1032 to 1, so a data set that claims to was never written."""
@@ -23,18 +24,20 @@ _BEST_COMPRESSION = 1100
 
 @dataclass(frozen=True)
 class _Dataset:
-    """A data set of one or two dimensions, opened for the length of one read."""
+    """A data set, opened for the length of one read. A vector is a matrix of one column."""
 
     path: Path
     name: str
     shape: tuple[int, ...]
 
-    def __getitem__(self, key: tuple[slice, slice]) -> Any:
+    def __getitem__(self, key: Any) -> Any:
         import h5py
 
         with h5py.File(self.path, "r") as file:
             dataset: Any = file[self.name]
-            return dataset[key] if dataset.ndim == 2 else dataset[key[0]][:, None]
+            if dataset.ndim > 1:
+                return dataset[key]
+            return np.reshape(dataset[key if key is ... else key[0]], (-1, 1))
 
 
 def read(request: Request) -> Recording:
@@ -45,7 +48,7 @@ def read(request: Request) -> Recording:
         if devices := [g for g in groups if "raw" in g and "sampling rate" in g.attrs]:
             return plux.recording(request, [reader.plux_device(device) for device in devices])
         reader.collect("", file, depth=0)
-        return from_variables(request, reader.variables, "mat" if file.userblock_size else "hdf5")
+        return read_variables(request, reader.variables)
 
 
 class _Reader:
@@ -54,7 +57,8 @@ class _Reader:
         self._h5py = h5py
         self._file = file
         self._visited = 0
-        self.variables = Variables()
+        is_mat = bool(file.userblock_size)
+        self.variables = Variables("mat" if is_mat else "hdf5", reversed_axes=is_mat)
 
     def children(self, group: Any) -> Iterator[tuple[str, Any]]:
         """Links are not followed, since they may lead into other files."""
@@ -85,18 +89,37 @@ class _Reader:
             raise self._request.refusal(f"it has over {MAX_OBJECTS} variables, or a loop of them.")
         is_group = isinstance(node, self._h5py.Group)
         self._attributes(name if is_group else name.rpartition(".")[0], node)
-        if is_group and "MATLAB_sparse" not in node.attrs:
+        if "MATLAB_object_decode" in node.attrs:  # what is stored under its name is only a handle
+            self.variables.unread[name] = OBJECT
+        elif "MATLAB_sparse" in node.attrs:
+            self.variables.unread[name] = "a sparse matrix"
+        elif is_group:
             for key, child in self.children(node):
-                if not key.startswith("#"):  # MATLAB's store for the contents of cells
+                if self._is_field_of_many(node, child):
+                    for number, reference in enumerate(np.ravel(child[()]), 1):
+                        element = name if child.size == 1 else f"{name}({number})"
+                        self.variables.elements.add(element)
+                        self.collect(f"{element}.{key}", self._file[reference], depth + 1)
+                elif not key.startswith("#"):  # MATLAB's store for the contents of cells
                     self.collect(f"{name}.{key}".lstrip("."), child, depth + 1)
         elif (
             isinstance(node, self._h5py.Dataset) and node.size and "MATLAB_empty" not in node.attrs
         ):
             self._dataset(name, node, depth)
 
+    def _is_field_of_many(self, group: Any, child: Any) -> bool:
+        """In an array of structures, each field is a list of references without a class."""
+        return bool(
+            _plain(group.attrs.get("MATLAB_class")) == "struct"
+            and isinstance(child, self._h5py.Dataset)
+            and self._h5py.check_ref_dtype(child.dtype)
+            and "MATLAB_class" not in child.attrs
+            and child.size <= MAX_OBJECTS
+        )
+
     def _attributes(self, scope: str, node: Any) -> None:
         for key in node.attrs:
-            if not key.startswith("MATLAB_"):
+            if not key.startswith(("MATLAB_", "H5PATH")):
                 name, value = f"{scope}.{key}".lstrip("."), _plain(node.attrs[key])
                 if isinstance(value, str):
                     self.variables.texts[name] = [value]
@@ -116,8 +139,8 @@ class _Reader:
                 self.collect(name if len(items) == 1 else f"{name}{{{number}}}", item, depth + 1)
         elif node.dtype.kind in "biuf" and node.size == 1:
             self.variables.scalars[name] = float(np.ravel(node[()])[0])
-        elif node.dtype.kind in "biuf" and node.ndim <= 2:
-            self.variables.matrices[name] = matrix
+        else:
+            self.variables.add_numbers(name, matrix, node.dtype.kind)
 
     def _text(self, node: Any) -> list[str] | None:
         """MATLAB keeps text as UTF-16 codes, a string to each column."""
@@ -133,7 +156,7 @@ class _Reader:
 
     def _column(self, name: str, node: Any) -> Signal:
         self._request.check_size(1, node.size)
-        return Signal(labels.channel(name), MatrixSource(self._matrix(node)))
+        return Signal(labels.channel_of(name), MatrixSource(self._matrix(node)))
 
     def _matrix(self, node: Any) -> _Dataset:
         """Refuses a data set whose values are not in this file."""
@@ -142,7 +165,9 @@ class _Reader:
         declared = math.prod(node.shape) * node.dtype.itemsize
         if declared > node.id.get_storage_size() * (_BEST_COMPRESSION if node.compression else 1):
             raise self._request.damage(f"{node.name} declares more values than it holds")
-        return _Dataset(self._request.path.resolve(), node.name, (*node.shape, 1)[:2])
+        return _Dataset(
+            self._request.path.resolve(), node.name, (*node.shape, 1, 1)[: max(node.ndim, 2)]
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from stimrec.recording import Floats, SampleSource
 
@@ -35,8 +35,11 @@ class MappedFile:
     offset: int
     shape: tuple[int, ...]
 
+    def mapped(self) -> NDArray[Any]:
+        return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))
+
     def __getitem__(self, key: Any) -> NDArray[Any]:
-        return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[key])
+        return np.array(self.mapped()[key])
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,38 @@ class MatrixSource:
         times, span = slice(start, stop), slice(first, max(channels) + 1)
         block = self.matrix[span, times] if self.time_axis else self.matrix[times, span].T
         return np.ascontiguousarray(block[[row - first for row in channels]], dtype=np.float64)
+
+
+class BlockSource:
+    """Blocks of interleaved channels, which lie anywhere in a file, end to end."""
+
+    def __init__(
+        self, path: Path, dtype: DTypeLike, width: int, offsets: ArrayLike, samples: ArrayLike
+    ) -> None:
+        """Block `k` begins at the byte `offsets[k]`, and holds `samples[k]` of each channel."""
+        self._path = path.resolve()
+        self._dtype = np.dtype(dtype)
+        self._width = width
+        self._offsets = np.asarray(offsets, dtype=np.int64)
+        self.edges = np.append(0, np.cumsum(samples, dtype=np.int64))
+
+    def __len__(self) -> int:
+        return int(self.edges[-1])
+
+    def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        values, edges = np.empty((len(channels), stop - start)), self.edges
+        frame_bytes, step = self._width * self._dtype.itemsize, CHUNK_VALUES // self._width
+        with self._path.open("rb") as file:
+            at = start
+            while at < stop:
+                block = np.searchsorted(edges, at, side="right") - 1
+                end = min(stop, int(edges[block + 1]), at + step)
+                file.seek(self._offsets[block] + (at - edges[block]) * frame_bytes)
+                frames = np.frombuffer(file.read((end - at) * frame_bytes), self._dtype)
+                frames = frames.reshape(end - at, self._width)
+                values[:, at - start : end - start] = frames[:, list(channels)].T
+                at = end
+        return values
 
 
 class ScaledSource:
@@ -102,6 +137,11 @@ class SpreadSource:
                 low + shift, high + shift, channels
             )
         return block
+
+
+def sliced(source: SampleSource, start: int, stop: int) -> SampleSource:
+    """The samples of a source from `start` to `stop`."""
+    return SpreadSource(source, [start, stop], [0])
 
 
 @dataclass(frozen=True)
@@ -167,6 +207,8 @@ class Spool:
 
 def integers(raw: NDArray[np.uint8], width: int) -> NDArray[np.int32]:
     """The signed little-endian integers of `width` bytes in `raw`, flattened."""
+    if width in (2, 4):
+        return np.ascontiguousarray(raw).view(f"<i{width}").ravel().astype(np.int32)
     wide = np.zeros((raw.size // width, 4), dtype=np.uint8)
     wide[:, 4 - width :] = raw.reshape(-1, width)
     return wide.view("<i4")[:, 0] >> 8 * (4 - width)

@@ -9,7 +9,8 @@ from stimrec.formats import labels
 from stimrec.formats.columns import from_columns
 from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MappedFile, MatrixSource
+from stimrec.formats.sample_sources import MappedFile, MatrixSource
+from stimrec.formats.sweeps import from_sweeps, sweep_axes
 from stimrec.recording import Recording
 
 
@@ -21,25 +22,38 @@ def read(request: Request) -> Recording:
         offset = file.tell()
     if dtype.hasobject:
         raise request.refusal("it holds pickled objects, which are unsafe. Save a plain array.")
-    held = request.path.stat().st_size - offset
-    if (declared := math.prod(shape) * dtype.itemsize) != held or min(shape, default=0) < 0:
+    declared, held = math.prod(shape) * dtype.itemsize, request.path.stat().st_size - offset
+    if declared < held or min(shape, default=0) < 0:
         raise request.damage(f"its header declares {declared} bytes, but it holds {held}")
     sides = [side for side in (shape[::-1] if fortran_order else shape) if side != 1]
     fields = dtype.fields or {"": (dtype, 0)}
     numeric = all(field[0].kind in "biuf" for field in fields.values())
-    if not numeric or not 0 < len(sides) <= (1 if dtype.names else 2):
+    if not numeric or not declared or not 0 < len(sides) <= (1 if dtype.names else 3):
         raise request.refusal(
             f"it holds {dtype} in the shape {shape}. Save real numbers as (samples, channels)."
         )
-    request.check_size(min([*sides, 1][:2]), max(sides))
+    longest = int(np.argmax(sides))
+    whole = request.check_count(declared, held, "bytes") * sides[0] // declared
+    if whole < sides[0] and longest:
+        request.warn(f"Only the first {whole} of its {sides[0]} channels or sweeps are whole.")
+    sides[0] = whole
+    request.check_size(1, math.prod(sides))
+    if len(sides) == 3:
+        request.check_loadable(held)
+        cube = MappedFile(request.path, dtype, offset, tuple(sides))[...]
+        cube = cube.T if fortran_order else cube
+        values = cube.transpose(sweep_axes(request, "the array", cube.shape))
+        channels = [labels.channel_of("")] * len(values)
+        return from_sweeps(request, channels, values, request.rate(None), None, (), "npy")
     mapped = MappedFile(request.path.resolve(), dtype, offset, (*sides, 1)[:2])
     if dtype.names:
         sources = [MatrixSource(_Field(mapped, name)) for name in dtype.names]
-        channels = [labels.channel(*labels.split_label(name)) for name in dtype.names]
+        channels = [labels.channel_of(*labels.split_label(name)) for name in dtype.names]
         columns = list(map(Signal, channels, sources))
     else:
-        source = MatrixSource(mapped, time_axis=int(np.argmax(mapped.shape)))
-        columns = [Signal(labels.channel(""), source, row) for row in range(source.width)]
+        source = MatrixSource(mapped, time_axis=longest)
+        request.check_size(source.width)
+        columns = [Signal(labels.channel_of(""), source, row) for row in range(source.width)]
     return from_columns(request, columns, format="npy")
 
 

@@ -30,7 +30,7 @@ def read(request: Request, file: TextFile) -> Recording:
     own_times = len(columns) == 2 * len(places)
     for place, match in zip(places, declared, strict=True):
         column = columns[place]
-        columns[place] = replace(column, channel=labels.channel(match["name"], match["unit"]))
+        columns[place] = replace(column, channel=labels.channel_of(match["name"], match["unit"]))
         if own_times:
             fs_hz = float(match["rate"].replace(",", "."))
             columns[place - 1] = replace(columns[place - 1], fs_hz=fs_hz)
@@ -38,5 +38,4 @@ def read(request: Request, file: TextFile) -> Recording:
     found = int(np.isfinite(table.values).any(axis=1).sum())
     if found < points:
         request.cut_short(points, found)
-    complete = table.complete and found >= points
-    return from_columns(request, columns, complete=complete, format="trigno")
+    return from_columns(request, columns, format="trigno")

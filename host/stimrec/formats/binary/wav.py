@@ -9,7 +9,7 @@ import numpy as np
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
-from stimrec.formats.sources import MappedFile, integers
+from stimrec.formats.sample_sources import MappedFile, integers
 from stimrec.recording import Channel, Floats, Recording
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -47,19 +47,18 @@ def read(request: Request) -> Recording:
     width, spare = divmod(frame_bytes, count)
     if spare or width not in _WIDTHS.get(coding, ()):
         raise request.refusal("its samples are compressed or of an odd size. Save it as PCM.")
-    held = request.path.stat().st_size - offset
-    complete = size not in _UNSTATED_SIZES
-    if not complete:
-        request.warn("The file was never closed. It holds all that was written until then.")
-    elif size > held:
-        raise request.damage(f"its header declares {size} bytes of samples, but it holds {held}")
-    shape = ((size if complete else held) // frame_bytes, count, width)
+    samples = (request.path.stat().st_size - offset) // frame_bytes
+    if size in _UNSTATED_SIZES:
+        request.never_closed()
+    else:
+        samples = request.check_count(size // frame_bytes, samples)
+    shape = (samples, count, width)
     request.check_size(count, shape[0])
     frames = MappedFile(request.path.resolve(), np.dtype(np.uint8), offset, shape)
     source, top = _WavSource(frames, coding == _FLOAT), 2.0 ** (8 * width - 1)
     channel = Channel("", "", clip=None if source.is_float else (-top, top - 1))
     signals = [Signal(channel, source, row, request.rate(fs_hz)) for row in range(count)]
-    recording = combine(request, signals, complete=complete, format="wav")
+    recording = combine(request, signals, format="wav")
     return with_gaps(request, recording) if source.is_float else recording
 
 

@@ -1,0 +1,72 @@
+"""Biopac's AcqKnowledge files, through bioread."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stimrec.formats import labels
+from stimrec.formats.columns import block_steps
+from stimrec.formats.missing import with_gaps
+from stimrec.formats.mixed import Signal, combine, prefer_named_emg
+from stimrec.formats.request import Request, library_log
+from stimrec.formats.sample_sources import ScaledSource
+from stimrec.recording import ArraySource, Note, Recording
+
+_APPEND = "apnd"
+"""The marker at which a segment begins."""
+
+
+def read(request: Request) -> Recording:
+    bioread = request.library("bioread", "Biopac ACQ")
+    with library_log("bioread"), request.path.open("rb") as file:
+        reader = bioread.reader.Reader.read_headers(file)
+        if (datafile := reader.datafile) is None:
+            raise request.damage("bioread cannot read its header")
+        request.check_size(
+            len(datafile.channels), min(c.point_count for c in datafile.channels) + 1
+        )
+        request.check_loadable(sum(channel.data_length for channel in datafile.channels))
+        if not reader.is_compressed:
+            _fit_counts(request, reader)
+        bioread.data_reader.DataReader(file, datafile, reader.data_start_offset).read_data()
+    signals = [_signal(request, channel) for channel in datafile.channels]
+    marks, base_hz = datafile.event_markers or [], request.rate(datafile.samples_per_second)
+    end = max(channel.point_count * channel.frequency_divider for channel in datafile.channels)
+    appends = {m.sample_index for m in marks if m.type_code == _APPEND and 0 < m.sample_index < end}
+    notes = [
+        Note(mark.sample_index / base_hz, mark.text or mark.type, "marker")
+        for mark in sorted(marks, key=lambda mark: mark.sample_index)
+        if mark.type_code != _APPEND
+    ]
+    recording = combine(
+        request,
+        prefer_named_emg(request, signals),
+        notes=tuple(notes),
+        steps=block_steps(request, [0, *sorted(appends), end], base_hz),
+        format="biopac",
+    )
+    return with_gaps(request, recording)
+
+
+def _fit_counts(request: Request, reader: Any) -> None:
+    """Of a file that was cut short, bioread is to read only the whole rounds of its channels."""
+    channels, held = (
+        reader.datafile.channels,
+        request.path.stat().st_size - reader.data_start_offset,
+    )
+    if request.check_count(reader.data_length, held, "bytes of samples") < reader.data_length:
+        period = math.lcm(*(channel.frequency_divider for channel in channels))
+        rounds = held // sum(period // c.frequency_divider * c.sample_size for c in channels)
+        for each in channels:
+            each.point_count = min(each.point_count, rounds * period // each.frequency_divider)
+    elif reader.datafile.event_markers is None:
+        request.lost("Its markers, which follow the samples, are cut off or damaged.")
+
+
+def _signal(request: Request, channel: Any) -> Signal:
+    gain, offset = channel.raw_scale_factor, channel.raw_offset
+    clip = labels.int16_rails(gain, offset) if channel.dtype.kind == "i" else None
+    source = ScaledSource(ArraySource(np.atleast_2d(channel.raw_data)), [gain], offset)
+    fs_hz = request.rate(round(channel.samples_per_second, 6))
+    return Signal(labels.channel_of(channel.name, channel.units, clip), source, 0, fs_hz)

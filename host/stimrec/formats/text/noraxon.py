@@ -1,0 +1,54 @@
+"""Noraxon MR's CSV: a line of keys, a line of their values, and then a table with a time column.
+
+Of the keys only the rate, the count, and a lone signal's name and unit are read. Others hold the
+subject's name and date of birth.
+"""
+
+import re
+from dataclasses import replace
+
+from stimrec.formats import labels
+from stimrec.formats.columns import from_columns
+from stimrec.formats.mixed import Signal
+from stimrec.formats.request import Request
+from stimrec.formats.text.cells import Dialect, bare
+from stimrec.formats.text.layout import find_layout
+from stimrec.formats.text.rows import read_table
+from stimrec.formats.text.textfile import TextFile
+from stimrec.recording import Recording
+
+_MARKER_COLUMNS = ("activity", "marker", "markers", "marker names")
+
+
+def read(request: Request, file: TextFile) -> Recording:
+    starts = (re.match(r'(?i) *"?type *"?([,;\t])', line) for line in file.head)
+    top, dialect = next((n, Dialect(match[1], None)) for n, match in enumerate(starts) if match)
+    below = next(n for n, line in enumerate(file.head) if n > top and bare(line))
+    keys, values = dialect.split(file.head[top].casefold()), dialect.split(file.head[below])
+    stated = dict(zip(keys, values, strict=False))
+    layout = find_layout(request, [""] * (below + 1) + file.head[below + 1 :])
+    texts = {n for n, label in enumerate(layout.header) if label.casefold() in _MARKER_COLUMNS}
+    layout = replace(layout, text_columns=layout.text_columns | texts)
+    table = read_table(request, file.lines(), layout)
+    if (count := dialect.number(stated.get("count", "")) or 0) > len(table.values):
+        request.cut_short(int(count), len(table.values))
+    fs_hz = dialect.number(stated.get("frequency", "")) or 0
+    return from_columns(
+        request,
+        [_described(column, stated) for column in table.columns()],
+        stated_hz=fs_hz if fs_hz > 0 else None,
+        marks=table.marks,
+        format="noraxon",
+    )
+
+
+def _described(column: Signal, stated: dict[str, str]) -> Signal:
+    name = column.channel.name
+    if name.casefold() == "time":
+        return replace(column, channel=labels.channel_of(name, stated.get("time_units") or "s"))
+    if not stated.get("type", "").casefold().startswith("signal"):
+        return column
+    title = stated.get("name", "")
+    name = title if title and name.casefold() == "value" else f"{title} {name}"
+    unit = column.channel.unit or stated.get("units", "")
+    return replace(column, channel=labels.channel_of(name, unit))
