@@ -4,6 +4,7 @@
 python3 tools/dev.py demo [ARGS]         record an emulated contraction and write its report
 python3 tools/dev.py test [PYTEST ARGS]  run the tests
 python3 tools/dev.py check               run ruff and the type checker
+python3 tools/dev.py docs                build the manual in build/site; a broken link fails it
 """
 
 import hashlib
@@ -64,8 +65,15 @@ def check(_args: list[str]) -> None:
     run("-m", "basedpyright", "--project", "firmware", cwd=ROOT)
 
 
+def docs(args: list[str]) -> None:
+    install("--editable", EVERYTHING)
+    strict = ("--fail-on-warning", "--fresh-env", "--quiet")
+    run("-m", "sphinx", *strict, *args, "docs", "build/site", cwd=ROOT)
+    print(f"Open {ROOT / 'build' / 'site' / 'index.html'}")
+
+
 def main() -> None:
-    commands = {"demo": demo, "test": test, "check": check}
+    commands = {"demo": demo, "test": test, "check": check, "docs": docs}
     if sys.version_info < (3, 11):  # noqa: UP036 (this script runs before anything is installed)
         sys.exit("stimrec needs Python 3.11 or later.")
     if len(sys.argv) < 2 or sys.argv[1] not in commands:

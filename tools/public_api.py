@@ -23,9 +23,8 @@ Interface = dict[str, list[str]]
 
 def present() -> Interface:
     """Each command with its flags, and each name with its parameters or members."""
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    python_page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    modules = re.findall(r"`(stimrec[\w.]*)`", python_page.partition("## What stays stable")[2])
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
+    modules = re.findall(r"automodule:: ([\w.]+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
     described = set(re.findall(r"[`.](\w+)[`(]", manual))
     described |= {name.rpartition(".")[2] for name in released()}
     described -= {"header"}  # a word of the log's format, not `Emulator.header`
