@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stimrec.analysis import Analysis, analyze
+    from stimrec.bench import Bench, Sitting
     from stimrec.board import Board, load_board
     from stimrec.device import Device, open_board
     from stimrec.errors import BoardFaultError, InputError, RunError, StimrecError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Bench",
     "Board",
     "BoardFaultError",
     "Channel",
@@ -33,6 +35,7 @@ __all__ = [
     "Pulse",
     "Recording",
     "RunError",
+    "Sitting",
     "State",
     "Step",
     "StimrecError",
@@ -46,6 +49,7 @@ __all__ = [
 
 _HOMES = {
     "stimrec.analysis": ("Analysis", "analyze"),
+    "stimrec.bench": ("Bench", "Sitting"),
     "stimrec.board": ("Board", "load_board"),
     "stimrec.device": ("Device", "open_board"),
     "stimrec.errors": ("BoardFaultError", "InputError", "RunError", "StimrecError"),

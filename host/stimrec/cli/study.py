@@ -66,12 +66,14 @@ def study(
             **reading,
             **options,
         )
-    flags.print_warnings(_grouped(done.warnings))
-    for name, reason in done.failed.items():
-        print(printable(f"failed: {name}: {as_flags(reason)}"), file=sys.stderr)
+    warnings = {name: list(map(as_flags, said)) for name, said in done.warnings.items()}
+    failed = {name: as_flags(reason) for name, reason in done.failed.items()}
+    flags.print_warnings(_grouped(warnings))
+    for name, reason in failed.items():
+        print(printable(f"failed: {name}: {reason}"), file=sys.stderr)
     if as_json:
-        lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": done.failed}
-        rest = {"warnings": done.warnings, "report": str(done.report)}
+        lists = {"analysed": done.analysed, "skipped": done.skipped, "failed": failed}
+        rest = {"warnings": warnings, "report": str(done.report)}
         print(json.dumps({"schema": 1, **lists, **rest}))
         return
     counts = map(len, (done.analysed, done.skipped, done.failed))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from stimrec.errors import InputError
-from stimrec.formats import is_recording
+from stimrec.formats import companions, is_recording
 from stimrec.report import tables
 from stimrec.study.store import MARKER
 
@@ -83,7 +83,7 @@ def with_stated_subject(source: Source, subject: str | None) -> Source:
 def sidecars(path: Path) -> list[Path]:
     """The files that may describe a recording: beside it and, in BIDS, in the folders above."""
     if not path.stem.endswith("_emg"):
-        return list(filter(Path.is_file, [path.with_name(f"{path.name}.json")]))
+        return list(filter(Path.is_file, [path.with_name(f"{path.name}.json"), *companions(path)]))
     folders = path.parents[:4]  # emg, session, subject, data set
     found = (file for folder in folders for file in folder.glob("*") if file.is_file())
     return sorted(file for file in found if _describes(file, path))
@@ -107,8 +107,10 @@ def _recordings(root: Path, unreadable: list[OSError]) -> tuple[list[Path], list
         )
         return sorted(f for f in files if f.stem.endswith("_emg") and f.suffix != ".json"), []
     found = {file: is_recording(file) for file in sorted(_walk(root, unreadable))}
-    others = [file for file in found if not found[file] and file.suffix not in (".json", ".html")]
-    return list(filter(found.get, found)), others
+    parts = {part for file in filter(found.get, found) for part in companions(file)}
+    wholes = [file for file in found if file not in parts]
+    others = [file for file in wholes if not found[file] and file.suffix not in (".json", ".html")]
+    return list(filter(found.get, wholes)), others
 
 
 def _walk(root: Path, unreadable: list[OSError]) -> Iterator[Path]:
