@@ -10,7 +10,7 @@ from tests.rig import assert_only_true_samples
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.stimrec"
 WHOLE = FORMAT_1.read_bytes()
-HEADER_END = WHOLE.index(b"\xc5rec", len(records.FIRST_LINE) + 1)
+HEADER_END = WHOLE.index(b"\xc5rec", len(records.first_line(1)) + 1)
 
 
 def opened(tmp_path, data):
@@ -85,7 +85,7 @@ def test_records_of_later_versions_are_skipped(tmp_path):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (b"stimrec session log 2\n", "format 2. Upgrade"),
+        (b"stimrec session log 3\n", "format 3. Upgrade"),
         (b"time,emg\n", "not a stimrec session log"),
         (WHOLE + WHOLE, "two logs joined"),
         (WHOLE + records.pack_record(records.JSON, b'{"type":"pulse"}'), "did not write"),
@@ -102,3 +102,11 @@ def test_reads_of_any_span_and_channel_order_agree():
     values = recording.read()
     for start, stop in ((0, 0), (79, 81), (90, 100), (119, 500), (699, 900)):
         np.testing.assert_array_equal(recording.read(start, stop, [1, 0]), values[::-1, start:stop])
+
+
+def test_a_log_of_floats_in_format_2_opens_whole():
+    recording = read_session(Path(__file__).parent / "data" / "format-2.stimrec")
+    expected = np.array([[0.5, -1.25, np.nan, np.nan, 3e9], [2, 4, np.nan, np.nan, 8]])
+    np.testing.assert_array_equal(recording.read(), expected * [[1], [1000]])
+    assert [pulse.t_s for pulse in recording.pulses] == [0.001]
+    assert (recording.fs_hz, recording.channels[0].clip, recording.complete) == (2048, None, True)

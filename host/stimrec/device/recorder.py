@@ -152,6 +152,8 @@ class Recorder:
         if inputs not in get_args(Inputs):
             raise InputError(f"inputs must be one of {get_args(Inputs)}, not {inputs!r}.")
         overrides = {**(self.emulator.header if self.emulator else {}), **(metadata or {})}
+        if self.board.external:
+            overrides["current_declared"] = True
         if ied_mm:
             overrides["ied_mm"] = ied_mm
         header = header_for(self.board, self._identity, fs_hz, overrides)

@@ -11,6 +11,7 @@ from stimrec._util.tomlfile import M, validate
 from stimrec.errors import InputError
 from stimrec_protocol.messages import Configure
 
+MOST_PROBLEMS = 20
 _MISSING: dict[str, Any] = {}
 """Stands in for a field that was left out, so that its own validator describes it."""
 _OTHER_NAMES = {
@@ -23,7 +24,7 @@ _OTHER_NAMES = {
     "duration_s": "seconds",
 }
 """The command line's names for some fields, and other likely ones."""
-_LIKENESS = 0.7
+_LEAST_SIMILARITY = 0.7
 """Below this, the nearest name is more often a wrong hint than the one that was meant."""
 
 
@@ -63,7 +64,8 @@ def switch() -> BeforeValidator:
 def parse_table(model: type[M], table: Mapping[str, Any], where: str) -> M:
     """Build `model`, or raise `InputError` with a line for each wrong field."""
     known = model.model_fields
-    lines = [f"{where}: {key}: {_unknown(key, list(known))}" for key in table if key not in known]
+    unknown = [key[:80] for key in table if key not in known][:MOST_PROBLEMS]
+    lines = [f"{where}: {key}: {_unknown(key, list(known))}" for key in unknown]
     data = {name: _MISSING for name, field in known.items() if field.is_required()}
     data |= {key: value for key, value in table.items() if key in known}
     try:
@@ -90,7 +92,7 @@ def _field(
 
 def _unknown(key: str, known: list[str]) -> str:
     meant = _OTHER_NAMES.get(key.casefold().replace("-", "_"), key.casefold())
-    if close := difflib.get_close_matches(meant, known, n=1, cutoff=_LIKENESS):
+    if close := difflib.get_close_matches(meant, known, n=1, cutoff=_LEAST_SIMILARITY):
         return f"no such field; did you mean {close[0]}?"
     return f"no such field here; use {', '.join(known)}"
 

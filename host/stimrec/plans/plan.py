@@ -14,14 +14,14 @@ from pydantic import PrivateAttr
 from stimrec._util.tomlfile import Strict, read_toml
 from stimrec.control import bounds
 from stimrec.errors import InputError
-from stimrec.plans.fields import number, parse_table, text, word
+from stimrec.plans.fields import MOST_PROBLEMS, number, parse_table, text, word
 from stimrec.plans.steps import KINDS, MAX_MA, Group, Item, Shape
 
 FORMAT = 1
 MAX_STEPS = 5000
 MAX_DEPTH = 4
 MAX_SEED = 2**32 - 1
-MOST_PROBLEMS = 20
+_MOST_WRONG_TABLES = 50  # finding the nearest name for each wrong key is slow
 _NEVER_LISTS = ("kind", "name", "repeat", "order", "rest_s", "steps")
 
 
@@ -131,6 +131,8 @@ class _Reader:
             return parse_table(model, table, where)
         except InputError as error:
             self.problems.append(str(error))
+            if len(self.problems) > _MOST_WRONG_TABLES:
+                refuse(self.problems)
             return None
 
     def nodes(self, tables: Any, parent: tuple[int, ...], pulse: Shape) -> tuple[Node, ...]:

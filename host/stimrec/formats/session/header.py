@@ -6,7 +6,7 @@ cannot keep an old log from opening.
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from stimrec.recording import Channel, ChannelKind, Floats, Montage, Pulse, Reco
 from stimrec_protocol.frames import SAMPLE_BYTES, unpack_counts
 
 _COUNTS = (-(1 << 23), (1 << 23) - 1)
+_BYTES = {"int24": SAMPLE_BYTES, "float32": 4, "float64": 8}
 
 
 class Calibration(BaseModel):
@@ -28,9 +29,9 @@ class Calibration(BaseModel):
     units_per_count: float
     offset: float
 
-    def channel(self) -> Channel:
+    def channel(self, clips: bool) -> Channel:
         low, high = (self.offset + counts * self.units_per_count for counts in _COUNTS)
-        return Channel(self.name, self.unit, self.kind, self.array, (low, high))
+        return Channel(self.name, self.unit, self.kind, self.array, (low, high) if clips else None)
 
 
 class Header(BaseModel):
@@ -43,17 +44,23 @@ class Header(BaseModel):
     ied_mm: float | None = Field(gt=0)
     about: dict[str, Any]
     """Versions, the board file, and what the caller added."""
+    sample_type: Literal["int24", "float32", "float64"] = "int24"
+    """A board's counts are big-endian. Another amplifier's floats are little-endian."""
 
     @property
     def frame_bytes(self) -> int:
-        return SAMPLE_BYTES * len(self.channels)
+        return _BYTES[self.sample_type] * len(self.channels)
 
     def to_units(self, frames: NDArray[np.uint8], channels: Sequence[int]) -> Floats:
         """(samples, frame_bytes) bytes to (channels, samples) values."""
         if not len(channels):
             return np.empty((0, len(frames)))
-        chosen = frames.reshape(len(frames), len(self.channels), SAMPLE_BYTES)[:, list(channels)]
-        counts = unpack_counts(np.ascontiguousarray(chosen), len(channels))
+        size = _BYTES[self.sample_type]
+        chosen = frames.reshape(len(frames), len(self.channels), size)[:, list(channels)]
+        if self.sample_type == "int24":
+            counts = unpack_counts(np.ascontiguousarray(chosen), len(channels))
+        else:
+            counts = np.ascontiguousarray(chosen).view(f"<f{size}")[..., 0]
         values = np.ascontiguousarray(counts.T, dtype=np.float64)
         values *= [[self.channels[row].units_per_count] for row in channels]
         values += [[self.channels[row].offset] for row in channels]
@@ -61,6 +68,8 @@ class Header(BaseModel):
 
     def pulse(self, event: Mapping[str, Any]) -> Pulse:
         """A pulse event in file time, where the input appears half a filter length late."""
+        if "t_s" in event:  # Another maker's marker says no more.
+            return Pulse(t_s=event["t_s"])
         edge_s = event["index"] / self.fs_hz
         parts = ("pre_blank_us", "phase1_us", "gap_us", "phase2_us", "post_blank_us")
         blanked_us = sum(event[part] for part in parts) + self.filter_us
@@ -75,7 +84,7 @@ class Header(BaseModel):
     def recording(self, source: SampleSource, **fields: Any) -> Recording:
         return Recording(
             fs_hz=self.fs_hz,
-            channels=tuple(each.channel() for each in self.channels),
+            channels=tuple(each.channel(self.sample_type == "int24") for each in self.channels),
             source=source,
             montage=self.montage,
             ied_mm=self.ied_mm,

@@ -38,7 +38,7 @@ def read_session(path: str | PathLike[str]) -> Recording:
 
 def _check_first_line(file: BinaryIO, path: Path) -> None:
     line = file.readline(64)
-    if records.FIRST_LINE.startswith(line):
+    if any(records.first_line(n).startswith(line) for n in range(1, records.FORMAT + 1)):
         return
     version = line.removeprefix(records.SIGNATURE).strip()
     if not records.is_session(line):
@@ -72,12 +72,14 @@ def _read(file: BinaryIO, path: Path) -> Recording:
     cut_mid_train = bool(streaming) and streaming[-1]["state"] == State.RUNNING
     replayed_s = header.about.get("replayed", {}).get("seconds", math.inf)
     outlasts_replay = len(source) > (replayed_s + 0.1) * header.fs_hz
+    declared = bool(pulses and header.about.get("current_declared"))
     warnings = {
         f"The replayed file ended at {replayed_s:g} s. Zeros follow.": outlasts_replay,
         "The log ends during a train: up to 0.6 s of further pulses may be missing.": cut_mid_train,
         "The log was not closed. It holds all that was written before it was cut off.": not closed,
         "Part of the log is damaged; the samples there read as gaps.": damaged,
         f"{unreported} pulse(s) were given, but their events were lost.": unreported,
+        "Its currents are those that the operator declared for a bought stimulator.": declared,
         **{f"Fault: {fault['text']}": True for fault in events["fault"]},
     }
     return header.recording(

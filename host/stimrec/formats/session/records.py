@@ -5,9 +5,9 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. It is format 1 with samples that are floats, and only such a log is marked as it."""
 SIGNATURE = b"stimrec session log "
-FIRST_LINE = SIGNATURE + b"%d\n" % FORMAT
 
 JSON = ord("J")
 SAMPLES = ord("S")
@@ -18,6 +18,10 @@ _MARK = b"\xc5rec"
 _HEAD = struct.Struct("<4sBI")
 _CRC = struct.Struct("<I")
 _SEARCH_BYTES = 1 << 16
+
+
+def first_line(version: int) -> bytes:
+    return SIGNATURE + b"%d\n" % version
 
 
 def is_session(head: bytes) -> bool:

@@ -34,7 +34,8 @@ class SessionWriter:
         self._header = _json_record(
             "header", {**header.model_dump(mode="json", exclude={"about"}), "about": header.about}
         )
-        self._records = bytearray(records.FIRST_LINE + self._header)
+        version = 1 if header.sample_type == "int24" else 2
+        self._records = bytearray(records.first_line(version) + self._header)
         self._run = bytearray()
         self._run_index = 0
         try:

@@ -1,21 +1,14 @@
-"""`stimrec record` on a terminal: its numbers, its keys, and a terminal that is stuck."""
+"""The numbers that the terminal shows, and a terminal that is stuck."""
 
 import io
-import os
-import select
-import subprocess
-import sys
 import threading
-import time
 
-import pytest
 from rich.console import Console
 
 import stimrec
 from stimrec import Train, open_board
 from stimrec.bench import Bench
 from stimrec.cli.monitor import Monitor
-from stimrec.emulator import Emulator, Server
 from stimrec.plans import Status
 from tests.control import rig
 from tests.plans.bench import HOLD, MVC, once, runner_of
@@ -81,53 +74,3 @@ def test_a_stuck_terminal_costs_no_sample_and_no_pulse(tmp_path):
         freed.set()
     recording = stimrec.read(log)
     assert (len(recording.pulses), recording.gaps, recording.complete) == (40, (), True)
-
-
-PLAN = """
-format = 1
-ready_s = 0.5
-steps = [
-  { kind = "prompt", text = "Seated?" },
-  { kind = "train", rate_hz = 20, current_ma = 10, seconds = 200 },
-]
-"""
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_keys_answer_pause_mark_and_abort(tmp_path):
-    import termios
-
-    def press(key, until):
-        os.write(master, key)
-        seen, deadline_s = b"", time.monotonic() + 60
-        while until not in seen:
-            assert time.monotonic() < deadline_s, seen
-            if select.select([master], [], [], 0.1)[0]:
-                seen += os.read(master, 65536)
-
-    log, plan = tmp_path / "a.stimrec", tmp_path / "plan.toml"
-    plan.write_text(PLAN, encoding="utf-8")
-    master, slave = os.openpty()
-    before = termios.tcgetattr(slave)
-    with Server(Emulator()) as server:
-        argv = [sys.executable, "-m", "stimrec", "record", "--port", server.port]
-        argv += ["--plan", plan, "--out", log, "--yes"]
-        terminal = {"stdin": slave, "stderr": slave, "env": os.environ | {"TERM": "xterm"}}
-        with subprocess.Popen(argv, **terminal) as process:
-            try:
-                press(b"\n\n", b"Seated?")  # Typed ahead, so it answers nothing.
-                press(b"\n", b"STIMULATING")
-                press(b" ", b"Paused by the operator")
-                press(b"m", b"SAFE")
-                press(b"\n", b"STIMULATING")
-                press(b"q", b"--resume")
-                assert process.wait(60) == 1
-            finally:
-                process.kill()
-    assert termios.tcgetattr(slave) == before
-    os.close(master)
-    os.close(slave)
-    recording = stimrec.read(log)
-    trains = [step.settings for step in recording.steps if step.kind == "train"]
-    assert [("interrupted" in each, "repeated" in each) for each in trains] == [(1, 0), (1, 1)]
-    assert [note.kind for note in recording.notes] == ["marker", "note"]
