@@ -79,7 +79,7 @@ def test_a_seed_fixes_the_random_order_and_each_round_of_a_group_is_whole():
 def test_a_plan_without_a_seed_gets_one_and_says_which():
     drawn = [schedule("joint-angles", BAR4) for _ in range(3)]
     assert len({each.seed for each in drawn}) > 1
-    assert f"--order-seed {drawn[0].seed}" in " ".join(drawn[0].notices)
+    assert f"`order_seed={drawn[0].seed}`" in " ".join(drawn[0].notices)
 
 
 def test_the_longer_of_two_rests_stands_and_none_ends_the_plan():
