@@ -20,9 +20,8 @@ import numpy as np
 from PySide6.QtCore import QEvent, QObject, QTimer
 
 from stimrec import Device, Train, open_board, read
-from stimrec.live.driver import Driver
-from stimrec.live.stream import StreamFeed
-from stimrec.live.window import BenchWindow, application
+from stimrec.bench import Bench
+from stimrec.live import BenchWindow, StreamFeed, Worker, application
 
 BOARD = "pico-array16"
 TARGET_FPS = 30
@@ -60,14 +59,20 @@ def board(in_process: bool) -> Iterator[Device]:
 
 
 def watch(device: Device, train: Train, span_s: float) -> tuple[Paints, str]:
-    driver, paints = Driver(device), Paints(device)
-    window = BenchWindow(StreamFeed(driver, "benchmark"))
+    bench = Bench(device)
+    worker, paints = Worker(bench), Paints(device)
+    window = BenchWindow(StreamFeed(worker, "benchmark"))
     window.traces.span.setCurrentIndex(window.traces.span.findData(span_s))
     window.traces.single.viewport().installEventFilter(paints)
-    QTimer.singleShot(round(1000 * LEAD_S), window, lambda: driver.give(train))
-    driver.start()
+
+    def give() -> None:
+        window.consent.grant(bench.propose(train), lambda: bench.stimulate(train))
+
+    QTimer.singleShot(round(1000 * LEAD_S), window, give)
+    worker.start()
+    QTimer.singleShot(0, window, lambda: (window.showNormal(), window.resize(1366, 768)))
     window.run(train.dose.seconds + 3 * LEAD_S)
-    return paints, driver.message
+    return paints, worker.message
 
 
 def main() -> int:

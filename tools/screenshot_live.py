@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QWidget
 from tests.live.rig import Rig, discard
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "img"
+SIZES = {"live.png": (1366, 768), "live-1920.png": (1920, 1080)}
 PLAN = """
 format = 1
 steps = [
@@ -26,8 +27,8 @@ steps = [
 
 
 def save(rig: Rig, widget: QWidget, name: str) -> None:
-    for _ in range(2):  # The first settles the layout.
-        rig.window.tick()
+    for _ in range(2):
+        rig.settle()
         rig.app.processEvents()
     path = IMAGES / name
     widget.grab().save(str(path))
@@ -42,12 +43,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         plan = Path(name) / "plan.toml"
         plan.write_text(PLAN, encoding="utf-8")
-        rig = Rig(Path(name) / "subject-07.stimrec", "pico-array8", plan)
+        rig = Rig(Path(name) / "s07.stimrec", "pico-array2x8", plan, ceiling_ma=60)
         window = rig.window
         window.traces.span.setCurrentIndex(window.traces.span.findData(0.25))
         rig.start_plan()
         rig.run_until(lambda: len(rig.pulses_s) > 870, most_s=120)
-        save(rig, window, "live.png")
+        for picture, size in SIZES.items():
+            window.resize(*size)
+            save(rig, window, picture)
+        window.resize(*SIZES["live.png"])
 
         rig.click(window.stop_button)
         rig.run(0.3)

@@ -1,6 +1,6 @@
 """The window on an emulated board, in virtual time.
 
-The driver's thread runs as in a session, but each of its polls waits for the test's leave. So
+The worker's thread runs as in a session, but each of its polls waits for the test's leave. So
 nothing here depends on how fast the machine is.
 """
 
@@ -11,10 +11,9 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtTest import QTest
 
 from stimrec import open_board, read
+from stimrec.bench import Bench, Sitting
 from stimrec.emulator import Emulator
-from stimrec.live.driver import Driver
-from stimrec.live.stream import StreamFeed
-from stimrec.live.window import BenchWindow, application
+from stimrec.live import BenchWindow, StreamFeed, Worker, application
 from stimrec.plans import Runner, load_plan, schedule
 
 FRAME_S = 0.1
@@ -22,7 +21,7 @@ PATIENCE_S = 60
 
 
 class Rig:
-    def __init__(self, log, board="pico-bar4", plan=None, ceiling_ma=None, prompts=False):
+    def __init__(self, log, board="pico-bar4", plan=None, prompts=False, yes=False, **said):
         """With `prompts`, the plan takes the subject for a real one: it waits and rests."""
         self.app = application()
         self.log = log
@@ -33,18 +32,22 @@ class Rig:
         self.device = device = open_board(self.emulator)
         if prompts:
             device.emulator = None
-        todo = plan and schedule(load_plan(plan), device.board, ceiling_ma=ceiling_ma)
+        self.bench = Bench(device, Sitting(**{"ceiling_ma": 100} | said))
+        todo = plan and schedule(load_plan(plan), device.board, ceiling_ma=said.get("ceiling_ma"))
         self.runner = todo and Runner(device, todo, attended=True)
         device.record(log, fs_hz=todo and todo.fs_hz)
-        self.driver = Driver(device, self.runner, ceiling_ma, clock=lambda: self.now_s)
-        self.window = BenchWindow(StreamFeed(self.driver, log.name), todo)
+        self.worker = Worker(self.bench)
+        feed = StreamFeed(self.worker, log.name, self.runner, clock=lambda: self.now_s)
+        self.window = BenchWindow(feed, todo, confirmed=yes)
+        self.consent = self.window.consent
         self._turn, self._tester = threading.Condition(), threading.current_thread()
         self._until_s, self._parked = 0.0, False
         self._poll, device._client.poll = device._client.poll, self._gated_poll
-        self._close, self.driver.close = self.driver.close, self._close_freely
+        self._close, self.worker.close = self.worker.close, self._close_freely
         self.window.show()
+        self.activate()
         self.window.tick()
-        self.driver.start()
+        self.worker.start()
         self.run(0.2)
 
     @property
@@ -55,10 +58,14 @@ class Rig:
     def state(self):
         return self.window.banner.headline.text()
 
+    def activate(self):
+        self.window.activateWindow()
+        assert QTest.qWaitForWindowActive(self.window)
+
     def run(self, seconds, frame_s=FRAME_S):
         """Let time pass, with the window at work."""
         end_s = self.now_s + seconds
-        while self.now_s < end_s - 1e-6 and not self.driver.failure:
+        while self.now_s < end_s - 1e-6 and not self.worker.failure:
             self.freeze(min(frame_s, end_s - self.now_s))
             self.window.tick()
         self.window.tick()
@@ -67,7 +74,7 @@ class Rig:
         end_s = self.now_s + most_s
         while not done():
             assert self.now_s < end_s
-            assert not self.driver.failure
+            assert not self.worker.failure
             self.run(FRAME_S)
 
     def freeze(self, seconds):
@@ -76,9 +83,9 @@ class Rig:
             self._until_s, self._parked = self.now_s + seconds - 1e-6, False
             self._turn.notify_all()
             for _ in range(PATIENCE_S * 20):
-                if self._turn.wait_for(lambda: self._parked or self.driver.failure, 0.05):
+                if self._turn.wait_for(lambda: self._parked or self.worker.failure, 0.05):
                     return
-        raise AssertionError("The driver hangs.")
+        raise AssertionError("The worker hangs.")
 
     def click(self, button):
         assert button.isVisible()
@@ -87,23 +94,34 @@ class Rig:
         self.window.tick()
 
     def propose(self, current_ma=30, rate_hz=20, seconds=10):
-        manual = self.window.manual
-        self.window.controls.setCurrentWidget(manual)
-        manual.current.setValue(current_ma)
-        manual.rate.setValue(rate_hz)
-        manual.length.setValue(seconds)
-        self.click(manual.train)
+        page = self.window.hand_page
+        self.window.controls.setCurrentWidget(page)
+        page.current.show_value(current_ma)
+        page.rate.show_value(rate_hz)
+        page.length.show_value(seconds)
+        self.click(page.train)
+
+    def agree(self):
+        self.settle()
+        self.click(self.consent.yes)
+
+    def settle(self):
+        """Let Qt lay the window out, and draw it."""
+        self.window.tick()
+        for _ in range(6):  # Each pass reaches one level further out.
+            self.app.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+        self.window.tick()
 
     def stimulate(self, **train):
         """Begin a train as the operator does."""
         before = len(self.pulses_s)
         self.propose(**train)
-        self.click(self.window.manual.yes)
+        self.agree()
         self.run_until(lambda: len(self.pulses_s) > before, 1)
 
     def start_plan(self):
-        self.click(self.window.steps.begin)
-        self.click(self.window.steps.yes)
+        self.click(self.window.plan_page.begin)
+        self.agree()
         self.run(FRAME_S)
 
     def finish(self):
@@ -121,16 +139,11 @@ class Rig:
         self._poll(timeout_s)
 
     def _close_freely(self):
-        """`close` waits for the driver's thread, so that must run once the board has stopped."""
-        stop = self.driver.stop
-
-        def stop_and_release(*why):
-            stop(*why)
-            with self._turn:
-                self._until_s = float("inf")
-                self._turn.notify_all()
-
-        self.driver.stop = stop_and_release
+        """`close` waits for the worker's thread, so that must run."""
+        self.worker._closing = True
+        with self._turn:
+            self._until_s = float("inf")
+            self._turn.notify_all()
         self._close()
 
 

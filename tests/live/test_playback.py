@@ -9,8 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from stimrec import Channel, Recording, Train, analyze, open_board, read
-from stimrec.live.playback import Playback
-from stimrec.live.window import PlaybackWindow, application
+from stimrec.live import Playback, PlaybackWindow, application
 from tests.live.rig import discard
 
 
@@ -137,3 +136,20 @@ def test_scrolling_draws_what_a_jump_to_that_moment_draws(play, session, span_s)
         drawn.append([stack.curve.getData()[1] for stack in (traces.single, traces.double)])
     for scrolled, jumped in zip(*drawn, strict=True):
         assert scrolled == pytest.approx(jumped, nan_ok=True)
+
+
+def test_the_filters_take_hum_and_drift_from_the_traces_alone(play):
+    t_s = np.arange(6000) / 2000
+    waves = [size * np.sin(2 * np.pi * hz * t_s) for hz, size in ((2, 400), (50, 400), (230, 100))]
+    player = play(Recording.from_array(sum(waves), 2000))
+    traces = player.window.traces
+    traces.scale.setCurrentIndex(traces.scale.findData(1000.0))
+    traces.span.setCurrentIndex(traces.span.findData(0.1))
+    player.wait(2)
+    measured = player.window.trends.mdf.value.text()
+    traces.band.setCurrentText("20–500 Hz")
+    traces.notch.setCurrentText("50 Hz")
+    for _ in range(4):
+        player.wait(0.025)
+    assert 1000 * np.nanstd(traces.single.curve.getData()[1]) == pytest.approx(70.7, rel=0.05)
+    assert player.window.trends.mdf.value.text() == measured

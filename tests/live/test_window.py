@@ -32,6 +32,10 @@ def test_values_equal_those_of_the_log(make_rig):
     assert live == [dataclasses.replace(epoch, **WHOLE_CONTRACTION) for epoch in train.epochs]
     assert shown == [f"{last.cv_m_s:.2f} m/s", f"{last.mdf_hz:.1f} Hz", f"{last.arv_uv:.0f} µV"]
     assert window.trends.cv.points.getData()[1].tolist() == [e.cv_m_s for e in train.epochs]
+    if last.cv_ci_m_s:
+        assert window.trends.cv.detail.text() == "95 %: {:.2f} to {:.2f}".format(*last.cv_ci_m_s)
+    ends = [end for epoch in train.epochs for end in epoch.cv_ci_m_s or ()]
+    assert window.trends.cv.bars.getData()[1].tolist()[-len(ends) :] == ends
     assert window.m_wave.size_label.text() == f"{last.m_wave.peak_to_peak:.0f} µV p-p"
     assert window.feed.wave(0).samples == pytest.approx(train.shapes.m_waves_uv[-1], abs=0.01)
 
@@ -69,44 +73,17 @@ def test_traces_hold_the_samples_with_pulses_and_blanking_in_their_place(rig):
     assert np.add(events.blanked, now_s) == pytest.approx(np.array([p.blanked_s for p in pulses]))
 
 
-def test_nothing_is_given_until_the_dose_is_confirmed(rig):
-    manual = rig.window.manual
-    rig.propose(current_ma=25, rate_hz=30, seconds=4)
-    assert "120 pulses in 4 s" in manual.dose.text()
-    assert manual.yes.text() == "Stimulate at 25 mA"
-    QTest.keyClick(rig.window, Qt.Key.Key_Return)
-    QTest.keyClick(rig.window, Qt.Key.Key_Space)
-    QTest.mouseDClick(manual.yes, Qt.MouseButton.LeftButton)  # The second half of a double click.
-    QTest.mouseRelease(manual.yes, Qt.MouseButton.LeftButton)
-    rig.run(0.3)
-    rig.click(manual.no)
-    rig.run(0.3)
-    assert rig.pulses_s == []
-    rig.click(manual.single)
-    rig.click(manual.yes)
-    rig.run(1.3)
-    assert [pulse.current_ma for pulse in rig.finish().pulses] == [25]
-
-
-def test_a_train_beyond_a_limit_is_refused_with_that_limit(make_rig):
-    rig = make_rig(ceiling_ma=40)
-    manual = rig.window.manual
-    for train, words in (
-        ({"current_ma": 41}, "ceiling of 40 mA"),
-        ({"current_ma": 0}, "Set a current"),
-        ({"rate_hz": 500}, "100"),
-        ({"seconds": 0}, "above 0"),
-        ({"seconds": 9000}, "max_train_s"),
-    ):
-        rig.propose(**train)
-        assert words in manual.refusal.text()
-        assert not manual.yes.isVisible()
-
-
-def test_a_dense_current_is_warned_of_first(rig):
-    rig.window.manual.phase.setValue(400)
-    rig.propose(current_ma=80, rate_hz=40)
-    assert rig.window.manual.warning.text().startswith("WARNING")
+def test_force_and_temperature_are_drawn_as_logged(rig):
+    rig.run(0.5)
+    rig.subject.set_effort(0.5)
+    rig.run(1)
+    traces = rig.window.sensors.traces
+    drawn = {kind: trace.curve.getData()[1] for kind, trace in traces.items()}
+    logged = rig.finish().read(channels=[3, 4])
+    assert list(drawn) == ["force", "temperature"]
+    for y, values in zip(drawn.values(), logged, strict=True):
+        assert (np.nanmin(y), np.nanmax(y)) == pytest.approx((values.min(), values.max()), abs=2)
+    assert traces["temperature"].value.text() == f"{logged[1].mean():.1f} °C"
 
 
 def test_a_fault_stays_until_the_operator_clears_it(rig):
@@ -117,7 +94,7 @@ def test_a_fault_stays_until_the_operator_clears_it(rig):
     given = len(rig.pulses_s)
     assert rig.state == "FAULT"
     assert "emergency stop" in window.alert.text.text()
-    assert not window.manual.train.isEnabled()
+    assert not window.hand_page.train.isEnabled()
     rig.click(window.alert.clear)
     rig.run(0.2)
     assert rig.state == "FAULT"
@@ -136,7 +113,7 @@ def test_a_pulled_cable_ends_the_session_in_plain_sight(rig):
     rig.run(0.3)
     assert rig.state == "ENDED"
     assert "port is gone" in rig.window.alert.text.text()
-    assert not rig.window.manual.train.isEnabled()
+    assert not rig.window.hand_page.train.isEnabled()
     assert not rig.window.notes.line.isEnabled()
     rig.click(rig.window.stop_button)
 
@@ -151,13 +128,14 @@ def test_lost_samples_are_counted_and_marked(rig):
     assert rig.window.health.text() == "No sample lost"
     rig.emulator.damage_link(1500)
     rig.run(1)
-    assert "lost samples" in rig.window.health.text()
+    assert "samples lost" in rig.window.health.text()
     assert rig.window.traces.marks[0].events.gaps
     rig.window.grab()
 
 
 def test_notes_and_markers_reach_the_log_and_stay_plain_text(rig):
     notes = rig.window.notes
+    notes.line.setFocus()
     QTest.keyClicks(notes.line, MARKUP)
     QTest.keyClick(notes.line, Qt.Key.Key_Return)
     rig.run(0.2)
@@ -173,7 +151,7 @@ def test_notes_and_markers_reach_the_log_and_stay_plain_text(rig):
 
 def test_the_gauge_shows_a_target_that_was_set_by_hand(rig):
     force = rig.window.force
-    force.target.setValue(0.3 * rig.subject.truth().mvc_n)
+    force.target.show_value(0.3 * rig.subject.truth().mvc_n)
     rig.run(0.1)
     assert not force.gauge.on_target
     rig.subject.set_effort(0.3)

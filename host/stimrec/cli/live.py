@@ -14,8 +14,7 @@ from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from stimrec import Device
-    from stimrec.live import Driver
+    from stimrec.bench import Bench
     from stimrec.plans import Schedule
 
 Saved = Annotated[
@@ -43,10 +42,13 @@ def live(
     board: bench.Board = None,
     place: Place = False,
     seconds: Seconds = None,
-    sample_hz: opening.SampleHz = None,
-    heartbeat_ms: opening.HeartbeatMs = 500,
+    fs: opening.FsHz = None,
+    subject: bench.Subject = None,
+    heartbeat_ms: opening.HeartbeatMs = None,
     notes: opening.Notes = None,
     electrode_cm2: bench.ElectrodeCm2 = None,
+    max_pulses: bench.MaxPulses = None,
+    max_dose_mc: bench.MaxDoseMc = None,
     yes: Yes = False,
     clear_fault: bench.ClearFault = False,
     plan: plan_flags.Plan = None,
@@ -58,7 +60,7 @@ def live(
     effort_pct_mvc: opening.Effort = None,
     replay: bench.Replay = None,
     channels: flags.Channels = None,
-    fs: flags.Fs = None,
+    sample_hz: opening.SampleHz = None,
     units: flags.Units = None,
     montage: flags.Montage = None,
     ied_mm: flags.IedMm = None,
@@ -66,12 +68,15 @@ def live(
 ) -> None:
     """Watch and run a session in a window, place the electrodes, or play a saved session."""
     from stimrec._util.atomic import check_new_file
+    from stimrec.bench import Sitting
 
-    opening.check_numbers(seconds=seconds, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma)
+    opening.check_numbers(seconds=seconds)
     stimulation = given(plan=plan, resume=resume, ceiling_ma=ceiling_ma, order_seed=order_seed)
     stimulation |= given(electrode_cm2=electrode_cm2, clear_fault=clear_fault or None)
+    stimulation |= given(max_pulses=max_pulses, max_dose_mc=max_dose_mc)
     if file is not None:
         recording = given(port=port, out=out, board=board, sample_hz=sample_hz, note=notes or None)
+        recording |= given(subject=subject)
         emulation = given(muscle=muscle, effort_pct_mvc=effort_pct_mvc, replay=replay)
         refuse(
             recording | stimulation | emulation | given(place=place or None),
@@ -92,6 +97,17 @@ def live(
         choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
     else:
         refuse(given(order_seed=order_seed), "needs --plan")
+    fs_hz = opening.board_rate(fs, sample_hz, replay)
+    sitting = Sitting(
+        subject=subject,
+        ied_mm=ied_mm,
+        electrode_cm2=electrode_cm2,
+        ceiling_ma=ceiling_ma,
+        max_pulses=max_pulses,
+        max_dose_mc=max_dose_mc,
+        heartbeat_ms=heartbeat_ms,
+        notes=tuple(notes or ()),
+    )
     if not place:
         out = out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec")
     if out is not None:
@@ -114,27 +130,15 @@ def live(
         **{"muscle": muscle, "replay": replay, "channels": channels},
         **{"fs": fs, "units": units, "montage": montage},
     )
-    with bench.ended_by_signals(), device:
-        device.heartbeat_ms = heartbeat_ms
-        schedule = choice and choice.schedule(device.board, sample_hz)
-        driver = None if place else _prepare(device, schedule, ceiling_ma)
-        if schedule and schedule.trains and yes:
-            bench.confirm_stimulation(device, schedule.trains, electrode_cm2, yes, clear_fault)
-        elif clear_fault:
-            device.clear_fault()
-        device.record(out, fs_hz=schedule.fs_hz if schedule else sample_hz, ied_mm=ied_mm)
-        try:
-            for text in notes or ():
-                device.note(text)
-            if driver and out:
-                _watch(driver, schedule, out, seconds, electrode_cm2, yes)
-            else:
-                from stimrec.cli.placing import guide
+    with bench.open_bench(device, sitting) as opened:
+        if out and not place:
+            schedule = choice and choice.schedule(device.board, fs_hz)
+            _watch(opened, schedule, out, fs_hz, seconds, yes, clear_fault)
+        else:
+            from stimrec.cli.placing import guide
 
+            with opened.record(out, fs_hz=fs_hz):
                 guide(device, seconds)
-            device.stop_recording()
-        except (RunError, InputError) as error:
-            raise RunError(f"{error}\nThe log so far is {out}." if out else str(error)) from None
     if out:
         print(f"Wrote {out}")
 
@@ -175,38 +179,35 @@ def _play(
         PlaybackWindow(playback).run(seconds)
 
 
-def _prepare(device: "Device", schedule: "Schedule | None", ceiling_ma: float | None) -> "Driver":
-    from stimrec.live import Driver
-    from stimrec.plans import Runner
-
-    if not any(channel.kind == "emg" for channel in device.board.channels):
-        raise InputError(f"{device.board.name} has no EMG channel to show. Use `stimrec record`.")
-    if schedule is None:
-        return Driver(device, ceiling_ma=ceiling_ma)
-    return Driver(device, Runner(device, schedule, attended=True), schedule.ceiling_ma)
-
-
 def _watch(
-    driver: "Driver",
+    opened: "Bench",
     schedule: "Schedule | None",
     out: Path,
+    fs_hz: int | None,
     seconds: float | None,
-    electrode_cm2: float | None,
     yes: bool,
+    clear_fault: bool,
 ) -> None:
-    from stimrec.live import BenchWindow, StreamFeed
+    from stimrec.cli.terminal import get_consent
+    from stimrec.live import BenchWindow, StreamFeed, Worker
+    from stimrec.plans import Runner
 
-    window = BenchWindow(StreamFeed(driver, out.name), schedule, electrode_cm2)
-    if yes:
-        window.plan_timer.start()
-    driver.start()
-    window.run(seconds)
-    if driver.failure:
-        raise driver.failure
-    if lost := driver.device.health()["lost_samples"]:
-        flags.print_warnings([f"{lost} samples were lost; the log marks them as gaps."])
-    troubles = [driver.device.fault.sentence] if driver.device.fault else []
-    if driver.runner and (status := driver.runner.status).state in ("aborted", "failed"):
+    device, worker = opened.device, Worker(opened)
+    if not any(channel.kind == "emg" for channel in device.board.channels):
+        raise InputError(f"{device.board.name} has no EMG channel to show. Use `stimrec record`.")
+    runner = schedule and Runner(device, schedule, attended=True)
+    if runner and yes:
+        get_consent(opened, runner.propose, yes, clear_fault)
+    elif clear_fault:
+        opened.clear_fault()
+    with opened.record(out, fs_hz=schedule.fs_hz if schedule else fs_hz):
+        window = BenchWindow(StreamFeed(worker, out.name, runner), schedule, confirmed=yes)
+        worker.start()
+        window.run(seconds)
+        if worker.failure:
+            raise worker.failure
+    troubles = [device.fault.sentence] if device.fault else []
+    if runner and (status := runner.status).state in ("aborted", "failed"):
         troubles.append(
             f"The plan {'failed' if status.state == 'failed' else 'was aborted'} at step "
             f"{status.number}. Go on with --resume {out} and a new --out."

@@ -1,15 +1,19 @@
 """The strips above and below the plots: the board's state, alerts, notes, and playback."""
 
+from functools import partial
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLineEdit, QSlider
 
+from stimrec._util.wording import as_flags
 from stimrec.live import theme
-from stimrec.live.driver import Driver
 from stimrec.live.feed import Banner
 from stimrec.live.playback import Playback
 from stimrec.live.stream import StreamFeed
-from stimrec.live.theme import Button, Card, Label, choice, row
+from stimrec.live.widgets import Button, Card, Label, choice, row
+from stimrec.live.worker import Worker
 from stimrec.plans import clock_text
+from stimrec_protocol.codes import Fault
 
 BANNER_COLOURS = {
     "safe": ("#17603f", "white"),
@@ -25,9 +29,10 @@ SLIDER_PER_S = 100
 class StateBanner(Card):
     def __init__(self) -> None:
         self._tone = ""
-        self.headline, self.detail = Label(), Label(role="strong", wrap=True)
-        self.headline.setStyleSheet("font-size: 32px; font-weight: bold; padding-right: 12px;")
-        super().__init__(row(self.headline, (self.detail, 1)))
+        self.headline, self.detail = Label(role="headline"), Label(role="strong", fit="wrap")
+        layout = row(self.headline, (self.detail, 1))
+        layout.setSpacing(16)
+        super().__init__(layout)
 
     def show_state(self, banner: Banner) -> None:
         self.headline.say(banner.headline)
@@ -41,43 +46,55 @@ class StateBanner(Card):
 class Alert(Card):
     """A fault or a refusal in words. It is there only while there is one."""
 
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
-        self.text = Label(role="strong", wrap=True)
-        self.clear = Button("The cause is put right: clear the fault", driver.clear_fault, "go")
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self.text = Label(role="large", fit="wrap")
+        self._fault = Fault.NONE
+        self.clear = Button("The cause is put right:\nclear the fault", self._clear, "go")
         super().__init__(row((self.text, 1), self.clear))
 
     def refresh(self) -> None:
-        driver, fault = self._driver, self._driver.device.fault
-        text = driver.message
-        if driver.failure:
-            text = str(driver.failure)
+        worker, fault = self._worker, self._worker.bench.device.fault
+        text, self._fault = worker.message, fault
+        if worker.failure:
+            text = str(worker.failure)
         elif fault and fault.sentence not in text:
             text = fault.sentence
-        self.text.say(text, "bad" if driver.failure or fault else "notice")
-        self.clear.setVisible(bool(fault) and not driver.failure)
+        self.text.say(as_flags(text), "bad" if worker.failure or fault else "notice")
+        self.clear.setVisible(bool(fault) and not worker.failure)
         self.setVisible(bool(text))
+
+    def _clear(self) -> None:
+        self._worker.submit(partial(self._worker.bench.clear_fault, self._fault))
 
 
 class Notes(Card):
     def __init__(self, feed: StreamFeed) -> None:
         self._feed = feed
         self.line = QLineEdit(placeholderText="A note for the log; Enter saves it")
+        self.line.setAccessibleName("Note")
         self.line.returnPressed.connect(self.save)
         self.marker = Button("Marker (F2)", self._mark)
         self.marker.setShortcut("F2")
-        self.last = Label(role="dim", flows=True)
+        self.last = Label(role="dim", fit="elide")
         super().__init__(row((self.line, 3), self.marker, (self.last, 2)))
 
     def refresh(self) -> None:
-        self.setEnabled(not self._feed.driver.failure)
+        self.setEnabled(not self._feed.worker.failure)
         if notes := self._feed.notes:
             self.last.say(f"{clock_text(notes[-1].t_s)}  {notes[-1].text}")
+
+    @property
+    def between_words(self) -> bool:
+        """Whether a space would follow a word of a note that is being typed."""
+        before = self.line.text()[: self.line.cursorPosition()]
+        return self.line.hasFocus() and bool(before[-1:].strip())
 
     def save(self) -> None:
         if text := self.line.text().strip():
             self._feed.note(text, "note")
         self.line.clear()
+        self.line.clearFocus()
 
     def _mark(self) -> None:
         count = sum(note.kind == "marker" for note in self._feed.notes)

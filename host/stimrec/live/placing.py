@@ -11,7 +11,7 @@ from stimrec.emulator.subject import REACH_MM, Subject
 from stimrec.errors import InputError
 from stimrec.live import theme
 from stimrec.live.feed import Feed
-from stimrec.live.theme import Button, Card, Label, row
+from stimrec.live.widgets import Button, Card, Label, row
 from stimrec.placement import (
     EFFORT,
     QUALITY_WORDS,
@@ -43,7 +43,7 @@ class ArrayPicture(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.placement: Placement | None = None
-        self.setMinimumHeight(5 * LINE_PX)
+        self.setMinimumHeight(4 * LINE_PX)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if (placement := self.placement) is None:
@@ -108,7 +108,7 @@ class Placing(Card):
         self._array = 0
         self._drawn: object = None
         self._arrays = [setup.rows for setup in array_setups(feed.recording, **feed.options)]
-        self.advice, self.facts = Label(role="strong", wrap=True), Label(role="dim", flows=True)
+        self.advice, self.facts = Label(role="strong", fit="wrap"), Label(role="dim", fit="wrap")
         self.picture = ArrayPicture()
         self.contract = Button("Contract", lambda: self._act(self._set_effort))
         self.contract.setCheckable(True)
@@ -118,8 +118,8 @@ class Placing(Card):
         )
         self._hands = [self.contract, self.back, self.forth]
         modelled = emulator is not None and isinstance(emulator.source, Subject)
-        hands = [Label("Emulated subject", "dim"), *self._hands] if modelled else []
-        super().__init__(self.advice, (self.picture, 1), row((self.facts, 1), *hands))
+        hands = [row(None, Label("Emulated subject", "dim"), *self._hands)] if modelled else []
+        super().__init__(self.advice, (self.picture, 1), self.facts, *hands)
 
     def refresh(self, array: int) -> None:
         feed, self._array = self._feed, array
@@ -137,7 +137,7 @@ class Placing(Card):
             found = assess_placement(feed.recording, feed.now_s, **feed.options)
             placement = found[self._arrays.index(rows)]
             self.advice.say(placement.advice, TONES[placement.verdict])
-        self.facts.say("   ·   ".join(facts(placement)) if placement else "")
+        self.facts.say("  ·  ".join(facts(placement)) if placement else "")
         self.picture.placement = placement
         self.picture.update()
 

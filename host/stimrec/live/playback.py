@@ -78,9 +78,10 @@ class Playback(Feed):
 
     def status(self) -> Status | None:
         steps = self.recording.steps
-        step = next((s for s in reversed(steps) if s.start_s <= self.now_s < s.stop_s), None)
-        if step is None:
+        around = [n for n, step in enumerate(steps) if step.start_s <= self.now_s < step.stop_s]
+        if not around:
             return None
+        step = steps[around[-1]]
         forces = {
             name: value
             for name in ("target_force", "mvc_force")
@@ -88,6 +89,7 @@ class Playback(Feed):
         }
         return Status(
             state="running",
+            number=around[-1] + 1,
             name=step.name,
             text=step.name,
             remaining_s=step.stop_s - self.now_s,
@@ -97,8 +99,8 @@ class Playback(Feed):
 
     def troubles(self) -> list[str]:
         lost = sum(gap.samples for gap in self.recording.gaps)
-        found = [f"lost samples: {lost}"] if lost else []
-        return found if self.recording.complete else [*found, "the file was never closed"]
+        found = [f"{lost} samples lost"] if lost else []
+        return found if self.recording.complete else [*found, "cut short"]
 
 
 def _time_s(item: Epoch | Wave) -> float:

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 import PySide6.QtWidgets  # noqa: F401  (first, or pyqtgraph might pick another binding)
+from PySide6.QtCore import QSize
 
 from stimrec.live import theme
 from stimrec.recording import Floats
 
 OVERLAP_ROWS = 1.5
 """A signal may run this far into its neighbours' rows."""
+MISSING = "–"
 
 
 class Plot(pg.PlotWidget):
@@ -28,7 +30,16 @@ class Plot(pg.PlotWidget):
             axis = self.item.getAxis(side)
             axis.setPen(theme.LINE)
             axis.setTextPen(theme.DIM)
-            axis.setStyle(maxTickLevel=0)
+            axis.setStyle(maxTickLevel=0, hideOverlappingLabels=True)
+
+    def sizeHint(self) -> QSize:
+        """The layout alone shares the room out."""
+        return self.minimumSize()
+
+    def fit_y(self, values: Floats, least_range: float) -> None:
+        middle = (values.max() + values.min()) / 2
+        half = max(np.ptp(values), least_range) / 2 or 1
+        self.box.setYRange(middle - half, middle + half, padding=0.12)
 
 
 class Stack(Plot):
@@ -63,4 +74,4 @@ def round_up(value: float) -> float:
 
 
 def unit_text(unit: str) -> str:
-    return {"uV": "µV", "": "(unit unknown)"}.get(unit, unit)
+    return {"uV": "µV", "deg": "°", "degC": "°C", "": "a.u."}.get(unit, unit)

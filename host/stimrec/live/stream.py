@@ -1,14 +1,15 @@
 """The feed of a running board."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 from stimrec.analysis import Epoch, Options, find_setups
 from stimrec.analysis.evoked import measure_epoch
 from stimrec.control import EpochStream, Reading
-from stimrec.live.driver import Driver
 from stimrec.live.feed import Banner, Feed, Wave
-from stimrec.plans import Status, clock_text
+from stimrec.live.worker import Worker
+from stimrec.plans import Runner, Status, clock_text
 from stimrec.recording import Note
 from stimrec_protocol.codes import State
 
@@ -20,24 +21,32 @@ SILENT_S = 1.0
 class StreamFeed(Feed):
     """It only reads what the device has already logged, so it may be as slow as it likes."""
 
-    def __init__(self, driver: Driver, title: str) -> None:
-        self.driver = driver
-        self.title = title
+    def __init__(
+        self,
+        worker: Worker,
+        title: str,
+        runner: Runner | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.worker, self.runner, self.clock = worker, runner, clock
+        self._bench, self._device = worker.bench, worker.bench.device
+        subject = worker.bench.sitting.subject
+        self.title = f"{subject}, {title}" if subject else title
         self.options = {}
-        self.recording = driver.device.snapshot()
+        self.recording = self._device.snapshot()
         self.now_s = self.recording.duration_s
         self.setups = find_setups(self.recording, Options())
         self.notes = []
-        self._stream = EpochStream(driver.device)
+        self._stream = EpochStream(self._device)
         self._epochs: list[list[Epoch]] = [[] for _ in self.setups]
         self._waves: list[Wave | None] = [None for _ in self.setups]
-        self._heard_s = driver.clock()
+        self._heard_s = self.clock()
 
     def update(self) -> None:
         readings = self._stream.take()
-        self.recording = self.driver.device.snapshot()
+        self.recording = self._device.snapshot()
         if self.recording.duration_s > self.now_s:
-            self._heard_s = self.driver.clock()
+            self._heard_s = self.clock()
         self.now_s = self.recording.duration_s
         status = self.status()
         in_plan = status is not None and status.state == "running"
@@ -46,7 +55,7 @@ class StreamFeed(Feed):
                 self._add(reading)
 
     def note(self, text: str, kind: Literal["note", "marker"]) -> None:
-        device = self.driver.device
+        device = self._device
         self.notes = [*self.notes, Note(device.time_s, text, kind)]
         device.note(text, kind)
 
@@ -57,12 +66,12 @@ class StreamFeed(Feed):
         return self._waves[array]
 
     def banner(self) -> Banner:
-        driver, device = self.driver, self.driver.device
-        if driver.failure:
+        device = self._device
+        if self.worker.failure:
             return Banner("fault", "ENDED", "Nothing more is recorded.")
         if device.fault:
             return Banner("fault", "FAULT", "The outputs are off.")
-        if driver.clock() - self._heard_s > SILENT_S:
+        if self.clock() - self._heard_s > SILENT_S:
             return Banner("fault", "NO SIGNAL", "The board's state is unknown.")
         if device.state == State.RUNNING:
             return Banner("stimulating", "STIMULATING", self._dose())
@@ -73,19 +82,20 @@ class StreamFeed(Feed):
         return Banner("safe", "SAFE", "High voltage is off.")
 
     def status(self) -> Status | None:
-        return self.driver.runner.status if self.driver.runner else None
+        return self.runner.status if self.runner else None
 
     def troubles(self) -> list[str]:
-        counts = self.driver.device.health()
-        return [f"{name.replace('_', ' ')}: {count}" for name, count in counts.items() if count]
+        counts = self._device.health()
+        found = {"samples lost": counts.pop("lost_samples"), "errors": sum(counts.values())}
+        return [f"{count} {name}" for name, count in found.items() if count]
 
     def _dose(self) -> str:
-        train, status = self.driver.train, self.status()
-        if train:
-            left = clock_text(max(self.driver.train_end_s - self.now_s, 0))
-            rest = f" at {train.rate_hz:g} Hz\n{left} to go" if train.count > 1 else ""
-            return f"{train.current_ma:g} mA{rest}"
-        return f"{status.current_ma:.1f} mA" if status and status.current_ma is not None else ""
+        train, current_ma = self._bench.train, self._bench.current_ma
+        if train is None or current_ma is None:
+            return ""
+        left = clock_text(self._bench.remaining_s or 0)
+        rest = f" at {train.rate_hz:g} Hz\n{left} to go" if train.count > 1 else ""
+        return f"{round(current_ma, 1):g} mA{rest}"
 
     def _add(self, reading: Reading) -> None:
         for array, (setup, epoch) in enumerate(zip(self.setups, reading.epochs, strict=True)):

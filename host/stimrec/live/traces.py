@@ -10,8 +10,10 @@ from PySide6.QtWidgets import QStyleOptionGraphicsItem, QWidget
 from stimrec.analysis.evoked import between
 from stimrec.live import theme
 from stimrec.live.feed import Feed
+from stimrec.live.filters import BANDS_HZ, MAINS_HZ, DisplayFilter, row_means
 from stimrec.live.plots import Stack, pg, round_up, unit_text
-from stimrec.live.theme import Card, Label, choice, column, row
+from stimrec.live.sweep import Sweep
+from stimrec.live.widgets import Card, Label, choice, column, row
 from stimrec.recording import Floats
 
 SPANS_S = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0)
@@ -81,27 +83,33 @@ class Traces(Card):
         self._feed = feed
         self._unit = unit_text(feed.setups[0].unit)
         self._auto = 0.0
-        self._kept: tuple[int, int, int, Floats, Floats] = (0, 0, 0, np.empty(0), np.empty(0))
         self._drawn: object = None
         self.single, self.double = Stack(theme.BLUE), Stack(theme.TEAL)
         self.marks = (Marks(), Marks())
         self.span = choice({f"{each:g} s": each for each in SPANS_S}, 0.5)
         fixed = SCALES_UV if feed.setups[0].unit == "uV" else ()
         self.scale = choice({"auto": 0.0, **{f"{each:g} µV": each for each in fixed}})
-        self._legend = Label(role="dim", flows=True)
-        panes = []
+        self.band = choice({"off": None, **{f"{a:g}–{b:g} Hz": (a, b) for a, b in BANDS_HZ}})
+        self.notch = choice({"off": None, **{f"{each:g} Hz": each for each in MAINS_HZ}})
+        for box in (self.band, self.notch):
+            box.currentIndexChanged.connect(self._choose_filter)
+        self._choose_filter()
+        self._legend = Label(role="dim", fit="wrap")
+        names, panes = self._names(), []
+        self._singles = len(names[0])
         titles = ("Single differential", "Double differential")
-        for stack, marks, names, title in zip(
-            (self.single, self.double), self.marks, self._names(), titles, strict=True
+        for stack, marks, rows, title in zip(
+            (self.single, self.double), self.marks, names, titles, strict=True
         ):
-            stack.name_rows(names)
+            stack.name_rows(rows)
             stack.item.addItem(marks, ignoreBounds=True)
-            if names:
+            if rows:
                 alone = not any(setup.montage for setup in feed.setups)
                 heading = Label("Channels" if alone else title, "heading")
                 panes.append((column(heading, (stack, 1)), 1))
-        settings = Label("Span", "dim"), self.span, Label("Scale", "dim"), self.scale
-        super().__init__((row(*panes), 1), row((self._legend, 1), *settings))
+        boxes = {"Span": self.span, "Scale": self.scale, "Filter": self.band, "Notch": self.notch}
+        settings = [part for name, box in boxes.items() for part in (Label(name, "dim"), box)]
+        super().__init__((row(*panes), 1), self._legend, row(*settings, None))
 
     def refresh(self) -> None:
         feed, span_s = self._feed, self.span.currentData()
@@ -109,8 +117,10 @@ class Traces(Card):
         if view == self._drawn:
             return
         self._drawn = view
-        t_s, single, double = self._signals(span_s)
-        scale = self.scale.currentData() or self._fit(single if len(single) else double)
+        width_px = max(self.single.width(), self.double.width())
+        t_s, rows = self._sweep.at(feed.now_s, span_s, width_px)
+        single, double = np.split(rows - row_means(rows), [self._singles])
+        scale = self.scale.currentData() or self._fit(single, double)
         events = self._events(feed.now_s - span_s, feed.now_s)
         for stack, marks, rows in zip(
             (self.single, self.double), self.marks, (single, double), strict=True
@@ -120,9 +130,13 @@ class Traces(Card):
             marks.events = events
             marks.update()
         self._legend.say(
-            f"Axis in s, {scale:g} {self._unit} a row. Amber: pulses, blanking."
-            + " Red: lost samples." * bool(events.gaps)
+            f"Axis in s, {scale:g} {self._unit} a row. Amber: pulses, blanking. Red: lost samples."
         )
+
+    def _choose_filter(self) -> None:
+        fs_hz, band_hz = self._feed.recording.fs_hz, self.band.currentData()
+        self._filter = DisplayFilter(fs_hz, band_hz and tuple(band_hz), self.notch.currentData())
+        self._sweep, self._drawn = Sweep(fs_hz, self._read), None
 
     def _names(self) -> tuple[list[str], list[str]]:
         feed, setups = self._feed, self._feed.setups
@@ -134,35 +148,18 @@ class Traces(Card):
         ]
         return singles, doubles
 
-    def _signals(self, span_s: float) -> tuple[Floats, Floats, Floats]:
-        """Times, and SD and DD rows without offsets, thinned to about two points a pixel."""
-        feed, fs_hz = self._feed, self._feed.recording.fs_hz
-        stride = max(int(span_s * fs_hz / max(self.single.width(), self.double.width())), 1)
-        stop = round(feed.now_s * fs_hz) // stride * stride  # Fixed bins do not shimmer.
-        start = stop - max(round(span_s * fs_hz) // stride, 1) * stride
-        points = 1 + (stride > 1)
-        # What the last frame read and is still in view is not read again.
-        old_stride, old_start, old_stop, *olds = self._kept
-        reuse = old_stride == stride and old_start <= start < old_stop < stop
-        rows = self._read(old_stop if reuse else start, stop, stride)
-        if reuse:
-            gone = (start - old_start) // stride * points
-            rows = [np.hstack([old[:, gone:], new]) for old, new in zip(olds, rows, strict=True)]
-        self._kept = (stride, start, stop, rows[0], rows[1])
-        t_s = np.arange(start, stop, stride) / fs_hz - feed.now_s
-        return np.repeat(t_s, points), _levelled(rows[0]), _levelled(rows[1])
+    def _read(self, start: int, stop: int) -> Floats:
+        """The single differentials of every array, and then the double ones."""
+        feed, first = self._feed, start - self._filter.lead
+        blocks = [(s, self._filter.apply(s.read(feed.recording, first, stop))) for s in feed.setups]
+        singles = [setup.single(block) for setup, block in blocks if setup.montage != "dd"]
+        doubles = [setup.double(block) for setup, block in blocks if setup.dd_count]
+        return np.concatenate([*singles, *doubles])
 
-    def _read(self, start: int, stop: int, stride: int) -> list[Floats]:
-        feed = self._feed
-        blocks = [(setup, setup.read(feed.recording, start, stop)) for setup in feed.setups]
-        none = np.empty((0, stop - start))
-        single = np.concatenate([none, *(s.single(b) for s, b in blocks if s.montage != "dd")])
-        double = np.concatenate([none, *(s.double(b) for s, b in blocks if s.dd_count)])
-        return [_thin(single, stride), _thin(double, stride)]
-
-    def _fit(self, rows: Floats) -> float:
+    def _fit(self, *panes: Floats) -> float:
         """By the median row, which one loose electrode does not move."""
-        size = float(np.median(np.ptp(np.nan_to_num(rows), axis=1)))
+        ranges = [np.ptp(np.nan_to_num(rows), axis=1) for rows in panes if len(rows)]
+        size = float(max(map(np.median, ranges)))
         if not SHRINK * self._auto <= size <= self._auto:
             self._auto = round_up(size)
         return max(self._auto, LEAST_UV) if self._feed.setups[0].unit == "uV" else self._auto or 1
@@ -181,18 +178,3 @@ class Traces(Card):
             gaps=[(a - now_s, b - now_s) for a, b in gaps if a < now_s and b > start_s],
             notes=[(n.t_s - now_s, n.text) for n in self._feed.notes if start_s <= n.t_s <= now_s],
         )
-
-
-def _levelled(rows: Floats) -> Floats:
-    known = np.isfinite(rows)
-    level = np.where(known, rows, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    return rows - level[:, None]
-
-
-def _thin(rows: Floats, stride: int) -> Floats:
-    """The least and the greatest of each `stride` samples, so that no spike is hidden."""
-    if stride == 1:
-        return rows
-    bins = np.ascontiguousarray(np.moveaxis(rows.reshape(-1, stride), 1, 0))
-    ends = np.stack([bins.min(axis=0), bins.max(axis=0)], axis=1)
-    return ends.reshape(len(rows), 2 * rows.shape[1] // stride)

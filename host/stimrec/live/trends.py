@@ -7,16 +7,16 @@ import numpy as np
 from stimrec.analysis import Epoch, explain
 from stimrec.live import theme
 from stimrec.live.feed import Feed
-from stimrec.live.plots import Plot, Stack, pg, round_up, unit_text
-from stimrec.live.theme import Card, Label, column, row
+from stimrec.live.plots import MISSING, Plot, Stack, pg, round_up, unit_text
+from stimrec.live.widgets import Card, Label, column, row, scrolling
 
 SPAN_S = 60
 LEAD_S = 10
 """The time axis moves in steps of this."""
 STALE_S = 3.0
+REMARKS_PX = 48
 LEAST_RANGE = 0.2
 """Of the values' middle. An axis that zoomed further would make noise look like a trend."""
-MISSING = "–"
 
 
 class Trend:
@@ -25,12 +25,16 @@ class Trend:
     def __init__(self, name: str, field: str, form: str, unit: str, colour: str) -> None:
         self._field, self._form, self._unit = field, form, unit
         self._brushes = {True: pg.mkBrush(colour), False: pg.mkBrush(theme.LINE)}
-        self.value = Label(MISSING, "value", flows=True)
+        self.value = Label(MISSING, "value")
+        self.detail = Label(role="dim")
         self.plot = Plot()
         self.points = pg.ScatterPlotItem(size=6, pen=None)
         self.plot.item.addItem(self.points)
         self.plot.item.showGrid(y=True, alpha=0.4)
-        self.layout = column(row(Label(name, "heading"), (self.value, 1)), (self.plot, 1))
+        self.layout = column(
+            row(Label(name, "heading"), self.value, None), self.detail, (self.plot, 1)
+        )
+        self.layout.setSpacing(0)
 
     def show(self, epochs: Sequence[Epoch], span_s: tuple[float, float], stale: bool) -> None:
         newest = getattr(epochs[-1], self._field) if epochs else None
@@ -45,9 +49,34 @@ class Trend:
         self.plot.item.getAxis("left").setStyle(showValues=bool(shown))
         if shown:  # The noise of a resting muscle does not set the axis.
             ranged = values[active] if active.any() else values
-            middle = (ranged.max() + ranged.min()) / 2
-            half = max(np.ptp(ranged), LEAST_RANGE * middle) / 2
-            self.plot.box.setYRange(middle - half, middle + half, padding=0.12)
+            self.plot.fit_y(
+                np.append(ranged, self._also_in_view(shown)), LEAST_RANGE * ranged.mean()
+            )
+
+    def _also_in_view(self, shown: Sequence[Epoch]) -> Sequence[float]:
+        return ()
+
+
+class CvTrend(Trend):
+    """CV, with the interval of each value as a bar."""
+
+    def __init__(self) -> None:
+        super().__init__("CV", "cv_m_s", ".2f", "m/s", theme.TEAL)
+        self.bars = pg.PlotCurveItem(pen=pg.mkPen(theme.DIM), connect="pairs")
+        self.bars.setZValue(-1)
+        self.plot.item.addItem(self.bars)
+
+    def show(self, epochs: Sequence[Epoch], span_s: tuple[float, float], stale: bool) -> None:
+        super().show(epochs, span_s, stale)
+        ends = [(e.t_s, end) for e in epochs if e.t_s >= span_s[0] for end in e.cv_ci_m_s or ()]
+        self.bars.setData(*np.reshape(ends, (-1, 2)).T, connect="pairs")
+        interval = epochs[-1].cv_ci_m_s if epochs else None
+        self.detail.say("95 %: {:.2f} to {:.2f}".format(*interval) if interval else "")
+
+    def _also_in_view(self, shown: Sequence[Epoch]) -> Sequence[float]:
+        """The usual interval. One that is far wider may run off the plot."""
+        intervals = [epoch.cv_ci_m_s for epoch in shown if epoch.cv_ci_m_s]
+        return np.median(intervals, axis=0).tolist() if intervals else ()
 
 
 class Trends(Card):
@@ -56,13 +85,14 @@ class Trends(Card):
         self._drawn: object = None
         unit = feed.setups[0].unit
         amplitude = ("arv_uv", ".0f") if unit == "uV" else ("arv_raw", ".3g")
-        self.cv = Trend("CV", "cv_m_s", ".2f", "m/s", theme.TEAL)
+        self.cv = CvTrend()
         self.mdf = Trend("MDF", "mdf_hz", ".1f", "Hz", theme.BLUE)
         self.arv = Trend("ARV", *amplitude, unit_text(unit), theme.AMBER)
-        self.caption = Label(role="dim", flows=True)
-        self.flags = Label(flows=True)
+        self.caption = Label(fit="wrap")
         plots = row(*((trend.layout, 1) for trend in (self.cv, self.mdf, self.arv)))
-        super().__init__((plots, 1), self.caption, self.flags)
+        remarks = scrolling(self.caption)
+        remarks.setFixedHeight(REMARKS_PX)
+        super().__init__((plots, 1), remarks)
 
     def refresh(self, array: int) -> None:
         feed = self._feed
@@ -75,10 +105,12 @@ class Trends(Card):
         self._drawn = view
         for trend in (self.cv, self.mdf, self.arv):
             trend.show(epochs, (max(end_s - SPAN_S, 0), end_s), stale)
-        self.caption.say(_caption(newest) if newest else "No epoch yet.")
-        sentences = " ".join(map(explain, newest.flags if newest else ()))
-        self.flags.say(sentences, "notice" if not stale and _is_active(epochs[-1]) else "stale")
-        self.flags.setToolTip(sentences)
+        self.mdf.detail.say(_worded("MNF {:.1f} Hz", newest and newest.mnf_hz))
+        self.arv.detail.say(_worded("RMS {:.0f} µV", newest and newest.rms_uv))
+        flagged = newest and newest.flags and not stale and _is_active(newest)
+        self.caption.say(
+            _caption(newest) if newest else "No epoch yet.", "notice" if flagged else "stale"
+        )
 
 
 def _is_active(epoch: Epoch) -> bool:
@@ -86,17 +118,14 @@ def _is_active(epoch: Epoch) -> bool:
     return "low_correlation" not in epoch.flags
 
 
+def _worded(form: str, value: float | None) -> str:
+    return "" if value is None else form.format(value)
+
+
 def _caption(epoch: Epoch) -> str:
-    parts = [f"{'Evoked epoch' if epoch.m_wave else 'Epoch'} at {epoch.t_s:.1f} s"]
-    for form, value in (
-        ("CV's standard error {:.2f} m/s", epoch.cv_sd_m_s),
-        ("correlation {:.2f}", epoch.correlation),
-        ("MNF {:.1f} Hz", epoch.mnf_hz),
-        ("RMS {:.0f} µV", epoch.rms_uv),
-    ):
-        if value is not None:
-            parts.append(form.format(value))
-    return "   ·   ".join(parts)
+    when = f"{'Evoked epoch' if epoch.m_wave else 'Epoch'} at {epoch.t_s:.1f} s"
+    heading = when + _worded(", correlation {:.2f}", epoch.correlation)
+    return " ".join([f"{heading}.", *map(explain, epoch.flags)])
 
 
 class MWave(Card):
@@ -106,8 +135,8 @@ class MWave(Card):
         self.size_label = Label(role="strong")
         self.stack = Stack(theme.AMBER)
         self.stack.curve.opts["antialias"] = True
-        self.caption = Label(role="dim", flows=True)
-        heading = row(Label("Averaged M-wave", "heading"), None, self.size_label)
+        self.caption = Label(role="dim", fit="wrap")
+        heading = row(Label("M-wave", "heading"), None, self.size_label)
         super().__init__(heading, (self.stack, 1), self.caption)
 
     def refresh(self, array: int) -> None:
@@ -134,4 +163,4 @@ class MWave(Card):
         form = ".0f" if setup.unit == "uV" else ".3g"
         text = MISSING if size is None else f"{size:{form}} {unit} p-p"
         self.size_label.say(text, "stale" if stale else "")
-        self.caption.say(f"At {wave.t_s:.1f} s. Axis in ms, {scale:g} {unit} a row.")
+        self.caption.say(f"Axis in ms, {scale:g} {unit} a row.")

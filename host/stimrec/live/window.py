@@ -1,34 +1,34 @@
-"""The window, for a running board and for a saved session."""
+"""What both windows have, and the one that plays a saved session."""
 
 import signal
 from collections.abc import Sequence
 
-from PySide6.QtCore import QEvent, QObject, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QKeyEvent, QMouseEvent
-from PySide6.QtWidgets import QApplication, QPushButton, QTabWidget, QWidget
+from PySide6.QtCore import QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QApplication, QTabWidget, QWidget
 
 from stimrec.emulator import Emulator
 from stimrec.live import theme
-from stimrec.live.bars import Alert, Notes, StateBanner, Transport
+from stimrec.live.bars import StateBanner, Transport
 from stimrec.live.feed import Feed
 from stimrec.live.force import Force
-from stimrec.live.manual import Manual
 from stimrec.live.placing import Placing
 from stimrec.live.playback import Playback
-from stimrec.live.steps import Steps
-from stimrec.live.stream import StreamFeed
-from stimrec.live.theme import Card, Label, Part, choice, column, row
+from stimrec.live.sensors import Sensors
+from stimrec.live.step_list import StepList, StepRow
+from stimrec.live.subject_window import SubjectWindow
 from stimrec.live.traces import Traces
 from stimrec.live.trends import MWave, Trends
-from stimrec.plans import Schedule, clock_text
+from stimrec.live.widgets import Card, Label, choice, column, holder, row
+from stimrec.plans import clock_text
 
 FRAME_MS = 25
-SETTLE_MS = 500  # for the first frames, which are slow
 LONGEST_TIMER_MS = 2**31 - 1
-SIDE_PX = 330
-ABOUT_PX = 220
-HEADER_PX = 68
-STOP_KEY = Qt.Key.Key_Escape
+SMALLEST = QSize(1240, 640)
+"""What a screen of 1280 × 720 has left beside a title bar and a task bar."""
+SIDE_PX = 370
+ABOUT_PX = 280
+HEADER_PX = 56
 
 
 def application() -> QApplication:
@@ -41,7 +41,7 @@ def application() -> QApplication:
 
 
 class Window(QWidget):
-    """What both have: traces, trends, M-wave, force and placement."""
+    """Traces, trends, M-wave, sensors and placement on the left; controls in a column beside."""
 
     def __init__(self, feed: Feed, emulator: Emulator | None = None) -> None:
         super().__init__()
@@ -50,9 +50,12 @@ class Window(QWidget):
         self.feed = feed
         self.banner = StateBanner()
         self.badge = Label("EMULATED", "badge")
-        self.where, self.health = Label(flows=True), Label(flows=True)
+        self.clock, self.name, self.health = Label(), Label(feed.title, fit="elide"), Label()
         self.traces, self.trends, self.m_wave = Traces(feed), Trends(feed), MWave(feed)
-        self.force, self.placing = Force(feed), Placing(feed, emulator)
+        self.sensors, self.placing = Sensors(feed), Placing(feed, emulator)
+        self._plots = QWidget(self)
+        self.subject = SubjectWindow(self._plots)
+        self.force = Force(feed, self.subject)
         self.arrays = choice({setup.name: number for number, setup in enumerate(feed.setups)})
         self.pages = QTabWidget()
         self.pages.addTab(self.trends, "Trends")
@@ -62,14 +65,15 @@ class Window(QWidget):
         self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.tick)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self.setMinimumSize(1200, 640)
-        self.resize(1280, 800)
+        self.setMinimumSize(SMALLEST)
+        self.resize(SMALLEST)
 
     def run(self, seconds: float | None = None) -> None:
         """Show the window until it is closed, as Ctrl-C and the end of `seconds` do too."""
         before = signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, self.close))
         try:
-            self.show()
+            self.showMaximized()
+            self.activateWindow()
             self.timer.start()
             if seconds is not None:
                 QTimer.singleShot(round(min(1000 * seconds, LONGEST_TIMER_MS)), self, self.close)
@@ -83,37 +87,39 @@ class Window(QWidget):
         feed, array = self.feed, self.arrays.currentIndex()
         feed.update()
         self.banner.show_state(feed.banner())
-        self.where.say(f"{clock_text(feed.now_s)}   {feed.title}")
+        self.clock.say(clock_text(feed.now_s))
         troubles = feed.troubles()
         self.health.say(", ".join(troubles) or "No sample lost", "bad" if troubles else "good")
-        self.health.setToolTip("\n".join(troubles))
         self.traces.refresh()
         (self.placing if self.pages.currentWidget() is self.placing else self.trends).refresh(array)
         self.m_wave.refresh(array)
+        self.sensors.refresh()
         self.force.refresh()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.timer.stop()
-        self.force.subject.close()
+        self.subject.close()
         super().closeEvent(event)
 
     def _arrange(
-        self, corner: QWidget, side: Sequence[Part], above: Sequence[Part], below: QWidget
+        self, corner: QWidget, controls: QWidget, above: Sequence[QWidget], below: QWidget
     ) -> None:
-        corner.setFixedSize(SIDE_PX, HEADER_PX)
-        self.banner.setFixedHeight(HEADER_PX)
-        about = Card(self.where, self.health)
-        about.setFixedWidth(ABOUT_PX)
+        """What comes and goes `above` takes its room from the traces alone, and moves no button."""
+        about = Card(row(self.clock, (self.name, 1)), self.health)
+        about.setMinimumWidth(ABOUT_PX)
         badge = [self.badge] if self.feed.emulated else []
-        right = QWidget()
-        right.setFixedWidth(SIDE_PX)
-        right.setLayout(column(*side, self.force, (self.m_wave, 1)))
-        layout = column(
-            row((self.banner, 1), *badge, about, corner),
-            (row((column(*above, (self.traces, 8), (self.pages, 5)), 1), right), 1),
-            below,
-        )
-        layout.setContentsMargins(10, 10, 10, 10)
+        header = holder(row((self.banner, 1), *badge, about))
+        for part in (header, corner):
+            part.setFixedHeight(HEADER_PX)
+        signals = holder(column(*above, (self.traces, 1)))
+        sensors = [(self.sensors, 2)] if self.sensors.traces else []
+        left = column((signals, 3), (self.pages, 2))
+        middle = column((self.m_wave, 3), *sensors)
+        self._plots.setLayout(row((left, 3), (middle, 1)))
+        side = holder(column(corner, (controls, 1), self.force))
+        side.setFixedWidth(SIDE_PX)
+        layout = row((column(header, (self._plots, 1), below), 1), side)
+        layout.setContentsMargins(8, 8, 8, 8)
         self.setLayout(layout)
         self.setFocus()
 
@@ -121,92 +127,21 @@ class Window(QWidget):
 class PlaybackWindow(Window):
     def __init__(self, playback: Playback) -> None:
         super().__init__(playback)
-        self.step = Label(role="strong", wrap=True)
+        self.step = Label(role="strong", fit="elide")
+        self.steps = StepList(
+            StepRow(number, step.name, "", clock_text(step.start_s))
+            for number, step in enumerate(playback.recording.steps, 1)
+        )
+        self.steps.itemClicked.connect(
+            lambda item: playback.seek(playback.recording.steps[int(item.text(0)) - 1].start_s)
+        )
         self.transport = Transport(playback)
-        self._arrange(Card(self.step), [], [], self.transport)
+        self._arrange(Card(self.step), Card(self.steps), [], self.transport)
 
     def tick(self) -> None:
         super().tick()
         self.transport.refresh()
         status = self.feed.status()
         self.step.say(status.name if status else "No step", "" if status else "stale")
-
-
-class BenchWindow(Window):
-    """`schedule` is that of the driver's runner, if it has one."""
-
-    def __init__(
-        self,
-        feed: StreamFeed,
-        schedule: Schedule | None = None,
-        electrode_cm2: float | None = None,
-    ) -> None:
-        driver = feed.driver
-        super().__init__(feed, driver.device.emulator)
-        self.driver = driver
-        self.stop_button = QPushButton("STOP  (Esc)")
-        self.stop_button.setProperty("role", "stop")
-        self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.stop_button.pressed.connect(self.stop)
-        self.alert, self.notes = Alert(driver), Notes(feed)
-        self.manual = Manual(driver, electrode_cm2)
-        self.steps = schedule and Steps(driver, schedule, electrode_cm2)
-        self.controls = QTabWidget()
-        self.controls.setFixedHeight(230)
-        if self.steps:
-            self.controls.addTab(self.steps, "Plan")
-        self.controls.addTab(self.manual, "By hand")
-        self._arrange(self.stop_button, [self.controls], [self.alert], self.notes)
-        self.plan_timer = QTimer(self, interval=SETTLE_MS, singleShot=True)
-        """Start it for a plan that the operator has confirmed in advance."""
-        self.plan_timer.timeout.connect(driver.run_plan)
-        self._stop_filter = StopFilter(self)
-        application().installEventFilter(self._stop_filter)
-
-    def tick(self) -> None:
-        super().tick()
-        for part in (self.alert, self.notes, self.manual, self.steps):
-            if part:
-                part.refresh()
-        if self.steps:  # No prompt may hide behind the other page.
-            self.controls.setTabEnabled(1, not self.steps.under_way)
-        self.driver.beat()  # Last, so that a window that fails to draw counts as frozen.
-
-    def stop(self) -> None:
-        """Stop the pulses, and take back any question that could start them."""
-        self.driver.stop()
-        self.plan_timer.stop()
-        for page in (self.manual, self.steps):
-            if page:
-                page.withdraw()
-
-    def closeEvent(self, event: QCloseEvent) -> None:
-        self.driver.close()
-        self.notes.save()
-        application().removeEventFilter(self._stop_filter)
-        super().closeEvent(event)
-
-
-class StopFilter(QObject):
-    """Sees the stop key, and a click on the stop button, before a menu or a dialog takes them."""
-
-    def __init__(self, window: BenchWindow) -> None:
-        super().__init__(window)
-        self._window = window
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if not self._is_stop(event):
-            return False
-        self._window.stop()
-        if popup := QApplication.activePopupWidget():
-            popup.close()
-        return True
-
-    def _is_stop(self, event: QEvent) -> bool:
-        if isinstance(event, QKeyEvent):
-            return event.type() == QEvent.Type.KeyPress and event.key() == STOP_KEY
-        if isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress:
-            button = self._window.stop_button
-            over = button.rect().contains(button.mapFromGlobal(event.globalPosition().toPoint()))
-            return over and QApplication.activePopupWidget() is not None
-        return False
+        begun = sum(step.start_s <= self.feed.now_s for step in self.feed.recording.steps)
+        self.steps.mark(status.number if status else begun + 1, status is not None)
