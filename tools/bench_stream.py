@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from stimrec import open_board
-from stimrec.device.capture import Capture
+from stimrec.device.board_capture import BoardCapture
 from stimrec.emulator.emulator import ModelSystem
 from stimrec.formats.session import read_session
 from stimrec.formats.session.writer import SessionWriter
@@ -50,7 +50,7 @@ def stream(path: Path, seconds: int) -> float:
     """Decode and log, and return the seconds that took."""
     with open_board("emu", "pico-array16") as device, device.record(None, fs_hz=FS_HZ):
         header = device._streaming().header
-    capture = Capture(header, SessionWriter(path, header), None, lambda: None)
+    capture = BoardCapture(header, SessionWriter(path, header), None, lambda: None, lambda _: None)
     decoder, spent_s = Decoder(), 0.0
     for data in reads(seconds):
         start_s = time.perf_counter()

@@ -21,6 +21,22 @@ def handled(handlers: Mapping[int, Any]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends, so that it cannot drop bytes that were read."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler):
+        yield
+        return
+    held = []
+    try:
+        with handled({signal.SIGINT: lambda *arguments: held.append(arguments)}):
+            yield
+    finally:
+        if held:
+            handler(*held[0])
+
+
 def on_suspension(
     before: Callable[[], object], after: Callable[[], object]
 ) -> contextlib.AbstractContextManager[None]:

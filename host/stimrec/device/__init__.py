@@ -1,11 +1,11 @@
 """The host's side of the wire: a board, real or emulated, as a Python object.
 
-    Device     trains: configure, arm, start, stop. It asks its `Gate`, if a bench has set one
-    Recorder   the stream: its log, notes and steps
-    Client     the board's state and faults; every command is logged
-    Capture    one stream: samples and pulses in order, into the log and the last minute's history
-    Connection commands sent until answered, heartbeats, and the thread that reads
-    Link       bytes: a serial port, or an emulator
+    Recorder      a stream, its log, notes and steps: all that another maker's amplifier has
+    Device        a Recorder with trains. It asks its `Gate` first, if a bench has set one
+    Client        the board's state and faults; every command is logged
+    Capture       one stream, into the log and the last minute's history
+    Connection    commands sent until answered, heartbeats, and the thread that reads
+    Link          bytes: a serial port, or an emulator
 
 Each uses the ones below it. Heartbeats come only from the thread that calls the device, so a
 program that hangs stops its train.

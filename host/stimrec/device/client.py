@@ -1,12 +1,13 @@
 """What the host knows of the board's state, and the commands that change it, all logged."""
 
-import contextlib
 import secrets
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from stimrec.device.capture import Capture
-from stimrec.device.connection import POLL_S, Connection, PortGoneError, uninterrupted
+from stimrec._util.signals import uninterrupted
+from stimrec.device.board_capture import BoardCapture
+from stimrec.device.connection import POLL_S, Connection, PortGoneError
 from stimrec.device.link import Link
 from stimrec.errors import BoardFaultError, RunError
 from stimrec_protocol import messages
@@ -17,16 +18,18 @@ _GREETINGS = 10
 
 
 class Client:
-    def __init__(self, link: Link, is_alive: Callable[[], bool], timeout_s: float) -> None:
+    def __init__(
+        self, link: Link, is_alive: Callable[[], bool], timeout_s: float, lock: threading.Condition
+    ) -> None:
         self.identity: messages.Identity | None = None
         self.status: messages.Status | None = None
         self.fault = Fault.NONE
-        self.capture: Capture | None = None
+        self.capture: BoardCapture | None = None
         self._new_fault = Fault.NONE
         self._is_alive = is_alive
         self._timeout_s = timeout_s
-        self.connection = Connection(link, self._receive, self._heartbeat, timeout_s)
-        self.lock = self.connection.lock
+        self.connection = Connection(link, self._receive, self._heartbeat, timeout_s, lock)
+        self.lock = lock
 
     def greet(self) -> messages.Identity:
         """Say hello until identity and status have both come through undamaged."""
@@ -72,11 +75,6 @@ class Client:
         self.connection.stop_now()
         self.send(messages.Stop())
 
-    def stop_on_error(self) -> None:
-        """As `stop`, while another error is on its way up that says more than a new one would."""
-        with contextlib.suppress(RunError):
-            self.stop()
-
     def clear_fault(self) -> None:
         self._new_fault = Fault.NONE
         self.require(messages.ClearFault())
@@ -95,7 +93,9 @@ class Client:
         for _ in self._patiently(done, what):
             self.connection.poll(POLL_S, unless=done)
 
-    def wait_for_samples(self, capture: Capture) -> None:
+    def wait_for_samples(self) -> None:
+        if (capture := self.capture) is None:
+            return
         before = capture.samples
         for _ in self._patiently(lambda: capture.samples > before or capture.ending, "stream"):
             self.poll(POLL_S)

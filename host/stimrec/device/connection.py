@@ -6,12 +6,11 @@ only by the caller's own thread, so that a caller that hangs stops the stimulati
 
 import contextlib
 import dataclasses
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-from stimrec._util.signals import handled
+from stimrec._util.signals import uninterrupted
 from stimrec.device.link import Link
 from stimrec.errors import RunError
 from stimrec_protocol.frames import Decoder, encode
@@ -29,22 +28,6 @@ class PortGoneError(RunError):
     """Reading or writing failed."""
 
 
-@contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back until the block ends, so that it cannot drop bytes that were read."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler):
-        yield
-        return
-    held = []
-    try:
-        with handled({signal.SIGINT: lambda *arguments: held.append(arguments)}):
-            yield
-    finally:
-        if held:
-            handler(*held[0])
-
-
 class Connection:
     def __init__(
         self,
@@ -52,9 +35,10 @@ class Connection:
         receive: Callable[[Message], None],
         heartbeat: Callable[[], Heartbeat],
         timeout_s: float,
+        lock: threading.Condition | None = None,
     ) -> None:
         self.link = link
-        self.lock = threading.Condition(threading.RLock())
+        self.lock = lock or threading.Condition()
         """Held while `receive` runs."""
         self.decoder = Decoder()
         self.failure: RunError | None = None

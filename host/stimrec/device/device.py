@@ -1,11 +1,19 @@
 """A connected board: a recorder that also stimulates."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, get_args
 
+from stimrec.board import Board
+from stimrec.device.board_capture import RESTARTED, BoardCapture
+from stimrec.device.client import Client
 from stimrec.device.connection import POLL_S
-from stimrec.device.recorder import Recorder
+from stimrec.device.identity import board_of, firmware_version, header_for, reflash_notice
+from stimrec.device.link import Link
+from stimrec.device.recorder import Inputs, Recorder, Traffic
 from stimrec.errors import BoardFaultError, InputError, RunError, StoppedError
+from stimrec.formats.session import Header, SessionWriter
 from stimrec.train import Train, compile_train
 from stimrec_protocol import messages
 from stimrec_protocol.codes import Fault, Refusal, State
@@ -21,11 +29,22 @@ class Device(Recorder):
     on the dose and the operator's consent.
     """
 
-    heartbeat_ms = 500
-    """No pulse begins this long after the last heartbeat. Set it to anything from 100 to 500."""
-    current_ma = 0.0
-    """The current last asked of the board."""
-    _ceiling_ma = 0.0
+    def __init__(self, link: Link, board: Board | None = None, timeout_s: float = 2.0) -> None:
+        super().__init__()
+        self.emulator = getattr(link, "emulator", None)
+        self.current_ma = 0.0
+        """The current last asked of the board."""
+        self._ceiling_ma = 0.0
+        self._client = Client(link, self._is_attended, timeout_s, self._lock)
+        try:
+            self._identity = self._client.greet()
+            self.board = board_of(self._identity, board)
+        except BaseException:
+            self._release()
+            raise
+        self.firmware = firmware_version(self._identity)
+        self.reflash_notice = reflash_notice(self._identity)
+        self.emulated = bool(self._identity.emulated)
 
     @property
     def state(self) -> State:
@@ -38,16 +57,52 @@ class Device(Recorder):
         return self._client.fault
 
     @property
-    def pulse_count(self) -> int:
-        """Pulses given and reported in this stream."""
-        capture = self._client.capture
-        return capture.pulses if capture else 0
-
-    @property
     def stimulating(self) -> bool:
         """True from `start` until the train has ended and all its pulses have been reported."""
         capture = self._client.capture
         return capture is not None and capture.awaits_pulses()
+
+    @property
+    def load(self) -> messages.Load | None:
+        """How hard the board's processor has worked in this stream, once it has said."""
+        capture = self._client.capture
+        return capture.load if capture else None
+
+    def health(self) -> dict[str, int]:
+        """Counts of what went wrong on the way, by name: all zero on a sound link."""
+        status = self._client.status
+        return super().health() | {
+            "converter_crc_errors": status.crc_errors if status else 0,
+            "damaged_bytes_in": self._client.connection.decoder.damaged_bytes,
+            "damaged_bytes_out": status.damaged if status else 0,
+        }
+
+    def traffic(self) -> Traffic:
+        """What has come over the link, for judging whether it keeps up."""
+        connection, status = self._client.connection, self._client.status
+        return replace(
+            super().traffic(),
+            clock_s=connection.link.now_s(),
+            paused_s=connection.paused_s(),
+            received_bytes=connection.received_bytes,
+            damaged_bytes=connection.decoder.damaged_bytes,
+            converter_crc_errors=status.crc_errors if status else 0,
+        )
+
+    def poll(self, timeout_s: float = 0.0) -> None:
+        """Keep the heartbeat going and take in what has come, for at most `timeout_s`.
+
+        Raises `BoardFaultError` once for each new fault, and `RunError` if link or disk fail.
+        """
+        self._client.poll(timeout_s)
+
+    def exit_to_repl(self) -> None:
+        """Leave the firmware for MicroPython's prompt, as flashing does, and free the port."""
+        self.stop_recording()
+        self._client.require(messages.Exit())
+        self.close()
+
+    # Trains
 
     def stimulate(self, train: Train, progress: Callable[[int], None] | None = None) -> int:
         """Run a train to its end.
@@ -122,7 +177,9 @@ class Device(Recorder):
         # The board is armed by now. So a stop that comes after this look disarms it, and a
         # suspension after it runs out the heartbeat: either way, Start is refused.
         self._heed_gate()
-        self._streaming().train = self._require(messages.Start())
+        train = self._require(messages.Start())
+        if capture := self._client.capture:
+            capture.train = train
 
     def set_current(self, current_ma: float) -> bool:
         """Change the running train's current, within 60 ms. False if the train has ended."""
@@ -157,6 +214,9 @@ class Device(Recorder):
         """Unlatch the fault. This is the operator's decision: never call it unasked."""
         self._client.clear_fault()
 
+    def _is_attended(self) -> bool:
+        return not self.gate.objection() and self.keep_alive()
+
     def _heed_gate(self) -> None:
         if objection := self.gate.objection():
             self._client.raise_news()
@@ -176,5 +236,56 @@ class Device(Recorder):
         try:
             yield
         except BaseException:
-            self._client.stop_on_error()
+            self._stop_on_error()
             raise
+
+    def _stop_on_error(self) -> None:
+        with contextlib.suppress(RunError):
+            self._client.stop()
+
+    # The stream
+
+    def _header(self, fs_hz: int | None, overrides: Mapping[str, Any]) -> Header:
+        about = {**(self.emulator.header if self.emulator else {}), **overrides}
+        if self.board.external:
+            about["current_declared"] = True
+        return header_for(self.board, self._identity, self.board.check_rate(fs_hz), about)
+
+    def _begin(
+        self, header: Header, writer: SessionWriter | None, limit: int | None, inputs: Inputs
+    ) -> BoardCapture:
+        client, mux = self._client, get_args(Inputs).index(inputs)
+        client.capture = capture = BoardCapture(
+            header, writer, limit, client.connection.stop_now, lambda pulse: self.gate.count(pulse)
+        )
+        try:
+            client.require(messages.StartStream(rate_hz=round(header.fs_hz), mux=mux))
+        except RunError:
+            with self._lock:
+                client.capture = None
+            with contextlib.suppress(RunError):
+                client.send(messages.StopStream())
+            raise
+        return capture
+
+    def _wait_for_samples(self) -> None:
+        self._client.wait_for_samples()
+
+    def _end(self) -> None:
+        client = self._client
+        if (capture := client.capture) is None:
+            return
+        try:
+            capture.ending = True
+            client.connection.stop_now()
+            if client.send(messages.StopStream()).refusal:
+                raise RunError(RESTARTED)
+            client.wait_for(capture.is_drained, "send its last samples")
+        except RunError as error:
+            client.fail(error)
+        finally:
+            with self._lock:
+                client.capture = None
+
+    def _release(self) -> None:
+        self._client.connection.close()

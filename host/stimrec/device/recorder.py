@@ -1,24 +1,23 @@
-"""The recording half of a connected board: its stream, its log and the marks in it."""
+"""What every source of samples has: a stream, its log, and the marks in it."""
 
 import contextlib
 import math
+import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
+from stimrec._util.signals import uninterrupted
 from stimrec.board import Board
-from stimrec.device.capture import RESTARTED, Capture
-from stimrec.device.client import Client
-from stimrec.device.connection import uninterrupted
+from stimrec.device.capture import Capture
 from stimrec.device.gate import Gate
-from stimrec.device.identity import board_of, firmware_version, header_for, reflash_notice
-from stimrec.device.link import Link
 from stimrec.errors import InputError, RunError
-from stimrec.formats.session import SessionWriter
+from stimrec.formats.session import Header, SessionWriter
 from stimrec.recording import Mode, Recording
-from stimrec_protocol import messages
+from stimrec_protocol.codes import Fault, State
 
 if TYPE_CHECKING:
     from stimrec.emulator import Emulator
@@ -40,28 +39,26 @@ class Traffic:
     converter_crc_errors: int = 0
 
 
-class Recorder:
-    gate = Gate()
-    """A `Bench` sets it."""
+class Recorder(ABC):
+    """By itself it never stimulates, and answers as a board that is safe."""
+
+    board: Board
+    emulator: "Emulator | None" = None
+    """The emulator behind the link, if it runs in this process."""
+    emulated = False
     reflash_notice: str | None = None
     """Why the board's firmware should be replaced, if it should."""
-    _latest: Capture | None = None
+    heartbeat_ms = 500
+    """No pulse begins this long after the last heartbeat. Set it to anything from 100 to 500."""
 
-    def __init__(self, link: Link, board: Board | None = None, timeout_s: float = 2.0) -> None:
-        self.emulator: Emulator | None = getattr(link, "emulator", None)
-        """The emulator behind the link, if it runs in this process."""
+    def __init__(self) -> None:
+        self.gate = Gate()
+        """A `Bench` sets it."""
         self.keep_alive: Callable[[], bool] = lambda: True
         """Asked before arming and each heartbeat: a window can tie stimulation to its own life."""
-        self._client = Client(link, self._is_attended, timeout_s)
-        try:
-            self._identity = self._client.greet()
-            self.board = board_of(self._identity, board)
-        except BaseException:
-            self._client.connection.close()
-            raise
-        self.firmware = firmware_version(self._identity)
-        self.reflash_notice = reflash_notice(self._identity)
-        self.emulated = bool(self._identity.emulated)
+        self._lock = threading.Condition()  # held for each use of the capture
+        self._capture: Capture | None = None
+        self._latest: Capture | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -70,62 +67,59 @@ class Recorder:
         with contextlib.suppress(*([RunError] if error else [])):
             self.close()
 
-    def close(self) -> None:
-        """Stop stimulating, take in the last samples, close the log and free the port."""
-        with uninterrupted():
-            try:
-                self.stop_recording()
-            finally:
-                self._client.connection.close()
-
-    def exit_to_repl(self) -> None:
-        """Leave the firmware for MicroPython's prompt, as flashing does, and free the port."""
-        self.stop_recording()
-        self._client.require(messages.Exit())
-        self.close()
+    @property
+    def state(self) -> State:
+        return State.SAFE
 
     @property
-    def fs_hz(self) -> int:
-        capture = self._client.capture
-        return round(capture.header.fs_hz) if capture else self.board.converter.fs_hz
+    def fault(self) -> Fault:
+        return Fault.NONE
 
     @property
-    def time_s(self) -> float:
-        """The file time that the stream has reached."""
-        capture = self._client.capture
-        return capture.samples / capture.header.fs_hz if capture else 0.0
+    def stimulating(self) -> bool:
+        return False
 
-    def health(self) -> dict[str, int]:
-        """Counts of what went wrong on the way: all zero on a sound link."""
-        capture, status = self._client.capture, self._client.status
-        return {
-            "lost_samples": capture.lost_samples if capture else 0,
-            "converter_crc_errors": status.crc_errors if status else 0,
-            "damaged_bytes_in": self._client.connection.decoder.damaged_bytes,
-            "damaged_bytes_out": status.damaged if status else 0,
-        }
+    def stop(self, wait: bool = True) -> None:
+        return
 
     @property
     def is_recording(self) -> bool:
         """True from `record` until `stop_recording`."""
-        return self._client.capture is not None
+        return self._capture is not None
+
+    @property
+    def fs_hz(self) -> int:
+        """The stream's sampling rate, or else the board's default."""
+        capture = self._capture
+        return round(capture.header.fs_hz) if capture else self.board.check_rate(None)
+
+    @property
+    def time_s(self) -> float:
+        """The file time that the stream has reached."""
+        capture = self._capture
+        return capture.samples / capture.header.fs_hz if capture else 0.0
+
+    @property
+    def pulse_count(self) -> int:
+        """Pulses given and reported in this stream."""
+        capture = self._capture
+        return capture.pulses if capture else 0
+
+    def health(self) -> dict[str, int]:
+        """Counts of what went wrong on the way, by name: all zero on a sound link."""
+        capture = self._capture
+        return {"lost_samples": capture.lost_samples if capture else 0}
 
     def traffic(self) -> Traffic:
         """What has come over the link, for judging whether it keeps up."""
-        connection, status, capture = self._client.connection, self._client.status, self._latest
-        return Traffic(
-            clock_s=connection.link.now_s(),
-            paused_s=connection.paused_s(),
-            received_bytes=connection.received_bytes,
-            damaged_bytes=connection.decoder.damaged_bytes,
-            samples=capture.samples if capture else 0,
-            lost_samples=capture.lost_samples if capture else 0,
-            converter_crc_errors=status.crc_errors if status else 0,
-        )
+        capture = self._latest
+        if capture is None:
+            return Traffic()
+        return Traffic(samples=capture.samples, lost_samples=capture.lost_samples)
 
     def snapshot(self) -> Recording:
         """The stream so far, in file time. Its last minute holds samples, pulses and steps."""
-        with self._client.lock:
+        with self._lock:
             return self._streaming().snapshot()
 
     def record(
@@ -138,127 +132,159 @@ class Recorder:
         metadata: Mapping[str, Any] | None = None,
         inputs: Inputs = "pins",
     ) -> contextlib.AbstractContextManager[object]:
-        """Start streaming into a new log, or with `path=None` into none, and return at once.
+        """Start streaming into a new log, and return at once.
 
-        `seconds` caps the samples logged. `ied_mm` overrides the board file's spacing. The
-        result may be used in a `with` block, whose end calls `stop_recording`.
+        Parameters
+        ----------
+        path
+            A file that does not exist yet, or `None` for no log.
+        fs_hz
+            The sampling rate, by default the board's.
+        seconds
+            The most signal to log. Such a recording gives no pulses.
+        ied_mm
+            The spacing of the electrodes, if it is not the board file's.
+        metadata
+            JSON values, which come back in the recording's `metadata`.
+        inputs
+            What the converter reads: its pins, a short, or its own test signal.
+
+        Returns
+        -------
+        context manager
+            Its `with` block, if one is used, ends by calling `stop_recording`.
         """
-        if self._client.capture:
+        if self._capture:
             raise InputError("The board is already recording. Call stop_recording() first.")
-        fs_hz = self.board.check_rate(fs_hz)
         for name, value in (("seconds", seconds), ("ied_mm", ied_mm)):
             if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be above 0, not {value}.")
+                raise InputError(f"`{name}` must be above 0, not {value}.")
         if inputs not in get_args(Inputs):
-            raise InputError(f"inputs must be one of {get_args(Inputs)}, not {inputs!r}.")
-        overrides = {**(self.emulator.header if self.emulator else {}), **(metadata or {})}
-        if self.board.external:
-            overrides["current_declared"] = True
-        if ied_mm:
-            overrides["ied_mm"] = ied_mm
-        header = header_for(self.board, self._identity, fs_hz, overrides)
+            raise InputError(f"`inputs` must be one of {get_args(Inputs)}, not {inputs!r}.")
+        header = self._header(fs_hz, {**(metadata or {}), **({"ied_mm": ied_mm} if ied_mm else {})})
         with uninterrupted():
             writer = None if path is None else SessionWriter(Path(path), header)
-            limit = None if seconds is None else round(seconds * fs_hz)
-            stop = self._client.connection.stop_now
-            capture = Capture(header, writer, limit, stop, lambda pulse: self.gate.count(pulse))
-            self._begin(capture, get_args(Inputs).index(inputs))
+            limit = None if seconds is None else round(seconds * header.fs_hz)
+            try:
+                self._capture = self._latest = self._begin(header, writer, limit, inputs)
+            except RunError:
+                if writer:
+                    writer.discard()
+                raise
         block = contextlib.ExitStack()
         block.callback(self.stop_recording)
         return block
 
-    def _begin(self, capture: Capture, mux: int) -> None:
-        client = self._client
-        client.capture = self._latest = capture
-        try:
-            client.require(messages.StartStream(rate_hz=round(capture.header.fs_hz), mux=mux))
-        except RunError:
-            with client.lock:
-                client.capture = None
-            if capture.writer:
-                capture.writer.discard()
-            with contextlib.suppress(RunError):
-                client.send(messages.StopStream())
-            raise
-
     def stop_recording(self) -> None:
         """Stop stimulating, take in the last samples and close the log."""
-        client, capture = self._client, self._client.capture
-        if capture is None:
+        if (capture := self._capture) is None:
             return
         with uninterrupted():
             try:
-                capture.ending = True
-                client.connection.stop_now()
-                if client.send(messages.StopStream()).refusal:
-                    raise RunError(RESTARTED)
-                client.wait_for(capture.is_drained, "send its last samples")
-            except RunError as error:
-                client.fail(error)
+                self._end()
             finally:
-                with client.lock:
-                    client.capture = None
+                with self._lock:
+                    self._capture = None
                 capture.close()
         if capture.failure and not capture.failure_told:
             raise capture.failure
 
-    def poll(self, timeout_s: float = 0.0) -> None:
-        """Keep the heartbeat going and take in what has come, for at most `timeout_s`.
-
-        Raises `BoardFaultError` once for each new fault, and `RunError` if link or disk fail.
-        """
-        self._client.poll(timeout_s)
+    def close(self) -> None:
+        """Stop stimulating, take in the last samples, close the log and free the port."""
+        with uninterrupted():
+            try:
+                self.stop_recording()
+            finally:
+                self._release()
 
     def wait(self, seconds: float, progress: Callable[[float], None] | None = None) -> None:
-        """Let this much signal arrive. `progress` is told the seconds that have."""
+        """Let this many seconds of signal arrive. `progress` is told how many have."""
         capture, start_s = self._streaming(), self.time_s
-        while self._client.capture is capture and self.time_s < start_s + seconds - 1e-9:
-            self._client.wait_for_samples(capture)
+        while self._capture is capture and self.time_s < start_s + seconds - 1e-9:
+            self._wait_for_samples()
             if progress:
                 progress(min(self.time_s - start_s, seconds))
 
     def note(self, text: str, kind: Literal["note", "marker"] = "note") -> None:
         """Put the operator's words in the log, at the present moment."""
-        self._streaming()
-        self._client.log("note", text=str(text), kind=kind)
+        self.log_event("note", {"text": str(text), "kind": kind})
 
     def log_data(self, name: str, value: Any) -> None:
         """Put a JSON value in the log. It comes back in the recording's `metadata["data"]`."""
-        self._streaming()
-        self._client.log("data", name=name, value=value)
+        self.log_event("data", {"name": name, "value": value})
 
-    def log_event(self, kind: Literal["sitting", "consent"], fields: Mapping[str, Any]) -> None:
-        """Put one of the bench's records in the log."""
-        self._client.log(kind, **fields)
+    def log_event(self, kind: str, fields: Mapping[str, Any]) -> None:
+        """Put a record of one of the log's own types (docs/session-log.md) in it."""
+        with uninterrupted(), self._lock:
+            self._streaming().log(kind, **fields)
 
     @contextlib.contextmanager
     def step(
         self, name: str, mode: Mode | None = None, kind: str = "step", **settings: Any
     ) -> Iterator[dict[str, Any]]:
-        """Mark a stretch of the log. With a `mode`, `analyze` reports it under this name.
+        """Mark a stretch of the log, as a `with` block. An exception in it stops the stimulation.
 
-        What the block adds to the yielded settings is logged too. An exception stops the
-        stimulation, and adds `interrupted`.
+        Parameters
+        ----------
+        name
+            What reports call it.
+        mode
+            `"voluntary"`, `"evoked"` or `"dynamic"`, if `analyze` is to take it as a contraction.
+        kind
+            A word to group steps by.
+        **settings
+            JSON values that describe it.
+
+        Yields
+        ------
+        dict
+            The settings. What the block adds is logged too, and an exception adds `interrupted`.
         """
         if mode not in (None, *get_args(Mode)):
             raise InputError(f"A step's mode is one of {get_args(Mode)}, not {mode!r}.")
         capture = self._streaming()
-        with uninterrupted(), self._client.lock:
+        with uninterrupted(), self._lock:
             number = capture.begin_step(str(name), kind, mode, settings)
         try:
             yield settings
         except BaseException:
             settings["interrupted"] = True
-            self._client.stop_on_error()
+            self._stop_on_error()
             raise
         finally:
-            with uninterrupted(), self._client.lock:
+            with uninterrupted(), self._lock:
                 capture.end_step(number, settings)
 
-    def _is_attended(self) -> bool:
-        return not self.gate.objection() and self.keep_alive()
-
     def _streaming(self) -> Capture:
-        if self._client.capture is None:
+        if self._capture is None:
             raise InputError("The board is not recording. Call record(path) first.")
-        return self._client.capture
+        return self._capture
+
+    def _stop_on_error(self) -> None:
+        """As `stop`, while another error is on its way up that says more than a new one would."""
+        return
+
+    @abstractmethod
+    def poll(self, timeout_s: float = 0.0) -> None: ...
+
+    @abstractmethod
+    def _header(self, fs_hz: int | None, overrides: Mapping[str, Any]) -> Header:
+        """`overrides` may replace `montage` and `ied_mm`; the rest of it goes into `about`."""
+
+    @abstractmethod
+    def _begin(
+        self, header: Header, writer: SessionWriter | None, limit: int | None, inputs: Inputs
+    ) -> Capture:
+        """Start the stream into a new capture, or raise `RunError`."""
+
+    @abstractmethod
+    def _wait_for_samples(self) -> None:
+        """Poll until more have come, or raise `RunError`."""
+
+    @abstractmethod
+    def _end(self) -> None:
+        """End the stream, and let go of its capture. A failure is left in that."""
+
+    @abstractmethod
+    def _release(self) -> None:
+        """Free the port."""
