@@ -143,9 +143,9 @@ def on_grid(
             )
         for at in (at for at in pulses if cell <= at < cell + TICK_CELLS):
             response = belly.pool.stimulate(phases, 0, (at - cell) * CELL_MS)
-            everyone, unit, _, speed, size = response
+            everyone, speed = response.everyone, response.speed
             m_waves = {everyone: m_waves.get(everyone) or MWaves(field, everyone)}
-            tape.add(at, m_waves[everyone].waves(unit, size * montage, speed))
+            tape.add(at, m_waves[everyone].waves(response.unit, response.size * montage, speed))
             fired = response.discharges
             history.append(Volley(at / CELL_HZ, True, fired, field, middle, angle_deg, speed))
         pieces.append(tape.play(cell, cell + TICK_CELLS))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec.emulator.subject.conductor import Courses, Discharges, LeadField
+from stimrec.emulator.subject.force import Impulses
 from stimrec.emulator.subject.pool import Pool
 from stimrec.emulator.subject.settings import Muscle
 from stimrec.emulator.subject.signals import TICK_MS
@@ -48,7 +49,7 @@ class Belly:
         self.task, self._next_task = Hold(), None
         self.pool.pass_time(1000 * seconds)
 
-    def tick(self) -> tuple[Discharges, Floats] | None:
+    def tick(self) -> tuple[Discharges, Impulses] | None:
         """Go on by a tick. Returns its voluntary discharges and twitches, unless relaxed."""
         self.pool.pass_time(TICK_MS)
         if task := self._next_task:

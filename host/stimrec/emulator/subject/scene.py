@@ -15,7 +15,7 @@ from stimrec.emulator.subject.conductor import Discharges, LeadField, MWaves
 from stimrec.emulator.subject.contacts import Contacts
 from stimrec.emulator.subject.electrodes import Wiring, default_layout
 from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter, Shake
-from stimrec.emulator.subject.pool import TWITCH_MS, Indices
+from stimrec.emulator.subject.force import TWITCH_MS, Impulses
 from stimrec.emulator.subject.settings import FrontEnd, Muscle
 from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
 from stimrec.emulator.subject.stimulator import Delivery, artifact_uv, deliver, to_cells
@@ -25,6 +25,8 @@ from stimrec.recording import Floats
 
 SEPTUM_MM = 2.0
 """The gap between the muscle and its neighbour."""
+NERVE_MM = 60.0
+"""How far beyond the proximal tendon the nerve is stimulated."""
 PULSE_SHAPES_KEPT = 16
 
 
@@ -43,7 +45,12 @@ class Scene:
         self._contacts = Contacts(muscle.contact, len(self.wiring.electrodes), skin)
         self._seated = lru_cache(1)(lambda wiring: self._contacts.seat(wiring.electrodes))
         self.stimulated = self.own
-        self.stimulator_mm = muscle.fibres.zones_mm[0]
+        self.motor_points_mm = [
+            mm + muscle.stimulation.motor_point_mm for mm in muscle.fibres.zones_mm
+        ]
+        self.stimulator_mm: float | None = muscle.fibres.zones_mm[0]
+        """`None` on the nerve."""
+        self.load_n = 0.0
         self.stimulator_connected = True
         self.shake: Shake | None = None
         self.history: list[Volley] | None = [] if keep_history else None
@@ -72,8 +79,10 @@ class Scene:
         return float(self.own.angle_deg(TICK_CELLS / 2 / CELL_HZ))
 
     @property
-    def off_motor_point_mm(self) -> float:
-        return min(abs(self.stimulator_mm - zone) for zone in self.own.muscle.fibres.zones_mm)
+    def off_motor_point_mm(self) -> float | None:
+        if (along_mm := self.stimulator_mm) is None:
+            return None
+        return min(abs(along_mm - mm) for mm in self.motor_points_mm)
 
     def start(self, fs_hz: int) -> None:
         self._cell = 0
@@ -95,10 +104,16 @@ class Scene:
     def delivery(self, drive: Drive) -> Delivery:
         return self._delivery(drive.changes, self.stimulator_connected)
 
-    def volley(self, cell: int, discharges: Discharges, speed: float, *, evoked: bool) -> Volley:
-        """The recorded muscle's discharges, with the electrodes and the joint as they are now."""
+    def volley(
+        self, cell: int, discharges: Discharges, speed: float, twitches: Impulses | None
+    ) -> Volley:
+        """The recorded muscle's discharges, with the electrodes and the joint as they are now.
+
+        They are evoked if they come with their `twitches`.
+        """
         field, arrays = self._field(self.own), self.wiring.layout.arrays
-        return Volley(cell / CELL_HZ, evoked, discharges, field, arrays, self.angle_deg, speed)
+        state = (field, arrays, self.angle_deg, speed, self.own.pool.activation)
+        return Volley(cell / CELL_HZ, twitches is not None, discharges, *state, twitches)
 
     def convert(self, samples: int, drives: Sequence[Drive]) -> NDArray[np.int32]:
         per_sample = self._converter.cells_per_sample
@@ -132,16 +147,15 @@ class Scene:
     def _field(self, belly: Belly) -> LeadField:
         return belly.field(self._seated(self.wiring), self.angle_deg)
 
-    def _contract(self, belly: Belly, discharges: Discharges, twitches: Floats) -> None:
-        if not len(twitches):
+    def _contract(self, belly: Belly, discharges: Discharges, twitches: Impulses) -> None:
+        if not len(discharges.unit):
             return
-        self._pull(belly, self._cell, discharges.unit, discharges.at_ms, twitches)
+        self._pull(belly, self._cell, twitches)
         if self._emg_rows:
             montage = self.wiring.from_skin * self._contacts.gains
             self.amplifiers.add_signal(self._cell, self._field(belly).waves(discharges, montage))
             if belly is self.own and self.history is not None:
-                speed = belly.pool.speed
-                self.history.append(self.volley(self._cell, discharges, speed, evoked=False))
+                self.history.append(self.volley(self._cell, discharges, belly.pool.speed, None))
 
     def _pulse(self, cell: int, drive: Drive) -> None:
         belly = self.stimulated
@@ -154,31 +168,40 @@ class Scene:
         self._monitor.add(cell, current)
         at_ms = cell % TICK_CELLS * CELL_MS
         response = belly.pool.stimulate(delivery.phases, self.off_motor_point_mm, at_ms)
-        everyone, unit, twitches, speed, size = response
-        if not len(unit):
+        twitches, speed = response.twitches, response.speed
+        if not len(twitches.at_ms):
             return
-        self._pull(belly, cell, unit, everyone.at_ms[unit], twitches)
-        if self._emg_rows:
-            montage = self.wiring.from_skin * (size * self._contacts.gains)
-            m_waves = self._m_waves(self._field(belly), everyone)
-            self.amplifiers.add_signal(cell, m_waves.waves(unit, montage, speed))
+        self._pull(belly, cell, twitches)
+        if not self._emg_rows:
+            return
+        montage = self.wiring.from_skin * (response.size * self._contacts.gains)
+        m_waves = self._m_waves(self._field(belly), response.everyone)
+        if len(response.reflex):
+            wave, late = (
+                m_waves.waves(response.reflex, montage, speed),
+                response.reflex_ms / CELL_MS,
+            )
+            self.amplifiers.add_signal(cell, np.pad(wave, ((0, 0), (round(late), 0))))
+        if len(response.unit):
+            self.amplifiers.add_signal(cell, m_waves.waves(response.unit, montage, speed))
             if belly is self.own and self.history is not None:
-                self.history.append(self.volley(cell, response.discharges, speed, evoked=True))
+                twitches = twitches._replace(at_ms=twitches.at_ms - response.stimulus_ms)
+                self.history.append(self.volley(cell, response.discharges, speed, twitches))
 
-    def _pull(
-        self, belly: Belly, cell: int, unit: Indices, at_ms: Floats, twitches: Floats
-    ) -> None:
+    def _pull(self, belly: Belly, cell: int, twitches: Impulses) -> None:
         """The force sensor feels the recorded muscle's joint alone."""
         if belly is self.own:
-            self._impulses.add(cell, belly.pool.impulses(unit, at_ms, twitches))
+            self._impulses.add(cell, twitches.cells())
 
     def _deliver(self, changes: tuple[Lines, ...], connected: bool) -> Delivery:
         return deliver(changes, self.amplifiers.settings, self.board.stage.compliance_v, connected)
 
     def _draw_pulse(
-        self, delivery: Delivery, wiring: Wiring, along_mm: float, across_mm: float
+        self, delivery: Delivery, wiring: Wiring, along_mm: float | None, across_mm: float
     ) -> tuple[Floats, Floats, Floats]:
         """The artifact, the blanking and the current, for a stimulator at this place."""
+        if along_mm is None:
+            along_mm = -self.own.muscle.fibres.proximal_mm - NERVE_MM
         transfer_ohm = wiring.transfer_ohm(Electrode(along_mm, across_mm))
         artifact = artifact_uv(delivery, transfer_ohm, self.amplifiers.settings.slew_v_s)
         return to_cells(artifact), to_cells(delivery.blanked), to_cells(delivery.current_ma)
@@ -191,7 +214,7 @@ class Scene:
         force = self._twitch[1](self._twitch[0](impulses)).sum(axis=0)
         for row, kind in self._sensors:
             if kind == "force":
-                signal[row] = force
+                signal[row] = force + self.load_n
             elif kind == "angle":
                 cells = np.arange(start + 0.5, stop, dtype=float) % TICK_CELLS
                 signal[row] = self.own.angle_deg(cells / CELL_HZ)

@@ -93,6 +93,8 @@ class Stimulation(Strict):
     threshold_scatter: float = Field(default=0.03, ge=0, le=0.2)
     """The standard deviation of a threshold from pulse to pulse, over its mean."""
     latency_ms: float = Field(default=1.3, ge=0.5, le=20)
+    motor_point_mm: float = Field(default=0, ge=-50, le=50)
+    """How far distal of its zone each motor point lies."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -182,6 +184,31 @@ class Variation(Strict):
     """The size of the M-wave from one pulse to the next."""
 
 
+class Twitch(Strict):
+    """What stimulation adds to the force. Changes are shares of a single twitch."""
+
+    activation: float = Field(default=0.92, ge=0.1, le=1)
+    """The share of the muscle's force that a maximal voluntary effort calls up."""
+    potentiation: float = Field(default=0.4, ge=0, le=1)
+    """The gain after a few seconds of maximal effort."""
+    low_frequency_fatigue: float = Field(default=0.8, ge=0, le=0.9)
+    """The loss at exhaustion. It outlasts the rest of fatigue, and spares fast trains."""
+
+
+class Reflex(Strict):
+    """The H-reflex, which only a pulse on the nerve evokes."""
+
+    units: float = Field(default=0.85, ge=0, le=1)
+    """The share of the units that all the afferents together fire, the smallest first."""
+    threshold: float = Field(default=0.7, ge=0.2, le=5)
+    """The first afferent's threshold, over the first motor axon's."""
+    latency_ms: float = Field(default=31, ge=15, le=50)
+    recovery_s: float = Field(default=2, gt=0, le=20)
+    """The time constant of the depression that follows a reflex."""
+    scatter: float = Field(default=0.06, ge=0, le=0.3)
+    """The standard deviation of `units` from pulse to pulse, over its mean."""
+
+
 class _Refusing(type(Strict)):
     """Makes a model's constructor raise `InputError`, as loading it from a file does."""
 
@@ -202,6 +229,8 @@ class Muscle(Strict, metaclass=_Refusing):
     tissue: Tissue = Tissue()
     contact: Contact = Contact()
     variation: Variation = Variation()
+    twitch: Twitch = Twitch()
+    reflex: Reflex = Reflex()
 
     @model_validator(mode="after")
     def _check_stretch(self) -> Self:

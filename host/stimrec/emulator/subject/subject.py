@@ -109,6 +109,11 @@ class Subject:
         for belly in (self._scene.own, self._scene.neighbour):
             belly.pool.temperature_degc = degc
 
+    def hang_load(self, newtons: float) -> None:
+        """Hang a known load on the force sensor, or take it off with 0."""
+        _check("load in N", newtons, 0, 1e6)
+        self._scene.load_n = newtons
+
     def rest(self, seconds: float) -> None:
         """Relax, and recover for this long at once, with no samples made."""
         _check("rest in seconds", seconds, 0, math.inf)
@@ -139,10 +144,12 @@ class Subject:
         layout = self._scene.wiring.layout
         self.place_array(layout.arrays[layout.index(array)].along_mm + mm, array=array)
 
-    def place_stimulator(self, along_mm: float = 0.0, *, neighbour: bool = False) -> None:
+    def place_stimulator(
+        self, along_mm: float = 0.0, *, neighbour: bool = False, nerve: bool = False
+    ) -> None:
         """Put the stimulation electrode here. Each innervation zone is a motor point."""
         _check("stimulator's position in mm", along_mm, -REACH_MM, REACH_MM)
-        self._scene.stimulator_mm = along_mm
+        self._scene.stimulator_mm = None if nerve else along_mm
         self._scene.stimulated = self._scene.neighbour if neighbour else self._scene.own
 
     # Faults. Electrodes and channels count from 1 along their array.
@@ -192,7 +199,7 @@ class Subject:
         units = np.arange(self.muscle.units.count)
         potentials = belly.pool.potentials(units, np.zeros(len(units)))
         thresholds_ma = scene.stimulated.pool.thresholds_ma(phase_us, scene.off_motor_point_mm)
-        volley = scene.volley(0, potentials, 1, evoked=True)
+        volley = replace(scene.volley(0, potentials, 1, None), evoked=True)
         return Truth(
             cv_m_s=cv_and_spread_m_s([volley], self._single(array))[0],
             threshold_ma=float(thresholds_ma.min()),
@@ -205,6 +212,7 @@ class Subject:
             effort=belly.effort,
             angle_deg=angle_deg,
             temperature_degc=belly.pool.temperature_degc,
+            motor_points_mm=tuple(scene.motor_points_mm),
         )
 
     def truth_between(self, start_s: float, stop_s: float, array: str | None = None) -> SpanTruth:

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from stimrec.emulator.subject.conductor import Discharges, LeadField
 from stimrec.emulator.subject.electrodes import Placed
+from stimrec.emulator.subject.force import Impulses, exact_twitch
 from stimrec.emulator.subject.settings import Muscle
 from stimrec.recording import Floats
 
+LONGEST_DOUBLET_S = 0.2
 LINE_HZ = 4
 """The spacing of the true spectra's lines, unless a potential outlasts its inverse."""
 
@@ -37,6 +39,8 @@ class Truth:
     effort: float
     angle_deg: float
     temperature_degc: float
+    motor_points_mm: tuple[float, ...] = ()
+    """These alone count from the main zone, as `place_stimulator` does."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +61,13 @@ class SpanTruth:
     """The standard deviation of CV among the units, with the weights of `cv_m_s`."""
     waver: float | None = None
     """The factor by which chance moved CV and the frequencies off their course of fatigue."""
+    activation_pct: float | None = None
+    """The share of the muscle's force that the will called up; at the pulses, if there are any."""
+    twitch_n: float | None = None
+    """The peak of the force that one pulse, or a doublet, added."""
+    time_to_peak_ms: float | None = None
+    """From the first pulse."""
+    half_relaxation_ms: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +82,9 @@ class Volley:
     angle_deg: float
     speed: float = 1.0
     """See `SpanTruth.waver`."""
+    activation: float = 0.0
+    twitches: Impulses | None = None
+    """A pulse's, timed from its exciting phase."""
 
 
 def landmarks_mm(muscle: Muscle, placed: Placed, angle_deg: float) -> list[float]:
@@ -145,7 +159,21 @@ def span_truth(volleys: Sequence[Volley], single: Floats, muscle: Muscle, array:
         mnf_hz=tuple((frequency_hz @ power / total).tolist()),
         cv_spread_m_s=spread_m_s,
         waver=float(np.average([volley.speed for volley in volleys], weights=counts)),
+        activation_pct=100 * float(np.mean([volley.activation for volley in volleys])),
+        **_twitch(volleys),
     )
+
+
+def _twitch(volleys: Sequence[Volley]) -> dict[str, Any]:
+    stimuli = [
+        each.twitches._replace(at_ms=each.twitches.at_ms + 1000 * (each.t_s - volleys[0].t_s))
+        for each in volleys
+        if each.twitches
+    ]
+    if not 1 <= len(stimuli) <= 2 or volleys[-1].t_s - volleys[0].t_s > LONGEST_DOUBLET_S:
+        return {}
+    names = ("twitch_n", "time_to_peak_ms", "half_relaxation_ms")
+    return dict(zip(names, exact_twitch(stimuli), strict=True))
 
 
 def _mean_discharges(volleys: Sequence[Volley]) -> list[tuple[LeadField, Discharges]]:
