@@ -24,7 +24,7 @@ FUSION_HZ = 18.0
 SATURATION_MS = 80.0
 """How long a stimulus weakens the next ones. It makes a 100 Hz doublet 1.65 twitches."""
 SUMMATION_MS = 40.0
-"""Potentiation and low-frequency fatigue spare a stimulus that follows another within about this."""
+"""Potentiation and low-frequency fatigue spare a stimulus that follows another within this."""
 POTENTIATING_DISCHARGES = 60
 POTENTIATION_S = 90.0
 LOW_FREQUENCY_PACE = 0.35

@@ -14,8 +14,8 @@ from stimrec.emulator.subject.belly import Belly
 from stimrec.emulator.subject.conductor import Discharges, LeadField, MWaves
 from stimrec.emulator.subject.contacts import Contacts
 from stimrec.emulator.subject.electrodes import Wiring, default_layout
-from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter, Shake
 from stimrec.emulator.subject.force import TWITCH_MS, Impulses
+from stimrec.emulator.subject.frontend import RAIL_V, Amplifiers, Converter, Shake
 from stimrec.emulator.subject.settings import FrontEnd, Muscle
 from stimrec.emulator.subject.signals import CELL_HZ, CELL_MS, TICK_CELLS, LowPass, Tape
 from stimrec.emulator.subject.stimulator import Delivery, artifact_uv, deliver, to_cells

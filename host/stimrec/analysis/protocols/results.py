@@ -1,0 +1,65 @@
+"""What the protocols add to the results. Field names are keys of `analyze --json`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Twitch:
+    """The force's answer to a single pulse or a doublet. Forces are in the `force_unit`."""
+
+    t_s: float
+    """The first pulse, in file time."""
+    doublet_hz: float | None = None
+    """`None` for a single pulse."""
+    current_ma: float | None = None
+    superimposed: bool = False
+    """Whether it came during a voluntary effort."""
+    after_effort: bool = False
+    """Whether it came at rest within 15 s of an effort, and so is potentiated."""
+    force_before: float | None = None
+    """The voluntary force at the stimulus, above the recording's resting force."""
+    peak: float | None = None
+    """What the stimulus added."""
+    time_to_peak_ms: float | None = None
+    """From the first pulse."""
+    half_relaxation_ms: float | None = None
+    """From the peak until half of it is left."""
+    activation_pct: float | None = None
+    """100 (1 − peak / the peak of the next resting twitch of its kind), if it is superimposed."""
+    potentiation_pct: float | None = None
+    """After an effort, the gain over the last twitch of its kind before the first effort.
+    Fatigue can make it negative."""
+    doublet_ratio: float | None = None
+    """A 10 Hz doublet's peak over that of the 100 Hz doublet beside it."""
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reflex:
+    """The H-reflex of a recruitment curve, whose points hold it as `late_peak_to_peak`.
+
+    Sizes are peak-to-peak in the `amplitude_unit`, and currents in the curve's unit.
+    """
+
+    h_max: float
+    """The largest mean at one current."""
+    h_max_current: float
+    m_max: float | None = None
+    """The M-wave's plateau."""
+    h_max_to_m_max: float | None = None
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class MotorPoint:
+    """Where along the muscle one current gives the largest response."""
+
+    sites_mm: tuple[float, ...]
+    """In rising order."""
+    sizes: tuple[float, ...]
+    """The response at each, NaN where it could not be measured."""
+    best_site_mm: float | None = None
+    """The site of the largest."""
+    position_mm: float | None = None
+    """The centre of the peak, which may lie between two sites."""
+    flags: tuple[str, ...] = ()
