@@ -15,6 +15,7 @@ from stimrec.analysis.protocols.motor_point import add_motor_points, locate_moto
 from stimrec.analysis.protocols.reflex import add_reflex
 from stimrec.analysis.protocols.results import MotorPoint, Reflex, Twitch
 from stimrec.analysis.protocols.twitches import add_twitches, measure_twitches
+from stimrec.analysis.protocols.twitches import twitch_force as twitch_force
 from stimrec.analysis.results import Contraction
 from stimrec.recording import Recording
 

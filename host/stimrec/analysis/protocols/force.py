@@ -16,6 +16,7 @@ SLICE_S = 0.05
 REST_SLICES = 5
 """The resting force is the lowest mean over so many slices."""
 BLOCK_SLICES = 200
+_SENSOR_UNITS = ("uV", "mV", "V", "counts")
 
 
 def with_force_channel(recording: Recording, options: Options) -> Recording:
@@ -35,6 +36,11 @@ def with_force_channel(recording: Recording, options: Options) -> Recording:
                 )
     if options.force_gain == 0:
         raise InputError("`force_gain` must not be 0.")
+    if options.force_gain:  # The gain turns a sensor's voltage into the unit of the user's load.
+        channels = [
+            replace(c, unit="") if c.kind == "force" and c.unit in _SENSOR_UNITS else c
+            for c in channels
+        ]
     return replace(recording, channels=tuple(channels))
 
 

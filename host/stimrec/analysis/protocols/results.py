@@ -12,6 +12,8 @@ class Twitch:
     doublet_hz: float | None = None
     """`None` for a single pulse."""
     current_ma: float | None = None
+    sign: int = 1
+    """−1 where the sensor's reading falls as the muscle pulls. The forces here always rise."""
     superimposed: bool = False
     """Whether it came during a voluntary effort."""
     after_effort: bool = False

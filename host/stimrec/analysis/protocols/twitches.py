@@ -142,6 +142,15 @@ def add_twitches(
     return found
 
 
+def twitch_force(recording: Recording, twitch: Twitch, options: Options) -> tuple[Floats, Floats]:
+    """For plots: ms from the stimulus, and the force that it added, as that was measured."""
+    recording = with_force_channel(recording, options)
+    times_s = [twitch.t_s, *([twitch.t_s + 1 / twitch.doublet_hz] if twitch.doublet_hz else [])]
+    sweep = _cut(replace(recording, pulses=()), [Pulse(t_s) for t_s in times_s])
+    gain = abs(calibration(recording, options, twitch.t_s)[1])
+    return 1000 * sweep.t_s, twitch.sign * gain * (sweep.force - sweep.level)
+
+
 def _holds(contraction: Contraction, t_s: float) -> bool:
     return contraction.mode == "evoked" and contraction.start_s <= t_s < contraction.stop_s
 
@@ -162,11 +171,12 @@ def _twitches(
     sweeps = [_cut(recording, pulses) for pulses in stimuli]
     pulls = [np.mean(each.force[each.rising] - each.level) for each in sweeps]
     # The signed square lets resting twitches outweigh the wavering of an effort.
-    sign = -1.0 if np.nansum(pulls * np.abs(pulls)) < 0 else 1.0
+    sign = -1 if np.nansum(pulls * np.abs(pulls)) < 0 else 1
     t_s, slices = force_slices(recording, 0, recording.duration_s)
     rest = lowest_level(sign * slices)
     above = sign * slices - rest
-    least = EFFORT_SHARE * np.fmax.reduce(above)
+    noise = np.median(np.nan_to_num(np.abs(np.diff(above, prepend=0))))
+    least = max(EFFORT_SHARE * np.fmax.reduce(above), 2 * LEAST_NOISES * float(noise))
     width = min(round(EFFORT_S / SLICE_S), len(above))
     efforts_s = t_s[width - 1 :][sliding_window_view(above, width).min(axis=1) > least]
     twitches = []
@@ -180,6 +190,7 @@ def _twitches(
             t_s=first.t_s,
             doublet_hz=_doublet_hz(sweep.pulses),
             current_ma=first.current_ma,
+            sign=sign,
             superimposed=bool(superimposed),
             after_effort=bool(recent.any() and not superimposed),
         )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimrec.emulator.subject.settings import Muscle
-from stimrec.emulator.subject.signals import CELL_MS
+from stimrec.emulator.subject.signals import CELL_MS, TICK_MS
 from stimrec.recording import Floats
 
 Indices = NDArray[np.intp]
@@ -25,6 +25,7 @@ SATURATION_MS = 80.0
 """How long a stimulus weakens the next ones. It makes a 100 Hz doublet 1.65 twitches."""
 SUMMATION_MS = 40.0
 """Potentiation and low-frequency fatigue spare a stimulus that follows another within this."""
+SYNERGIST_TIMES_MS = np.arange(2.5, TICK_MS, 5)
 POTENTIATING_DISCHARGES = 60
 POTENTIATION_S = 90.0
 LOW_FREQUENCY_PACE = 0.35
@@ -50,7 +51,7 @@ class Mechanics:
 
     def __init__(self, muscle: Muscle, tetanic_n: Floats) -> None:
         self._muscle = muscle
-        self._tetanic_n = tetanic_n
+        self._tetanic_n = muscle.joint.share_of_mvc * tetanic_n
         count = len(tetanic_n)
         self._fast_share = (np.arange(count) + 0.5) / count
         self._potentiation, self._low_frequency_fatigue, self._saturation = np.zeros((3, count))
@@ -68,13 +69,18 @@ class Mechanics:
         step = LOW_FREQUENCY_PACE * fatigue_step
         self._low_frequency_fatigue[unit] += (1 - self._low_frequency_fatigue[unit]) * step
 
-    def willed(self, unit: Indices, at_ms: Floats, fused_ms: Floats, fatigue: Floats) -> Impulses:
-        """Each discharge is worth `fused_ms` of its unit's tetanic force."""
-        areas = (
-            self._tetanic_n[unit] * (1 - self._muscle.fatigue.force_loss * fatigue[unit]) * fused_ms
-        )
-        fast = areas * self._fast_share[unit]
-        return Impulses(at_ms, areas - fast, fast)
+    def willed(
+        self, unit: Indices, at_ms: Floats, fused_ms: Floats, fatigue: Floats, shares: Floats
+    ) -> Impulses:
+        """A tick's voluntary twitches, and the synergists' force at these `shares` of the MVC.
+
+        The synergists follow the same drive. Their units are too many to make the force ripple.
+        """
+        joint, step_ms = self._muscle.joint, TICK_MS / len(SYNERGIST_TIMES_MS)
+        areas = (1 - joint.share_of_mvc) * joint.mvc_n * step_ms * shares
+        others = SYNERGIST_TIMES_MS, areas / 2, areas / 2
+        own = self._impulses(unit, at_ms, fused_ms, fatigue)
+        return Impulses(*map(np.concatenate, zip(own, others, strict=True)))
 
     def evoked(
         self, unit: Indices, tick_ms: float, at_ms: Floats, fatigue: Floats, activation: float
@@ -90,8 +96,17 @@ class Mechanics:
             - muscle.twitch.low_frequency_fatigue * self._low_frequency_fatigue[unit]
         )
         share = 1 + change * np.expm1(-interval_ms / SUMMATION_MS) ** 2
-        share *= muscle.joint.share_of_mvc * (1 - activation)
-        return self.willed(unit, at_ms, share * steady_ms * fusion(1000 / steady_ms), fatigue)
+        fused_ms = (1 - activation) * share * steady_ms * fusion(1000 / steady_ms)
+        return self._impulses(unit, at_ms, fused_ms, fatigue)
+
+    def _impulses(
+        self, unit: Indices, at_ms: Floats, fused_ms: Floats, fatigue: Floats
+    ) -> Impulses:
+        """Each discharge is worth `fused_ms` of its unit's tetanic force."""
+        strength = 1 - self._muscle.fatigue.force_loss * fatigue[unit]
+        areas = self._tetanic_n[unit] * strength * fused_ms
+        fast = areas * self._fast_share[unit]
+        return Impulses(at_ms, areas - fast, fast)
 
 
 def fusion(rate_hz: Floats) -> Floats:

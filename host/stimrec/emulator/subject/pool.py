@@ -8,7 +8,7 @@ import numpy as np
 
 from stimrec.emulator.subject.anatomy import draw_anatomy
 from stimrec.emulator.subject.conductor import Discharges
-from stimrec.emulator.subject.force import Impulses, Indices, Mechanics, fusion
+from stimrec.emulator.subject.force import SYNERGIST_TIMES_MS, Impulses, Indices, Mechanics, fusion
 from stimrec.emulator.subject.reflex import NERVE_MS, ReflexArc
 from stimrec.emulator.subject.settings import Muscle
 from stimrec.emulator.subject.signals import TICK_MS, Waver
@@ -180,8 +180,8 @@ class Pool:
             wanted = np.interp(effort_at(at_ms) / strength, self._efforts, self._drives)
             return np.minimum(wanted * urge, 1)
 
-        share = np.interp(drive_at(np.array(TICK_MS / 2)), self._drives, self._efforts)
-        self.activation = self.muscle.twitch.activation * float(share)
+        shares = np.interp(drive_at(SYNERGIST_TIMES_MS), self._drives, self._efforts)
+        self.activation = self.muscle.twitch.activation * float(shares[len(shares) // 2])
         units, times, fused = [np.zeros(0, np.intp)], [np.zeros(0)], [np.zeros(0)]
         while len(due := np.flatnonzero(self._due_ms < TICK_MS)):
             at_ms = self._due_ms[due]
@@ -198,7 +198,9 @@ class Pool:
             fused.append(interval_ms * fusion(rate_hz))
         self._due_ms -= TICK_MS
         unit, at_ms = np.concatenate(units), np.concatenate(times)
-        twitches = self._mechanics.willed(unit, at_ms, np.concatenate(fused), self._fatigue)
+        twitches = self._mechanics.willed(
+            unit, at_ms, np.concatenate(fused), self._fatigue, strength * shares
+        )
         return self.potentials(unit, at_ms, self.speed), twitches
 
     def relax(self) -> None:

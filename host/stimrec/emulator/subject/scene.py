@@ -148,10 +148,8 @@ class Scene:
         return belly.field(self._seated(self.wiring), self.angle_deg)
 
     def _contract(self, belly: Belly, discharges: Discharges, twitches: Impulses) -> None:
-        if not len(discharges.unit):
-            return
         self._pull(belly, self._cell, twitches)
-        if self._emg_rows:
+        if self._emg_rows and len(discharges.unit):
             montage = self.wiring.from_skin * self._contacts.gains
             self.amplifiers.add_signal(self._cell, self._field(belly).waves(discharges, montage))
             if belly is self.own and self.history is not None:
