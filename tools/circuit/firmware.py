@@ -1,0 +1,59 @@
+"""The lines of a train, as the real firmware drives them on the chip model."""
+
+import atexit
+import math
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from unittest.mock import patch
+
+from stimrec import Train
+from tests.chip.bench import Bench
+from tests.chip.rig import ChipModel
+from tests.chip.trace import Levels
+
+LEAD_US = 100.0
+"""From a trace's start to its first change."""
+Trace = tuple[Levels, ...]
+
+
+@cache
+def _bench() -> Bench:
+    folder = tempfile.TemporaryDirectory()
+    model = ChipModel("pico-bar4", Path(folder.name))
+    atexit.register(folder.cleanup)
+    atexit.register(model.close)
+    bench = Bench(model)
+    bench.device.record(None, fs_hz=2000)
+    return bench
+
+
+@cache
+def capture(train: Train) -> Trace:
+    """Every change of a line or of the DAC's codes, from before arming to after disarming."""
+    seen = _bench().trace
+    changes = [replace(seen.now, at_us=-math.inf)]
+
+    def change(at_us: float, **levels: object) -> None:
+        type(seen).change(seen, at_us, **levels)
+        changes.append(seen.now)
+
+    with patch.object(seen, "change", change):
+        _bench().device.stimulate(train)
+    return _from(changes[1].at_us - LEAD_US, changes)
+
+
+def pulses(train: Train) -> Trace:
+    """The part of a capture from just before the first blanking to the end of the last."""
+    trace = capture(train)
+    blanked = [index for index, change in enumerate(trace) if change.blank]
+    return _from(trace[blanked[0]].at_us - LEAD_US, trace[: blanked[-1] + 2])
+
+
+def _from(start_us: float, changes: Sequence[Levels]) -> Trace:
+    """The levels at this time, which becomes 0, and the changes after it."""
+    first = [change for change in changes if change.at_us <= start_us][-1]
+    later = [change for change in changes if change.at_us > start_us]
+    return replace(first, at_us=0), *(replace(c, at_us=c.at_us - start_us) for c in later)

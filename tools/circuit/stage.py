@@ -1,0 +1,146 @@
+"""Play the firmware's lines into the stimulating side, and measure the current in the load."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from stimrec.board import load_board
+from stimrec.emulator.subject.stimulator import ALPHA_MA_V, BETA_MA_V2
+from stimrec.recording import Floats
+from tools.circuit import ngspice
+from tools.circuit.firmware import Trace
+from tools.circuit.netlist import MODELS, Element
+from tools.circuit.variants import Build, nominal
+
+STAGE = load_board("pico-bar4").stage
+LOGIC_V = 3.3
+LINES = ("cathodic", "anodic", "mode", "hv_enable")
+ARMED_US = 20.0
+"""The supply starts charged. `hv_enable` is low until this time, which clears the latch."""
+SETTLED_US = 15.0
+"""A phase's current counts as settled from this time on."""
+CABLE_PF = 100
+STRAY_PF = 30
+"""From the body to the stimulator's ground, through isolators and case."""
+
+
+@dataclass(frozen=True)
+class Load:
+    """Tissue in series with skin: a capacitance across a resistance, which may be Stephens's."""
+
+    tissue_ohm: float
+    skin_nf: float
+    skin_ohm: float | None = None
+    """`None` passes I = αV + βV², as in the emulator (Merletti 1992, IV A)."""
+
+    def lines(self) -> list[str]:
+        leak = f"{ALPHA_MA_V}m * v(skin,return) + {BETA_MA_V2}m * v(skin,return) * abs(v(skin,return))"
+        return [
+            f"Ccable active return {CABLE_PF}p",
+            f"Cstray skin sgnd {STRAY_PF}p",
+            "Vload active tissue 0",
+            f"Rtissue tissue skin {self.tissue_ohm}",
+            f"Cskin skin return {self.skin_nf}n",
+            f"Rskin skin return {self.skin_ohm}" if self.skin_ohm else f"Bskin skin return I={leak}",
+        ]
+
+
+@dataclass(frozen=True)
+class Phase:
+    start_us: float
+    stop_us: float
+    set_ma: float
+    """Negative is cathodic."""
+
+
+def phases(trace: Trace) -> list[Phase]:
+    return [
+        Phase(now.at_us, then.at_us, (now.anodic - now.cathodic) * now.code * STAGE.step_ua / 1000)
+        for now, then in pairwise(trace)
+        if now.cathodic or now.anodic
+    ]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One simulation. `phases` are what the firmware meant to play."""
+
+    phases: list[Phase]
+    parts: tuple[Element, ...]
+    vectors: dict[str, Floats]
+
+    @cached_property
+    def t_us(self) -> Floats:
+        return 1e6 * self.vectors["time"]
+
+    @cached_property
+    def load_ma(self) -> Floats:
+        return 1000 * self.vectors["i(vload)"]
+
+    @cached_property
+    def charge_uc(self) -> Floats:
+        """Through the load, since the start."""
+        return cumulative_trapezoid(self.load_ma, self.t_us, initial=0) / 1000
+
+    def volts(self, net: str, other: str | None = None) -> Floats:
+        return self.vectors[f"v({net})"] - (self.volts(other) if other else 0)
+
+    @property
+    def fault_us(self) -> float | None:
+        """When `compliance` first rose at the Pico."""
+        high = self.t_us[self.volts("compliance") > LOGIC_V / 2]
+        return float(high[0]) if len(high) else None
+
+    @property
+    def peak_ma(self) -> float:
+        return float(np.abs(self.load_ma).max())
+
+    @property
+    def overshoot_ma(self) -> float:
+        """How far the current ever passes the setting of its own direction, the short's included."""
+        settings = [phase.set_ma for phase in self.phases]
+        return max(self.load_ma.max() - max(settings), min(settings) - self.load_ma.min())
+
+    def _errors(self, phase: Phase) -> tuple[Floats, Floats]:
+        """Times from a phase's start, and the current's error then as a share of its setting."""
+        inside = self.t_us[(self.t_us > phase.start_us) & (self.t_us < phase.stop_us)]
+        t_us = np.union1d(inside, [phase.start_us + SETTLED_US, phase.stop_us])
+        error = np.interp(t_us, self.t_us, self.load_ma) / phase.set_ma - 1
+        return t_us - phase.start_us, np.abs(error)
+
+    @property
+    def error_pct(self) -> float:
+        """The largest error of a settled current."""
+        errors = map(self._errors, self.phases)
+        return 100 * max(error[t_us >= SETTLED_US - 1e-6].max() for t_us, error in errors)
+
+    @property
+    def settling_us(self) -> float:
+        """The longest that a phase took to stay within 10 %."""
+        errors = map(self._errors, self.phases)
+        return max(t_us[error > 0.1].max(initial=0) for t_us, error in errors)
+
+    def charge_between_uc(self, start_us: float, stop_us: float) -> float:
+        return float(np.diff(np.interp([start_us, stop_us], self.t_us, self.charge_uc))[0])
+
+
+def simulate(trace: Trace, load: Load, build: Build | None = None) -> Run:
+    build = build or nominal()
+    trace = (replace(trace[0], hv_enable=False), replace(trace[0], at_us=ARMED_US), *trace[1:])
+    deck = [
+        f".include {MODELS}",
+        *(part.line for part in build.parts),
+        *load.lines(),
+        *build.extra,
+        *(ngspice.steps(n, [(c.at_us, LOGIC_V * getattr(c, n)) for c in trace]) for n in LINES),
+        *(ngspice.steps(f"code_{x}", [(c.at_us, c.codes[i]) for c in trace]) for i, x in enumerate("ab")),
+        f"Vhost host3v3 0 {LOGIC_V}",
+        "Vhostgnd hostgnd 0 0",
+        "Vsgnd sgnd 0 0",
+        f".ic v(hv_supply)={STAGE.compliance_v}",
+        f".tran 1u {trace[-1].at_us}u 0 20u",
+    ]
+    return Run(phases(trace), build.parts, ngspice.run(deck))
