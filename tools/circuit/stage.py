@@ -17,7 +17,7 @@ from tools.circuit.variants import Build, nominal
 
 STAGE = load_board("pico-bar4").stage
 LOGIC_V = 3.3
-LINES = ("cathodic", "anodic", "mode", "hv_enable")
+LINES = ("cathodic", "anodic", "mode", "hv_enable", "blank")
 ARMED_US = 20.0
 """The supply starts charged. `hv_enable` is low until this time, which clears the latch."""
 SETTLED_US = 15.0
