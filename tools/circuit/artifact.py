@@ -58,7 +58,7 @@ def sweep(run: Run) -> Floats:
     period_us = 10**6 // FS_HZ
     stage = np.ones(IMPULSE_LENGTH_US[FS_HZ] // 3)
     sinc = np.convolve(np.convolve(stage, stage), stage) / len(stage) ** 3
-    pulse_us = period_us * round((run.phases[0].start_us - firmware.LEAD_US) / period_us)
+    pulse_us = period_us * round((run.phases[-1].stop_us - firmware.LEAD_US) / period_us)
     t_us = firmware.LEAD_US + pulse_us + np.arange(*(1000 * ms for ms in SWEEP_MS))
     pins = [np.interp(t_us, run.t_us, run.volts(name)) for name in CHANNELS]
     volts = np.array([np.convolve(pin, sinc)[: len(t_us) : period_us] for pin in pins])

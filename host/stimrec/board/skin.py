@@ -13,12 +13,13 @@ TISSUE_OHM = 500.0
 SKIN_NF = 150.0
 SKIN_OHM = 5000.0
 """Assumed for a pair of gelled electrodes of some 10 cm² each."""
-STAGE_V = 3.0
+STAGE_V = 4.0
 STAGE_OHM = 85.0
 """What the diode, the switches, the current limiter and the sense resistors take."""
-BLOCKING_NF = 5000.0
+BLOCKING_NF = 23_500.0
 RESERVOIR_NF = 3300.0
 """The blocking capacitors charge during a phase, and the supply's capacitor runs down."""
+LONGEST_GAP_US = 200.0
 
 
 def needed_v(current_ma: float, phase_us: float, phase2_us: float | None = None) -> float:
@@ -60,13 +61,17 @@ def most_current_ma(compliance_v: float, phase_us: float, phase2_us: float | Non
 
 
 def _volts_per_ma(first_us: float, second_us: float) -> float:
-    """The larger need of the two phases' ends. What the first leaves on the skin is not counted."""
+    """The larger need of the two phases' ends. The charge left by the first helps the second."""
 
-    def load_kohm(phase_us: float) -> float:
-        charged = -math.expm1(-1000 * phase_us / (SKIN_OHM * SKIN_NF))
-        return (TISSUE_OHM + STAGE_OHM + SKIN_OHM * charged) / 1000
+    def kept(after_us: float) -> float:
+        return math.exp(-1000 * after_us / (SKIN_OHM * SKIN_NF))
 
+    def skin_kohm(phase_us: float) -> float:
+        return SKIN_OHM / 1000 * (1 - kept(phase_us))
+
+    series_kohm = (TISSUE_OHM + STAGE_OHM) / 1000
     droop = first_us / RESERVOIR_NF
-    first = load_kohm(first_us) + first_us / BLOCKING_NF + droop
-    second = first_us / second_us * load_kohm(second_us) + 2 * droop
+    first = series_kohm + skin_kohm(first_us) + first_us / BLOCKING_NF + droop
+    left = skin_kohm(first_us) * kept(LONGEST_GAP_US + second_us)
+    second = first_us / second_us * (series_kohm + skin_kohm(second_us)) - left + 2 * droop
     return max(first, second)

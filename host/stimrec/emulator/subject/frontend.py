@@ -15,6 +15,7 @@ from stimrec.emulator.subject.electrodes import Wiring
 from stimrec.emulator.subject.settings import FrontEnd
 from stimrec.emulator.subject.signals import (
     CELL_HZ,
+    CELL_MS,
     CELL_US,
     TICK_CELLS,
     TICK_MS,
@@ -29,6 +30,8 @@ RAIL_V = 1.1 * FULL_SCALE_V
 CORNER_MISMATCH = 4
 """Capacitors differ this many times as much as the resistors that set the gain."""
 ANTI_ALIAS_US = 20.0
+RESIDUE_MS = 700.0
+"""How slowly a blocking capacitor leaks through the skin: 23.5 µF, and 30 kΩ below a volt."""
 SINC_STAGE_US = 250
 """The longest stage of the converter's sinc³. At slower rates it averages results."""
 OFFSET_UV = 100.0
@@ -93,11 +96,19 @@ class Amplifiers:
         self.input = Tape(len(self._gain))
         self.blanking = Tape(1)
         self._baseline = LowPass(self._tau_ms)
+        self._residues = Tape(len(self._gain))
+        self._leak = LowPass(np.full(len(self._gain), RESIDUE_MS))
 
     def add_signal(self, cell: int, wave_uv: Floats) -> None:
         """Pass a waveform through the slew limiter, onto the input."""
         slew_v_s = self.settings.slew_v_s
         self.input.add(cell, limit_slew(wave_uv, slew_v_s * CELL_US) if slew_v_s else wave_uv)
+
+    def add_artifact(self, cell: int, wave_uv: Floats) -> None:
+        """Add a pulse's artifact. The level at which it ends fades as the capacitor leaks."""
+        self.input.add(cell, wave_uv)
+        impulse = np.pad(wave_uv[:, -1:], ((0, 0), (wave_uv.shape[1], 0)))
+        self._residues.add(cell, impulse * (RESIDUE_MS / CELL_MS))
 
     def add_background(self, cell: int, wiring: Wiring) -> None:
         """Add a tick of each electrode's noise and mains."""
@@ -115,7 +126,7 @@ class Amplifiers:
 
     def play(self, start: int, stop: int) -> Floats:
         """(channels, cells) in µV at the input."""
-        signal = self.input.play(start, stop)
+        signal = self.input.play(start, stop) + self._leak(self._residues.play(start, stop))
         signal -= self._baseline(signal)
         signal *= self._gain * self.overdrive
         np.minimum(signal, self.rail_uv, out=signal)
