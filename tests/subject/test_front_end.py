@@ -10,7 +10,7 @@ from stimrec.emulator.source import Drive
 from stimrec.emulator.subject import FrontEnd
 from stimrec.emulator.subject.frontend import ANTI_ALIAS_US, Converter
 from stimrec.emulator.subject.signals import CELL_HZ, LowPass, limit_slew
-from stimrec.emulator.subject.stimulator import deliver
+from stimrec.emulator.subject.stimulator import STEP_US, deliver
 from tests.subject.rig import FS_HZ, QUIET, changed, lines, m_wave_uv, play, started
 
 SAMPLES = 1500
@@ -123,7 +123,8 @@ def test_the_electrode_is_nonlinear_and_the_short_discharges_it():
     weak, strong = (deliver(lines(ma, 1000), FrontEnd(), 200, True) for ma in (5, 20))
     assert np.abs(strong.electrode_v).max() / np.abs(weak.electrode_v).max() < 2.5
     assert abs(strong.electrode_v[-1]) < 1e-4
-    assert strong.current_ma.min() < -20  # The discharge runs against the last phase.
+    after = round(strong.phases[-1].stop_us / STEP_US) + 2
+    assert strong.current_ma[after] < -10  # The discharge runs against the last phase.
     assert [phase.current_ma for phase in strong.phases] == [-20, 20]
 
 

@@ -7,6 +7,7 @@ ports and the supplies are joined by name.
 import heapq
 import textwrap
 from collections import Counter
+from dataclasses import replace
 from html import escape
 from itertools import count, pairwise
 
@@ -19,6 +20,7 @@ NEAR = 17
 """The longest hop between two pins that is wired, in steps."""
 BEND, CROSSING = 3, 6
 """What each costs a wire, in steps."""
+_KEY = "The nets under a chip are its supplies: put 100 nF at each. Bold nets leave the sheet."
 _STYLE = (
     "path{fill:none;stroke:#111;stroke-width:1.4;stroke-linejoin:round}.wire{stroke:#175c2e}"
     "text{font:11px 'DejaVu Sans Mono',monospace;fill:#111}.net{fill:#1a46b0}"
@@ -83,15 +85,12 @@ class Drawing:
         choices += [(Words(net, at - 0.3, 1), at) for at in tree]
         choices += [(Words(net, at + 0.3), at) for at in tree if at + 1 not in tree]
 
-        def covered(words: Words) -> int:
-            along = replace_row(words)
-            return len((words.cells | along) & taken) + len(along & set(tree))
+        def covered(choice: tuple[Words, Point]) -> int:
+            words = choice[0]
+            row = replace(words, at=complex(words.at.real, words.at.imag // 1))
+            return len(row.cells & taken.union(tree))
 
-        def replace_row(words: Words) -> set[Point]:
-            row = complex(words.at.real, words.at.imag // 1)
-            return Words(words.text, row, words.align).cells
-
-        self._label(*min(choices, key=lambda choice: covered(choice[0])))
+        self._label(*min(choices, key=covered))
 
     def _wire(self, net: str, group: list[Point]) -> list[Point]:
         tree = [group[0]]
@@ -128,7 +127,9 @@ class Drawing:
                 to = at + turn
                 along = self._crossable.get(to) in (turn, -turn)
                 if to in ends or not (to in self._blocked or along):
-                    more = 1 + BEND * (turn != way) + CROSSING * (to in self._crossable.keys() - ends)
+                    more = (
+                        1 + BEND * (turn != way) + CROSSING * (to in self._crossable.keys() - ends)
+                    )
                     heapq.heappush(queue, (cost + more, next(order), [*path, to], turn))
         raise ValueError(f"{self.sheet.name}: no way leads from the pin at {start}. Move a part.")
 
@@ -138,8 +139,7 @@ class Drawing:
         left, right = min(xs) - 2, max(max(xs) + 3, min(xs) + 36)
         title, *notes = self.sheet.notes
         letters = int((right - left - 2) / LETTER)
-        power = "The nets under a chip are its supplies: put 100 nF at each. Bold nets leave the sheet."
-        foot = [(line, "") for line in textwrap.wrap(" ".join([*notes, power]), letters)]
+        foot = [(line, "") for line in textwrap.wrap(" ".join([*notes, _KEY]), letters)]
         foot += [(line, "notice") for line in textwrap.wrap(NOTICE, letters)]
         top, bottom = min(ys) - 4, max(ys) + 2.5 + 0.8 * len(foot)
         box = " ".join(f"{STEP_PX * n:g}" for n in (left, top, right - left, bottom - top))

@@ -37,14 +37,17 @@ class Load:
     """`None` passes I = αV + βV², as in the emulator (Merletti 1992, IV A)."""
 
     def lines(self) -> list[str]:
-        leak = f"{ALPHA_MA_V}m * v(skin,return) + {BETA_MA_V2}m * v(skin,return) * abs(v(skin,return))"
+        volts = "v(skin,return)"
+        leak = f"{volts} * ({ALPHA_MA_V}m + {BETA_MA_V2}m * abs({volts}))"
         return [
             f"Ccable active return {CABLE_PF}p",
             f"Cstray skin sgnd {STRAY_PF}p",
             "Vload active tissue 0",
             f"Rtissue tissue skin {self.tissue_ohm}",
             f"Cskin skin return {self.skin_nf}n",
-            f"Rskin skin return {self.skin_ohm}" if self.skin_ohm else f"Bskin skin return I={leak}",
+            f"Rskin skin return {self.skin_ohm}"
+            if self.skin_ohm
+            else f"Bskin skin return I={leak}",
         ]
 
 
@@ -100,7 +103,7 @@ class Run:
 
     @property
     def overshoot_ma(self) -> float:
-        """How far the current ever passes the setting of its own direction, the short's included."""
+        """How far the current, the short's too, ever passes the setting of its direction."""
         settings = [phase.set_ma for phase in self.phases]
         return max(self.load_ma.max() - max(settings), min(settings) - self.load_ma.min())
 
@@ -136,7 +139,10 @@ def simulate(trace: Trace, load: Load, build: Build | None = None) -> Run:
         *load.lines(),
         *build.extra,
         *(ngspice.steps(n, [(c.at_us, LOGIC_V * getattr(c, n)) for c in trace]) for n in LINES),
-        *(ngspice.steps(f"code_{x}", [(c.at_us, c.codes[i]) for c in trace]) for i, x in enumerate("ab")),
+        *(
+            ngspice.steps(f"code_{x}", [(c.at_us, c.codes[i]) for c in trace])
+            for i, x in enumerate("ab")
+        ),
         f"Vhost host3v3 0 {LOGIC_V}",
         "Vhostgnd hostgnd 0 0",
         "Vsgnd sgnd 0 0",

@@ -86,7 +86,12 @@ def _transistor(part: Element, at: Point, side: int) -> Symbol:
     """The end that is the more positive in use is drawn on top."""
     p_type = any(word in model_line(part.model) for word in ("PNP", "pchan"))
     if part.kind == "Q":
-        strokes = [[0, 1], [1 - 0.8j, 1 + 0.8j], [1 - 0.3j, 2 - 1j, 2 - 2j], [1 + 0.3j, 2 + 1j, 2 + 2j]]
+        strokes = [
+            [0, 1],
+            [1 - 0.8j, 1 + 0.8j],
+            [1 - 0.3j, 2 - 1j, 2 - 2j],
+            [1 + 0.3j, 2 + 1j, 2 + 2j],
+        ]
         tip, back = (1.2 + 0.44j, 0.4 + 0.28j) if p_type else (1.9 + 0.93j, -0.4 - 0.28j)
     else:
         strokes = [[0, 0.8], [0.8 - 0.7j, 0.8 + 0.7j], [1.1 - 0.9j, 1.1 + 0.9j]]
@@ -111,7 +116,10 @@ def _amplifier(part: Element, at: Point) -> Symbol:
     strokes = [[0.6 - 1.7j, 0.6 + 1.7j, 3.5, 0.6 - 1.7j], [-1j, 0.6 - 1j], [1j, 0.6 + 1j], [3.5, 4]]
     pins = {"inp": (at - 1j, -1), "inn": (at + 1j, -1), "out": (at + 4, 1)}
     words = [Words("+", at + 0.8 - 0.8j), Words("−", at + 0.8 + 0.8j)]
-    words += [Words(f"{part.name} {part.model}", at + 0.5 - 2.2j), _power(part, pins, at + 0.5 + 2.2j)]
+    words += [
+        Words(f"{part.name} {part.model}", at + 0.5 - 2.2j),
+        _power(part, pins, at + 0.5 + 2.2j),
+    ]
     moved = [[at + point for point in stroke] for stroke in strokes]
     return Symbol(pins, moved, cells(at + 1 - 1j, at + 3 + 1j), words)
 
@@ -126,8 +134,14 @@ def _box(part: Element, at: Point) -> Symbol:
     top, bottom = at + 0.6 - 0.6j, at + 0.6 + (rows - 0.4) * 1j
     strokes = [[top, top + width - 1.2, bottom + width - 1.2, bottom, top]]
     strokes += [[point, point - 0.6 * way] for point, way in pins.values()]
-    title = f"{part.name[1:]}: sheet {part.model}" if part.model in sheets() else f"{part.name} {part.model}"
-    words = [Words(pin, point - 0.8 * way, (1 + way.real) / 2) for pin, (point, way) in pins.items()]
+    title = (
+        f"{part.name[1:]}: sheet {part.model}"
+        if part.model in sheets()
+        else f"{part.name} {part.model}"
+    )
+    words = [
+        Words(pin, point - 0.8 * way, (1 + way.real) / 2) for pin, (point, way) in pins.items()
+    ]
     words += [Words(title, top - 0.5j), _power(part, pins, bottom + 0.5j)]
     return Symbol(pins, strokes, cells(top, bottom + width - 1.2), words)
 
