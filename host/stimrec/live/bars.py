@@ -3,7 +3,7 @@
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLineEdit, QSlider
+from PySide6.QtWidgets import QComboBox, QLineEdit, QSlider
 
 from stimrec._util.wording import as_flags
 from stimrec.live import theme
@@ -117,7 +117,10 @@ class Transport(Card):
         places |= {(note.t_s, note.text) for note in playback.notes}
         named = {f"{clock_text(t_s)}  {name}": t_s for t_s, name in sorted(places)}
         self.places = choice({"Go to…": None, **named})
-        self.places.setFixedWidth(220)
+        self.places.setMinimumContentsLength(24)
+        self.places.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
         self.places.activated.connect(self._go)
         super().__init__(row(self.play, (self.slider, 1), self.speed, self.places))
 
