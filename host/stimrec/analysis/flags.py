@@ -3,6 +3,7 @@
 from stimrec.analysis.dynamic.flags import FLAGS as DYNAMIC
 from stimrec.analysis.evoked.flags import FLAGS as EVOKED
 from stimrec.analysis.fatigue.flags import FLAGS as FATIGUE
+from stimrec.analysis.protocols.wording import FLAGS as PROTOCOLS
 
 SIGNAL = {
     "gap": "Samples are missing, or filled in with one value. The channels "
@@ -68,7 +69,7 @@ CONTRACTIONS = {
 }
 CV_CAUTIONS = ("near_zone", "near_tendon", "lone_pair", "standing_part", "uneven_delays")
 """These come with a CV that is given, but may be biased."""
-FLAGS = {**FATIGUE, **DYNAMIC, **EVOKED, **SIGNAL, **CONDUCTION, **CONTRACTIONS}
+FLAGS = {**FATIGUE, **DYNAMIC, **EVOKED, **SIGNAL, **CONDUCTION, **CONTRACTIONS, **PROTOCOLS}
 
 QUALITIES = {
     "used": "It gave the CV.",

@@ -32,6 +32,9 @@ RANGES = {
     "band_hz": (0, 5000, "Hz"),
     "cv_range_m_s": (0.5, 20, "m/s"),
     "m_wave_ms": (0, 200, "ms"),
+    "force_zero": (-1e9, 1e9, ""),
+    "force_gain": (-1e9, 1e9, ""),
+    "mvc_force": (1e-9, 1e9, ""),
 }
 PAIRS = ("band_hz", "cv_range_m_s", "m_wave_ms")
 MIN_BAND_HZ = 50
@@ -77,6 +80,14 @@ class Options:
     """The standard deviation of dynamic mode's Gaussian window."""
     reference_degc: float | None = None
     """Correct CV, MDF and MNF to this skin temperature."""
+    force_channel: str | None = None
+    """The channel of force or torque, where the recording does not mark it."""
+    force_zero: float | None = None
+    """The force channel's reading with no load. It outranks a tare in the log."""
+    force_gain: float | None = None
+    """A known load over the change in reading that it causes. It outranks a logged calibration."""
+    mvc_force: float | None = None
+    """The calibrated force of a maximal voluntary contraction, which gives `force_pct_mvc`."""
 
     @classmethod
     def of(cls, **options: Any) -> Self:

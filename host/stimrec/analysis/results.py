@@ -11,19 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stimrec.analysis.display import Brief, ShownAnalysis, ShownContraction
 from stimrec.analysis.options import Options
 from stimrec.recording import Floats, Mode
 
 if TYPE_CHECKING:  # Those packages import this module.
     from stimrec.analysis.evoked.results import Crosstalk, MWave, Recruitment
     from stimrec.analysis.fatigue.results import Fit, Relation
+    from stimrec.analysis.protocols.results import MotorPoint, Reflex, Twitch
 
 SCHEMA = 1
 PLOT_ONLY = {"json": False}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Epoch:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Epoch(Brief):
     """The variables of one stretch of signal. Channels are numbered as in `--channels`."""
 
     t_s: float
@@ -72,6 +74,8 @@ class Epoch:
     quality: tuple[str, ...] = ()
     """A word for each of the contraction's `channels`: see `QUALITIES`."""
     flags: tuple[str, ...] = ()
+    force_pct_mvc: float | None = None
+    """`force` above rest, as a share of the maximal voluntary contraction's."""
 
     def without_cv(self) -> Epoch:
         """Return the epoch with its CV, standard error and interval withdrawn."""
@@ -104,8 +108,8 @@ class Shapes:
     """(epochs, SD channels, samples): averaged M-waves."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Contraction:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Contraction(ShownContraction):
     mode: Mode
     start_s: float
     stop_s: float
@@ -134,10 +138,17 @@ class Contraction:
     """The RMS of this evoked contraction over that of the strongest voluntary one."""
     flags: tuple[str, ...] = ()
     shapes: Shapes | None = field(default=None, repr=False, compare=False, metadata=PLOT_ONLY)
+    twitches: tuple[Twitch, ...] = ()
+    """The force's answer to each single pulse and doublet."""
+    activation_pct: float | None = None
+    """Voluntary activation by twitch interpolation; of several efforts, the strongest's."""
+    reflex: Reflex | None = None
+    motor_point: MotorPoint | None = None
+    """On the last contraction of a scan of stimulation sites."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Analysis:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Analysis(ShownAnalysis):
     contractions: tuple[Contraction, ...]
     options: Options
     """The settings used, with the recording's values filled in."""

@@ -80,6 +80,19 @@ WindowMs = Annotated[
     float | None,
     _option("--window-ms", "The SD of the window in a burst. Default: 50.", _EVOKED, "MS"),
 ]
+_FORCE = "Force"
+ForceChannel = Annotated[
+    str | None, _option("--force-channel", "The channel of force or torque.", _FORCE, "NAME")
+]
+ForceZero = Annotated[
+    float | None, _option("--force-zero", "Its reading with no load.", _FORCE, "VALUE")
+]
+ForceGain = Annotated[
+    float | None, _option("--force-gain", "A known load over its reading.", _FORCE, "FACTOR")
+]
+MvcForce = Annotated[
+    float | None, _option("--mvc-force", "The maximal force, for % MVC.", _FORCE, "VALUE")
+]
 
 
 def _shared(
@@ -105,6 +118,10 @@ def _shared(
     trigger: Trigger = None,
     m_wave_ms: MWaveMs = None,
     window_ms: WindowMs = None,
+    force_channel: ForceChannel = None,
+    force_zero: ForceZero = None,
+    force_gain: ForceGain = None,
+    mvc_force: MvcForce = None,
 ) -> None:
     """The flags, in the order of `--help`. All but `READING` are fields of `Options`."""
 
