@@ -153,7 +153,7 @@ def compile_train(train: Train, board: Board, fs_hz: int) -> Configure:
     def given(value: float | None, default: float) -> float:
         return default if value is None else value
 
-    if board.external and given(train.ceiling_ma, 0) > train.current_ma:
+    if board.external and train.ceiling_ma is not None:
         raise InputError(f"{Refusal.EXTERNAL_STAGE.sentence} Leave out the train's ceiling_ma.")
     values = {
         "rate_mhz": train.rate_hz * 1000,

@@ -208,7 +208,7 @@ class Bench:
         if not isinstance(trains, Train):
             return self._ask(trains, about)
         self.check(trains)
-        given = self.sitting.given
+        given, about = self.sitting.given, [*about, *self._dial(trains)]
         return self._ask([trains], about, *(step_notices(trains, given) if given.pulses else ()))
 
     def by_hand(self, train: Train) -> Proposal:
@@ -225,7 +225,9 @@ class Bench:
             heading += f" at {train.rate_hz:g} Hz"
         if train.ceiling_ma:
             heading += f", which can be turned up to {train.ceiling_ma:g} mA"
-        return self._ask([train], [f"{heading}."], *step_notices(train, self.sitting.given))
+        return self._ask(
+            [train], [f"{heading}.", *self._dial(train)], *step_notices(train, self.sitting.given)
+        )
 
     @property
     def question(self) -> Proposal | None:
@@ -315,6 +317,10 @@ class Bench:
             era=era,
         )
         return asked
+
+    def _dial(self, train: Train) -> list[str]:
+        setting = f"Set the stimulator to {train.current_ma:g} mA and {train.phase_us} µs first."
+        return [setting] if self.device.board.external else []
 
     def _check_ceiling(self, train: Train) -> None:
         if (ceiling_ma := self._said.ceiling_ma) is not None and train.exceeds(ceiling_ma):

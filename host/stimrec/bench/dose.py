@@ -46,13 +46,11 @@ def dose_notices(trains: Sequence[Train], sitting: Sitting) -> Iterator[Notice]:
 
 def board_notices(trains: Sequence[Train], board: Board) -> Iterator[Notice]:
     if board.external:
-        first = trains[0]
         yield Notice(
             "external",
-            f"The current comes from your own stimulator: set it to {first.current_ma:g} mA and "
-            f"{first.phase_us} µs. The ceiling, the dose and the log take that on trust. stimrec's "
-            "limits on current and charge, and its check for a loose electrode, do not apply. Its "
-            "limits on rate and count, arming, the heartbeat and the emergency stop do.",
+            "The current comes from your own stimulator, and the ceiling, the dose and the log take "
+            "it on trust. stimrec's limits on current and charge, and its check for a loose "
+            "electrode, do not apply. Rate, count, arming, heartbeat and emergency stop still do.",
         )
         return
 
@@ -86,9 +84,3 @@ def step_notices(train: Train, given: DoseGiven) -> Iterator[Notice]:
 def _density(trains: Sequence[Train], sitting: Sitting) -> tuple[float, float]:
     rms_ma = max(train.dose.rms_ma for train in trains)
     return rms_ma, sitting.electrode_cm2 or _SMALL_ELECTRODE_CM2
-
-
-def describe_dose(trains: Sequence[Train], electrode_cm2: float | None) -> list[str]:
-    sitting = Sitting(electrode_cm2=electrode_cm2)
-    warnings = [f"WARNING: {notice.text}" for notice in dose_notices(trains, sitting)]
-    return [*dose_lines(trains, sitting), *warnings]

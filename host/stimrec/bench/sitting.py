@@ -88,11 +88,11 @@ class Sitting:
 
     def describe_given(self) -> str:
         """The dose so far against its limits, such as "120 of 500 pulses, 0.36 mC"."""
+        pulses, charge_mc = self.given.pulses, round(self.given.charge_mc, 3)
         of_pulses = f" of {self.max_pulses}" if self.max_pulses else ""
         of_mc = f" of {self.max_dose_mc:g}" if self.max_dose_mc else ""
-        return (
-            f"{self.given.pulses}{of_pulses} pulses, {round(self.given.charge_mc, 3):g}{of_mc} mC"
-        )
+        plural = "s" * ((self.max_pulses or pulses) != 1)
+        return f"{pulses}{of_pulses} pulse{plural}, {charge_mc:g}{of_mc} mC"
 
     def limit_passed_by(self, trains: Iterable[Train]) -> str | None:
         """The name of the limit on the dose that these trains could pass, if any."""

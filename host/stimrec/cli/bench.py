@@ -6,7 +6,7 @@ import ctypes
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +18,7 @@ from stimrec.errors import InputError
 
 if TYPE_CHECKING:
     import stimrec
-    from stimrec import Device, Train
+    from stimrec import Device
     from stimrec.bench import Bench, Sitting
     from stimrec.emulator import Emulator
     from stimrec.recording import Montage
@@ -187,41 +187,3 @@ def _ended_by_closing_the_console() -> Iterator[None]:
 def say(text: str) -> None:
     with contextlib.suppress(OSError):  # The terminal, or the `tee` behind a pipe, has gone.
         print(text, file=sys.stderr, flush=True)
-
-
-def ask(question: str, flag: str) -> None:
-    """Go on only if the operator says so."""
-    if not (sys.stdin and sys.stdin.isatty()):
-        raise InputError(f"There is no terminal to ask: {question} Confirm with {flag}.")
-    if not typer.confirm(question, default=False, err=True):
-        raise InputError("Not confirmed. Nothing was stimulated.")
-
-
-def confirm_stimulation(
-    device: "Device",
-    trains: "Sequence[Train]",
-    electrode_cm2: float | None,
-    yes: bool,
-    clear_fault: bool,
-) -> None:
-    """Show the dose, get the operator's consent, and with it clear a latched fault.
-
-    `--yes` clears a fault that only says that the last host went away. Any other needs its own
-    answer or flag, so that a script in a loop cannot undo an emergency stop.
-    """
-    from stimrec import Fault
-    from stimrec.bench import describe_dose
-
-    for line in describe_dose(trains, electrode_cm2):
-        say(line)
-    if fault := device.fault:
-        say(f"The board has a latched fault: {fault.sentence}")
-        host_left = fault in (Fault.HEARTBEAT, Fault.LINK_DOWN, Fault.NEW_HOST)
-        if not (clear_fault or host_left):
-            ask("Has the fault's cause been put right?", "--clear-fault")
-    if not yes:
-        ask("Stimulate?", "--yes")
-    if fault:
-        device.poll()  # raises if a newer fault came while the question stood
-        device.clear_fault()
-        say("The fault was cleared.")

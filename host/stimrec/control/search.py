@@ -26,6 +26,8 @@ from stimrec.control.levels import HIGH_FACTOR, LOW_PCT, Levels, crossing
 from stimrec.device import Device
 from stimrec.errors import InputError
 from stimrec.recording import Floats
+from stimrec.train import Train
+from stimrec_protocol.codes import Refusal
 
 PLATEAU_SHARE = 0.97
 PLATEAU_SPAN = 1.25
@@ -48,9 +50,27 @@ LEAD_S = 0.05
 class Search:
     """Finds currents by trial, never above `ceiling_ma`.
 
-    No pulse is more than `step_ma` above one whose response could be trusted. Other keywords
-    are the fields of `Train` that shape a pulse. `progress` is told the present current at every
-    poll; an exception from it ends the search. Raises `ControlError` where it cannot go on.
+    No pulse is more than `step_ma` above one whose response could be trusted. Where it cannot go
+    on, it raises `ControlError`.
+
+    Parameters
+    ----------
+    device
+        A recording board with a current source of its own.
+    ceiling_ma
+        The most current to try. It must lie about a quarter above the maximal current.
+    step_ma, interval_s
+        The rise from one pulse to the next, and the time between them.
+    channels
+        Those to steer by, such as `"1-6"`. By default, the first array.
+    max_noise_uv
+        The most noise at rest, as rms.
+    progress
+        Told the present current in mA at every poll. It may raise to end the search.
+    m_wave_ms
+        The span after the pulse that holds the M-wave, to leave out a reflex.
+    **pulse
+        The fields of `Train` that shape a pulse, such as `phase_us`.
     """
 
     def __init__(
@@ -63,8 +83,11 @@ class Search:
         channels: ChannelList | None = None,
         max_noise_uv: float = MAX_NOISE_UV,
         progress: Callable[[float], None] = lambda _current_ma: None,
+        m_wave_ms: tuple[float, float] | None = None,
         **pulse: Any,
     ) -> None:
+        if device.board.external:
+            raise InputError(f"A search sets the current. {Refusal.EXTERNAL_STAGE.sentence}")
         check_range("step_ma", step_ma, STEP_RANGE_MA)
         check_range("interval_s", interval_s, INTERVAL_RANGE_S)
         self._pulse = single_pulse(ceiling_ma, interval_s, **pulse)
@@ -77,13 +100,18 @@ class Search:
         self._ceiling_ma = ceiling_ma
         self._step_ma = step_ma
         self._interval_s = interval_s
-        self._channels = channels
+        self._options = {"channels": channels, "m_wave_ms": m_wave_ms}
         self._progress = progress
         self._guard = Guard(device, channels, max_noise_uv)
         self._waves: dict[float, list[MWave]] = defaultdict(list)
         self._current_ma = 0.0
         self._due_s = 0.0
         self._retries = 0
+
+    @property
+    def train(self) -> Train:
+        """The most that one search can give, for a bench's `propose` in a list."""
+        return replace(self._pulse, pulses=most_pulses(self._ceiling_ma, self._step_ma))
 
     def find_threshold(self) -> float:
         """The current at which an M-wave first stands out of the noise."""
@@ -192,7 +220,7 @@ class Search:
         self._due_s = pulse.t_s + self._interval_s - LEAD_S
         self._wait_until(pulse.t_s + MARGIN_S + QUIET_S)
         self._guard.check_quiet()
-        wave = measure_m_wave(device.snapshot(), [pulse], channels=self._channels)
+        wave = measure_m_wave(device.snapshot(), [pulse], **self._options)
         check_trusted(wave)
         self._waves[current_ma].append(wave)
         return wave

@@ -15,6 +15,8 @@ _WORDS = {
     "position_mm": "{:g} mm",
     "angle_deg": "{:g}°",
     "site": "{}",
+    "stimulator": "{}",
+    "doublet_hz": "{:g} Hz doublets",
     "rate_hz": "{:g} Hz",
     "rpm": "{:g} rpm",
     "effort_pct_mvc": "{:g} % MVC",
@@ -51,7 +53,7 @@ def expand(nodes: Sequence[Node], seed: int) -> list[Placed]:
 
 
 def is_random(nodes: Sequence[Node]) -> bool:
-    return any(node.variants[0].order == "random" or is_random(node.children) for node in nodes)
+    return any(any(step.is_random for step in n.variants) or is_random(n.children) for n in nodes)
 
 
 def _expand(node: Node, rng: random.Random, rest_s: float, prefix: str) -> Iterator[Placed]:
@@ -69,9 +71,13 @@ def _expand(node: Node, rng: random.Random, rest_s: float, prefix: str) -> Itera
             yield Placed(Rest(kind="rest", seconds=rest_s), "rest", node.where, implied=True)
 
 
+def shuffled(items: Sequence[T], rng: random.Random) -> list[T]:
+    """Unlike `shuffle`, `random` gives the same order for a seed in every version of Python."""
+    return sorted(items, key=lambda _item: rng.random())
+
+
 def _ordered(items: Sequence[T], table: Item, rng: random.Random) -> Sequence[T]:
-    # Unlike `shuffle`, `random` gives the same order for a seed in every version of Python.
-    return sorted(items, key=lambda _item: rng.random()) if table.order == "random" else items
+    return shuffled(items, rng) if table.order == "random" else items
 
 
 def _join_rests(steps: Sequence[Placed]) -> list[Placed]:

@@ -36,6 +36,15 @@ def number(low: float, high: float, unit: str = "", *, whole: bool = False) -> B
     return _field(fits, f"{kind} from {low:.10g} to {high:.10g} {unit}".rstrip())
 
 
+def numbers(low: float, high: float, unit: str, *, most: int) -> BeforeValidator:
+    def fits(values: Any) -> bool:
+        listed = isinstance(values, list | tuple) and 2 <= len(values) <= most
+        within = listed and all(type(v) in (int, float) and low <= v <= high for v in values)
+        return within and len(set(values)) == len(values)
+
+    return _field(fits, f"a list of 2 to {most} different numbers from {low:g} to {high:g} {unit}")
+
+
 def microseconds(wire_name: str) -> BeforeValidator:
     """With the range that the protocol allows."""
     return number(*Configure.FIELDS[wire_name].allowed or (0, 0), "µs", whole=True)

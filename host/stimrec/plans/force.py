@@ -1,4 +1,4 @@
-"""The force at rest, and the most that a maximal effort adds to it."""
+"""The force channel as a plan needs it: at rest, at its peak, on a plateau and under a load."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,11 @@ LEAST_RISE = 0.001
 """Of the channel's range. Less is no effort, or a sensor that is loose or reversed."""
 MOST_LOST = 0.05
 """Of an MVC trial's samples. A longer gap could hide the peak."""
+PLATEAU_AFTER_S = 1.0
+PLATEAU_SWAY = 0.05
+"""Over its last 0.5 s, an effort on its plateau stays within this share of its rise."""
+PLATEAU_OF_BEST, PLATEAU_OF_EXPECTED = 0.95, 0.4
+"""It also lies near the best of this effort, and is no mere tensing. Fatigue may halve an MVC."""
 PRESENT_S = 0.1
 ON_TARGET = 0.03
 """Displays show a force that is within this share of MVC of its target as on it."""
@@ -33,21 +38,66 @@ def resting_force(recording: Recording, start_s: float) -> float | None:
 
 def peak_force(recording: Recording, start_s: float, resting: float | None) -> float | None:
     """Above `resting`. `None` without a force channel; `ControlError` if it is no measurement."""
-    if (row := auxiliary_rows(recording).get("force")) is None:
+    if "force" not in auxiliary_rows(recording):
         return None
     force = _force(recording, start_s)
-    low, high = recording.channels[row].clip or (-np.inf, np.inf)
     means = _means(force, recording.fs_hz, PEAK_SLICES)
     if resting is None or not len(means) or np.isnan(force).mean() > MOST_LOST:
         raise ControlError("Samples were lost during the MVC trial. Check the USB cable.")
-    if np.nanmax(force) >= high - RAIL_MARGIN * (high - low):
-        raise ControlError("The force channel clipped during the MVC trial. Lower its gain.")
+    _refuse_clipped(recording, force, "during the MVC trial")
     rise = float(means.max()) - resting
-    if rise < LEAST_RISE * (high - low):
+    if rise <= _least_rise(recording):
         raise ControlError(
             "The force did not rise in the MVC trial. Check the sensor and its sign."
         )
     return rise
+
+
+def has_plateau(
+    recording: Recording, start_s: float, resting: float | None, expected_rise: float | None
+) -> bool:
+    """Whether the effort that began at `start_s` has levelled off by the recording's end."""
+    if resting is None or recording.duration_s < start_s + PLATEAU_AFTER_S:
+        return False
+    latest = _means(_force(recording, recording.duration_s - 0.55), recording.fs_hz, 1) - resting
+    if len(latest) < PEAK_SLICES:  # a gap
+        return False
+    best = _means(_force(recording, start_s), recording.fs_hz, PEAK_SLICES).max(initial=resting)
+    least = PLATEAU_OF_EXPECTED * expected_rise if expected_rise else 10 * _least_rise(recording)
+    high = latest.mean() >= max(least, PLATEAU_OF_BEST * (best - resting))
+    return bool(high and np.ptp(latest) <= PLATEAU_SWAY * latest.mean())
+
+
+def steady_force(recording: Recording, start_s: float) -> float:
+    """The mean from `start_s` on. Raises `ControlError` if it is no measurement."""
+    force = _force(recording, start_s)
+    if np.isnan(force).mean() > MOST_LOST:
+        raise ControlError("Samples were lost while the force was measured. Check the USB cable.")
+    _refuse_clipped(recording, force, "while it was measured")
+    return float(np.nanmean(force))
+
+
+def calibration_gain(recording: Recording, load: float, rise: float) -> float:
+    """What turns the channel's readings into true force, given how far a known load raised it."""
+    if rise <= _least_rise(recording):
+        raise ControlError("The force did not rise under the load. Check the sensor and its sign.")
+    return load / rise
+
+
+def _range(recording: Recording) -> tuple[float, float] | None:
+    return recording.channels[auxiliary_rows(recording)["force"]].clip
+
+
+def _least_rise(recording: Recording) -> float:
+    low, high = _range(recording) or (0, 0)
+    return LEAST_RISE * (high - low)
+
+
+def _refuse_clipped(recording: Recording, force: Floats, when: str) -> None:
+    if rails := _range(recording):
+        margin = RAIL_MARGIN * (rails[1] - rails[0])
+        if np.nanmax(force) >= rails[1] - margin or np.nanmin(force) <= rails[0] + margin:
+            raise ControlError(f"The force channel clipped {when}. Lower its gain.")
 
 
 def _force(recording: Recording, start_s: float, stop_s: float | None = None) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 from stimrec.board import Board
 from stimrec.control import MIN_PERIOD_SAMPLES, most_pulses, single_pulse
 from stimrec.errors import InputError
-from stimrec.plans.steps import Pulses, Repetitive, Search, Steady, Stimulation, Sweep
+from stimrec.plans.steps import Repetitive, Search, Steady, Stimulation, Stimuli, Sweep
 from stimrec.train import Train
 
 _ONE_PULSE = {"pulses": 1, "seconds": None}
@@ -24,14 +24,27 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
 
     Single pulses that lie over 1 s apart are given as 1 Hz. Raises `FieldError`.
     """
+    if board.external and (isinstance(step, Search) or step.relative):
+        raise FieldError(
+            f"{step.relative or 'kind'}: {board.name} triggers a bought stimulator, whose current "
+            "no search or closed loop can set. Give the currents in mA"
+        )
     field, current_ma = _highest(step, ceiling_ma)
     if isinstance(step, Repetitive):
         _check_timing(step, board, fs_hz)
         whole = one = step.train(current_ma)
+    elif isinstance(step, Stimuli):
+        one = step.stimulus(current_ma)
+        whole = replace(one, pulses=step.count * one.count)
+        if one.count > 1:  # Doublets are bursts of two.
+            on_s = one.dose.seconds
+            whole = replace(whole, on_s=on_s, off_s=getattr(step, "interval_s", 1) - on_s)
     else:
-        assert isinstance(step, Search | Sweep | Pulses)
+        assert isinstance(step, Search)
         one = single_pulse(current_ma, step.interval_s, **step.shape)
-        whole = replace(one, pulses=_count(step, current_ma))
+        whole = replace(one, pulses=_search_pulses(step, current_ma))
+    if board.external and (one.ramp_up_s or one.ramp_down_s):
+        raise FieldError(f"ramp_up_s, ramp_down_s: must be 0, as {board.name} sets no current")
 
     def refusal(**changes: Any) -> str:
         try:
@@ -41,14 +54,13 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
         return ""
 
     if reason := refusal(current_ma=0, **_ONE_PULSE, rate_hz=1):
-        raise FieldError(
-            f"phase2_us: must divide phase_us, or be shorter (got {step.phase2_us}). {reason}"
-        )
+        uneven = f"phase2_us: must divide phase_us, or be shorter (got {step.phase2_us})."
+        raise FieldError(f"{'pre_blank_us, post_blank_us:' if board.external else uneven} {reason}")
     if reason := refusal(current_ma=0):
         most_hz = _largest(lambda hz: not refusal(current_ma=0, **_ONE_PULSE, rate_hz=hz), 1)
         raise FieldError(
-            f"rate_hz: must be from 1 to {most_hz:g} Hz for these pulses (got {one.rate_hz:g}). "
-            + reason
+            f"{'doublet_hz' if getattr(step, 'doublet_hz', None) else 'rate_hz'}: must be from 1 "
+            f"to {most_hz:g} Hz for these pulses (got {one.rate_hz:g}). {reason}"
         )
     if reason := refusal():
         most_ma = _largest(lambda trial_ma: not refusal(current_ma=trial_ma), 0.1)
@@ -81,9 +93,7 @@ def _highest(step: Stimulation, ceiling_ma: float | None) -> tuple[str, float]:
     return max(((field, getattr(step, field)) for field in fields), key=lambda pair: pair[1])
 
 
-def _count(step: Search | Sweep | Pulses, ceiling_ma: float) -> int:
-    if not isinstance(step, Search):
-        return step.pulses * (step.points if isinstance(step, Sweep) else 1)
+def _search_pulses(step: Search, ceiling_ma: float) -> int:
     if step.step_ma > ceiling_ma:
         raise FieldError(
             f"step_ma: must be from 0.05 to {ceiling_ma:g} mA, the ceiling (got {step.step_ma:g})"

@@ -25,6 +25,9 @@ class Person:
     def pedal(self, rpm: float) -> None:
         """Pedal until the next effort."""
 
+    def load(self, force: float) -> None:
+        """Put this load on the force sensor, in place of any other."""
+
     def recover(self, seconds: float) -> None:
         """Have a rest that takes no time."""
 
@@ -52,6 +55,10 @@ class EmulatedPerson(Person):
                 subject.place_array(changes["position_mm"])
             if "angle_deg" in changes:
                 subject.set_angle(changes["angle_deg"])
+            if "stimulator_mm" in changes:
+                subject.place_stimulator(changes["stimulator_mm"])
+            if "stimulator" in changes:
+                subject.place_stimulator(nerve=changes["stimulator"] == "nerve")
             if "site" in changes:
                 beside = changes["site"] == "neighbour"
                 across_mm = subject.muscle.fibres.width_mm + SEPTUM_MM if beside else 0
@@ -64,6 +71,10 @@ class EmulatedPerson(Person):
     def pedal(self, rpm: float) -> None:
         with self._lock:
             self._subject.cycle(rpm)
+
+    def load(self, force: float) -> None:
+        with self._lock:
+            self._subject.hang_load(force)
 
     def recover(self, seconds: float) -> None:
         with self._lock:
@@ -78,9 +89,14 @@ def person_at(device: Device) -> Person:
 
 
 def moves(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
-    """What must change. An array lies on the stimulated muscle until a plan says otherwise."""
-    before = {"site": "muscle", **before}
+    """What must change. Until a plan says otherwise, both are on the muscle itself."""
+    before = {"site": "muscle", "stimulator": "motor point", **before}
     return {key: value for key, value in after.items() if before.get(key) != value}
+
+
+def site_words(along_mm: float, landmark: str = "your mark") -> str:
+    side = "distal" if along_mm > 0 else "proximal"
+    return f"{abs(along_mm):g} mm {side} of {landmark}" if along_mm else f"on {landmark}"
 
 
 def instruction(changes: Mapping[str, Any], arrays: Sequence[str]) -> str:
@@ -91,8 +107,12 @@ def instruction(changes: Mapping[str, Any], arrays: Sequence[str]) -> str:
         muscle = "neighbouring" if changes["site"] == "neighbour" else "stimulated"
         sentences.append(f"Move {last} onto the {muscle} muscle.")
     if (mm := changes.get("position_mm")) is not None:
-        place = f"{abs(mm):g} mm {'distal' if mm > 0 else 'proximal'} of" if mm else "on"
-        sentences.append(f"Put the centre of {first} {place} the motor point.")
+        sentences.append(f"Put the centre of {first} {site_words(mm, 'the motor point')}.")
+    if "stimulator" in changes:
+        where = (
+            "over the muscle's nerve" if changes["stimulator"] == "nerve" else "on the motor point"
+        )
+        sentences.append(f"Put the stimulating electrode {where}.")
     if "angle_deg" in changes:
         sentences.append(f"Set the joint to {changes['angle_deg']:g}°.")
     return " ".join(sentences)

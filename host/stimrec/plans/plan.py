@@ -22,7 +22,7 @@ MAX_STEPS = 5000
 MAX_DEPTH = 4
 MAX_SEED = 2**32 - 1
 _MOST_WRONG_TABLES = 50  # finding the nearest name for each wrong key is slow
-_NEVER_LISTS = ("kind", "name", "repeat", "order", "rest_s", "steps")
+_NEVER_LISTS = ("kind", "name", "repeat", "order", "rest_s", "steps", "sites_mm")
 
 
 @dataclass(frozen=True)

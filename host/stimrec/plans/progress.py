@@ -26,6 +26,10 @@ class Measured(BaseModel):
     mvc_force: dict[str, float] = Field(default_factory=dict)
     """Above the resting force, in the force channel's unit, by joint angle or for `"any"`."""
     levels: Levels | None = None
+    force_zero: float | None = None
+    force_gain: float | None = None
+    """True force is the channel's reading less the zero, times this. `mvc_force` is as read."""
+    motor_point_mm: float | None = None
 
     def add_mvc(self, angle_deg: float | None, force: float) -> None:
         key = _key(angle_deg)
@@ -36,9 +40,14 @@ class Measured(BaseModel):
 
     def describe(self) -> list[str]:
         parts = [
-            f"MVC {force:.4g}" + (f" at {angle}°" if angle != ANY_ANGLE else "")
+            f"MVC {force * (self.force_gain or 1):.4g}"
+            + (f" at {angle}°" if angle != ANY_ANGLE else "")
             for angle, force in self.mvc_force.items()
         ]
+        if self.force_gain is not None:
+            parts.append(f"force calibrated by a factor of {self.force_gain:.4g}")
+        if self.motor_point_mm is not None:
+            parts.append(f"motor point at {self.motor_point_mm:g} mm")
         if levels := self.levels:
             parts.append(
                 f"threshold {levels.threshold_ma:.1f} mA, low {levels.low_ma:.1f} mA "

@@ -10,12 +10,13 @@ from stimrec.control import ControlError
 from stimrec.device import POLL_S, Device
 from stimrec.errors import BoardFaultError, InputError
 from stimrec.plans import progress, steps
-from stimrec.plans.actions import Action
 from stimrec.plans.clock import Clock
+from stimrec.plans.effort import Effort
 from stimrec.plans.panel import AbortedError, Panel, PausedError, Status
 from stimrec.plans.person import instruction, moves, person_at
 from stimrec.plans.plan import FORMAT
 from stimrec.plans.scheduling import Entry, Schedule
+from stimrec.plans.stimulus import Stimulus
 from stimrec.plans.timeline import describe_plan
 from stimrec_protocol.codes import Refusal
 
@@ -180,7 +181,13 @@ class Runner:
                 "it measured holds here. Begin the plan anew."
             )
         self._person.check(schedule.entries)
-        asking = [e for e in schedule.entries if e.kind == "prompt" or moves({}, e.place)]
+        asking = [
+            entry
+            for entry in schedule.entries
+            if entry.kind in ("prompt", "calibrate", "motor-point")
+            or moves({}, entry.place)
+            or (entry.train and device.board.external)
+        ]
         if asking and not (self._attended or device.emulated):
             raise InputError(
                 f"Step {asking[0].number} ({asking[0].name}) waits for the operator, and `yes` "
@@ -201,9 +208,20 @@ class Runner:
         device.log_data(progress.START, record | self._progress(schedule.entries[0].number - 1))
         if schedule.resumed:
             device.note(schedule.resumed.notice())
+            self._restore()
         if device.emulator and any(entry.kind == "rest" for entry in schedule.entries):
             device.note("Rests were skipped: the emulated subject recovered as if they had passed.")
         self._panel.show(state="running")
+
+    def _restore(self) -> None:
+        """What the earlier log found must hold in this one, which is analysed alone."""
+        measured = self._measured
+        if measured.force_zero is not None:
+            carried = {"zero": measured.force_zero, "gain": measured.force_gain or 1.0}
+            with self._device.step("calibration carried over", None, "calibrate", **carried):
+                pass
+        if measured.motor_point_mm is not None:
+            self._person.move({"stimulator_mm": measured.motor_point_mm})
 
     def _progress(self, done: int) -> dict[str, Any]:
         return {"done": done, "measured": self._measured.model_dump(mode="json")}
@@ -226,9 +244,16 @@ class Runner:
         device, schedule = self._device, self._schedule
         repeated = bool(schedule.resumed and schedule.resumed.begun == entry.number)
         while True:
-            clock = Clock(device, self._panel, entry, later_s)
-            action = Action(device, schedule, entry, clock, self._person, self._measured)
-            action.repeated = repeated
+            action = (Stimulus if entry.train else Effort)(
+                device=device,
+                schedule=schedule,
+                entry=entry,
+                clock=Clock(device, self._panel, entry, later_s),
+                person=self._person,
+                measured=self._measured,
+                ask=self._ask,
+                repeated=repeated,
+            )
             try:
                 return action.run()
             except PausedError:

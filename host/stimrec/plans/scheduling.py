@@ -1,6 +1,5 @@
 """A plan made ready for one board: its steps in order, every one checked before the first pulse."""
 
-import math
 import secrets
 from dataclasses import dataclass, field
 from os import PathLike
@@ -23,6 +22,11 @@ RELAX_S = 0.5
 """Recorded after each contraction."""
 STILL_S = 1.0
 """Cycling begins with stillness, which the detection of bursts takes as its noise (Farina 2004)."""
+TWITCH_S = 1.0
+"""Recorded after a stimulus whose force is wanted."""
+WEIGH_S = 1.0
+"""The force's zero, and a known load, are each the mean over this time."""
+_OWN_STAGE_MA = 100
 _EXCITING = ("phase_us", "gap_us", "phase2_us", "anodic_first")
 
 
@@ -121,8 +125,10 @@ def _build(
     resumed: Progress | None,
 ) -> Schedule:
     ceiling_ma = plan.ceiling_ma if ceiling_ma is None else ceiling_ma
-    if ceiling_ma is not None and not 0.1 <= ceiling_ma <= steps.MAX_MA:
-        raise InputError(f"`ceiling_ma` must be from 0.1 to {steps.MAX_MA}, not {ceiling_ma:g}.")
+    if ceiling_ma is not None and not 0.1 <= ceiling_ma <= _OWN_STAGE_MA:
+        most_ma = steps.MAX_MA if board.external else _OWN_STAGE_MA
+        if not 0.1 <= ceiling_ma <= most_ma:
+            raise InputError(f"`ceiling_ma` must be from 0.1 to {most_ma}, not {ceiling_ma:g}.")
     seed = next(each for each in (seed, plan.seed, secrets.randbelow(10_000)) if each is not None)
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"`order_seed` must be from 0 to {MAX_SEED}, not {seed}.")
@@ -169,16 +175,23 @@ class _Walk:
         self._search: tuple[steps.Search, dict[str, Any]] | None = None
 
     def add(self, number: int, placed: Placed) -> None:
-        step, train = placed.step, None
+        step = placed.step
         self._place = self._place | step.model_dump(include=set(steps.PLACES), exclude_none=True)
         if isinstance(step, steps.Mvc):
             self._mvc_angles.add(self._place.get("angle_deg"))
         if isinstance(step, steps.Search):
             self._search = step, self._place
-        if number <= self._done:
-            return
+        if number > self._done:
+            self._enter(number, placed)
+        if isinstance(step, steps.MotorPoint):
+            self._search = None  # Its levels were those of another place.
+
+    def _enter(self, number: int, placed: Placed) -> None:
+        step, train = placed.step, None
         try:
-            if isinstance(step, steps.Hold):
+            if isinstance(step, steps.Twitch | steps.Tare | steps.Calibrate) and not self.has_force:
+                raise FieldError(f"kind: needs a force channel, which {self._board.name} lacks")
+            if isinstance(step, steps.Hold) or getattr(step, "effort_pct_mvc", 100) < 100:
                 self._check_mvc()
             if isinstance(step, steps.Stimulation):
                 self._check_search(step)
@@ -211,6 +224,8 @@ class _Walk:
         if self._search is None:
             raise FieldError(f"{step.relative}: needs an earlier search step")
         search, place = self._search
+        if (place.get("stimulator") == "nerve") != (self._place.get("stimulator") == "nerve"):
+            raise FieldError(f"{step.relative}: needs a new search after the stimulator has moved")
         for name in _EXCITING:
             if (own := getattr(step, name)) != (searched := getattr(search, name)):
                 raise FieldError(
@@ -222,7 +237,7 @@ class _Walk:
 
     def _check_channels(self, step: steps.Stimulation) -> None:
         looped = isinstance(step, steps.Repetitive) and (step.hold_m_wave or step.stops_on_fatigue)
-        if not (looped or isinstance(step, steps.Search)):
+        if not (looped or isinstance(step, steps.Search | steps.MotorPoint)):
             return
         channels = self._board.channels
         rows = [row for row, channel in enumerate(channels) if channel.kind == "emg"]
@@ -240,11 +255,25 @@ class _Walk:
             )
 
     def _seconds(self, step: steps.Item, train: Train | None) -> float:
-        seconds = getattr(step, "seconds", 0.0)
-        if not isinstance(step, steps.Contraction):
-            return seconds
-        if train:
-            interval_s = getattr(step, "interval_s", math.nan)
-            seconds = train.dose.seconds if math.isnan(interval_s) else train.count * interval_s
-        extra_s = {"hold": REACH_S, "cycle": STILL_S}.get(step.kind, 0)
-        return self._plan.ready_s + extra_s + seconds + RELAX_S
+        ready_s, seconds = self._plan.ready_s, getattr(step, "seconds", 0.0)
+        match step:
+            case steps.Rest() | steps.Prompt():
+                return seconds
+            case steps.Tare():
+                seconds = WEIGH_S
+            case steps.Calibrate():
+                seconds = ready_s + 2 * WEIGH_S
+            case steps.Hold():
+                seconds += REACH_S
+            case steps.Cycle():
+                seconds += STILL_S
+            case steps.Twitch():
+                seconds += RELAX_S + step.after_s + TWITCH_S
+            case steps.Series():
+                seconds = step.count * (step.interval_s + step.jitter_s / 2)
+                seconds += ready_s * (len(getattr(step, "sites_mm", [0])) - 1)
+            case steps.Search() if train:
+                seconds = train.count * step.interval_s
+            case _ if train:
+                seconds = train.dose.seconds
+        return ready_s + seconds + RELAX_S

@@ -6,20 +6,24 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import model_validator
 
 from stimrec._util.tomlfile import Strict
-from stimrec.control import bounds
-from stimrec.plans.fields import microseconds, number, switch, text, word
+from stimrec.control import bounds, single_pulse
+from stimrec.plans.fields import microseconds, number, numbers, switch, text, word
 from stimrec.recording import Mode
 from stimrec.train import Train
 
-MAX_MA = 100
+MAX_MA = 1000
+"""The most that can be declared for a bought stimulator. Scheduling applies the board's limit."""
+AFTER_STIMULUS_S = 0.5
+"""An effort outlasts its superimposed twitch by this much."""
 DAY_S = 86_400
 LEVELS = ("threshold", "low", "maximal", "high")
-PLACES = ("position_mm", "angle_deg", "site")
+PLACES = ("position_mm", "angle_deg", "site", "stimulator")
 
 Milliamps = Annotated[float | None, number(0, MAX_MA, "mA")]
 PctOfMaximal = Annotated[float | None, number(0, 200, "%")]
 Interval = Annotated[float, number(*bounds.INTERVAL_RANGE_S, "s")]
 Fall = Annotated[float | None, number(*bounds.FALL_RANGE_PCT, "%")]
+DoubletHz = Annotated[float | None, number(5, 100, "Hz")]
 Ramp = Annotated[float, number(0, 100, "s")]
 
 
@@ -52,6 +56,10 @@ class Item(Strict):
         """The name of a step that has none."""
         return self.kind
 
+    @property
+    def is_random(self) -> bool:
+        return self.order == "random"
+
 
 class Group(Item):
     steps: Any = None
@@ -65,6 +73,14 @@ class Prompt(Item):
     text: Annotated[str, text(1000)]
 
 
+class Tare(Item):
+    pass
+
+
+class Calibrate(Item):
+    load: Annotated[float, number(0.001, 100_000)]
+
+
 class Contraction(Item):
     mode: ClassVar[Mode] = "voluntary"
 
@@ -73,6 +89,7 @@ class Contraction(Item):
     position_mm: Annotated[float | None, number(-300, 300, "mm")] = None
     angle_deg: Annotated[float | None, number(-180, 180, "degrees")] = None
     site: Annotated[str | None, word("muscle", "neighbour")] = None
+    stimulator: Annotated[str | None, word("motor point", "nerve")] = None
 
 
 class Mvc(Contraction):
@@ -119,15 +136,53 @@ class Search(Stimulation):
     compare: Annotated[bool, switch()] = False
 
 
-class Sweep(Stimulation):
+class Stimuli(Stimulation):
+    """Single pulses or doublets, each given as a train of its own."""
+
+    @property
+    def count(self) -> int:
+        raise NotImplementedError
+
+    def stimulus(self, current_ma: float) -> Train:
+        if doublet_hz := getattr(self, "doublet_hz", None):
+            return Train(current_ma=current_ma, pulses=2, rate_hz=doublet_hz, **self.shape)
+        return single_pulse(current_ma, getattr(self, "interval_s", 1), **self.shape)
+
+
+class Series(Stimuli):
+    pulses: Annotated[int, number(1, 1000, whole=True)] = 1
+    interval_s: Interval = 1.0
+    jitter_s: Annotated[float, number(0, 60, "s")] = 0
+
+    @property
+    def count(self) -> int:
+        return self.pulses
+
+    @property
+    def is_random(self) -> bool:
+        return super().is_random or bool(self.jitter_s or getattr(self, "shuffle", False))
+
+    @model_validator(mode="after")
+    def _check_doublets(self) -> Self:
+        if (doublet_hz := getattr(self, "doublet_hz", None)) and self.interval_s < 3 / doublet_hz:
+            raise ValueError(f"interval_s: must be from {3 / doublet_hz:.2g} s for these doublets")
+        return self
+
+
+class Sweep(Series):
     from_ma: Milliamps = None
     to_ma: Milliamps = None
     from_pct_max: PctOfMaximal = None
     to_pct_max: PctOfMaximal = None
     points: Annotated[int, number(2, 1000, whole=True)]
     pulses: Annotated[int, number(1, 100, whole=True)] = 1
-    interval_s: Interval = 1.0
+    doublet_hz: DoubletHz = None
+    shuffle: Annotated[bool, switch()] = False
     compare: Annotated[bool, switch()] = False
+
+    @property
+    def count(self) -> int:
+        return self.points * self.pulses
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
@@ -173,13 +228,52 @@ class AtOneCurrent(Stimulation):
         return self.level or f"{self.current_ma:g} mA"
 
 
-class Pulses(AtOneCurrent):
-    pulses: Annotated[int, number(1, 1000, whole=True)] = 1
-    interval_s: Interval = 1.0
+class Pulses(AtOneCurrent, Series):
+    doublet_hz: DoubletHz = None
 
     @property
     def label(self) -> str:
-        return f"pulses, {self.strength}"
+        what = f"{self.doublet_hz:g} Hz doublets" if self.doublet_hz else "pulses"
+        return f"{what}, {self.strength}"
+
+
+class MotorPoint(AtOneCurrent, Series):
+    sites_mm: Annotated[tuple[float, ...], numbers(-300, 300, "mm", most=100)]
+    pulses: Annotated[int, number(1, 20, whole=True)] = 3
+    interval_s: Annotated[float, number(bounds.INTERVAL_RANGE_S[0], 2, "s")] = 1.0
+    jitter_s: Annotated[float, number(0, 0.5, "s")] = 0
+    """With these bounds a site's responses lie within the minute that a snapshot holds."""
+    compare: Annotated[bool, switch()] = False
+
+    @property
+    def count(self) -> int:
+        return len(self.sites_mm) * self.pulses
+
+    @property
+    def label(self) -> str:
+        return "motor point"
+
+
+class Twitch(AtOneCurrent, Stimuli):
+    effort_pct_mvc: Annotated[float, number(1, 100, "%")] = 100
+    seconds: Annotated[float, number(2, 30, "s")] = 5
+    doublet_hz: DoubletHz = None
+    at_s: Annotated[float | None, number(0.5, 30, "s")] = None
+    after_s: Annotated[float, number(1, 30, "s")] = 2
+
+    @model_validator(mode="after")
+    def _check_time(self) -> Self:
+        if (self.at_s or 0) > (latest_s := self.seconds - AFTER_STIMULUS_S):
+            raise ValueError(f"at_s: must be from 0.5 to {latest_s:g} s, within the effort")
+        return self
+
+    @property
+    def count(self) -> int:
+        return 2
+
+    @property
+    def label(self) -> str:
+        return f"twitch, {self.effort_pct_mvc:g} % MVC"
 
 
 class Repetitive(AtOneCurrent):
@@ -253,6 +347,10 @@ KINDS: dict[str, type[Item]] = {
     "sweep": Sweep,
     "train": Steady,
     "intermittent": Intermittent,
+    "twitch": Twitch,
+    "motor-point": MotorPoint,
+    "tare": Tare,
+    "calibrate": Calibrate,
     "rest": Rest,
     "prompt": Prompt,
     "group": Group,
