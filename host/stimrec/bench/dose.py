@@ -48,8 +48,8 @@ def board_notices(trains: Sequence[Train], board: Board) -> Iterator[Notice]:
     if board.external:
         yield Notice(
             "external",
-            "The current comes from your own stimulator, and the ceiling, the dose and the log take "
-            "it on trust. stimrec's limits on current and charge, and its check for a loose "
+            "The current comes from your own stimulator: the ceiling, the dose and the log take it "
+            "on trust. stimrec's limits on current and charge, and its check for a loose "
             "electrode, do not apply. Rate, count, arming, heartbeat and emergency stop still do.",
         )
         return

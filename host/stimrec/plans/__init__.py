@@ -4,8 +4,8 @@
 
 `load_plan` checks each field. `schedule` puts the steps in order and checks each against a board,
 as the train that is the most it could deliver. The operator consents to those trains at the bench.
-The `Runner` then makes an `Effort` or a `Stimulus` of each step, and logs what is done and measured,
-which is all that `resume` needs. Other threads meet it at its `Panel`.
+The `Runner` then makes an `Effort` or a `Stimulus` of each step, and logs what is done and
+measured, which is all that `resume` needs. Other threads meet it at its `Panel`.
 """
 
 from stimrec.plans.force import ON_TARGET as ON_TARGET

@@ -50,7 +50,7 @@ class Emulation(Strict):
 
 
 class Plan(Strict):
-    """A plan file whose fields are valid. Made by `load_plan`."""
+    """A plan file whose fields are valid, from `load_plan`. docs/plans.md describes each."""
 
     format: int
     name: Annotated[str, text(80)]
@@ -88,7 +88,18 @@ def builtin_file(name: object) -> Path | None:
 
 
 def load_plan(plan: Plan | Mapping[str, Any] | str | PathLike[str]) -> Plan:
-    """Load a built-in plan by name, a plan file by path, or a plan from a file's tables."""
+    """Read a plan and check its fields.
+
+    Parameters
+    ----------
+    plan
+        A built-in plan's name, a TOML file's path, or a dict of such a file's tables.
+
+    Returns
+    -------
+    Plan
+        For `schedule`. A wrong plan raises `InputError`, with a line for each mistake.
+    """
     if isinstance(plan, Plan):
         return plan
     if isinstance(plan, Mapping):

@@ -63,6 +63,7 @@ class Schedule:
 
     @property
     def seconds(self) -> float:
+        """The time at the bench, prompts left out."""
         return sum(entry.seconds for entry in self.entries)
 
     @property
@@ -86,9 +87,19 @@ def schedule(
     seed: int | None = None,
     fs_hz: int | None = None,
 ) -> Schedule:
-    """Put a plan's steps in order, and check them all. The keywords override the plan's own.
+    """Put a plan's steps in order, and check them all against a board.
 
-    Raises `InputError` with the step, the field and the allowed range of everything wrong.
+    Parameters
+    ----------
+    plan, board
+        Each loaded, or a built-in name, or a path.
+    ceiling_ma, seed, fs_hz
+        In place of the plan's own most current, seed of its random order, and sampling rate.
+
+    Returns
+    -------
+    Schedule
+        For a `Runner`. Otherwise `InputError` gives the step, field and range of each mistake.
     """
     return _build(load_plan(plan), load_board(board), ceiling_ma, seed, fs_hz, None)
 
@@ -98,7 +109,19 @@ def resume(
 ) -> Schedule:
     """The rest of the plan that a log holds, from the first step that it did not finish.
 
-    The order, the MVC and the levels are carried over. Record it into a new log.
+    Parameters
+    ----------
+    log
+        The log of the unfinished plan. It is left as it is: record into a new one.
+    board
+        The same kind of board.
+    ceiling_ma
+        In place of the earlier ceiling.
+
+    Returns
+    -------
+    Schedule
+        With the earlier order, measurements, `Sitting` and dose.
     """
     progress, board = read_progress(log), load_board(board)
     if progress.board.name != board.name:

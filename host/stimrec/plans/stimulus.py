@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from stimrec.analysis import explain
 from stimrec.analysis.evoked import MARGIN_S, measure_m_wave
+from stimrec.analysis.protocols import locate_motor_point
 from stimrec.control import (
     LEAD_S,
     ControlError,
@@ -93,16 +95,19 @@ class Stimulus(Action):
                 step, [current_ma] * step.pulses, f", {site_mm:g} mm", stimulator_mm=site_mm
             )
             sizes_uv.append(self._size_uv(step.pulses))
-        if not any(sizes_uv):
-            raise ControlError(
-                f"No site gave an M-wave at {current_ma:g} mA. It needs more current."
-            )
-        self.measured.motor_point_mm = best_mm = step.sites_mm[int(np.argmax(sizes_uv))]
-        found = f"The largest M-wave, {max(sizes_uv):.0f} µV, came {site_words(best_mm)}."
-        if best_mm in (min(step.sites_mm), max(step.sites_mm)):
-            found += " That is the end of the row, so the motor point may lie beyond it."
+        point = locate_motor_point(step.sites_mm, sizes_uv)
+        if point.best_site_mm is None:
+            raise ControlError(f"No site gave an M-wave at {current_ma:g} mA. It needs more.")
+        found = (
+            f"The largest M-wave, {max(sizes_uv):.0f} µV, came {site_words(point.best_site_mm)}."
+        )
+        found = " ".join([found, *map(explain, point.flags)])
+        best_mm = point.best_site_mm if point.position_mm is None else round(point.position_mm)
+        self.measured.motor_point_mm = best_mm
         self.device.note(found)
-        self._move_stimulator(f"{found} Put the stimulating electrode there.", best_mm)
+        self._move_stimulator(
+            f"{found} Put the stimulating electrode {site_words(best_mm)}.", best_mm
+        )
 
     def _twitch(self, step: steps.Twitch) -> None:
         device, clock = self.device, self.clock
