@@ -1,3 +1,4 @@
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from stimrec import InputError
 from stimrec.emulator.subject import FrontEnd, Muscle, builtin_muscles, load_muscle
+from stimrec.emulator.subject import settings as settings_file
 from tests.subject.rig import play, started
 
 TABLES = {
@@ -94,6 +96,13 @@ def test_any_accepted_muscle_gives_signals_and_a_truth(changes):
         play(subject, 0.3, 40, 100)
         assert 0.3 < subject.truth().cv_m_s < 10
         assert 0 < subject.truth_between(0, 0.3).mdf_hz[1] < 500
+
+
+def test_the_default_preset_lists_every_key():
+    path = Path(settings_file.__file__).with_name("presets") / "tibialis-anterior.toml"
+    listed = tomllib.loads(path.read_text(encoding="utf-8"))
+    for name, model in TABLES.items():
+        assert set(listed[name]) == set(model.model_fields)
 
 
 def test_constructors_refuse_as_files_do():

@@ -109,7 +109,7 @@ def on_board(
     counts = subject.convert(round((START_S + trial.seconds + END_S) * fs_hz), drives)
     values = counts * [each.units_per_count for each in board.channels]
     values += [each.offset for each in board.channels]
-    return values.T, [subject.truth_between(*span) for span in spans_s]
+    return np.asarray(values.T, float), [subject.truth_between(*span) for span in spans_s]
 
 
 def on_grid(
@@ -149,7 +149,7 @@ def on_grid(
             fired = response.discharges
             history.append(Volley(at / CELL_HZ, True, fired, field, middle, angle_deg, speed))
         pieces.append(tape.play(cell, cell + TICK_CELLS))
-    single = np.kron(np.eye(grid.columns), -np.diff(np.eye(grid.rows), axis=0))
+    single = np.kron(np.eye(grid.columns), -np.diff(np.eye(grid.rows), axis=0)).astype(np.float64)
     truths = [
         span_truth([each for each in history if start <= each.t_s < stop], single, muscle, 0)
         for start, stop in spans_s

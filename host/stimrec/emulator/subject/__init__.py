@@ -1,4 +1,12 @@
-"""A person behind the emulated board's electrodes: muscles, stimulation and the front end."""
+"""A person behind the emulated board's electrodes: muscles, stimulation and the front end.
+
+`Subject` is the face, and `scene` the clockwork behind it. Every 50 ms and at each pulse, a `pool`
+of motor units decides which fire. The `conductor` turns their discharges into potentials on the
+skin, through the layers of `tissue`, for fibres that `anatomy` drew from the muscle's `settings`.
+`contacts` adds what real electrodes do, `stimulator` the artifact, and `frontend` the amplifiers
+and the converter. `force` and `reflex` give twitches and the H-reflex. `truth` reads what the
+units did, and never the signals.
+"""
 
 from stimrec.emulator.subject.scene import SEPTUM_MM as SEPTUM_MM
 from stimrec.emulator.subject.settings import FrontEnd, Muscle, builtin_muscles, load_muscle

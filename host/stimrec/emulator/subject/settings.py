@@ -217,7 +217,10 @@ class _Refusing(type(Strict)):
 
 
 class Muscle(Strict, metaclass=_Refusing):
-    """A validated muscle file."""
+    """A validated muscle file, with an attribute for each of its tables.
+
+    The preset `tibialis-anterior` lists every key with its default and its meaning.
+    """
 
     format: Literal[1] = 1
     name: str = Field(default="muscle", min_length=1, max_length=64)
@@ -243,13 +246,37 @@ class Muscle(Strict, metaclass=_Refusing):
         return self
 
     def stretched_mm(self, at_rest_mm: Length, angle_deg: float) -> Length:
-        """Where a point of the muscle lies at this angle. The zone moves in steps of 1 mm."""
+        """Tell where a point of the muscle lies at an angle. The zone moves in steps of 1 mm.
+
+        Parameters
+        ----------
+        at_rest_mm
+            Distal of the main zone, at the reference angle.
+        angle_deg
+            The joint's angle.
+
+        Returns
+        -------
+        float or ndarray
+            In mm from where the main zone lies at the reference angle.
+        """
         origin_mm = -self.fibres.proximal_mm
         stretch = 1 + round(self.joint.shift_mm(angle_deg)) / self.fibres.proximal_mm
         return origin_mm + stretch * (at_rest_mm - origin_mm)
 
     def changed(self, **tables: Any) -> "Muscle":
-        """A copy with some values replaced, such as `changed(units={"cv_m_s": 3.5})`."""
+        """Make a copy with some values replaced.
+
+        Parameters
+        ----------
+        **tables
+            Keys and values by table, as in `changed(units={"cv_m_s": 3.5})`.
+
+        Returns
+        -------
+        Muscle
+            Checked as a file would be.
+        """
         return _overlay(self, tables, self.name)
 
 
@@ -273,12 +300,29 @@ class FrontEnd(Strict, metaclass=_Refusing):
 
 
 def builtin_muscles() -> list[str]:
-    """The names of the presets."""
+    """List the presets.
+
+    Returns
+    -------
+    list of str
+        Their names, for `load_muscle` and `Subject`.
+    """
     return sorted(path.stem for path in _presets().glob("*.toml"))
 
 
 def load_muscle(muscle: Muscle | str | PathLike[str]) -> Muscle:
-    """Load a preset by name, or a muscle file by path."""
+    """Load a preset or a muscle file.
+
+    Parameters
+    ----------
+    muscle
+        A preset's name or a file's path. A `Muscle` is returned as it is.
+
+    Returns
+    -------
+    Muscle
+        With its `base`'s values, or else the tibialis anterior's, for what it leaves out.
+    """
     if isinstance(muscle, Muscle):
         return muscle
     names = builtin_muscles()

@@ -28,8 +28,8 @@ class Waver:
         self.values: Floats = rng.standard_normal(count)
 
     def tick(self) -> Floats:
-        memory = math.exp(-TICK_MS / WAVER_MS)
-        self.values = self._rng.normal(memory * self.values, math.sqrt(1 - memory**2))
+        memory, news = math.exp(-TICK_MS / WAVER_MS), self._rng.standard_normal(len(self.values))
+        self.values = memory * self.values + math.sqrt(1 - memory**2) * news
         return self.values
 
 

@@ -38,7 +38,19 @@ class Subject:
     The same seed gives the same person and the same signals. What is asked of them takes effect
     within 50 ms of emulated time. Positions are in mm from the main innervation zone at the
     joint's reference angle; channel numbers and positions both rise towards the distal tendon.
-    `array` names one of the board's arrays, and `None` means the first.
+
+    Parameters
+    ----------
+    board
+        A `Board`, a built-in board's name, or a board file.
+    muscle
+        A `Muscle`, a preset's name, or a muscle file.
+    seed
+        Which person it is: a whole number from 0.
+    front_end
+        Noise, mains and the amplifiers' settings.
+    keep_history
+        Keep every discharge for `truth_between`, at up to 10 MB a minute.
     """
 
     def __init__(
@@ -50,7 +62,6 @@ class Subject:
         front_end: FrontEnd | None = None,
         keep_history: bool = False,
     ) -> None:
-        """`keep_history` keeps every discharge for `truth_between`: up to 10 MB a minute."""
         _check("seed", seed, 0, math.inf)
         self.board = load_board(board)
         self.muscle = load_muscle(muscle)
@@ -66,12 +77,34 @@ class Subject:
         return {"muscle": self.muscle.name, "seed": self.seed}
 
     def start(self, fs_hz: int) -> None:
+        """Start the converter, or start it again, at sample 0.
+
+        Parameters
+        ----------
+        fs_hz
+            The sampling rate: 2000, 4000 or 8000.
+        """
         self._scene.start(fs_hz)
 
     def convert(self, samples: int, drives: Sequence[Drive] = ()) -> NDArray[np.int32]:
+        """Go on in time, as the emulator asks.
+
+        Parameters
+        ----------
+        samples
+            How many to make.
+        drives
+            The pulses that begin at one of them.
+
+        Returns
+        -------
+        ndarray
+            (samples, board channels) counts of the converter.
+        """
         return self._scene.convert(samples, drives)
 
     def out_of_compliance(self, drive: Drive) -> bool:
+        """Tell whether the stage would lack the voltage for the pulse `drive`."""
         return self._scene.delivery(drive).out_of_compliance
 
     # The person.
@@ -82,40 +115,90 @@ class Subject:
         return self._scene.now_s
 
     def at(self, t_s: float, action: Callable[[], object]) -> None:
-        """Call `action` when `now_s` reaches `t_s`, rounded up to a multiple of 50 ms."""
+        """Do something at a set time.
+
+        Parameters
+        ----------
+        t_s
+            The value of `now_s`. It is rounded up to a multiple of 50 ms.
+        action
+            A function without arguments.
+        """
         _check("t_s", t_s, 0, math.inf)
         self._scene.schedule(t_s, action)
 
     def set_effort(self, share_of_mvc: float, *, neighbour: bool = False) -> None:
-        """Go to a steady force within 0.2 s. The neighbouring muscle gives only crosstalk."""
+        """Go to a steady voluntary force within 0.2 s.
+
+        Parameters
+        ----------
+        share_of_mvc
+            From 0 to 1, of the maximal voluntary contraction.
+        neighbour
+            Contract the neighbouring muscle, which gives crosstalk and no force.
+        """
         _check("effort, as a share of MVC,", share_of_mvc, 0, 1)
         (self._scene.neighbour if neighbour else self._scene.own).ask(Hold(share_of_mvc))
 
     def cycle(self, rpm: float = 60, effort: float = 0.5) -> None:
-        """Pedal until the next `set_effort` or `rest`: a burst a turn, as the joint sweeps."""
+        """Pedal until the next `set_effort` or `rest`.
+
+        The muscle works for 40 % of each turn, while the joint sweeps its whole range.
+
+        Parameters
+        ----------
+        rpm
+            Turns a minute, from 5 to 150.
+        effort
+            In a burst, as a share of the maximal voluntary contraction.
+        """
         _check("cadence in rpm", rpm, *CADENCE_RPM)
         _check("effort, as a share of MVC,", effort, 0, 1)
         self._scene.own.ask(Cycling(rpm, effort))
 
     def set_angle(self, degrees: float) -> None:
-        """Hold the joint at this angle, whenever the person is not pedalling."""
+        """Hold the joint still, whenever the person is not pedalling.
+
+        Parameters
+        ----------
+        degrees
+            Within the muscle's range. The zone and the distal tendon move with it.
+        """
         joint = self.muscle.joint
         _check(f"joint angle for {self.muscle.name}", degrees, joint.min_deg, joint.max_deg)
         self._scene.own.held_deg = degrees
 
     def set_temperature(self, degc: float) -> None:
-        """Warm or cool skin and muscle. They start at 32 °C."""
+        """Warm or cool skin and muscle, which changes CV by 3.5 % a degree.
+
+        Parameters
+        ----------
+        degc
+            From 15 to 42 °C. They start at 32.
+        """
         _check("temperature in °C", degc, 15, 42)
         for belly in (self._scene.own, self._scene.neighbour):
             belly.pool.temperature_degc = degc
 
     def hang_load(self, newtons: float) -> None:
-        """Hang a known load on the force sensor, or take it off with 0."""
+        """Hang a known load on the force sensor.
+
+        Parameters
+        ----------
+        newtons
+            The load. 0 takes it off.
+        """
         _check("load in N", newtons, 0, 1e6)
         self._scene.load_n = newtons
 
     def rest(self, seconds: float) -> None:
-        """Relax, and recover for this long at once, with no samples made."""
+        """Relax and recover at once, with no samples made.
+
+        Parameters
+        ----------
+        seconds
+            How long a rest that stands for.
+        """
         _check("rest in seconds", seconds, 0, math.inf)
         for belly in (self._scene.own, self._scene.neighbour):
             belly.rest(seconds)
@@ -129,7 +212,17 @@ class Subject:
         across_mm: float | None = None,
         array: str | None = None,
     ) -> None:
-        """Put an array's centre here. What is `None` stays as it is."""
+        """Put an array's centre at a place. What is `None` stays as it is.
+
+        Parameters
+        ----------
+        along_mm
+            Distal of the main innervation zone.
+        across_mm
+            To the side of the muscle's middle.
+        array
+            The name of one of the board's arrays. By default, the first.
+        """
         layout = self._scene.wiring.layout
         index = layout.index(array)
         placed = layout.arrays[index]
@@ -140,14 +233,32 @@ class Subject:
         self._scene.wiring = Wiring(layout.moved(index, along_mm, across_mm))
 
     def move_array(self, mm: float, array: str | None = None) -> None:
-        """Slide an array distally by this much."""
+        """Slide an array along the muscle.
+
+        Parameters
+        ----------
+        mm
+            How far; distally if positive.
+        array
+            The name of one of the board's arrays. By default, the first.
+        """
         layout = self._scene.wiring.layout
         self.place_array(layout.arrays[layout.index(array)].along_mm + mm, array=array)
 
     def place_stimulator(
         self, along_mm: float = 0.0, *, neighbour: bool = False, nerve: bool = False
     ) -> None:
-        """Put the stimulation electrode here. Each innervation zone is a motor point."""
+        """Move the stimulating electrode, which starts on the main innervation zone.
+
+        Parameters
+        ----------
+        along_mm
+            Distal of that zone. Thresholds double 25 mm from a motor point.
+        neighbour
+            Put it on the neighbouring muscle.
+        nerve
+            Put it on the nerve instead, where pulses evoke an H-reflex too.
+        """
         _check("stimulator's position in mm", along_mm, -REACH_MM, REACH_MM)
         self._scene.stimulator_mm = None if nerve else along_mm
         self._scene.stimulated = self._scene.neighbour if neighbour else self._scene.own
@@ -155,12 +266,28 @@ class Subject:
     # Faults. Electrodes and channels count from 1 along their array.
 
     def lift_electrode(self, number: int, array: str | None = None) -> None:
-        """It loses the muscle, and picks up mains and noise: on both channels that share it."""
+        """Take an electrode off the skin: both of its channels get mains and noise.
+
+        Parameters
+        ----------
+        number
+            Counted from 1 along the array.
+        array
+            The name of one of the board's arrays. By default, the first.
+        """
         lifted = self._scene.wiring.layout.lifted
         self._rewire(lifted=lifted | {self._electrode("electrode", number, array, spare=0)})
 
     def bridge_electrodes(self, channel: int, array: str | None = None) -> None:
-        """Gel joins the two electrodes of a channel, which goes dead."""
+        """Let gel join the two electrodes of a channel, which goes dead.
+
+        Parameters
+        ----------
+        channel
+            Counted from 1 along the array.
+        array
+            The name of one of the board's arrays. By default, the first.
+        """
         bridged = self._scene.wiring.layout.bridged
         self._rewire(bridged=bridged | {self._electrode("channel", channel, array, spare=1)})
 
@@ -169,12 +296,26 @@ class Subject:
         self._scene.stimulator_connected = False
 
     def overdrive(self, factor: float) -> None:
-        """Multiply the EMG channels' gain, so that large signals clip."""
+        """Raise the EMG channels' gain, so that large signals clip.
+
+        Parameters
+        ----------
+        factor
+            What the gain is multiplied by.
+        """
         _check("gain's factor", factor, 0, 1e6)
         self._scene.amplifiers.overdrive = factor
 
     def shake(self, seconds: float, uv: float = 1000.0) -> None:
-        """Move the cables: an artifact of 1-20 Hz, with about this rms in each channel."""
+        """Move the cables, which gives an artifact of 1 to 20 Hz.
+
+        Parameters
+        ----------
+        seconds
+            For how long.
+        uv
+            About its rms in each channel, in µV.
+        """
         _check("movement's length in seconds", seconds, 0, 1e6)
         _check("movement's size in µV", uv, 0, 1e6)
         scene = self._scene
@@ -190,7 +331,20 @@ class Subject:
     # The truth.
 
     def truth(self, phase_us: float = 100, array: str | None = None) -> Truth:
-        """The present state. The currents hold for a cathodic phase of `phase_us`."""
+        """Tell the subject's present state.
+
+        Parameters
+        ----------
+        phase_us
+            The width of the cathodic phase for which the currents hold.
+        array
+            The name of one of the board's arrays. By default, the first.
+
+        Returns
+        -------
+        Truth
+            CV, thresholds, and where the array lies.
+        """
         _check("phase in µs", phase_us, 1, 1e6)
         scene, muscle = self._scene, self.muscle
         belly, angle_deg, layout = scene.own, scene.angle_deg, scene.wiring.layout
@@ -216,7 +370,21 @@ class Subject:
         )
 
     def truth_between(self, start_s: float, stop_s: float, array: str | None = None) -> SpanTruth:
-        """The muscle's own CV and spectra over the pulses or ticks that begin in this span."""
+        """Tell what the muscle did in a span. It needs `keep_history=True`.
+
+        Parameters
+        ----------
+        start_s, stop_s
+            Values of `now_s`. Pulses and ticks of 50 ms count if they begin in between.
+        array
+            The name of one of the board's arrays. By default, the first.
+
+        Returns
+        -------
+        SpanTruth
+            CV, spectra, activation and twitch. The neighbouring muscle and reflexes are left out,
+            and where there are pulses only their discharges count.
+        """
         if self._scene.history is None:
             raise InputError("truth_between needs a Subject made with keep_history=True.")
         volleys = [volley for volley in self._scene.history if start_s <= volley.t_s < stop_s]
