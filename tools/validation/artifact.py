@@ -17,7 +17,9 @@ from tools.validation.page import CALIBRATED, PREDICTED, Row, listed, span, with
 FS_HZ = 8000
 SWEEP_MS = (-2, 25)
 CURRENT_MA = 55
-DENERVATED = Muscle().changed(stimulation={"threshold_ma": 10_000, "maximal_ma": 10_000})
+DENERVATED = Muscle().changed(
+    stimulation={"threshold_ma": 10_000, "maximal_ma": 10_000}, contact={"drift_uv": 0}
+)
 """It gives no M-wave, which leaves the artifact alone."""
 
 
@@ -80,9 +82,10 @@ def sweep(
     muscle: Muscle = DENERVATED,
     current_ma: float = CURRENT_MA,
     phase_us: int = 100,
+    blocking_uf: float | None = None,
 ) -> Floats:
     """The response to one pulse, with noise and mains turned off."""
-    front_end = FrontEnd(noise_nv_rt_hz=0, mains_uv=0)
+    front_end = FrontEnd(noise_nv_rt_hz=0, mains_uv=0, blocking_uf=blocking_uf)
     if not remedies.slew_limit:
         front_end = front_end.model_copy(update={"slew_v_s": None})
     subject = Subject("pico-bar4", muscle, front_end=front_end)

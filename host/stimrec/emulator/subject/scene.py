@@ -161,7 +161,7 @@ class Scene:
         artifact, blanked, current = self._pulse_waves(
             delivery, self.wiring, self.stimulator_mm, belly.across_mm
         )
-        self.amplifiers.input.add(cell, artifact)
+        self.amplifiers.add_artifact(cell, artifact)
         self.amplifiers.blanking.add(cell, blanked)
         self._monitor.add(cell, current)
         at_ms = cell % TICK_CELLS * CELL_MS

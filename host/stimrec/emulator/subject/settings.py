@@ -297,6 +297,9 @@ class FrontEnd(Strict, metaclass=_Refusing):
     """The capacitance under the stimulation electrode."""
     tissue_ohm: float = Field(default=500, ge=100, le=5000)
     """The resistance between the stimulation electrodes."""
+    blocking_uf: float | None = Field(default=None, ge=1, le=1000)
+    """The stage's blocking capacitor, which keeps the short from emptying the skin. The reference
+    circuit has 23.5 µF. `None` leaves it out, which gives the artifact of Merletti 1992."""
 
 
 def builtin_muscles() -> list[str]:

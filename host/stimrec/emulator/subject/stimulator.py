@@ -2,7 +2,8 @@
 
 The stage forces the DAC's current in current mode and shorts its output otherwise. Its load is the
 tissue's resistance in series with Stephens's electrode: a capacitance across a resistor that
-passes I = αV + βV². Each pulse finds that capacitance discharged.
+passes I = αV + βV². Each pulse finds that capacitance discharged. The short's limit and the
+preamplifier's rails are the reference circuit's, and tests/circuit compares the two.
 """
 
 from dataclasses import dataclass
@@ -25,8 +26,11 @@ OPEN_TAIL_US = 100_000
 """How long an output is followed that the lines leave in current mode, or blanked."""
 TAIL_MA_V = 0.1
 """The electrode's voltage disturbs the tissue as this much current would: K1 of Fig. 5."""
-PREAMPLIFIER_RAIL_UV = 125_000
-"""±2.5 V at a gain of 20."""
+SHORT_OHM = 50.0
+SHORT_SHARE, SHORT_FLOOR_MA = 0.5, 1.0
+"""The short passes no more than this share of the pulse's current, and the floor."""
+PREAMPLIFIER_RAIL_UV = 243_000
+"""±4.85 V at a gain of 20."""
 
 
 @dataclass(frozen=True)
@@ -108,15 +112,22 @@ def _follow_load(
     The steps are semi-implicit, so they are stable for any capacitance.
     """
     volts_per_ma = STEP_US / front_end.skin_nf
+    blocked_per_ma = STEP_US / (1000 * front_end.blocking_uf) if front_end.blocking_uf else 0.0
     tissue_ma_v = 1000 / front_end.tissue_ohm
-    volts = 0.0
+    short_ma_v = 1000 / (front_end.tissue_ohm + SHORT_OHM)
+    most_ma = SHORT_SHARE * np.abs(asked_ma).max() + SHORT_FLOOR_MA
+    volts = blocked_v = 0.0
     steps = []
     for asked, short in zip(asked_ma.tolist(), shorted.tolist(), strict=True):
-        forced = asked
+        forced, charged_v = asked, volts + blocked_v
         if asked:
-            lowest, highest = -compliance_v - volts, compliance_v - volts
+            lowest, highest = -compliance_v - charged_v, compliance_v - charged_v
             forced = min(max(asked, lowest * tissue_ma_v), highest * tissue_ma_v)
-        leak_ma_v = short * tissue_ma_v + ALPHA_MA_V + BETA_MA_V2 * abs(volts)
-        volts = (volts + volts_per_ma * forced) / (1 + volts_per_ma * leak_ma_v)
-        steps.append((forced, forced - short * tissue_ma_v * volts, volts))
+        drain_ma_v = short * short_ma_v / max(1, abs(charged_v) * short_ma_v / most_ma)
+        leak_ma_v = drain_ma_v + ALPHA_MA_V + BETA_MA_V2 * abs(volts)
+        volts += volts_per_ma * (forced - drain_ma_v * blocked_v)
+        volts /= 1 + volts_per_ma * leak_ma_v
+        current = forced - drain_ma_v * (volts + blocked_v)
+        blocked_v += blocked_per_ma * current
+        steps.append((forced, current, volts))
     return np.array(steps).T
