@@ -246,3 +246,11 @@ def test_the_official_validator_finds_no_error(tmp_path, train):
     report = json.loads(done.stdout)
     assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
     assert (done.returncode, len(report["summary"]["subjects"])) == (0, 5)
+
+
+def test_the_subject_of_a_log_names_the_export(tmp_path):
+    recording = Recording.from_array(np.arange(50.0), 1000, metadata={"subject": "P-07"})
+    written = export(recording, tmp_path / "set", "bids")
+    assert written.name.startswith("sub-P07_")
+    assert (written.read_bytes()[8:12], read(written).metadata["subject"]) == (b"P07 ", "P-07")
+    assert export(recording, tmp_path / "set", "bids", subject="2").name.startswith("sub-2_")

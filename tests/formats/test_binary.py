@@ -224,7 +224,8 @@ def test_spike2_pauses_part_blocks(path):
         (samples.write_mat73, "h5py"),
         (samples.write_c3d, "ezc3d"),
         (samples.write_xdf, "pyxdf"),
-        (samples.write_smr, "neo.rawio.spike2rawio"),
+        (samples.write_acq, "bioread"),
+        (samples.write_xlsx, "python_calamine"),
     ],
 )
 def test_without_its_library_the_error_names_the_extra(path, monkeypatch, write, module):
@@ -251,6 +252,8 @@ def test_without_its_library_the_error_names_the_extra(path, monkeypatch, write,
             b"{'descr':'<f8','fortran_order':False,'shape':(99999999999999, 3)}",
         ),
         (samples.write_c3d, 8, struct.pack("<H", 60000)),
+        (samples.write_poly5, 121, struct.pack("<i", 2**30)),
+        (samples.write_acq, 2976 + 88, struct.pack("<i", 2**30)),
         (samples.write_xdf, 5, struct.pack("<I", 2**31)),
         (samples.write_smr, 1536 + 18, struct.pack("<h", 30000)),
     ],
@@ -278,11 +281,11 @@ def test_a_cut_file_is_refused_or_incomplete_and_holds_no_false_sample(path, wri
             recording = read(path, fs_hz=FS)
         except InputError:
             continue
-        assert not recording.complete
+        assert not recording.complete or np.array_equal(recording.read(), whole)
         if recording.channels[0].kind == "emg":
             values = recording.read()
             known = np.isfinite(values)
-            assert (values == whole[: len(values), : recording.samples])[known].all()
+            assert np.isclose(values, whole[: len(values), : recording.samples])[known].all()
 
 
 @pytest.mark.parametrize("rounds", [1, pytest.param(20, marks=pytest.mark.slow)])

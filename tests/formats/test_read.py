@@ -69,6 +69,8 @@ def test_bad_flags_are_refused_by_name(tmp_path, cli, flag):
         (b"", "is empty"),
         (b"PK\3\4" + bytes(50), "XLSX"),
         (b"\x1f\x8b\x08", "Unpack"),
+        (b'CEDFILE"' + bytes(50), "Export it from Signal as MAT"),
+        (b"S64\0" + bytes(50), "Export it from Spike2"),
         (bytes(range(256)), "no known format"),
         (b"Dear reader,\nhello.\n", "no table of numbers"),
     ],

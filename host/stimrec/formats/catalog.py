@@ -38,14 +38,15 @@ TEXT = {
 """Modules of `formats.text`, and how one of the first lines of their files begins."""
 
 MATLAB = {
-    "otbiolab_mat": ("Data", "Description", "SamplingFrequency"),
-    "labchart_mat": ("data", "datastart", "dataend", "samplerate"),
-    "acqknowledge_mat": ("data", "isi", "isi_units"),
-    "eeglab": ("data", "srate", "nbchan", "pnts"),
-    "signal_mat": ("values", "interval", "frames", "points"),
-    "spike2_mat": ("values", "interval", "title"),
+    ("Data", "Description", "SamplingFrequency"): "otbiolab_mat",
+    ("data", "datastart", "dataend", "samplerate"): "labchart_mat",
+    ("data", "isi", "isi_units"): "acqknowledge_mat",
+    ("data", "srate", "nbchan", "pnts"): "eeglab",
+    ("values", "interval", "frames", "points"): "signal_mat",
+    ("values", "interval", "title"): "spike2_mat",
+    ("times", "resolution", "title"): "spike2_mat",
 }
-"""Modules of `formats.matlab`, and the fields that one structure of theirs, or the file, has."""
+"""The fields of a structure, or the variables of a file, and their module in `formats.matlab`."""
 
 UNREADABLE = {
     rb"S64": "a 64-bit Spike2 file (SMRX). Export it from Spike2 as SMR or MAT",
@@ -83,6 +84,6 @@ COMPANIONS = {
 
 SUFFIXES = {
     *(".stimrec", ".edf", ".bdf", ".csv", ".mat", ".npy", ".wav", ".c3d", ".xdf", ".smr", ".h5"),
-    *(".acq", ".otb+", ".otb4", ".poly5", ".smrx", ".cfs", ".adicht", ".hpf", ".shpf", *COMPANIONS),
+    *(".acq", ".otb+", ".otb4", ".poly5", *COMPANIONS),
 }
 """A file with one of these is meant as a recording, whether or not it can be read."""

@@ -16,6 +16,8 @@ from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import Recording
 
 HEAD_BYTES = 1 << 16
+_LARGEST_LIST_BYTES = 20_000
+"""A smaller workbook holds under a second of EMG, and is more likely a list of subjects."""
 
 
 def read_as_stored(request: Request) -> Recording:
@@ -24,10 +26,10 @@ def read_as_stored(request: Request) -> Recording:
     head = _head(path)
     if is_session(head):
         return read_session(path)
-    if module := _binary_format(head):
-        return importlib.import_module(f"stimrec.formats.binary.{module}").read(request)
     if header := _header_of(path):
         raise InputError(f"{path} is only a part of a recording. Open {header.name} beside it.")
+    if module := _binary_format(head):
+        return importlib.import_module(f"stimrec.formats.binary.{module}").read(request)
     for signature, what in catalog.UNREADABLE.items():
         if re.match(signature, head, re.DOTALL):
             raise InputError(f"{path} is {what}.")
@@ -69,10 +71,12 @@ def is_recording(path: str | PathLike[str]) -> bool:
         head = _head(path)
     except (InputError, OSError):
         return False
-    if module := _binary_format(head):
-        return module != "otb"  # without its own suffix, a TAR archive is likely something else
     if is_session(head) or _header_of(path):
         return is_session(head)
+    if (module := _binary_format(head)) == "xlsx":
+        return len(head) > _LARGEST_LIST_BYTES
+    if module:
+        return module != "otb"  # without its own suffix, a TAR archive is likely something else
     encoding = encoding_of(head)
     lines = split_lines(head.decode(encoding, errors="replace")) if encoding else []
     numeric = [line for line in lines if 2 * sum(map(str.isdigit, line)) > len(line) / 2]

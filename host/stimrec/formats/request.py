@@ -119,7 +119,8 @@ class Request:
 
     def structure(self, prefixes: Sequence[str]) -> str:
         """The one to read among structures of a maker's layout, each with a dot at its end."""
-        return prefixes[self.choose([each.removesuffix(".") for each in prefixes], "variable")]
+        names = [each.removesuffix(".") for each in prefixes]
+        return prefixes[self.choose(names, "variable") if len(names) > 1 else 0]
 
     def find(self, wanted: str, names: Sequence[str], what: str) -> int:
         """The index of a part, by name or by number from 1."""

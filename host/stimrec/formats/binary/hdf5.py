@@ -13,11 +13,13 @@ from stimrec.formats.matlab import read_variables
 from stimrec.formats.matlab.variables import MAX_DEPTH, OBJECT, Variables
 from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request
-from stimrec.formats.sample_sources import MatrixSource
+from stimrec.formats.sample_sources import Matrix, MatrixSource
 from stimrec.recording import Recording
 
 MAX_OBJECTS = 100_000
 MAX_TEXT_BYTES = 1 << 20
+_LOADED_VALUES = 1024
+"""Smaller arrays are loaded at once: HDF5 searches the whole file for the name of a cell."""
 _BEST_COMPRESSION = 1100
 """Deflate cannot do better than 1032 to 1, so a data set that claims to was never written."""
 
@@ -127,30 +129,29 @@ class _Reader:
                     self.variables.scalars[name] = float(value)
 
     def _dataset(self, name: str, node: Any, depth: int) -> None:
-        matrix = self._matrix(node)
         if (text := self._text(node)) is not None:
             self.variables.texts[name] = text
         elif self._h5py.check_ref_dtype(node.dtype) and node.size <= MAX_OBJECTS:
+            self._check_stored(node)
             items = [self._file[reference] for reference in np.ravel(node[()])]
             if None not in (texts := list(map(self._text, items))):
                 self.variables.texts[name] = ["".join(text or ()) for text in texts]
                 return
             for number, item in enumerate(items, 1):
                 self.collect(name if len(items) == 1 else f"{name}{{{number}}}", item, depth + 1)
-        elif node.dtype.kind in "biuf" and node.size == 1:
-            self.variables.scalars[name] = float(np.ravel(node[()])[0])
         else:
-            self.variables.add_numbers(name, matrix, node.dtype.kind)
+            self.variables.add_numbers(name, self._matrix(node), node.dtype.kind)
 
     def _text(self, node: Any) -> list[str] | None:
         """MATLAB keeps text as UTF-16 codes, a string to each column."""
         if not isinstance(node, self._h5py.Dataset) or node.nbytes > MAX_TEXT_BYTES:
             return None
-        self._matrix(node)
-        if self._h5py.check_string_dtype(node.dtype):
-            return [str(_plain(item)) for item in np.ravel(node[()])]
-        if _plain(node.attrs.get("MATLAB_class")) != "char":
+        is_string = self._h5py.check_string_dtype(node.dtype)
+        if not is_string and _plain(node.attrs.get("MATLAB_class")) != "char":
             return None
+        self._check_stored(node)
+        if is_string:
+            return [str(_plain(item)) for item in np.ravel(node[()])]
         columns = [] if "MATLAB_empty" in node.attrs else np.atleast_2d(node[()]).T
         return [c.astype("<u2").tobytes().decode("utf-16-le", "replace").strip() for c in columns]
 
@@ -158,16 +159,20 @@ class _Reader:
         self._request.check_size(1, node.size)
         return Signal(labels.channel_of(name), MatrixSource(self._matrix(node)))
 
-    def _matrix(self, node: Any) -> _Dataset:
+    def _check_stored(self, node: Any) -> None:
         """Refuses a data set whose values are not in this file."""
         if node.external or node.is_virtual:
             raise self._request.refusal(f"{node.name} lies in other files. Save it in one file.")
         declared = math.prod(node.shape) * node.dtype.itemsize
         if declared > node.id.get_storage_size() * (_BEST_COMPRESSION if node.compression else 1):
             raise self._request.damage(f"{node.name} declares more values than it holds")
-        return _Dataset(
-            self._request.path.resolve(), node.name, (*node.shape, 1, 1)[: max(node.ndim, 2)]
-        )
+
+    def _matrix(self, node: Any) -> Matrix:
+        self._check_stored(node)
+        shape = (*node.shape, 1, 1)[: max(node.ndim, 2)]
+        if node.size <= _LOADED_VALUES:
+            return np.reshape(node[()], shape)
+        return _Dataset(self._request.path.resolve(), node.name, shape)
 
 
 def _plain(value: Any) -> Any:

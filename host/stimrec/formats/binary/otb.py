@@ -93,6 +93,11 @@ def _otb_plus(request: Request, archive: _Archive, name: str) -> list[Signal]:
             is_emg = not kind.startswith((*_UNSCALED, *_NOT_EMG))
             channels[row] = _channel(title, number, len(electrodes), gain, bits, is_emg)
             gains[row] = gain or 1.0
+            if is_emg and not gain:
+                request.warn(
+                    "The scale of this amplifier is not known for sure, so its EMG stays in "
+                    "counts. For µV, export it from OTBiolab+ as MAT."
+                )
     source, fs_hz = (
         ScaledSource(counts, gains),
         request.rate(float(device.attrib["SampleFrequency"])),

@@ -146,18 +146,22 @@ def _stream(request: Request, loaded: dict[str, Any]) -> _Stream:
 def _despite_jitter(stamps: Floats, fs_hz: float) -> Placement:
     """After a late packet the stamps catch up with the count of samples. After a loss, never."""
     lateness_s, steps_s = stamps - np.arange(len(stamps)) / fs_hz, np.diff(stamps)
-    after, lost, run = [], [], 0
+    after, losses_s, run = [], [], 0
     for row in np.flatnonzero(steps_s > SHORTEST_VISIBLE_LOSS_S + 2 / fs_hz).tolist():
         before = lateness_s[max(run, row - round(_CATCH_UP_S * fs_hz)) : row + 1]
         later = lateness_s[row + 1 :][: 1 + round((_CATCH_UP_S + steps_s[row]) * fs_hz)]
         if (loss_s := later.min() - before.min()) > SHORTEST_VISIBLE_LOSS_S:
             after.append(row)
-            lost.append(round(loss_s * fs_hz))
+            losses_s.append(loss_s)
             run = row + 1
-    return after_losses(len(stamps), np.array(after, dtype=int), np.array(lost, dtype=int))
+    # The amplifier's true rate, not its nominal one, says how many samples a pause held.
+    longest = max(np.split(stamps, np.add(after, 1).astype(int)), key=len)
+    step_s = _line(np.arange(len(longest)), longest - longest[0])[0] if len(longest) > 1 else 0
+    lost = np.rint(np.divide(losses_s, step_s if step_s > 0 else 1 / fs_hz)).astype(np.int64)
+    return after_losses(len(stamps), np.array(after, dtype=np.int64), lost)
 
 
-def _line(samples: Floats, times_s: Floats) -> tuple[float, float]:
+def _line(samples: np.ndarray, times_s: Floats) -> tuple[float, float]:
     """The slope and intercept of time stamps, without those of late packets."""
     half = len(samples) // 2
     slope = np.median((times_s[-half:] - times_s[:half]) / (samples[-half:] - samples[:half]))

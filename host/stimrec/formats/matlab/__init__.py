@@ -14,7 +14,7 @@ from stimrec.recording import Recording
 
 
 def read_variables(request: Request, variables: Variables) -> Recording:
-    for module, fields in MATLAB.items():
+    for fields, module in MATLAB.items():
         if variables.structures(*fields):
             return importlib.import_module(f"{__name__}.{module}").read(request, variables)
     return generic.read(request, variables)

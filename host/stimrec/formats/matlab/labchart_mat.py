@@ -36,6 +36,10 @@ def read(request: Request, variables: Variables) -> Recording:
     unit_names = ["", *variables.texts.get(f"{at}unittext", ())]
     units = np.array([labels.known_unit(unit) or unit for unit in unit_names])
     units = units[np.maximum(table("unittextmap", 0), 0).astype(int)]
+    # Where a channel was off, it is like its own first block.
+    own_first = np.arange(len(counts)), np.argmax(counts > 0, axis=1)
+    rates_hz = np.where(counts > 0, rates_hz, rates_hz[own_first][:, None])
+    units = np.where(counts > 0, units, units[own_first][:, None])
     keys = [
         (list(rates), ["V" if unit in MICROVOLTS else unit for unit in each])
         for rates, each in zip(rates_hz.T, units.T, strict=True)
@@ -46,8 +50,8 @@ def read(request: Request, variables: Variables) -> Recording:
     lengths_s = (counts / np.where(rates_hz > 0, rates_hz, np.inf)).max(axis=0)
     edges_s = np.append(0, np.cumsum(lengths_s[blocks]))
     titles = [*variables.texts.get(f"{at}titles", ()), *[""] * len(firsts)]
-    signals = []
-    for row in np.flatnonzero(counts[:, blocks[0]]):
+    signals, filled = [], counts[:, blocks].any(axis=1)
+    for row in np.flatnonzero(filled):
         unit, fs_hz, parts = str(units[row, blocks[0]]), request.rate(rates_hz[row, blocks[0]]), []
         for block in blocks:
             first = firsts[row, block] - 1
@@ -59,7 +63,7 @@ def read(request: Request, variables: Variables) -> Recording:
         joined = JoinedSource(parts)
         source = SpreadSource(joined, joined.edges, np.rint(edges_s[:-1] * fs_hz))
         signals.append(Signal(labels.channel_of(titles[row], unit), source, 0, fs_hz))
-    if empty := [titles[row] for row in np.flatnonzero(counts[:, blocks[0]] == 0)]:
+    if empty := [titles[row] for row in np.flatnonzero(~filled)]:
         request.warn(f"Left out, as they hold no samples: {labels.listing(empty)}.")
     signals = prefer_named_emg(request, signals)
     fs_hz = rates_hz[:, blocks[0]].max()

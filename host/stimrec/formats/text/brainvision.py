@@ -53,7 +53,7 @@ def read(request: Request, file: TextFile) -> Recording:
     cuts = {int(mark[2]) - 1 for mark in segments}
     edges = [0, *sorted(cut for cut in cuts if 0 < cut < len(source)), len(source)]
     notes = [
-        Note((int(place) - 1) / fs_hz, " ".join(f"{kind} {text}".split()), "marker")
+        Note(max(int(place) - 1, 0) / fs_hz, " ".join(f"{kind} {text}".split()), "marker")
         for kind, text, place, *_ in marks
         if kind != _NEW_SEGMENT
     ]
@@ -112,4 +112,5 @@ def _markers(request: Request, name: str | None) -> list[list[str]]:
         request.warn("Its file of markers is missing.")
         return []
     entries = _sections(map(labels.decode, lines)).get("marker infos", {})
-    return [mark for mark in map(_fields, entries.values()) if mark[2].isdecimal()]
+    marks = [mark for mark in map(_fields, entries.values()) if mark[2].isdecimal()]
+    return sorted(marks, key=lambda mark: int(mark[2]))
