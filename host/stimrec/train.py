@@ -50,30 +50,48 @@ class Dose:
 
 @dataclass(frozen=True, kw_only=True)
 class Train:
-    """Charge-balanced biphasic pulses. Give the length as `seconds` or as `pulses`."""
+    """Charge-balanced biphasic pulses. Give the length as `seconds` or as `pulses`.
+
+    Parameters
+    ----------
+    current_ma
+        The first phase's current. With a bought stimulator, the current that is set on it.
+    rate_hz
+        Pulses a second, from 1 to 100.
+    seconds, pulses
+        The whole length, pauses between bursts included; or the number of pulses.
+    phase_us, gap_us
+        The first phase, from 50 to 1000 µs, and the gap after it, from 0 to 200.
+    phase2_us
+        The second phase's length, if it differs. Its current then balances the charge.
+    anodic_first
+        Reverses the polarity.
+    pre_blank_us, post_blank_us
+        How long the amplifiers are blanked around each pulse, if not as the board file says.
+    on_s, off_s
+        The length of each burst and of the pause after it.
+    ramp_up_s, ramp_down_s, ramp_from_ma
+        Each burst rises from this current, and falls back to it, over these times.
+    ceiling_ma
+        The most that `Device.set_current` may ask for. By default, `current_ma`.
+    """
 
     current_ma: float
     rate_hz: float = 1.0
     seconds: float | None = None
-    """The whole length, pauses between bursts included."""
     pulses: int | None = None
     phase_us: int = 100
     gap_us: int = 50
     phase2_us: int | None = None
-    """The second phase's length, if it differs. Its current then balances the charge."""
     anodic_first: bool = False
     pre_blank_us: int | None = None
     post_blank_us: int | None = None
-    """`None` takes the board's blanking."""
     on_s: float | None = None
     off_s: float = 0.0
-    """With `on_s`, a duty cycle of bursts and pauses."""
     ramp_up_s: float = 0.0
     ramp_down_s: float = 0.0
     ramp_from_ma: float = 0.0
-    """Each burst rises from this current, and falls back to it."""
     ceiling_ma: float | None = None
-    """The most that `Device.set_current` may ask for. By default, `current_ma`."""
 
     def __post_init__(self) -> None:
         for field in fields(self):

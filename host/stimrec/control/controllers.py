@@ -34,8 +34,23 @@ class FatigueStop:
 def hold_m_wave(device: Device, train: Train, target_uv: float, **options: Any) -> list[Reading]:
     """Run a train, steering its current to keep the M-wave's peak-to-peak at `target_uv`.
 
-    It begins at the train's `current_ma`, which must give an M-wave, and stays under its
-    `ceiling_ma`. The keywords are those of `ClosedLoop`. Returns the epochs that it steered by.
+    If the muscle can no longer reach that, the train goes on at its ceiling.
+
+    Parameters
+    ----------
+    device
+        A recording board with a current source of its own.
+    train
+        Its `current_ma` must give an M-wave, and it needs a `ceiling_ma`.
+    target_uv
+        The peak-to-peak to keep, in µV.
+    **options
+        Keywords of `ClosedLoop`.
+
+    Returns
+    -------
+    list of Reading
+        The epochs that it steered by.
     """
     if not 0 < target_uv < math.inf:
         raise InputError(f"target_uv must be above 0, not {target_uv}.")
@@ -64,8 +79,22 @@ def stop_on_fatigue(
 ) -> FatigueStop | None:
     """Run a train until MDF or CV has fallen by this share of its first epoch at full current.
 
-    Returns `None` if the train ran to its end. An epoch without the variable raises
-    `ControlError`. The keywords are those of `ClosedLoop`.
+    Parameters
+    ----------
+    device
+        A recording board.
+    train
+        The most to give.
+    mdf_fall_pct, cv_fall_pct
+        The fall in median frequency or conduction velocity that ends it, from 1 to 90 %. An epoch
+        without that variable raises `ControlError`.
+    **options
+        Keywords of `ClosedLoop`.
+
+    Returns
+    -------
+    FatigueStop or None
+        `None` if the train ran to its end.
     """
     given = {"mdf_hz": mdf_fall_pct, "cv_m_s": cv_fall_pct}
     falls = {variable: pct for variable, pct in given.items() if pct is not None}

@@ -39,8 +39,22 @@ class ClosedLoop:
     """A `with` block that runs one train. Iterate over it for the train's epochs.
 
     The recording channels are watched from before the first pulse. At any fault in them the train
-    stops and `ControlError` is raised. Leaving the block stops the train. `progress` is told the
-    current at every poll. Other keywords are those of `analyze`, such as `epoch_s` and `channels`.
+    stops and `ControlError` is raised. Leaving the block stops the train.
+
+    Parameters
+    ----------
+    device
+        A recording board.
+    train
+        Its `ceiling_ma` bounds `set_current`.
+    step_ma
+        The most that the current may rise in one epoch.
+    max_noise_uv
+        The most noise at rest, as rms.
+    progress
+        Told the current in mA at every poll. It may raise to stop the train.
+    **options
+        Keywords of `analyze`, such as `epoch_s` and `channels`.
     """
 
     def __init__(

@@ -174,7 +174,7 @@ class Connection:
             with self.lock:
                 self._unanswered_s = 0.0
                 for message in messages:
-                    if isinstance(message, Reply):
+                    if isinstance(message, Reply) and message.seq == self._seq:
                         self._reply = message
                     self._receive(message)
                 self.lock.notify_all()

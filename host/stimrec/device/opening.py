@@ -15,11 +15,24 @@ def open_board(
     real_time: bool = False,
     timeout_s: float = 2.0,
 ) -> Device:
-    """Connect to a serial device, a pyserial URL, an `Emulator`, or `"emu"` for a new one.
+    """Connect to a board, real or emulated.
 
-    A flashed board describes itself, so `board` is needed only to choose what `"emu"` is, or to
-    bring newer calibration. An emulator runs as fast as it can, unless `real_time`. `timeout_s`
-    is how long the board may stay silent.
+    Parameters
+    ----------
+    port
+        A serial device, a pyserial URL, an `Emulator`, or `"emu"` for a new one.
+    board
+        A flashed board describes itself, so this only chooses what `"emu"` is, or brings newer
+        calibration.
+    real_time
+        Holds an emulator to the clock. Otherwise it runs as fast as it can.
+    timeout_s
+        How long the board may stay silent.
+
+    Returns
+    -------
+    Device
+        Use it in a `with` block.
     """
     expected = None if board is None else load_board(board)
     if port == "emu":

@@ -49,7 +49,7 @@ class Entry:
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """What is left to do of a plan. Made by `schedule` or `resume`."""
+    """What is left to do of a plan, as its `entries`. Made by `schedule` or `resume`."""
 
     plan: Plan
     board: Board

@@ -22,7 +22,7 @@ Events = dict[str, list[dict[str, Any]]]
 
 
 def read_session(path: str | PathLike[str]) -> Recording:
-    """Read a session log. What is damaged or missing becomes a gap and a warning."""
+    """Read the session log at `path`. What is damaged or missing becomes a gap and a warning."""
     path = Path(path)
     try:
         with path.open("rb") as file:
