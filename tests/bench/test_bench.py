@@ -219,7 +219,7 @@ def test_the_log_holds_the_sitting_each_consent_and_the_dose_over_several_logs(e
             with bench.record(tmp_path / name):
                 bench.amend(subject="S02", electrode_cm2=4)
                 give(bench, TRAIN)
-        with pytest.raises(InputError, match="has had 20 of 25 pulses, 0.02 mC"):
+        with pytest.raises(InputError, match=r"has had 20 of 25 pulses, 0\.02 mC"):
             bench.propose(TRAIN)
     first, second = (stimrec.read(tmp_path / name) for name in "ab")
     assert (first.metadata["subject"], first.ied_mm, first.notes[0].text) == ("S02", 8, "left")
