@@ -372,8 +372,8 @@ def write_biopac_text(path, time="sec", delimiter="\t", count="400"):
 
 def write_noraxon(path):
     header = [
-        '"type";"frequency";"count";"last_name";"born"',
-        '"record";"2000";"400";"Doe";"1961-02-03"',
+        '"type";"begin_time";"frequency";"count";"last_name";"born"',
+        '"record";"0";"2000";"400";"Doe";"1961-02-03"',
     ]
     header += ["", '"time";"Activity";"Marker";' + ";".join(f'"{name} (uV)"' for name in NAMES)]
     rows = [

@@ -47,6 +47,7 @@ def emg_of(recording):
         (samples.write_biopac_text, []),
         (partial(samples.write_biopac_text, time=""), []),
         (partial(samples.write_biopac_text, time="min", delimiter=",", count="400 samples"), []),
+        (partial(samples.write_biopac_text, count="4.0E+02"), []),
         (samples.write_noraxon, [(0, "Activity"), (0.125, "7")]),
         (samples.write_discover, []),
         (partial(samples.write_discover, times=True), []),
@@ -176,8 +177,8 @@ def test_an_early_discover_rounds_its_rate_and_states_no_unit(path):
 
 
 def test_one_noraxon_signal_has_its_name_above_the_table(path):
-    lines = ['"type","name","time_units","frequency","count","units"']
-    lines += ['"signal","TA LT","s",2000.3556,50,"mV"', "", '"time","value"']
+    lines = ['"type","name","time_units","begin_time","frequency","count","units"']
+    lines += ['"signal","TA LT","s",0,2000.3556,50,"mV"', "", '"time","value"']
     recording = read(write_lines(path, lines + [f"{n / 2000.3556:.5f},0.5" for n in range(50)]))
     assert (recording.fs_hz, emg_of(recording)[0]) == (2000.3556, ["TA LT"])
     assert recording.read()[0, 0] == 500

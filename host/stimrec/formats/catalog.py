@@ -28,7 +28,7 @@ TEXT = {
     "labchart_text": r"Interval=",
     "emgworks": r"Label: .*Sampling frequency:",
     "discover": r"Application:.*Trigno Discover",
-    "noraxon": r'type"?[,;\t].*\bfrequency\b',
+    "noraxon": r"(?=.*\bfrequency\b).*\bbegin.?time\b",
     "biopac_text": r"[\d.,e-]+ ?[mµu]?sec/sample",
     "vicon": r'(Devices|Trajectories|Model Outputs)"?[,;\t ]*\n\s*"?\d',
     "datalog": r"Channel \d+: '.*engineering units:",

@@ -1,6 +1,7 @@
 """What a column's label says: its name, its unit and the kind of signal."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,7 +23,7 @@ _SPELLINGS = {
     **{"kg": "kg", "kgf": "kgf", "lbf": "lbf", "%mvc": "%MVC", "%(mvc)": "%MVC", "%": "%"},
     **{"deg": "deg", "degrees": "deg", "°": "deg", "rad": "rad", "°c": "degC", "degc": "degC"},
     **{"g": "g", "°/s": "deg/s", "deg/s": "deg/s", "m/s": "m/s", "mm": "mm", "min": "min"},
-    **{"a.u": "a.u.", "a.u.": "a.u.", "au": "a.u.", "counts": "counts", "hz": "Hz"},
+    **{"a.u": "a.u.", "au": "a.u.", "counts": "counts", "hz": "Hz"},
 }
 _SUFFIX_UNITS = {*MICROVOLTS, *SECONDS, "mA", "N", "Nm", "deg", "degC"} - {"min"}
 """Units that count without brackets, as in `force_N`. Others would be part of the name."""
@@ -56,10 +57,15 @@ _PERSONAL = re.compile(
 
 def known_unit(text: str) -> str | None:
     """The usual symbol for a unit in any spelling and letter case (`µV`, `[MV]`, `volts`)."""
-    key = re.sub(r"\s", "", text).casefold().replace("âμ", "μ").replace("μ", "u")
+    key = (
+        re.sub(r"\s", "", unicodedata.normalize("NFKC", text))
+        .casefold()
+        .replace("âμ", "μ")
+        .replace("μ", "u")
+    )
     if key[:1] + key[-1:] in ("()", "[]"):
         key = key[1:-1]
-    return _SPELLINGS.get(key)
+    return _SPELLINGS.get(key.removesuffix("."))
 
 
 def split_label(label: str) -> tuple[str, str]:

@@ -4,6 +4,7 @@ Above the table stand the interval, the count of channels, and a line for each o
 Then come the labels of the columns, and a row that counts each channel's samples.
 """
 
+import math
 import re
 
 from stimrec.formats import labels
@@ -12,14 +13,14 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
 from stimrec.formats.request import Request, rate_of_interval
 from stimrec.formats.sample_sources import MatrixSource
-from stimrec.formats.text.cells import bare
+from stimrec.formats.text.cells import bare, trimmed
 from stimrec.formats.text.layout import Layout, find_dialect
 from stimrec.formats.text.rows import read_table
 from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import Recording
 
 _INTERVAL = re.compile(r"([\d.,e-]+) ?([mµu]?sec)/sample", re.IGNORECASE)
-_COUNT = re.compile(r"(\d+)( samples)?", re.IGNORECASE)
+_LABEL = re.compile(r"\bCH ?\d", re.IGNORECASE)
 
 
 def read(request: Request, file: TextFile) -> Recording:
@@ -31,23 +32,24 @@ def read(request: Request, file: TextFile) -> Recording:
         raise request.damage("its header gives no number of channels")
     request.check_size(count := int(match[1]))
     described, first = lines[top + 1 :][: 2 * count], top + 1 + 2 * count
-    rows = [line for line in file.head[first + 2 :] if bare(line)][:60]
-    request.check_size(count, len(rows))
+    labelled = (n for n, line in enumerate(lines) if n >= first and _LABEL.search(line))
+    first = next(labelled, first - 1) + 1
+    body = [n for n in range(first, len(lines)) if re.search(r"\d", lines[n])]
+    request.check_size(count, len(body) - 1)
+    rows = [file.head[n] for n in body[1:60]]
     dialect = find_dialect(request, file.head[first:], rows)
-    width = max(len(dialect.split(row.rstrip(",;\t "))) for row in rows)
+    width = max(len(trimmed(dialect.split(row))) for row in rows)
     if not 0 <= width - count <= 1:
         raise request.damage(f"it declares {count} channels and holds {width} columns")
-    first += next(n for n, line in enumerate(lines[first:]) if line)
-    declared = []
-    if re.search(r"(?i)\bCH ?\d", lines[first]):
-        cells = dialect.split(file.head[first := first + 1])
-        counts = [_COUNT.fullmatch(cell) for cell in cells if cell]
-        if len(counts) == count and all(counts):
-            declared, first = [int(each[1]) for each in counts if each], first + 1
+    cells = [cell.removesuffix("samples") for cell in dialect.split(file.head[body[0]])]
+    counts = [dialect.number(cell.strip()) or 0 for cell in cells[width - count : width]]
+    # Under a time column, the row of counts is the one without a time.
+    has_counts = not cells[0] if width > count else all(n > 1 and n % 1 == 0 for n in counts)
+    first, declared = (body[1], max(counts)) if has_counts else (body[0], 0)
     # The time column is passed over: in minutes, it has too few digits to give the rate.
     table = read_table(request, file.lines(), Layout(dialect, first, width))
-    if max(declared, default=0) > len(table.values):
-        request.cut_short(max(declared), len(table.values))
+    if len(table.values) < declared < math.inf:
+        request.cut_short(int(declared), len(table.values))
     unit_s = labels.SECONDS[labels.known_unit(interval[2]) or "s"]
     fs_hz = request.rate(rate_of_interval(float(interval[1].replace(",", ".")) * unit_s))
     source = MatrixSource(table.values)

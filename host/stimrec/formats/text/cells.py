@@ -79,6 +79,11 @@ def bare(line: str) -> str:
     return line.strip(' ",;\t')
 
 
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
+
+
 def is_comment(line: str) -> bool:
     line = line.lstrip(' "')
     return line.startswith(COMMENTS) and not re.match(r"#(N/A|NV|\w+/?0?!)", line, re.IGNORECASE)

@@ -17,7 +17,7 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import MatrixSource, RowSource, SpreadSource
-from stimrec.formats.text.cells import Dialect, bare
+from stimrec.formats.text.cells import Dialect, bare, trimmed
 from stimrec.formats.text.layout import Layout, find_dialect
 from stimrec.formats.text.rows import read_table
 from stimrec.formats.text.textfile import TextFile
@@ -26,22 +26,24 @@ from stimrec.recording import Channel, Floats, Recording
 PACKET_S = 0.0135
 """A Trigno base gets a whole number of each sensor's samples in this time."""
 _RATE = re.compile(r"(-?\d+(?:[.,]\d+)?) ?Hz", re.IGNORECASE)
+_STEP = re.compile(r"\d ?(Hz|s)\b", re.IGNORECASE)
+"""In the row of rates, and in that of intervals which version 2 puts under it."""
 
 
 def read(request: Request, file: TextFile) -> Recording:
-    filled = [(n, line) for n, line in enumerate(file.head) if bare(line)]
-    modes = next((k for k, (_, line) in enumerate(filled) if "sensor mode" in line.casefold()), 0)
-    body = [
-        (n, line) for n, line in filled[modes + 2 :] if not re.search(r"(?i)\d ?(hz|s)\b", line)
-    ]
-    if not (modes and body):
+    lines = {n: line for n, line in enumerate(file.head) if bare(line)}
+    modes = next((n for n, line in lines.items() if "sensor mode" in line.casefold()), 0)
+    top = next((n for n, line in lines.items() if n > modes and re.search("[(（]", line)), 0)
+    below = [n for n in lines if n > top]
+    body = [n for n in below if re.search(r"\d", lines[n]) and not _STEP.search(lines[n])]
+    if not (modes and top and body):
         raise request.damage("its header lists no sensors, or no samples follow it")
-    dialect = find_dialect(request, file.head, [line for _, line in body[:60]])
-    sensors, _, titles, rates = (dialect.split(line) for _, line in filled[modes - 1 :][:4])
-    while not titles[-1]:
-        titles.pop()
+    dialect = find_dialect(request, file.head, [lines[n] for n in body[:60]])
+    sensors = dialect.split(lines[max(n for n in lines if n < modes)])
+    titles = trimmed(dialect.split(lines[top]))
+    rates = next((dialect.split(lines[n]) for n in below if _RATE.search(lines[n])), [])
     request.check_size(len(titles) // 2 + 1)
-    table = read_table(request, file.lines(), Layout(dialect, body[0][0], len(titles)))
+    table = read_table(request, file.lines(), Layout(dialect, body[0], len(titles)))
     # A sensor is named only over the first of its columns.
     sensors = list(accumulate(sensors + [""] * len(titles), lambda left, cell: cell or left))
     timed = ["time series" in title.casefold() for title in titles]
@@ -49,13 +51,17 @@ def read(request: Request, file: TextFile) -> Recording:
     channels = _channels([sensors[p] for p in places], [titles[p] for p in places])
     signals, left_out = [], []
     for place, channel in zip(places, channels, strict=True):
-        fs_hz = _rate_hz(request, titles[place], "".join(rates[place : place + 1]))
+        fs_hz = _rate_hz(titles[place], "".join(rates[place : place + 1]))
+        if not (fs_hz or rates):
+            fs_hz = request.rate(None)
         values = table.values[:, place]
         rows = np.flatnonzero(np.isfinite(values))
         if not (fs_hz > 0 and len(rows)):
             left_out.append(channel.name)
             continue
-        has_times = place and timed[place - 1] and np.isfinite(table.values[rows, place - 1]).all()
+        own = titles[place - 1].casefold().partition("time series")[0]
+        is_timed = place and timed[place - 1] and titles[place].casefold().startswith(own)
+        has_times = is_timed and np.isfinite(table.values[rows, place - 1]).all()
         samples = np.rint(table.values[rows, place - 1] * fs_hz) if has_times else rows
         signals.append(_signal(request, channel, values, rows, samples.astype(np.int64), fs_hz))
     if left_out:
@@ -85,14 +91,14 @@ def _channels(sensors: Sequence[str], titles: Sequence[str]) -> list[Channel]:
     return channels
 
 
-def _rate_hz(request: Request, title: str, below: str) -> float:
+def _rate_hz(title: str, below: str) -> float:
     """Version 1.4 gives it in the title, in whole hertz. It is -1 for signals without one."""
     if match := _RATE.search(title):
         rounded_hz = float(match[1].replace(",", "."))
         exact_hz = round(round(rounded_hz * PACKET_S) / PACKET_S, 4)
         return exact_hz if abs(exact_hz - rounded_hz) < 1 else rounded_hz
     match = _RATE.search(below)
-    return float(match[1].replace(",", ".")) if match else request.rate(None)
+    return float(match[1].replace(",", ".")) if match else 0
 
 
 def _signal(

@@ -12,7 +12,7 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
 from stimrec.formats.request import Request, rate_of_interval
 from stimrec.formats.sample_sources import JoinedSource, MatrixSource, ScaledSource
-from stimrec.formats.text.cells import Dialect
+from stimrec.formats.text.cells import Dialect, trimmed
 from stimrec.formats.text.layout import Layout, find_layout
 from stimrec.formats.text.rows import Table, read_table
 from stimrec.formats.text.textfile import TextFile
@@ -99,9 +99,7 @@ def _blocks(request: Request, file: TextFile) -> Iterator[_Block]:
 
 def _channels(header: Header) -> list[Channel]:
     """A `UnitName` of `*` means no conversion, so the values are in the unit of the range."""
-    titles = header.get("channeltitle", [])
-    while titles and not titles[-1]:
-        titles = titles[:-1]
+    titles = trimmed(header.get("channeltitle", []))
     ranges = [*header.get("range", []), *[""] * len(titles)]
     units = [*header.get("unitname", ["*"] * len(titles)), *[""] * len(titles)]
     return [

@@ -18,6 +18,7 @@ from stimrec.formats.text.cells import (
     find_delimiter,
     is_comment,
     is_spoilt_number,
+    trimmed,
 )
 
 _SAMPLE_ROWS = 60
@@ -74,19 +75,19 @@ def find_layout(request: Request, lines: Sequence[str]) -> Layout:
             "it holds no table of numbers. Save one sample a row, with one column a channel."
         )
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    request.check_size(max(len(_trimmed(row)) for row in rows))
+    request.check_size(max(len(trimmed(row)) for row in rows))
     texts = _text_columns(dialect, rows, width)
     first = _first_row(dialect, lines, texts, max(_numbers(dialect, row) for row in rows))
     if first is None:
         raise request.refusal("no row of it holds only numbers. Save one sample a row.")
     if _numbers_the_columns(dialect, lines[first : first + 3]):
         first += 1
-    used = max(len(_trimmed(row)) for row in rows if len(row) <= width)
+    used = max(len(trimmed(row)) for row in rows if len(row) <= width)
     first, (top, header, units) = _header_and_first_row(dialect, lines, first, used, width)
     if header and len(header) == used - 1 and lines[first].startswith('"'):
         header = ["", *header]  # R writes no label over its quoted row names
     above = "" if header or not top or is_comment(lines[top - 1]) else lines[top - 1]
-    if dialect.delimiter and len(_trimmed(dialect.split(above))) > 1:
+    if dialect.delimiter and len(trimmed(dialect.split(above))) > 1:
         request.warn(f"Line {top} does not have one label for each column, so none is used.")
     width = max(used, len(header)) if header else width
     if (header or units) and _is_empty_row(dialect, lines[first - 1], width):
@@ -143,11 +144,6 @@ def _is_one_column_with_commas(
 
 def _most_cells(line: str) -> int:
     return max(len(line.split(delimiter)) for delimiter in (",", ";", "\t", "|", None))
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
-    return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
 
 
 def _is_empty_row(dialect: Dialect, line: str, width: int) -> bool:
@@ -263,7 +259,7 @@ def _names_a_person(cells: Sequence[str], row: str, dialect: Dialect) -> bool:
 def _header_cells(dialect: Dialect, line: str, used: int) -> list[str]:
     if is_comment(line) and not line.startswith(tuple(f"#{d}" for d in ",;\t")):
         line = line.strip().lstrip("".join(COMMENTS))
-    cells = _trimmed(dialect.split(line))
+    cells = trimmed(dialect.split(line))
     if dialect.delimiter is None:
         cells = re.findall(r"\S+(?: [\[(]\S+[\])])?", line) if '"' not in line else cells
         wide = re.split(r"\s{2,}|\t", line.strip())

@@ -21,21 +21,24 @@ _MARKER_COLUMNS = ("activity", "marker", "markers", "marker names")
 
 
 def read(request: Request, file: TextFile) -> Recording:
-    starts = (re.match(r'(?i) *"?type *"?([,;\t])', line) for line in file.head)
-    top, dialect = next((n, Dialect(match[1], None)) for n, match in enumerate(starts) if match)
+    top = next(n for n, line in enumerate(file.head) if re.search("(?i)begin.?time", line))
+    dialect = Dialect(max(",;\t", key=file.head[top].count), None)
     below = next(n for n, line in enumerate(file.head) if n > top and bare(line))
-    keys, values = dialect.split(file.head[top].casefold()), dialect.split(file.head[below])
-    stated = dict(zip(keys, values, strict=False))
+    keys, values = dialect.split(file.head[top]), dialect.split(file.head[below])
+    stated = {labels.words(key): value for key, value in zip(keys, values, strict=False)}
     layout = find_layout(request, [""] * (below + 1) + file.head[below + 1 :])
     texts = {n for n, label in enumerate(layout.header) if label.casefold() in _MARKER_COLUMNS}
     layout = replace(layout, text_columns=layout.text_columns | texts)
     table = read_table(request, file.lines(), layout)
     if (count := dialect.number(stated.get("count", "")) or 0) > len(table.values):
         request.cut_short(int(count), len(table.values))
-    fs_hz = dialect.number(stated.get("frequency", "")) or 0
+    if len(columns := table.columns()) < 2:
+        raise request.refusal("it holds times but no signal.")
+    frequency = stated.get("frequency", "")
+    fs_hz = dialect.number(frequency) or layout.dialect.number(frequency) or 0
     return from_columns(
         request,
-        [_described(column, stated) for column in table.columns()],
+        [_described(column, stated) for column in columns],
         stated_hz=fs_hz if fs_hz > 0 else None,
         marks=table.marks,
         format="noraxon",
@@ -45,7 +48,7 @@ def read(request: Request, file: TextFile) -> Recording:
 def _described(column: Signal, stated: dict[str, str]) -> Signal:
     name = column.channel.name
     if name.casefold() == "time":
-        return replace(column, channel=labels.channel_of(name, stated.get("time_units") or "s"))
+        return replace(column, channel=labels.channel_of(name, stated.get("time units") or "s"))
     if not stated.get("type", "").casefold().startswith("signal"):
         return column
     title = stated.get("name", "")

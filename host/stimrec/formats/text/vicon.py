@@ -10,6 +10,7 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import MatrixSource
+from stimrec.formats.text.cells import trimmed
 from stimrec.formats.text.layout import Layout, find_dialect
 from stimrec.formats.text.rows import read_table
 from stimrec.formats.text.textfile import TextFile
@@ -29,8 +30,7 @@ def read(request: Request, file: TextFile) -> Recording:
     sample = list(takewhile(lambda line: not _TITLE.match(line), header[_HEADER_LINES:]))
     dialect = find_dialect(request, header, [line for line in sample if line])
     rate, devices, names, units = map(dialect.split, header[1:_HEADER_LINES])
-    while not names[-1]:
-        names.pop()
+    names = trimmed(names)
     request.check_size(len(names) - _FRAME_COLUMNS)
     rows = islice(file.lines(), top + _HEADER_LINES, None)
     rows = takewhile(lambda line: not _TITLE.match(line), rows)
