@@ -49,7 +49,7 @@ def test_a_recorded_train_gives_cv_and_mdf_within_2_percent_of_the_muscles(cli, 
     for epoch in contraction["epochs"]:
         truth = twin.truth_between(epoch["t_s"] - 0.51, epoch["t_s"] + 0.49)
         assert epoch["spectrum_channels"] == [2]
-        assert epoch["cv_m_s"] == pytest.approx(truth.cv_m_s, rel=0.03)
+        assert epoch["cv_m_s"] == pytest.approx(truth.cv_m_s, rel=0.02)
         assert epoch["mdf_hz"] == pytest.approx(truth.mdf_hz[1], rel=0.02)
 
 

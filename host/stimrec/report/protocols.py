@@ -30,7 +30,7 @@ def twitch_table(contractions: Sequence[Contraction], *, brief: bool = False) ->
     header += [Cell("Force", unit), Cell("Twitch", unit), Cell("Peak", "ms"), Cell("Half", "ms")]
     header += [Cell("Activ.", "%"), Cell("Pot.", "%"), Cell("10:100", "Hz")]
     if not brief:
-        header[4], header[6] = Cell("Voluntary force", unit), Cell("Time to peak", "ms")
+        header[4], header[6] = Cell("Effort", unit), Cell("Time to peak", "ms")
         header[7:10] = (
             Cell("Half relaxation", "ms"),
             Cell("Activation", "%"),
@@ -40,7 +40,7 @@ def twitch_table(contractions: Sequence[Contraction], *, brief: bool = False) ->
     for twitch, c in list(owners.items())[:MOST_TWITCH_ROWS]:
         texts = (
             wording.plain(c.name) or wording.MISSING,
-            kind(twitch).rsplit(" ", brief)[0],
+            kind(twitch).rsplit(" ", 1)[0],
             "during" if twitch.superimposed else "after" if twitch.after_effort else "at rest",
             fixed(twitch.t_s, 1),
             number(twitch.force_before if twitch.superimposed else None),
@@ -50,15 +50,16 @@ def twitch_table(contractions: Sequence[Contraction], *, brief: bool = False) ->
             fixed(twitch.doublet_ratio, 2),
         )
         rows.append([Cell(text) for text in texts])
-    skipped = int(brief or not any(c.name for c in owners.values()))
-    header, *rows = (row[skipped:] for row in (header, *rows))
-    return summary.without_empty_columns(Table(header, rows, 3 - skipped))
+    named = any(c.name for c in owners.values())
+    skipped = (0,) if not named else (3, 4) if brief else ()
+    header, *rows = ([x for i, x in enumerate(row) if i not in skipped] for row in (header, *rows))
+    return summary.without_empty_columns(Table(header, rows, 2 + named))
 
 
 def facts(c: Contraction) -> dict[str, str]:
     """A contraction's headline figures."""
     found, unit = {}, wording.amplitude_unit(c)
-    if (pct := summary.mean(c, "force_pct_mvc")) is not None and not c.twitches:
+    if (pct := summary.mean(c, "force_pct_mvc")) is not None and not (c.twitches or c.recruitment):
         found["Mean force"] = f"{pct:.0f} % MVC"
     if c.activation_pct is not None:
         found["Voluntary activation"] = f"{c.activation_pct:.0f} %"

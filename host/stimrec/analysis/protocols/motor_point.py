@@ -56,7 +56,7 @@ def locate_motor_point(sites_mm: ArrayLike, sizes: ArrayLike) -> MotorPoint:
 
 
 def add_motor_points(contractions: Sequence[Contraction]) -> tuple[Contraction, ...]:
-    """Give the last contraction of each scan of sites the motor point that the scan found.
+    """Give the best site of each scan, or else its last, the motor point that the scan found.
 
     A scan is one array's run of contractions with a `stimulator_mm`, at one current.
     """
@@ -67,7 +67,8 @@ def add_motor_points(contractions: Sequence[Contraction]) -> tuple[Contraction, 
             scan = list(indices)
             sites_mm = [found[index].settings["stimulator_mm"] for index in scan]
             point = locate_motor_point(sites_mm, [_size(found[index]) for index in scan])
-            found[scan[-1]] = replace(found[scan[-1]], motor_point=point)
+            best = scan[-1 if point.best_site_mm is None else sites_mm.index(point.best_site_mm)]
+            found[best] = replace(found[best], motor_point=point)
     return tuple(found)
 
 

@@ -15,8 +15,11 @@ LEAST_RISE = 3.0
 
 
 def add_reflex(recording: Recording, contraction: Contraction) -> Contraction:
-    """Give a contraction Hmax and Hmax/Mmax, if its recruitment curve has a late response."""
-    curve = contraction.recruitment
+    """Give a contraction Hmax and Hmax/Mmax, if its recruitment curve has a late response.
+
+    A search for the maximal current gets none: it is too quick and too coarse.
+    """
+    curve = None if "maximal_ma" in contraction.settings else contraction.recruitment
     points = [point for point in curve.points if point.late_peak_to_peak] if curve else []
     sizes = np.array([point.late_peak_to_peak for point in points], dtype=float)
     if not (curve and points) or sizes.max() < LEAST_RISE * sizes.min():

@@ -123,13 +123,15 @@ def add_twitches(
 ) -> list[Contraction]:
     """Give each evoked contraction its twitches, and the activation of its strongest effort.
 
-    Those of a search or a sweep of currents are left out.
+    Those of a search, a sweep of currents or a scan of sites are left out.
     """
-    graded = [each for each in contractions if each.recruitment or each.settings.get("maximal_ma")]
+    graded = [
+        c for c in contractions if c.recruitment or {"maximal_ma", "stimulator_mm"} & {*c.settings}
+    ]
     stimuli = [
         pulses
         for pulses in _stimuli(recording.pulses)
-        if not any(_holds(each, pulses[0].t_s) for each in graded if len(each.epochs) > 1)
+        if not any(_holds(each, pulses[0].t_s) for each in graded)
     ]
     has_force = "force" in auxiliary_rows(recording)
     twitches = _twitches(recording, stimuli, options) if has_force else []

@@ -28,8 +28,8 @@ SUMMATION_MS = 40.0
 SYNERGIST_TIMES_MS = np.arange(2.5, TICK_MS, 5)
 POTENTIATING_DISCHARGES = 60
 POTENTIATION_S = 90.0
-LOW_FREQUENCY_PACE = 0.35
-"""Of the pace at which CV tires."""
+LOW_FREQUENCY_PACE = 0.3
+"""Of the pace at which CV tires, in an exhausted unit. A fresh one is spared."""
 LOW_FREQUENCY_RECOVERY_S = 1800.0
 
 
@@ -63,10 +63,10 @@ class Mechanics:
         self._potentiation *= math.exp(-ms / 1000 / POTENTIATION_S)
         self._low_frequency_fatigue *= math.exp(-ms / 1000 / LOW_FREQUENCY_RECOVERY_S)
 
-    def count(self, unit: Indices, fatigue_step: Floats) -> None:
+    def count(self, unit: Indices, fatigue_step: Floats, fatigue: Floats) -> None:
         """Let one discharge potentiate each of these units, and tire it."""
         self._potentiation[unit] += (1 - self._potentiation[unit]) / POTENTIATING_DISCHARGES
-        step = LOW_FREQUENCY_PACE * fatigue_step
+        step = LOW_FREQUENCY_PACE * fatigue_step * fatigue**2
         self._low_frequency_fatigue[unit] += (1 - self._low_frequency_fatigue[unit]) * step
 
     def willed(

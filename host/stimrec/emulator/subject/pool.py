@@ -241,5 +241,6 @@ class Pool:
         self._interval_ms[unit] = np.minimum(np.maximum(at_ms + self._since_ms[unit], 1), 10_000)
         self._since_ms[unit] = -at_ms
         step = self._retained * self.anatomy.fatigue_per_discharge[unit]
-        self._fatigue[unit] += step * (1 - self._fatigue[unit])
-        self._mechanics.count(unit, step)
+        fatigue = self._fatigue[unit]
+        self._fatigue[unit] = fatigue + step * (1 - fatigue)
+        self._mechanics.count(unit, step, fatigue)

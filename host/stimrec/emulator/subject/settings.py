@@ -40,7 +40,7 @@ class Fibres(Strict):
     """How far a fibre may lie from its unit's centre, in depth and across."""
     tilt_deg: float = Field(default=3, ge=0, le=20)
     """How far a unit may run askew of the array."""
-    waviness_mm: float = Field(default=0.5, ge=0, le=3)
+    waviness_mm: float = Field(default=0.3, ge=0, le=3)
     """How far a unit weaves in depth along its course, which changes its potential's shape."""
     depolarised_mm: float = Field(default=27, ge=15, le=50)
     skew_deg: float = Field(default=0, ge=-MAX_SKEW_DEG, le=MAX_SKEW_DEG)
