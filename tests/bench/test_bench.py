@@ -17,6 +17,7 @@ from stimrec_protocol.messages import Samples, Start
 from tests.control import rig
 from tests.device.test_bad_link import dropping
 from tests.rig import patterned
+from tests.session.test_log import FORMAT_1
 
 TRAIN = Train(current_ma=10, rate_hz=20, pulses=10)
 
@@ -229,6 +230,11 @@ def test_the_log_holds_the_sitting_each_consent_and_the_dose_over_several_logs(e
     assert (restored.given.pulses, restored.given.charge_mc) == (20, pytest.approx(0.02))
     with pytest.raises(InputError, match="of S02, not of S03"):
         Sitting(subject="S03").completed_by(restored)
+
+
+def test_a_log_from_before_sittings_still_gives_its_spacing_and_dose():
+    sitting = read_sitting(stimrec.read(FORMAT_1))
+    assert (sitting.ied_mm, sitting.given.pulses, sitting.given.last_ma) == (10, 3, 12.5)
 
 
 def test_one_lost_frame_is_let_pass_and_a_damaged_link_is_not(bench, emulator):

@@ -2,13 +2,17 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import stimrec
+import stimrec_boards
 from stimrec.cli import opening
+from stimrec.emulator import Server
 from tests.control import rig
 from tests.plans.bench import make_real, once
+from tests.rig import patterned
 
 TRAIN = ("--stim-hz", 20, "--stim-ma", 20, "--seconds", 1)
 PLAN = """
@@ -56,7 +60,7 @@ def record(cli, log, monkeypatch):
 
 def test_every_setting_of_a_train_reaches_the_board(record, log):
     done = record(
-        *("--stim-hz", 50, "--stim-ma", 20, "--seconds", 1, "--yes", "--sample-hz", 8000),
+        *("--stim-hz", 50, "--stim-ma", 20, "--seconds", 1, "--yes", "--fs-hz", 8000),
         *("--phase-us", 200, "--gap-us", 0, "--phase2-us", 400, "--anodic-first"),
         *("--pre-blank-us", 300, "--post-blank-us", 900, "--on-s", 0.2, "--off-s", 0.3),
         *("--ramp-up-s", 0.04, "--ramp-down-s", 0.02, "--ramp-from-ma", 10, "--heartbeat-ms", 150),
@@ -72,6 +76,11 @@ def test_every_setting_of_a_train_reaches_the_board(record, log):
     assert (commands["Arm"]["timeout_ms"], recording.fs_hz) == (150, 8000)
     assert [pulse.current_ma for pulse in recording.pulses] == [10, 15, *[20] * 7, 10] * 2
     assert [note.text for note in recording.notes] == ["left leg", "=1+1 é"]
+
+
+@pytest.mark.parametrize("flag", ["--fs-hz", "--fs", "--sample-hz"])
+def test_each_spelling_of_the_rate_sets_the_boards(record, log, flag):
+    assert (record("--seconds", 0.1, flag, 2000).status, stimrec.read(log).fs_hz) == (0, 2000)
 
 
 def test_a_single_pulse_needs_no_rate(record):
@@ -199,6 +208,19 @@ def test_a_plan_is_resumed_from_its_log_alone_and_only_with_consent(record, plan
     assert record("--resume", log, "--yes", out=second).status == 0
     assert [ma for _, ma in record.skin] == [25] * 10
     assert (stimrec.read(second).metadata["seed"], log.read_bytes()) == (5, before)
+
+
+def test_a_resumed_plan_keeps_the_calibration_that_came_with_board(cli, plan, log, tmp_path):
+    file = Path(stimrec_boards.__file__).with_name("pico-bar4.toml").read_text(encoding="utf-8")
+    (mine := tmp_path / "board.toml").write_text(file.replace("10000", "5000"), encoding="utf-8")
+    plan.write_text(PLAN.replace("60", "0.1").replace("ceiling_ma = 30", "max_pulses = 15"))
+    with Server(patterned("pico-bar4")) as server:
+        record = ("record", "--port", server.port, "--yes")
+        assert cli(*record, "--plan", plan, "--board", mine, "--out", log).status == 1
+        assert (
+            cli(*record, "--resume", log, "--max-pulses", 20, "--out", tmp_path / "b").status == 0
+        )
+    assert stimrec.read(tmp_path / "b").channels[0].clip[0] == pytest.approx(-6000)
 
 
 def test_a_log_without_a_plan_cannot_be_resumed(record, log, tmp_path):

@@ -67,16 +67,16 @@ class PlanChoice:
             )
         if seed not in (None, progress.seed):
             raise InputError("A resumed plan keeps its order. Leave out --order-seed.")
-        self.board = progress.board
+        self.board = progress.board_file() or self.board
         if progress.about.get("muscle") in builtin_muscles():
             self.muscle = progress.about["muscle"]
         self.seed = progress.about.get("seed")
 
     def calibrated(self, flashed: "Board") -> "Board":
         """The resumed log's board, if it was this one with a calibration from --board."""
-        if self._progress is None:
+        if not (logged := self._progress and self._progress.board_file()):
             return flashed
-        logged, text = self._progress.board, {"board_json": b""}
+        text = {"board_json": b""}
         same = logged.firmware_settings() | text == flashed.firmware_settings() | text
         return logged if same else flashed
 

@@ -70,13 +70,20 @@ class Progress(BaseModel):
     begun: int
     """The number of the last contraction that the log shows, finished or not."""
     log: str
-    board: Board
+    board: str
     fs_hz: int
     emulated: bool
     ended: datetime
     about: dict[str, Any]
     """The log's metadata."""
     sitting: Sitting
+
+    def board_file(self) -> Board | None:
+        """The board as the log has it, calibration included. Another maker's amplifier has none."""
+        try:
+            return Board.model_validate(self.about["board"])
+        except ValueError:
+            return None
 
     def notice(self) -> str:
         minutes = (datetime.now().astimezone() - self.ended).total_seconds() / 60
@@ -104,7 +111,7 @@ def read_progress(log: str | PathLike[str]) -> Progress:
     found |= {
         "begun": max((step.settings.get("plan_step", 0) for step in recording.steps), default=0),
         "log": recording.name,
-        "board": metadata["board"],
+        "board": metadata["board"]["name"],
         "fs_hz": recording.fs_hz,
         "emulated": metadata["emulated"],
         "ended": recording.started + timedelta(seconds=recording.duration_s),

@@ -124,9 +124,9 @@ def resume(
         With the earlier order, measurements, `Sitting` and dose.
     """
     progress, board = read_progress(log), load_board(board)
-    if progress.board.name != board.name:
+    if progress.board != board.name:
         raise InputError(
-            f"{progress.log} was recorded on {progress.board.name}, not on {board.name}. "
+            f"{progress.log} was recorded on {progress.board}, not on {board.name}. "
             "Resume it on the same board, or begin the plan anew."
         )
     plan = load_plan(progress.plan)
