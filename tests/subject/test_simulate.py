@@ -41,7 +41,7 @@ def test_the_truth_has_the_epochs_that_analyze_finds(simulate, flags, mode, mdf_
 
 def test_cycling_gives_the_bursts(simulate):
     found, truth = simulate(
-        "--seconds", 4, "--cycle-rpm", 75, "--board", "pico-array8", "--sample-hz", 2000
+        "--seconds", 4, "--cycle-rpm", 75, "--board", "pico-array8", "--fs-hz", 2000
     )
     bursts = [(epoch["start_s"], epoch["stop_s"]) for epoch in truth["arrays"][0]["epochs"]]
     assert len(bursts) == 5

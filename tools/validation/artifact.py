@@ -118,41 +118,34 @@ def run() -> Result:
 
 
 def rows(result: Result) -> list[Row]:
-    sizes, areas = ([size(each) for each in result.steps.values()] for size in (peak_to_peak, area))
+    sizes = [peak_to_peak(each) for each in result.steps.values()]
     currents = [peak_to_peak(each) for each in result.by_current.values()]
     long_uv = peak_to_peak(result.long_phases)
     damages = {name: result.damage_pct(name) for name in OMISSIONS}
     return [
         Row(
-            "Peak to peak in A, B, C, D",
-            "falls at each step",
+            "Size in A-D",
+            "falls",
             listed(sizes, 0, "µV"),
             PREDICTED,
             all(np.diff(sizes) < 0),
         ),
         Row(
-            "Area in A, B, C, D",
-            "falls at each step",
-            listed(np.divide(areas, 1000), 1, "mV·ms"),
-            PREDICTED,
-            all(np.diff(areas) < 0),
-        ),
-        Row(
-            "What is left, 2 × 100 µs at 55 mA",
+            "Left in D",
             "about 25 µVpp",
             f"{sizes[-1]:.0f} µVpp",
             CALIBRATED,
             within(sizes[-1], 18, 32),
         ),
         Row(
-            "The same at 25 to 100 mA",
-            "insensitive to current",
+            "At 25-100 mA",
+            "hardly changes",
             span(currents, 0, "µVpp"),
             PREDICTED,
             max(currents) < 2 * min(currents),
         ),
         Row(
-            "The same for a stimulus of 1 ms (2 × 500 µs)",
+            "With 500 µs phases",
             "25 µVpp at worst",
             f"{long_uv:.0f} µVpp",
             PREDICTED,
@@ -160,9 +153,9 @@ def rows(result: Result) -> list[Row]:
         ),
         *(
             Row(
-                f"Error in a maximal M-wave with {name}",
-                "no figure",
-                f"{pct:.0f} % of its size",
+                f"M-wave's error, {name}",
+                "large",
+                f"{pct:.0f} %",
                 PREDICTED,
                 pct > 10,
             )

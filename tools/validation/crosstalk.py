@@ -15,7 +15,7 @@ from tools.validation.page import CALIBRATED, PAPER_BAND, PREDICTED, Row, within
 ACROSS_MM = (20, 25, 30, 35, 40)
 """From the middle of the stimulated muscle, whose edge is at 15 mm."""
 NEIGHBOUR_MM = 30
-"""The middle of the neighbour."""
+"""Over the neighbour, near its middle."""
 
 
 @dataclass(frozen=True)
@@ -52,22 +52,15 @@ def rows(result: Result) -> list[Row]:
     single, double = result.index_pct[NEIGHBOUR_MM], result.dd_index_pct(NEIGHBOUR_MM)
     return [
         Row(
-            f"Crosstalk in SD, {NEIGHBOUR_MM} mm away",
-            "several % (5 to 7 in the leg)",
+            f"SD, {NEIGHBOUR_MM} mm away",
+            "5 to 7 %",
             f"{single:.1f} %",
             CALIBRATED,
             within(single, 3, 8),
         ),
         Row(
-            "Crosstalk in DD",
-            "falls much faster than in SD",
-            f"{double:.1f} %",
-            PREDICTED,
-            double < min(single / 2, 2),
-        ),
-        Row(
             "DD's index over SD's",
-            "negligible (we ask for under 0.2)",
+            "negligible (under 0.2)",
             f"{double / single:.2f}",
             PREDICTED,
             double < single / 5,

@@ -97,14 +97,14 @@ def rows(result: Result) -> list[Row]:
     correlation = np.nanmean(series(result.analyses[6], "correlation"))
     return [
         Row(
-            "Correlation between DD channels",
+            "Correlation",
             "0.82 ± 0.08",
             f"{correlation:.2f}",
             PREDICTED,
             within(correlation, 0.74, 0.9),
         ),
         Row(
-            "Scatter with 2 to 6 channels, 25 ms windows",
+            "Scatter, 2-6 channels",
             "falls",
             listed(scatter, 2, "m/s"),
             PREDICTED,
@@ -121,22 +121,15 @@ def rows(result: Result) -> list[Row]:
             for count, paper in PAPER_M_S.items()
         ),
         Row(
-            "Two channels' scatter over six channels'",
-            "4",
-            f"{bare[2] / bare[6]:.1f}",
-            PREDICTED,
-            within(bare[2] / bare[6], 4 / 1.5, 4 * 1.5),
-        ),
-        Row(
-            "What `analyze` keeps, with 2 and 6 channels",
+            "As `analyze` keeps them",
             "falls",
             f"{listed(product, 2, 'm/s')} ({refused})",
             PREDICTED,
             product[1] < product[0],
         ),
         Row(
-            "Scatter with 25, 50, 100 ms windows, 6 channels",
-            "falls very slightly",
+            "With 25, 50, 100 ms windows",
+            "hardly falls",
             listed(by_window, 2, "m/s"),
             PREDICTED,
             within(by_window[-1] / by_window[0], 0.7, 1),

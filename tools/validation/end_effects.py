@@ -9,9 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from stimrec.analysis.conduction.lines import Lines, axis_of
-from stimrec.analysis.conduction.methods import Signals, estimate_delay
-from stimrec.analysis.conduction.windows import Whole
+from stimrec.analysis import neighbour_delays
 from stimrec.emulator.subject import Muscle, Subject
 from stimrec.emulator.subject.conductor import Courses, LeadField
 from stimrec.emulator.subject.pool import Pool
@@ -74,8 +72,7 @@ def skin_potentials(muscle: Muscle, seconds: float) -> Floats:
 
 def pair_cv_m_s(pair: Floats) -> float:
     """From the peak of two channels' cross-correlation, with none of the analysis's refusals."""
-    lines = Lines.of(pair, axis_of(Whole(pair.shape[1], CELL_HZ), (1, 1000)), 0.0)
-    return IED_MM / float(estimate_delay(Signals(pair, lines), "xcorr", 5).ms)
+    return IED_MM / float(neighbour_delays(pair, CELL_HZ, (1, 1000), 5)[0][0])
 
 
 def montage_cvs_m_s(half_length_mm: float, seconds: float, centred: bool) -> list[float]:
@@ -116,29 +113,29 @@ def rows(result: Result) -> list[Row]:
     astride = np.isfinite(result.error_m_s[-1])
     return [
         Row(
-            "Monopolar, SD and DD bias at the shortest length, about one centre",
-            "falls in that order",
+            "Monopolar, SD, DD bias about one centre",
+            "falls",
             listed(centred, 2, "m/s"),
             PREDICTED,
             all(np.diff(np.abs(centred)) < 0),
         ),
         Row(
-            "The same, each starting 35 mm from the zone",
+            "Each starting at 35 mm",
             listed(PAPER_BIAS_M_S, 1, "m/s"),
             listed(shortest, 2, "m/s"),
             PREDICTED,
             within(shortest / PAPER_BIAS_M_S, 0.5, 2),
         ),
         Row(
-            "Largest SD or DD bias, fibres up to 20 % shorter",
-            "not substantial",
+            "Bias with long fibres",
+            "slight",
             f"{long:.2f} m/s",
             PREDICTED,
             long < 0.1,
         ),
         Row(
-            "Epochs given a CV with the zone under the array's middle",
-            "no valid CV",
+            "CVs astride the zone",
+            "none",
             f"{astride.sum()} of {astride.size}",
             PREDICTED,
             not astride.any(),

@@ -62,8 +62,8 @@ def rows(result: Result) -> list[Row]:
     given = np.isfinite(result.cv_at(0))
     return [
         Row(
-            "MDF at the zone; between zone and tendon",
-            "highest at the zone",
+            "MDF at the zone; beyond",
+            "falls",
             f"{zone_hz:.0f}; {between_hz:.0f} Hz",
             PREDICTED,
             zone_hz == max(map(result.mdf_at, POSITIONS_MM.tolist())),
@@ -76,30 +76,30 @@ def rows(result: Result) -> list[Row]:
             tendon_hz > 1.03 * between_hz,
         ),
         Row(
-            "CV 30 mm proximal; 30 mm distal",
+            "CV on either side",
             "changes sign",
             f"{proximal:+.2f}; {distal[0]:+.2f} m/s",
             PREDICTED,
             proximal < 0 < distal[0],
         ),
         Row(
-            "CV from 30 to 50 mm",
+            "CV at 30-50 mm",
             "steady",
             span(distal, 2, "m/s"),
             PREDICTED,
             np.ptp(distal) < 0.05 * distal.mean(),
         ),
         Row(
-            "Epochs given a CV astride the zone",
-            "unsteady, either sign",
+            "CVs astride the zone",
+            "unsteady",
             f"{given.sum()} of {given.size}",
             PREDICTED,
             not given.any(),
         ),
         Row(
             "MDF over CV",
-            "23.1 Hz per m/s",
-            f"{ratio:.1f} Hz per m/s",
+            "23.1",
+            f"{ratio:.1f}",
             CALIBRATED,
             within(ratio, 0.9 * 23.1, 1.1 * 23.1),
         ),

@@ -39,10 +39,11 @@ def within(values: ArrayLike, low: float, high: float) -> bool:
 
 
 def table(rows: list[Row]) -> str:
-    lines = ["| | Paper | Emulator | | Agrees |", "| --- | --- | --- | --- | --- |"]
+    lines = ["| | Paper | Emulator | Agrees |", "|---|---|---|---|"]
     for row in rows:
         verdict = "yes" if row.agrees else "**no**"
-        lines.append(f"| {row.what} | {row.paper} | {row.ours} | {row.origin} | {verdict} |")
+        verdict += "†" * (row.origin == CALIBRATED)
+        lines.append(f"| {row.what} | {row.paper} | {row.ours} | {verdict} |")
     return "\n".join(lines)
 
 

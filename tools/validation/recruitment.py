@@ -30,23 +30,23 @@ def rows(result: Result) -> list[Row]:
     )
     return [
         Row(
-            "Current for 5 % of the largest M-wave, 100 µs",
-            "near 10 mA (our choice)",
+            "Threshold",
+            "none",
             f"{first:.0f} mA",
             CALIBRATED,
             within(first, 8, 14),
         ),
         Row(
-            "Current for 95 %",
-            "near 50 mA (our choice)",
+            "Maximal current",
+            "none",
             f"{maximal:.0f} mA",
             CALIBRATED,
             within(maximal, 45, 55),
         ),
         Row(
-            "Current for 50 %, at 100 and 300 µs",
-            "narrow pulses recruit more gradually",
-            f"{half:.0f} and {wide_half:.0f} mA",
+            "Half-maximal current at 100, 300 µs",
+            "falls",
+            f"{half:.0f}, {wide_half:.0f} mA",
             PREDICTED,
             wide_half < half,
         ),

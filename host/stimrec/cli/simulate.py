@@ -26,6 +26,9 @@ def _number(panel: str, metavar: str, text: str) -> Any:
 _TASK, _SUBJECT, _FAULTS = "By will", "Emulation", "Noise and faults"
 Out = Annotated[Path, typer.Option(metavar="FILE", help="The new session log.")]
 Board = Annotated[str, typer.Option(metavar="NAME", help="A built-in board or a board file.")]
+FsHz = Annotated[
+    int | None, typer.Option("--fs-hz", "--sample-hz", metavar="HZ", help="The sampling rate.")
+]
 Seconds = Annotated[float, typer.Option(metavar="S", help="The contraction's length.")]
 Effort = Annotated[float | None, _number(_TASK, "PCT", "By default 30, or 0 under a train.")]
 Rpm = Annotated[float | None, _number(_TASK, "RPM", "Pedal at this cadence.")]
@@ -49,7 +52,7 @@ def simulate(
     out: Out,
     board: Board = "pico-bar4",
     seconds: Seconds = 10,
-    sample_hz: opening.SampleHz = None,
+    fs_hz: FsHz = None,
     stim_hz: train_flags.StimHz = None,
     stim_ma: train_flags.StimMa = None,
     phase_us: train_flags.PhaseUs = None,
@@ -80,7 +83,7 @@ def simulate(
         raise InputError(f"--seconds must be above 0 and {MAX_SECONDS} at most, not {seconds:g}.")
     flags.warn_of_suffix(out, "a session log")
     loaded = load_board(board)
-    fs_hz = loaded.check_rate(sample_hz)
+    fs_hz = loaded.check_rate(fs_hz)
     pulses = opening.given(rate_hz=stim_hz, current_ma=stim_ma, phase_us=phase_us)
     train = train_flags.make_train(pulses, seconds, loaded, fs_hz)
     if effort_pct_mvc is None:

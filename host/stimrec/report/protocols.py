@@ -65,7 +65,9 @@ def facts(c: Contraction) -> dict[str, str]:
         found["Voluntary activation"] = f"{c.activation_pct:.0f} %"
     if (reflex := c.reflex) and c.recruitment:
         current = f"{number(reflex.h_max_current)} {wording.plain(c.recruitment.unit)}".strip()
-        found["Hmax"] = f"{number(reflex.h_max)} {unit}, at {current}"
+        found["Hmax"] = (
+            f"{number(reflex.h_max)} {unit}, at {current}" if reflex.h_max else "not found"
+        )
         ratio = reflex.h_max_to_m_max
         found["Hmax/Mmax"] = "not found" if ratio is None else f"{ratio:.2f}"
     if point := c.motor_point:

@@ -25,20 +25,17 @@ def add_reflex(recording: Recording, contraction: Contraction) -> Contraction:
     if not (curve and points) or sizes.max() < LEAST_RISE * sizes.min():
         return contraction
     top = int(sizes.argmax())
-    peaked = 0 < top < len(points) - 1
     times_s = [p.t_s for p in recording.pulses if contraction.start_s <= p.t_s < contraction.stop_s]
     # The sweeps of a file lie end to end, and their true intervals are unknown.
     timed = not any(step.kind == "sweep" and not step.mode for step in recording.steps)
     depressed = timed and np.median(np.diff(times_s)) < RECOVERY_S
-    h_max, m_max = (
-        float(sizes[top]),
-        None if "no_plateau" in curve.flags else curve.max_peak_to_peak,
-    )
-    reflex = Reflex(
-        h_max=h_max,
-        h_max_current=points[top].current,
-        m_max=m_max,
-        h_max_to_m_max=h_max / m_max if m_max and peaked else None,
-        flags=("no_reflex_peak",) * (not peaked) + ("reflex_depressed",) * bool(depressed),
-    )
+    m_max = None if "no_plateau" in curve.flags else curve.max_peak_to_peak
+    reflex = Reflex(m_max=m_max, flags=("reflex_depressed",) * bool(depressed))
+    if 0 < top < len(points) - 1:
+        h_max, current = float(sizes[top]), points[top].current
+        reflex = replace(
+            reflex, h_max=h_max, h_max_current=current, h_max_to_m_max=m_max and h_max / m_max
+        )
+    else:
+        reflex = replace(reflex, flags=("no_reflex_peak", *reflex.flags))
     return replace(contraction, reflex=reflex)

@@ -43,9 +43,9 @@ class Reflex:
     Sizes are peak-to-peak in the `amplitude_unit`, and currents in the curve's unit.
     """
 
-    h_max: float
-    """The largest mean at one current."""
-    h_max_current: float
+    h_max: float | None = None
+    """The largest mean at one current, if the reflex is smaller on both sides of it."""
+    h_max_current: float | None = None
     m_max: float | None = None
     """The M-wave's plateau."""
     h_max_to_m_max: float | None = None
