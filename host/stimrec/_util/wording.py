@@ -11,7 +11,7 @@ _KEYWORDS = """
     fs_hz grid heartbeat_ms ied_mm m_wave_ms mains_hz max_dose_mc max_pulses min_correlation mode
     montage muscle names order_seed out_dir plan port reference_degc reference_uv resume scheduler
     separate session start_s stop_s strategy subject task to trigger units variable window_ms
-    workers yes
+    force_channel force_gain force_zero mvc_force workers yes
 """
 _OTHER_SPELLING = {"emg": "channels", "out_dir": "out", "start_s": "start", "stop_s": "stop"}
 

@@ -7,7 +7,7 @@ import numpy as np
 from stimrec.analysis import Contraction
 from stimrec.analysis.fatigue import column
 from stimrec.recording import Floats
-from stimrec.report import wording
+from stimrec.report import protocols, wording
 from stimrec.report.summary import M_WAVE, finite_mean, m_wave_column, mean_cell
 from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope
 
@@ -104,7 +104,7 @@ def stimulation(c: Contraction) -> dict[str, str]:
         )
     if c.rms_ratio is not None:
         found["Evoked/voluntary RMS"] = number(c.rms_ratio)
-    return found
+    return found | protocols.facts(c)
 
 
 def _scaling(c: Contraction) -> dict[str, str]:

@@ -19,6 +19,7 @@ from stimrec.analysis import (
 from stimrec.analysis.evoked import between
 from stimrec.analysis.fatigue import CHANGE_PER_DEGC, Fit
 from stimrec.recording import Recording
+from stimrec.report import protocols
 from stimrec.report.wording import VERSION, count, listed
 
 MONTAGES = {"monopolar": "monopolar", "sd": "single-differential", "dd": "double-differential"}
@@ -56,6 +57,7 @@ def methods(recording: Recording, analysis: Analysis) -> str:
         *_variables(contractions, options, analysis.fs_hz),
         *_conduction(contractions, options),
         *_fits(contractions),
+        *protocols.methods(contractions),
     ]
     return " ".join(dict.fromkeys(filter(None, sentences)))
 

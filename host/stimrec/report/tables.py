@@ -10,19 +10,35 @@ from stimrec._util.spreadsheet import write_csv
 from stimrec.analysis import Analysis, Contraction, Epoch
 from stimrec.analysis.evoked import MotorUnitCount, MWave, Recruitment, RecruitmentPoint
 from stimrec.analysis.fatigue import Fit, Relation
+from stimrec.analysis.protocols import MotorPoint, Reflex
 from stimrec.recording import Recording
 
 Row = dict[str, Any]
 
 ALWAYS = ("epochs.csv", "fits.csv", "contractions.csv")
-FILES = (*ALWAYS, "bursts.csv", "recruitment.csv", "crosstalk.csv", "events.csv")
-NESTED = {"m_wave": MWave, "recruitment": Recruitment, "motor_units": MotorUnitCount}
+FILES = (*ALWAYS, "bursts.csv", "recruitment.csv", "crosstalk.csv", "twitches.csv", "events.csv")
+NESTED = {
+    "m_wave": MWave,
+    "recruitment": Recruitment,
+    "motor_units": MotorUnitCount,
+    "reflex": Reflex,
+    "motor_point": MotorPoint,
+}
 """Fields that may be `None`, whose columns are there all the same."""
 PAIRS = ("_ci", "_ci_m_s", "window_ms")
 """Fields with these endings hold a low and a high value."""
 AGAINST_MDF = {"mnf_hz": "mnf_on_mdf_", "cv_m_s": "cv_on_mdf_"}
 KEYS = ("file", "emulated", "contraction", "name", "array", "mode")
-OWN_TABLE = ("epochs", "fatigue", "relations", "bursts", "crosstalk", "settings", "shapes")
+OWN_TABLE = (
+    "epochs",
+    "fatigue",
+    "relations",
+    "bursts",
+    "crosstalk",
+    "settings",
+    "shapes",
+    "twitches",
+)
 
 
 def tables(recording: Recording, analysis: Analysis) -> dict[str, list[Row]]:
@@ -122,6 +138,7 @@ def _rows(c: Contraction) -> dict[str, list[Row]]:
         "fits.csv": fit_rows(c),
         "bursts.csv": [{"start_s": start, "stop_s": stop} for start, stop in c.bursts],
         "recruitment.csv": [{"unit": unit} | flatten(point) for point in points],
+        "twitches.csv": [flatten(twitch) for twitch in c.twitches],
         "crosstalk.csv": [flatten(other, prefix="crosstalk_") for other in c.crosstalk],
     }
 

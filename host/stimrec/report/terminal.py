@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 
 from stimrec.analysis import Analysis, Contraction
-from stimrec.report import facts, summary, wording
+from stimrec.report import facts, protocols, summary, wording
 
 MOST_IN_FULL = 4
 """More contractions than this get one line each."""
@@ -32,6 +32,9 @@ def print_summary(analysis: Analysis) -> None:
     else:
         for position, contraction in enumerate(contractions, 1):
             _print_contraction(console, contraction, position)
+    if twitches := protocols.twitch_table(contractions, brief=True):
+        console.print("Twitches", style="bold")
+        _print_table(console, twitches)
     _print_pairs(
         console, [("Recording", wording.explain_with_flags(flag)) for flag in analysis.flags]
     )
@@ -52,7 +55,7 @@ def _print_table(console: Console, source: summary.Table) -> None:
 def _print_many(console: Console, contractions: Sequence[Contraction]) -> None:
     _print_table(console, summary.overview(contractions, brief=True))
     for position, c in enumerate(contractions, 1):
-        if c.recruitment or c.crosstalk:
+        if c.recruitment or c.crosstalk or c.motor_point:
             console.print(wording.title(c, position), style="bold")
             _print_pairs(console, [pair for pair in facts.stimulation(c).items() if pair[1]])
     raised: dict[str, list[str]] = defaultdict(list)

@@ -214,6 +214,9 @@ def reasons(
         units = c.recruitment.motor_units
         found += [("Motor unit count", code) for code in (units.flags if units else ())]
     found += [(f"Crosstalk, {plain(x.name)}", code) for x in c.crosstalk for code in x.flags]
+    found += [("Twitch", code) for code in dict.fromkeys(f for t in c.twitches for f in t.flags)]
+    for where, part in (("H-reflex", c.reflex), ("Motor point", c.motor_point)):
+        found += [(where, code) for code in (part.flags if part else ())]
     return [(where, sentence(code)) for where, code in found]
 
 

@@ -7,8 +7,9 @@ from dataclasses import asdict
 from stimrec._util.wording import as_flags
 from stimrec.analysis import Analysis, Contraction, Options, explain
 from stimrec.recording import Recording
-from stimrec.report import summary, wording
+from stimrec.report import protocols, summary, wording
 from stimrec.report.figures.canvas import Picture, house_style
+from stimrec.report.figures.protocols import pictures as protocol_pictures
 from stimrec.report.figures.signals import timeline
 from stimrec.report.html import render
 from stimrec.report.methods import methods, references
@@ -34,6 +35,7 @@ def render_report(recording: Recording, analysis: Analysis, files: Sequence[str]
             for n, c in enumerate(contractions[:MOST_SECTIONS], 1)
         ]
         compared = _present(comparison.pictures(contractions))
+        protocol = protocol_pictures(recording, contractions, analysis.options)
         outline = _present([timeline(recording, analysis)])
     paragraph = methods(recording, analysis)
     return render(
@@ -43,6 +45,8 @@ def render_report(recording: Recording, analysis: Analysis, files: Sequence[str]
         emulated=recording.metadata.get("emulated"),
         alerts=_alerts(recording, analysis),
         overview=summary.overview(contractions) if several else None,
+        protocol=protocol,
+        twitches=protocols.twitch_table(contractions),
         compared=compared,
         by_condition=comparison.table(contractions),
         sections=sections,
@@ -65,6 +69,7 @@ def pictures(
     drawn = [picture for group in groups.values() for picture in group]
     if analysis:
         drawn += comparison.pictures(analysis.contractions)
+        drawn += protocol_pictures(recording, analysis.contractions, analysis.options)
         drawn.append(recording and timeline(recording, analysis))
     return _present(drawn)
 
