@@ -254,3 +254,10 @@ def test_the_subject_of_a_log_names_the_export(tmp_path):
     assert written.name.startswith("sub-P07_")
     assert (written.read_bytes()[8:12], read(written).metadata["subject"]) == (b"P07 ", "P-07")
     assert export(recording, tmp_path / "set", "bids", subject="2").name.startswith("sub-2_")
+
+
+def test_a_current_that_was_only_declared_stays_so(tmp_path):
+    fields = {"pulses": (Pulse(0.01, 20.0),), "metadata": {"current_declared": True}}
+    written = export(Recording.from_array(np.arange(50.0), 1000, **fields), tmp_path / "a", "bids")
+    assert read(written).metadata["current_declared"]
+    assert "operator declared" in next(written.parent.glob("*_events.json")).read_text()

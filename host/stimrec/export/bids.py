@@ -40,6 +40,10 @@ _EVENT_COLUMNS = {
     "train": {"Description": "Pulses of one train share this number."},
     "text": {"Description": "A step's name, a note's words, or the channels of a partial gap."},
 }
+_DECLARED = {
+    "Description": "The current that the operator declared. It was neither set nor measured.",
+    "Units": "mA",
+}
 _README = """\
 Surface EMG in the BIDS-EMG layout, exported by stimrec.
 
@@ -153,7 +157,8 @@ def _sidecars(
         )
     if events := _events(recording):
         files["events.tsv"] = _tsv(events, ["onset", "duration", *_EVENT_COLUMNS])
-        files["events.json"] = _json(_EVENT_COLUMNS)
+        declared = {"current_ma": _DECLARED} if recording.metadata.get("current_declared") else {}
+        files["events.json"] = _json(_EVENT_COLUMNS | declared)
     return files
 
 

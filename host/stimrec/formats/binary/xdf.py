@@ -23,7 +23,7 @@ SLOWEST_SIGNAL_HZ = 50
 _CATCH_UP_S = 2.0
 """After a stall, late packets have all arrived within this time and the stall's own length."""
 _MOST_MARKERS = 1000
-"""Of a stream that states a rate."""
+"""Of a stream of numbers that states a rate."""
 _SPARSEST = 100
 """A stream that holds less than one in so many of the samples that its rate promises is events."""
 
@@ -109,11 +109,11 @@ def _choose(request: Request, streams: list[dict[str, Any]]) -> int:
 
 
 def _markers(request: Request, stream: dict[str, Any]) -> Iterator[tuple[float, str]]:
-    if _nominal_hz(stream) and len(stream["time_stamps"]) > _MOST_MARKERS:
-        name = _field(stream["info"], "name")
+    name, is_numeric = _field(stream["info"], "name"), isinstance(stream["time_series"], np.ndarray)
+    if is_numeric and _nominal_hz(stream) and len(stream["time_stamps"]) > _MOST_MARKERS:
         request.warn(f"The stream {name!r} is left out: its time stamps do not fit its rate.")
         return
-    prefix = f"{_field(stream['info'], 'name')} " * isinstance(stream["time_series"], np.ndarray)
+    prefix = f"{name} " * is_numeric
     for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=True):
         yield stamp, prefix + " ".join(map(str, values))
 
