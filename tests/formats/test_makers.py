@@ -82,6 +82,13 @@ def test_no_person_is_taken_from_a_plain_table(path, edit):
     assert_anonymous(read(write_lines(path, edit(samples.table()))), path.with_name("out.bdf"))
 
 
+@pytest.mark.parametrize("subject", ["S-01", "7", "7.0"])
+def test_a_column_of_subjects_does_not_hide_the_header(path, subject):
+    header, *rows = samples.table()
+    recording = read(write_lines(path, [f"Subject,{header}", *(f"{subject},{r}" for r in rows)]))
+    assert [channel.name for channel in recording.channels][-3:] == NAMES
+
+
 def test_no_person_is_taken_from_an_edf_header_or_a_mat_variable(path):
     raw = samples.write_edf(path).read_bytes()
     path.write_bytes(raw[:8] + b"X F 1961-02-03 Jane_Doe".ljust(80) + raw[88:])

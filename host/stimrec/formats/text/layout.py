@@ -252,8 +252,10 @@ def _header(dialect: Dialect, above: Sequence[str], used: int, width: int, row: 
 def _names_a_person(cells: Sequence[str], row: str, dialect: Dialect) -> bool:
     """Whether a line is `Subject, Jane Doe` over two signals, and not their labels."""
     key, colon, _ = cells[0].partition(":")
-    is_over_a_signal = any(mark in "".join(dialect.split(row)[:1]) for mark in ".,-")
-    return is_personal(key) and bool(colon or is_over_a_signal)
+    first = "".join(dialect.split(row)[:1])
+    is_over_a_signal = dialect.number(first) is not None and not first.isdecimal()
+    has_a_label = any(split_label(cell)[1] or "emg" in cell.casefold() for cell in cells[1:])
+    return is_personal(key) and bool(colon or (is_over_a_signal and not has_a_label))
 
 
 def _header_cells(dialect: Dialect, line: str, used: int) -> list[str]:
