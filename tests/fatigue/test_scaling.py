@@ -117,7 +117,7 @@ def test_a_sensor_off_the_skin_gives_no_corrected_value():
     recording = stimulated(seconds=3, extra={SKIN: -5.0})
     c = only(recording, reference_degc=32)
     assert all(e.mdf_hz is e.cv_m_s is None and "no_temperature" in e.flags for e in c.epochs)
-    with pytest.raises(InputError, match="--reference-degc"):
+    with pytest.raises(InputError, match="`reference_degc` must be"):
         analyze(recording, reference_degc=16)
 
 

@@ -1,15 +1,18 @@
 """The fatigue results of a whole contraction, from its epochs."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stimrec.analysis.fatigue.indices import area_ratio, fit_course
-from stimrec.analysis.fatigue.models import MIN_POINTS
-from stimrec.analysis.fatigue.results import Fit
+from stimrec.analysis.fatigue.bias import with_bias
+from stimrec.analysis.fatigue.indices import Expected, area_ratio, fit_expected
+from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS, MIN_POINTS
+from stimrec.analysis.fatigue.results import Fit, Model
 from stimrec.analysis.fatigue.scaling import relate
+from stimrec.analysis.fatigue.screening import ONSET_S, held_part
 from stimrec.analysis.fatigue.temperature import check_reference, correct_temperature
 from stimrec.analysis.options import Options
 from stimrec.recording import Floats, Mode
@@ -17,64 +20,87 @@ from stimrec.recording import Floats, Mode
 if TYPE_CHECKING:
     from stimrec.analysis.results import Contraction, Epoch
 
-ALWAYS = ("cv_m_s", "mdf_hz", "mnf_hz", "arv_uv", "rms_uv")
+FALLING = ("cv_m_s", "mdf_hz", "mnf_hz")
+ALWAYS = (*FALLING, "arv_uv", "rms_uv")
 VARIABLES = (*ALWAYS, "arv_raw", "rms_raw", "zero_crossing_ms", "force")
 """Those beyond `ALWAYS` are fitted only where they were measured."""
 AGAINST_MDF = ("mnf_hz", "cv_m_s")
 BY_BURST_POSITION = ("cv_m_s", "mdf_hz")
 UNSTEADY = frozenset(("warm_up", "ramp"))
-STEADY_FORCE = 0.3
-"""Merletti 1990 saw force wander by ±5 to 10 % in holds with visual feedback."""
-STEADY_RATE = 0.05
-"""Pulse count stands in for time only if it stays within this share of a steady rate's count."""
+MAX_FORCE_RANGE = 0.3
+"""As a share of the median. Merletti 1990 saw force wander by ±5 to 10 % under visual feedback."""
+MAX_COUNT_ERROR = 0.05
+"""Pulse count stands in for time only if it stays within this share of a steady rate's count, which
+is about the error of a slope."""
 
 
 def add_fatigue(contraction: "Contraction", options: Options) -> "Contraction":
-    """Correct for temperature if asked; then add the fits, k, h and the relations to MDF."""
-    epochs = contraction.epochs
+    """Add the fits, the scale factors k and h, and the relations to MDF.
+
+    Parameters
+    ----------
+    contraction
+        One with its epochs.
+    options
+        With `reference_degc`, the epochs are first corrected to that skin temperature.
+
+    Returns
+    -------
+    Contraction
+        A copy with `fatigue` and `relations`, and `scale_k` and `scale_h` in its epochs.
+    """
     if (reference_degc := options.reference_degc) is not None:
         check_reference(reference_degc)
-        epochs = tuple(correct_temperature(epoch, reference_degc) for epoch in epochs)
+        corrected = (correct_temperature(epoch, reference_degc) for epoch in contraction.epochs)
+        contraction = replace(contraction, epochs=tuple(corrected))
     if "current_varies" in contraction.flags:  # Its course is recruitment, not fatigue.
-        unfitted = dict.fromkeys(ALWAYS, Fit(flags=("current_varies",)))
-        return replace(contraction, epochs=epochs, fatigue=unfitted)
-    fits = fit_fatigue(epochs, contraction.start_s, contraction.mode)
-    share = {name: normalised(epochs, name, fits[name]) for name in VARIABLES if name in fits}
-    k = share["mdf_hz"]
-    arv, rms = (share.get(f"{name}_raw", share[f"{name}_uv"]) for name in ("arv", "rms"))
-    # Eq. 22 holds for a wave on its own. Overlapping potentials add in power, which is Eq. 23.
-    h = arv * k if contraction.mode == "evoked" else rms * np.sqrt(k)
-    relations = {name: relate(k, share[name]) for name in AGAINST_MDF}
-    return replace(
-        contraction,
-        epochs=tuple(
-            replace(epoch, scale_k=_number(k_now), scale_h=_number(h_now))
-            for epoch, k_now, h_now in zip(epochs, k, h, strict=True)
-        ),
-        flags=contraction.flags + ("force_varies",) * _force_varies(contraction),
-        fatigue=fits,
-        relations={name: found for name, found in relations.items() if found},
-    )
+        return replace(contraction, fatigue=dict.fromkeys(ALWAYS, Fit(flags=("current_varies",))))
+    flags = contraction.flags + ("force_varies",) * _force_varies(contraction)
+    return _fitted(replace(contraction, flags=flags), {})
+
+
+def with_like_curves(contractions: Sequence["Contraction"]) -> list["Contraction"]:
+    """Give the voluntary contractions of one array the same kind of curve for each variable.
+
+    They scatter so much that an exponential costs precision, so half of them must need it. Trains
+    always get exponentials.
+    """
+    chosen: dict[tuple[object, ...], dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
+    for one in contractions:
+        for name, fit in one.fatigue.items():
+            if fit.points >= MIN_CURVED_POINTS and fit.model in ("exponential", "linear"):
+                chosen[one.mode, one.channels][name].append(fit.model == "exponential")
+
+    def refitted(one: "Contraction") -> "Contraction":
+        models: dict[str, Model] = {
+            name: "exponential" if np.mean(curved) >= 0.5 else "linear"
+            for name, curved in chosen[one.mode, one.channels].items()
+            if len(set(curved)) > 1
+        }
+        return _fitted(one, models) if models else one
+
+    return [refitted(one) for one in contractions]
 
 
 def fit_fatigue(epochs: Sequence["Epoch"], start_s: float, mode: Mode) -> dict[str, Fit]:
-    """A fit for each variable, by the name of its field.
+    """Fit the course of each variable over some epochs, without those of a ramp or a warm-up.
 
-    Dynamic contractions get quadratics, and one more for each position in the burst under keys
-    such as `cv_m_s@25` (Farina 2004, Fig. 7). Epochs flagged `UNSTEADY` are left out.
+    Parameters
+    ----------
+    epochs
+        In order of time.
+    start_s
+        The contraction's start in file time, in seconds. It is the fits' time zero.
+    mode
+        Dynamic contractions get quadratics, and one more for each position in the burst under
+        keys such as ``cv_m_s@25`` (Farina 2004, Fig. 7).
+
+    Returns
+    -------
+    dict
+        A `Fit` by the name of each field. Its slopes' intervals include the bias of measurement.
     """
-    epochs = [epoch for epoch in epochs if not UNSTEADY.intersection(epoch.flags)]
-    t = column(epochs, "t_s") - start_s
-    values = {name: column(epochs, name) for name in VARIABLES}
-    measured = [name for name in values if name in ALWAYS or np.isfinite(values[name]).any()]
-    if mode == "dynamic":
-        return _fit_bursts(t, {name: values[name] for name in measured}, epochs)
-    fits = {name: fit_course(t, values[name]) for name in measured}
-    if rate_hz := _steady_rate_hz(t, column(epochs, "pulse_count")):
-        for name, fit in fits.items():
-            if fit.slope_pct_s is not None:
-                fits[name] = replace(fit, slope_pct_pulse=fit.slope_pct_s / rate_hz)
-    return fits
+    return _fits(epochs, start_s, mode, {})
 
 
 def column(results: Sequence[object], name: str) -> Floats:
@@ -88,15 +114,68 @@ def normalised(epochs: Sequence["Epoch"], name: str, fit: Fit) -> Floats:
     return column(epochs, name) / trusted
 
 
+def _fitted(contraction: "Contraction", models: Mapping[str, Model]) -> "Contraction":
+    epochs = contraction.epochs
+    fits = _fits(epochs, contraction.start_s, contraction.mode, models)
+    share = {name: normalised(epochs, name, fits[name]) for name in VARIABLES if name in fits}
+    k = share["mdf_hz"]
+    arv, rms = (share.get(f"{name}_raw", share[f"{name}_uv"]) for name in ("arv", "rms"))
+    # Eq. 22 holds for a wave on its own. Overlapping potentials add in power, which is Eq. 23.
+    h = arv * k if contraction.mode == "evoked" else rms * np.sqrt(k)
+    relations = {name: relate(k, share[name]) for name in AGAINST_MDF}
+    scales = np.where(np.isfinite([k, h]), [k, h], None).T.tolist()
+    return replace(
+        contraction,
+        epochs=tuple(
+            replace(epoch, scale_k=k_now, scale_h=h_now)
+            for epoch, (k_now, h_now) in zip(epochs, scales, strict=True)
+        ),
+        fatigue=fits,
+        relations={name: found for name, found in relations.items() if found},
+    )
+
+
+def _fits(
+    epochs: Sequence["Epoch"], start_s: float, mode: Mode, models: Mapping[str, Model]
+) -> dict[str, Fit]:
+    epochs = [epoch for epoch in epochs if not UNSTEADY.intersection(epoch.flags)]
+    t = column(epochs, "t_s") - start_s
+    values = {name: column(epochs, name) for name in VARIABLES}
+    values = {name: y for name, y in values.items() if name in ALWAYS or np.isfinite(y).any()}
+    if mode == "dynamic":
+        fits = _fit_bursts(t, values, epochs)
+    else:
+        known = Expected("exponential")
+        if mode == "voluntary":
+            known = Expected(shortest_tau_s=ONSET_S, held=held_part(t, _effort(epochs)))
+        fits = {
+            name: fit_expected(
+                t, y, replace(known, model=models.get(name, known.model), falls=name in FALLING)
+            )
+            for name, y in values.items()
+        }
+    rate_hz = _steady_rate_hz(t, column(epochs, "pulse_count"))
+    for name, fit in fits.items():
+        if rate_hz and fit.slope_pct_s is not None:
+            fit = replace(fit, slope_pct_pulse=fit.slope_pct_s / rate_hz)
+        fits[name] = fit if name == "force" else with_bias(fit)
+    return fits
+
+
+def _effort(epochs: Sequence["Epoch"]) -> Floats:
+    """The amplitude. Force may have an offset, or come from another muscle."""
+    return np.array([epoch.rms_uv or epoch.rms_raw for epoch in epochs], dtype=np.float64)
+
+
 def _fit_bursts(t: Floats, values: dict[str, Floats], epochs: Sequence["Epoch"]) -> dict[str, Fit]:
-    fits = {name: fit_course(t, y, quadratic=True) for name, y in values.items()}
-    position = column(epochs, "burst_pct")
+    curved, position = Expected("quadratic"), column(epochs, "burst_pct")
+    fits = {name: fit_expected(t, y, curved) for name, y in values.items()}
     for name, y in values.items():
         fits[name] = replace(fits[name], area_ratio=_area_ratio_of_bursts(t, y, epochs, fits[name]))
     for name in BY_BURST_POSITION:
         for percent in np.unique(position[np.isfinite(position)]):
             here = position == percent
-            fits[f"{name}@{percent:g}"] = fit_course(t[here], values[name][here], quadratic=True)
+            fits[f"{name}@{percent:g}"] = fit_expected(t[here], values[name][here], curved)
     return fits
 
 
@@ -117,7 +196,7 @@ def _steady_rate_hz(t: Floats, count: Floats) -> float | None:
     if len(t) == 0 or not count[-1] > 0 or t[-1] <= 0:
         return None
     rate_hz = float(count @ t / (t @ t))
-    steady = np.abs(count - rate_hz * t).max() <= max(STEADY_RATE * count[-1], 1)
+    steady = np.abs(count - rate_hz * t).max() <= max(MAX_COUNT_ERROR * count[-1], 1)
     return rate_hz if steady else None
 
 
@@ -128,8 +207,4 @@ def _force_varies(contraction: "Contraction") -> bool:
     if contraction.mode != "voluntary" or len(force) < MIN_POINTS:
         return False
     low, middle, high = np.percentile(force, [10, 50, 90])
-    return bool(high - low > STEADY_FORCE * middle)
-
-
-def _number(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
+    return bool(high - low > MAX_FORCE_RANGE * middle)

@@ -14,11 +14,11 @@ from stimrec.analysis.fatigue.results import Interval
 from stimrec.recording import Floats
 
 GRID = np.linspace(0.0, 1.0, 33)
-ZOOMS = 4
-"""Each narrows the search for the rate by up to 16 times."""
-RESOLUTION = 1e-7
-"""Scatter below this share of the values is rounding error, not evidence."""
+ZOOMS = 3
+"""Each narrows the search for the rate by up to 16 times. These two set only the precision."""
 MAX_SERIAL_CORRELATION = 0.85
+"""Of neighbouring residuals. It keeps a smooth misfit from making the variance infinite, and leaves
+about two independent values in 20 epochs."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Noise:
     def of(cls, y: Floats, fitted: Floats, parameters: int) -> "Noise":
         residual = y - fitted
         dof = len(y) - parameters
-        rss = max(float(residual @ residual), len(y) * float(RESOLUTION * np.abs(y).max()) ** 2)
+        rss = max(float(residual @ residual), len(y) * float(1e-7 * np.abs(y).max()) ** 2)
         if rss == 0:
             return cls(np.finfo(float).tiny, dof)
         serial = float(residual[1:] @ residual[:-1]) / rss
@@ -100,7 +100,7 @@ def solve(shapes: Floats, y: Floats) -> Curves:
 
 def exponential_shapes(t: Floats, rates: Floats) -> Floats:
     """(rates, points): curves that leave zero with slope 1 and level off at each rate in 1/s."""
-    rate = np.maximum(rates, 1e-12)[:, None]
+    rate = np.where(rates == 0, 1e-12, rates)[:, None]
     return -np.expm1(-rate * t) / rate
 
 
@@ -114,8 +114,11 @@ def best_rate(t: Floats, y: Floats, fastest: float) -> float:
 
 
 def plausible_rates(t: Floats, y: Floats, rate: float, fastest: float, limit: float) -> Floats:
-    """A fine grid of the rates up to `fastest` that fit within `limit`. `rate` is one of them."""
-    rates = fastest * GRID**3
+    """A fine grid of the rates up to `fastest` that fit within `limit`. `rate` is one of them.
+
+    Negative rates are courses that steepen, at most as far as one e-fold over their span.
+    """
+    rates = np.r_[-GRID[::4] / t[-1], fastest * GRID**3]
     for zoom in range(ZOOMS):
         rates = np.union1d(rates, [rate])
         fits = solve(exponential_shapes(t, rates), y).rss <= limit

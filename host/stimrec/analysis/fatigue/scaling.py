@@ -7,19 +7,30 @@ import numpy as np
 from stimrec.analysis.fatigue.models import MIN_CURVED_POINTS
 from stimrec.analysis.fatigue.regression import Noise, solve
 from stimrec.analysis.fatigue.results import Relation
+from stimrec.analysis.fatigue.screening import MATERIAL_SHARE
 from stimrec.recording import Floats
 
 LAGS_S = np.geomspace(1e-4, 0.04, 160)
 """Lags 4 % apart, which hold the first zero of any spectrum centred from 7 to 2000 Hz."""
-MIN_MDF_RANGE = 0.02
-"""Where MDF changes by less than this share, a slope against it is only noise."""
 
 
 def zero_crossing_ms(frequency_hz: Floats, power: Floats) -> Floats:
-    """The first zero of the autocorrelation of each spectrum (..., lines); NaN where it has none.
+    """Find the first zero of the autocorrelation from a power spectrum.
 
     The autocorrelation is the spectrum's cosine transform, so it can be had at any lag, and the
     result does not depend on the sampling rate.
+
+    Parameters
+    ----------
+    frequency_hz
+        The frequency of each line, in Hz.
+    power
+        One or more spectra, with the shape (..., lines), in any unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        The lag in ms for each spectrum, or NaN where there is no zero.
     """
     correlation = power @ _cosines(np.asarray(frequency_hz, dtype=np.float64).tobytes())
     after = np.argmax(correlation <= 0, axis=-1)
@@ -33,7 +44,7 @@ def relate(mdf: Floats, other: Floats) -> Relation | None:
     """Regress a variable on MDF, both as shares of their initial values with NaN where missing."""
     kept = np.isfinite(mdf) & np.isfinite(other)
     x, y = 100 * mdf[kept], 100 * other[kept]
-    if len(x) < MIN_CURVED_POINTS or np.ptp(x) < 100 * MIN_MDF_RANGE:
+    if len(x) < MIN_CURVED_POINTS or np.ptp(x) < 100 * MATERIAL_SHARE:
         return None
     line = solve(x[None], y)
     noise = Noise.of(y, line.initial + line.slope * x, 2)

@@ -12,15 +12,15 @@ CHANGE_PER_DEGC = 0.035
 """The paper prints "3.5 °C"; its own example (0.3 °C is about 1.2 %) shows that it is % per °C."""
 SKIN_DEGC = (20.0, 42.0)
 """Outside this range the sensor is off the skin, or the correction is far beyond its evidence."""
-POWERS = {"cv_m_s": 1, "cv_sd_m_s": 1, "mdf_hz": 1, "mnf_hz": 1, "zero_crossing_ms": -1}
-"""How each corrected variable goes with the speed of the action potentials."""
+POWERS = {"mdf_hz": 1, "mnf_hz": 1, "zero_crossing_ms": -1}
+"""How each corrected variable besides CV goes with the speed of the action potentials."""
 
 
 def check_reference(reference_degc: float) -> None:
     low, high = SKIN_DEGC
     if not low <= reference_degc <= high:
         raise InputError(
-            f"--reference-degc must be a skin temperature from {low:g} to {high:g} °C, "
+            f"`reference_degc` must be a skin temperature from {low:g} to {high:g} °C, "
             f"not {reference_degc:g}."
         )
 
@@ -29,11 +29,11 @@ def correct_temperature(epoch: "Epoch", reference_degc: float) -> "Epoch":
     """The epoch as it would be at the reference, or without those variables if that is unknown."""
     low, high = SKIN_DEGC
     if epoch.temperature_degc is None or not low <= epoch.temperature_degc <= high:
-        return replace(epoch, **dict.fromkeys(POWERS), flags=(*epoch.flags, "no_temperature"))
+        return replace(epoch.without_cv(), **dict.fromkeys(POWERS), flags=(*epoch.flags, "no_temperature"))
     speed = 1 + CHANGE_PER_DEGC * (epoch.temperature_degc - reference_degc)
     corrected = {
         name: value / speed**power
         for name, power in POWERS.items()
         if (value := getattr(epoch, name)) is not None
     }
-    return replace(epoch, **corrected)
+    return replace(epoch.with_cv_scaled(1 / speed), **corrected)
