@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stimrec.analysis import FLAGS, analyze, analyze_epoch
-from stimrec.analysis.voluntary import CHUNK_SAMPLES
+from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.errors import InputError
 from stimrec.recording import ArraySource, Channel, Pulse, Recording, Step
 from tests.analysis.signals import FS, IED, column, noisy, travelling
@@ -26,7 +26,9 @@ def emg(seconds, active=None, channels=5, seed=0, cv=4.0):
 
 
 def array(x, **fields):
-    return Recording.from_array(x, FS, **{"montage": "monopolar", "ied_mm": IED, **fields})
+    return Recording.from_array(
+        x, FS, **{"montage": "monopolar", "ied_mm": IED, "units": "uV", **fields}
+    )
 
 
 def with_train(x, start_s, stop_s):
@@ -52,16 +54,16 @@ def outline(analysis):
         ({"ied_mm": float("nan")}, "--ied-mm"),
         ({"ied_mm": "8"}, "--ied-mm"),
         ({"start_s": -1}, "--start"),
-        ({"start_s": 9}, "--start"),
+        ({"start_s": 9}, "`start_s=9` is not before"),
         ({"start_s": 1, "stop_s": 1}, "--stop"),
         ({"stop_s": 0}, "--stop"),
         ({"epoch_s": 0}, "--epoch-s"),
         ({"band_hz": (400, 20)}, "--band-hz"),
         ({"band_hz": (1500, 2000)}, "--band-hz"),
-        ({"channels": "1-9"}, "--channels"),
+        ({"channels": "1-9"}, "`channels` 1-9"),
         ({"channels": "1,2,4,5"}, "--ied-mm"),
-        ({"reference_degc": 32}, "--reference-degc"),
-        ({"mode": "evoked"}, "--trigger"),
+        ({"reference_degc": 32}, "`reference_degc` needs"),
+        ({"mode": "evoked"}, "`trigger`"),
         ({"ied": 8}, "ied_mm"),
     ],
 )
@@ -219,7 +221,9 @@ def test_any_signal_gives_json_with_a_reason_for_every_missing_value(
     x = emg(2, channels=channels)[:, :samples]
     if fill is not None:
         x[where] = fill
-    recording = Recording.from_array(x, fs, montage=montage, ied_mm=IED * FS / max(fs, 400))
+    recording = Recording.from_array(
+        x, fs, units="uV", montage=montage, ied_mm=IED * FS / max(fs, 400)
+    )
     analysis = analyze(recording, cv_method=method, epoch_s=epoch_s)
     for contraction in json.loads(json.dumps(analysis.to_dict(), allow_nan=False))["contractions"]:
         for epoch in contraction["epochs"]:

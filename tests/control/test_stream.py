@@ -101,6 +101,18 @@ def test_without_steps_voluntary_epochs_count_from_the_start(tmp_path):
     assert_same(taker.readings, stimrec.analyze(stimrec.read(log), mode="voluntary"))
 
 
+def test_an_effort_that_no_step_marks_has_the_same_epochs_live_and_offline(tmp_path):
+    log = tmp_path / "a.stimrec"
+    with rig.bench(log=log) as device:
+        taker = Taker(device)
+        for effort, seconds in ((0, 1.37), (0.4, 3.1), (0, 0.9)):
+            device.emulator.subject.set_effort(effort)
+            device.wait(seconds, taker)
+    analysis = stimrec.analyze(stimrec.read(log))
+    assert analysis.contractions[0].start_s == pytest.approx(1.45, abs=0.15)
+    assert_same(taker.readings[2:4], analysis)
+
+
 @pytest.mark.parametrize("options", [{"epoch_s": 99}, {"mode": "evoked"}, {"channels": "9"}])
 def test_wrong_options_are_refused_at_once(options):
     with rig.bench() as device, pytest.raises(InputError):

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stimrec.analysis import Options, analyze
-from stimrec.analysis.dynamic import is_dynamic, methods
+from stimrec.analysis.dynamic import find_movement, methods
 from stimrec.analysis.dynamic.bursts import find_bursts
 from stimrec.analysis.setup import find_setups
 from stimrec.emulator.subject import Subject
 from stimrec.emulator.subject.task import Cycling
 from stimrec.formats import read
-from stimrec.recording import Channel
+from stimrec.recording import Channel, Step
 from tests.dynamic.signals import bursting, cycles, recorded
 from tests.evoked.modelled import convert
 
@@ -25,6 +25,10 @@ def call(function, recording, **options):
     return function(
         recording, find_setups(recording, Options.of(**options))[0], 0, recording.duration_s
     )
+
+
+def is_dynamic(recording, setup, start_s, stop_s):
+    return find_movement(recording, setup, Step("", start_s, stop_s)) is not None
 
 
 def edge_error_ms(found, bursts_s=BURSTS_S):

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stimrec.analysis import Options, find_setups
+from stimrec.analysis.evoked import find_pulses
 from stimrec.recording import Pulse, Recording
 
 
@@ -86,6 +88,16 @@ BLANKED_WAVES = [  # With the blanking after the pulse, in ms.
 ]
 
 
+def tiring(rate_hz, channels=3, centre_ms=9.0):
+    """The wave of each pulse of a train, which slows by a third with a time constant of 3 s."""
+
+    def wave(number):
+        k = 1 + np.expm1(-number / rate_hz / 3) / 3
+        return Wave(4 * k, centre_ms / k, 1.5 / k, channels=channels)
+
+    return wave
+
+
 def train_times(rate_hz, seconds, start_s=0.5):
     return start_s + np.arange(round(rate_hz * seconds)) / rate_hz
 
@@ -106,7 +118,15 @@ def samples_of(waves, times_s, fs_hz, *, artifact=None, noise_uv=3.0, seed=0, af
 
 def foreign(data, fs_hz, ied_mm=10.0, **fields):
     """A recording from other equipment: it lists no pulses unless `fields` does."""
-    return Recording.from_array(data, fs_hz, **{"montage": "sd", "ied_mm": ied_mm, **fields})
+    return Recording.from_array(
+        data, fs_hz, **{"montage": "sd", "ied_mm": ied_mm, "units": "uV", **fields}
+    )
+
+
+def found_s(recording, **options):
+    """The times of the pulses that the analysis finds."""
+    setups = find_setups(recording, Options.of(**options))
+    return np.array([p.t_s for p in find_pulses(recording, setups, 0, recording.duration_s)])
 
 
 def blanked(waves, times_s, fs_hz=4000, *, currents_ma=None, offset_uv=0.0, blank_ms=2.0, **signal):

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stimrec.analysis import Options, analyze
-from stimrec.analysis.evoked import find_pulses
-from stimrec.analysis.setup import find_setups
+from stimrec.analysis import analyze
 from stimrec.errors import InputError
 from stimrec.formats import read
 from stimrec.recording import Channel, Note
@@ -17,16 +15,12 @@ from tests.evoked.signals import (
     Artifact,
     Wave,
     foreign,
+    found_s,
     samples_of,
     train_times,
 )
 
 WAVE = Wave()
-
-
-def found_s(recording, **options):
-    setup = find_setups(recording, Options.of(**options))[0]
-    return np.array([pulse.t_s for pulse in find_pulses(recording, setup, 0, recording.duration_s)])
 
 
 def assert_measured(recording, times_s, source, wave=WAVE, **options):
@@ -140,7 +134,7 @@ def test_the_trigger_flag_names_a_channel_or_annotations():
     assert_measured(recording, times_s, "trigger", trigger="TTL")
     notes = tuple(Note(t_s, "S 1", "marker") for t_s in times_s)
     assert_measured(foreign(data, 2048, notes=notes), times_s, "annotations", trigger="S 1")
-    with pytest.raises(InputError, match=r"--trigger 'sync' is neither.*SD1, SD2"):
+    with pytest.raises(InputError, match=r"`trigger` .sync. is neither.*SD1, SD2"):
         analyze(recording, trigger="sync")
     with pytest.raises(InputError, match="holds no pulses"):
         analyze(with_line(data, [], "other"), trigger="4")

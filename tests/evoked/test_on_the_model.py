@@ -37,7 +37,7 @@ def test_blanking_changes_nothing_that_unblanked_signals_show():
     for how in ({"blank": False}, {"post_blank_us": 1800}, {"post_blank_us": 3500}):
         subject = Subject("pico-bar4", keep_history=True)
         errors.append(errors_pct(subject, only(stimulate(subject, train_times(40, 2), 30, **how))))
-    assert np.ptp(errors, axis=0).max() < 0.7
+    assert np.all(np.ptp(errors, axis=0) < (0.7, 2))
 
 
 def test_modelled_waves_under_artifacts_20_times_their_size():

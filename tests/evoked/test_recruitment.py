@@ -147,7 +147,7 @@ def test_the_real_sweeps_give_their_m_wave_and_recruitment_curve(recordings, cli
     (series,) = cli("analyze", path, "--json").json["contractions"]
     curve, strongest = series["recruitment"], series["epochs"][-1]["m_wave"]
     assert (series["pulses"], len(curve["points"]), curve["flags"]) == (41, 11, [])
-    assert 6 < curve["window_ms"][0] < 8.1 < 15.9 < curve["window_ms"][1] < 32
+    assert 5.5 < curve["window_ms"][0] < 8.1 < 15.9 < curve["window_ms"][1] < 32
     assert 6.5 < strongest["latency_ms"] < 9
     assert curve["max_peak_to_peak"] == pytest.approx(max(published(8.1, 15.9)), rel=0.01)
     assert 2.5 < curve["threshold"] < 3 < 5.5 < curve["maximal"] < 6

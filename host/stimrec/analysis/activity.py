@@ -1,71 +1,94 @@
-"""Where a muscle is active, in a recording that marks no contractions."""
+"""Where a muscle is active, in a recording that marks no contractions.
+
+The amplitude is taken in short frames. A contraction needs a level well above rest, and then lasts
+for as long as the level stays clear of rest at all, so that a weak hold is not cut into pieces.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from stimrec.analysis.probe import Probe
 from stimrec.analysis.setup import Setup
-from stimrec.analysis.spans import true_spans
-from stimrec.analysis.voluntary import CHUNK_SAMPLES
+from stimrec.analysis.spans import joined, true_spans
 from stimrec.recording import Floats, Recording
 
+Span = tuple[float, float]
+
 FRAME_S = 0.05
-REST_FRAMES = 3
-ACTIVE_FRAMES = 7
-"""The levels of rest and of activity are the least and the most that last this long."""
-MIN_CONTRAST = 4.0
-"""With less between the two, the span holds no rest: fatigue alone can double the amplitude."""
-ABOVE_REST = 2.5
-SHARE_OF_ACTIVE = 0.04
+"""A few action potentials long. It is the precision of a contraction's start and stop."""
+MIN_CONTRAST = 3.0
+"""Of the highest amplitude to the lowest. With less the span holds no rest, as fatigue alone can
+double the amplitude."""
+ONSET_RATIO = 2.0
+"""Of the amplitude that makes a contraction, to that at rest. It lasts down to the root of this,
+where the EMG has as much power as the noise."""
+FAINTEST_SHARE = 0.04
+"""Of the highest amplitude. Less is the tone that lingers between efforts, or crosstalk."""
+PAUSE_SHARE = 0.2
+"""Of a contraction's own amplitude. A faint stretch within it is a pause if it falls so low."""
 MAX_PAUSE_S = 0.5
+"""A muscle's force does not fall to rest within a shorter silence."""
 
 
 class Activity(NamedTuple):
-    spans: list[tuple[float, float]]
-    """The sustained contractions that stand out from the rest of the span."""
-    onsets: int
+    spans: list[Span]
+    """The contractions that stand out from rest, and last an epoch or more."""
+    onsets: int = 0
     """How often activity begins, however briefly; 0 if nothing stands out."""
+    remains: bool = False
+    """Whether there is activity outside `spans`."""
 
 
 def find_activity(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Activity:
+    probe = Probe.of(recording, setup, 5, setup.fs_hz)
     size = max(round(FRAME_S * setup.fs_hz), 4)
-    level = _envelope(
-        recording, setup, round(start_s * setup.fs_hz), round(stop_s * setup.fs_hz), size
-    )
-    known = np.flatnonzero(np.isfinite(level))
-    if len(known) < ACTIVE_FRAMES:
-        return Activity([], 0)
+    level = _amplitudes(probe, round(start_s * setup.fs_hz), round(stop_s * setup.fs_hz), size)
     # A gap takes the level around it, so it neither ends a contraction nor begins one.
-    steady = median_filter(level[known], REST_FRAMES, mode="mirror")
-    rest, top = steady.min(), median_filter(steady, ACTIVE_FRAMES, mode="mirror").max()
-    if not top > MIN_CONTRAST * rest:
-        return Activity([], 0)
-    threshold = max(ABOVE_REST * rest, SHARE_OF_ACTIVE * top)
-    found = [(known[a], known[b - 1] + 1) for a, b in true_spans(steady > threshold)]
+    known = np.flatnonzero(np.isfinite(level))
     frame_s = size / setup.fs_hz
-    spans: list[tuple[float, float]] = []
+    pause = max(round(MAX_PAUSE_S / frame_s), 1)
+    if len(known) < pause:
+        return Activity([])
+    steady = np.asarray(median_filter(level[known], pause // 2 | 1, mode="mirror"))
+    rest = float(np.median(steady[steady <= ONSET_RATIO**0.5 * steady.min()]))
+    top = float(steady.max())
+    if not top > MIN_CONTRAST * rest:
+        return Activity([])
+    faintest = FAINTEST_SHARE * top
+    onset, offset = (max(ratio * rest, faintest) for ratio in (ONSET_RATIO, ONSET_RATIO**0.5))
+    found = []
+    for first, last in _stretches(steady, offset, onset, pause):
+        own = steady[first:last]
+        least = np.clip(PAUSE_SHARE * np.median(own[own > onset]), offset, MIN_CONTRAST * offset)
+        found += [(first + a, first + b) for a, b in _stretches(own, least, onset, pause)]
+
+    spans, outside = [], np.ones(len(steady), bool)
     for first, last in found:
-        begin = start_s + (0 if first == known[0] else first * frame_s)
-        end = stop_s if last > known[-1] else start_s + last * frame_s
-        if spans and begin - spans[-1][1] < MAX_PAUSE_S:
-            begin = spans.pop()[0]
-        spans.append((float(begin), float(end)))
-    sustained = [span for span in spans if span[1] - span[0] >= setup.options.epoch_s]
+        begin_s = start_s + (known[first] * frame_s if first else 0)
+        end_s = start_s + (known[last - 1] + 1) * frame_s if last < len(known) else stop_s
+        if end_s - begin_s >= setup.options.epoch_s:
+            spans.append((float(begin_s), float(end_s)))
+            outside[max(first - pause, 0) : last + pause] = False
     # Between bursts a muscle seldom comes fully to rest, so onsets are counted higher up too.
-    onsets = max(len(found), len(true_spans(steady > np.sqrt(threshold * top))))
-    return Activity(sustained, onsets)
+    high = np.sqrt(onset * top)
+    onsets = max(len(true_spans(level[known] > each)) for each in (onset, high))
+    lasting = (b - a >= pause for a, b in true_spans(outside & (steady > ONSET_RATIO * rest)))
+    return Activity(spans, onsets, any(lasting) or bool(np.any(steady[outside] > high)))
 
 
-def _envelope(recording: Recording, setup: Setup, start: int, stop: int, size: int) -> Floats:
-    """(frames,): the middle channel's standard deviation in each frame; NaN where none has one."""
-    stop -= (stop - start) % size
-    step = size * max(CHUNK_SAMPLES // 4 // (size * len(setup.rows)), 1)
+def _stretches(level: Floats, least: float, onset: float, pause: int) -> list[tuple[int, int]]:
+    """Those above `least`, but for short pauses, that reach `onset` somewhere."""
+    return [(a, b) for a, b in joined(true_spans(level > least), pause) if level[a:b].max() > onset]
+
+
+def _amplitudes(probe: Probe, start: int, stop: int, size: int) -> Floats:
+    """(frames,): the median of the channels' standard deviations; NaN where none has one."""
     levels = [np.empty(0)]
-    for first in range(start, stop, step):
-        x = setup.single(setup.read(recording, first, min(first + step, stop)))
-        frames = x.reshape(len(x), -1, size)
-        frames = frames - frames.mean(axis=2, keepdims=True)
+    for first, last in probe.chunks(start, stop - (stop - start) % size, size):
+        frames = probe.single(probe.recorded(first, last)).reshape(probe.channels, -1, size)
+        frames -= (frames @ np.full(size, 1 / size))[..., None]
         power = np.sort(np.vecdot(frames, frames), axis=0)  # NaN sorts last.
         middle = np.isfinite(power).sum(axis=0, keepdims=True) // 2
         levels.append(np.sqrt(np.take_along_axis(power, middle, axis=0)[0] / size))

@@ -21,7 +21,6 @@ UNITS = {
     },
 }
 """Gain and offset to the unit in the field's name. A channel in any other unit is not used."""
-MIN_PRESENT = 0.5
 
 
 def auxiliary_rows(recording: Recording) -> dict[str, int]:
@@ -53,7 +52,7 @@ def _means(
     means = {}
     for (kind, row), values in zip(rows.items(), block, strict=True):
         channel, present = recording.channels[row], values[np.isfinite(values)]
-        if len(present) <= MIN_PRESENT * len(values):
+        if 2 * len(present) <= len(values):
             continue
         if channel.clip and not channel.clip[0] < present.min() <= present.max() < channel.clip[1]:
             continue

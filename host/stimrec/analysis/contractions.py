@@ -1,21 +1,31 @@
 """What to analyse, and in which mode: the steps of a plan, trains, or voluntary activity."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from stimrec.analysis.activity import find_activity
-from stimrec.analysis.dynamic import is_dynamic
-from stimrec.analysis.evoked import find_pulses, find_trains
-from stimrec.analysis.evoked.trains import between
+from stimrec.analysis.activity import Span, find_activity
+from stimrec.analysis.dynamic import find_movement
+from stimrec.analysis.evoked import between, find_pulses, find_trains
 from stimrec.analysis.setup import Setup
+from stimrec.analysis.voluntary import Effort
 from stimrec.errors import InputError
 from stimrec.recording import Recording, Step
 
-Span = tuple[float, float]
-
-MIN_BURSTS = 3
 TRAIN_MARGIN_S = 0.3
-"""Keeps a train's last response and the settling amplifier out of the pause beside it."""
+"""Keeps a train's last response and the settling amplifier out of the pause beside it: three times
+the longest response."""
+
+
+@dataclass
+class Found:
+    """The contractions of one array."""
+
+    steps: list[Step] = field(default_factory=list)
+    """With their mode set. One that the file marks may reach beyond the span."""
+    by_amplitude: bool = False
+    """Whether the signal's amplitude decided what is left out."""
+    activity_remains: bool = False
+    """Whether the muscle is active somewhere outside them."""
 
 
 def with_pulses(recording: Recording, setups: Sequence[Setup], span: Span) -> Recording:
@@ -27,30 +37,30 @@ def with_pulses(recording: Recording, setups: Sequence[Setup], span: Span) -> Re
     listed = recording.pulses or marked_steps(recording)
     if listed and options.trigger is None and (recording.pulses or options.mode == "auto"):
         return recording
-    found = (find_pulses(recording, setup, *span) for setup in setups)
-    return replace(recording, pulses=next(filter(None, found), ()))
+    return replace(recording, pulses=find_pulses(recording, setups, *span))
 
 
-def find_contractions(recording: Recording, setup: Setup, span: Span) -> list[Step]:
-    """Steps with their mode set, in order. One that the file marks may reach beyond `span`."""
+def find_contractions(recording: Recording, setup: Setup, span: Span) -> Found:
     mode = setup.options.mode
     marked = [step for step in marked_steps(recording) if _overlap(step, span)]
     if mode in ("voluntary", "dynamic"):
         unstimulated = [step for step in marked if step.mode != "evoked"]
         steps = [step for step in marked if step.mode == mode] or unstimulated
-        return [replace(step, mode=mode) for step in steps or _blocks(recording, span)]
-    steps = [step for step in marked if mode in ("auto", step.mode)]
-    steps += _unmarked_trains(recording, marked, span)
-    if steps and mode == "auto" and not marked_steps(recording):
-        steps += _between_trains(recording, setup, steps, span)
-    if steps:
-        return sorted(steps, key=lambda step: step.start_s)
-    if mode == "evoked":
+        return Found([replace(step, mode=mode) for step in steps or _blocks(recording, span)])
+    found = Found([step for step in marked if mode in ("auto", step.mode)])
+    found.steps += _unmarked_trains(recording, marked, span)
+    if not found.steps and mode == "evoked":
         raise InputError(
-            "No stimulus pulses were found in the chosen span. Name their channel with --trigger, "
-            "or use --mode voluntary."
+            "No stimulus pulses were found in the chosen span. Name their channel with `trigger`, "
+            'or use `mode="voluntary"`.'
         )
-    return [step for block in _blocks(recording, span) for step in _active(recording, setup, block)]
+    if not found.steps:
+        for block in _blocks(recording, span):
+            _add_activity(found, recording, setup, block)
+    elif mode == "auto" and not marked_steps(recording):
+        _add_between_trains(found, recording, setup, span)
+    found.steps.sort(key=lambda step: step.start_s)
+    return found
 
 
 def marked_steps(recording: Recording) -> list[Step]:
@@ -70,18 +80,16 @@ def _unmarked_trains(recording: Recording, marked: list[Step], span: Span) -> li
     ]
 
 
-def _between_trains(
-    recording: Recording, setup: Setup, trains: list[Step], span: Span
-) -> list[Step]:
+def _add_between_trains(found: Found, recording: Recording, setup: Setup, span: Span) -> None:
     """Voluntary efforts that stand out in the pauses, such as a trial of maximal force."""
-    starts_s = [span[0], *(train.stop_s + TRAIN_MARGIN_S for train in trains)]
-    stops_s = [*(train.start_s - TRAIN_MARGIN_S for train in trains), span[1]]
-    return [
-        Step("", *found, mode="voluntary")
-        for start_s, stop_s in zip(starts_s, stops_s, strict=True)
-        if stop_s - start_s > setup.options.epoch_s
-        for found in find_activity(recording, setup, start_s, stop_s).spans
-    ]
+    starts_s = [span[0], *(train.stop_s + TRAIN_MARGIN_S for train in found.steps)]
+    stops_s = [*(train.start_s - TRAIN_MARGIN_S for train in found.steps), span[1]]
+    for start_s, stop_s in zip(starts_s, stops_s, strict=True):
+        if stop_s - start_s > setup.options.epoch_s:
+            activity = find_activity(recording, setup, start_s, stop_s)
+            found.steps += [Effort("", *s, mode="voluntary", within_s=span) for s in activity.spans]
+            found.by_amplitude |= bool(activity.onsets)
+            found.activity_remains |= activity.remains
 
 
 def _blocks(recording: Recording, span: Span) -> list[Step]:
@@ -93,11 +101,15 @@ def _blocks(recording: Recording, span: Span) -> list[Step]:
     ]
 
 
-def _active(recording: Recording, setup: Setup, block: Step) -> list[Step]:
-    activity = find_activity(recording, setup, block.start_s, block.stop_s)
-    if activity.onsets >= MIN_BURSTS and is_dynamic(recording, setup, block.start_s, block.stop_s):
-        return [replace(block, mode="dynamic")]
-    return [
-        replace(block, start_s=start_s, stop_s=stop_s, mode="voluntary")
-        for start_s, stop_s in activity.spans or [(block.start_s, block.stop_s)]
-    ]
+def _add_activity(found: Found, recording: Recording, setup: Setup, block: Step) -> None:
+    within_s = (block.start_s, block.stop_s)
+    activity = find_activity(recording, setup, *within_s)
+    if activity.onsets > 2 and (movement := find_movement(recording, setup, block)):
+        found.steps.append(movement)
+    elif activity.spans:
+        effort = Effort(**{**vars(block), "mode": "voluntary"}, within_s=within_s)
+        found.steps += [replace(effort, start_s=a, stop_s=b) for a, b in activity.spans]
+        found.by_amplitude = True
+        found.activity_remains |= activity.remains
+    else:
+        found.steps.append(replace(block, mode="voluntary"))

@@ -7,40 +7,64 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stimrec._util.presenting import Raw
+from stimrec.analysis.activity import FRAME_S, Span
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
-from stimrec.analysis.contractions import Span, find_contractions, with_pulses
+from stimrec.analysis.contractions import find_contractions, with_pulses
 from stimrec.analysis.dynamic import analyze_dynamic
-from stimrec.analysis.evoked import add_comparisons, analyze_evoked, evoked_epoch
-from stimrec.analysis.evoked.trains import between
-from stimrec.analysis.fatigue import add_fatigue
+from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, evoked_epoch
+from stimrec.analysis.fatigue import add_fatigue, with_like_curves
 from stimrec.analysis.fatigue.temperature import correct_temperature
+from stimrec.analysis.keywords import takes_options
 from stimrec.analysis.options import Options
+from stimrec.analysis.protocols import add_protocols, scale_force, with_force_channel
 from stimrec.analysis.results import Analysis, Contraction, Epoch
 from stimrec.analysis.setup import Setup, find_setups
 from stimrec.analysis.sources import watched, without_infinities
 from stimrec.analysis.voluntary import analyze_voluntary, voluntary_epoch
 from stimrec.errors import InputError
-from stimrec.recording import Recording, Step
+from stimrec.recording import LEAST_RMS_UV, Recording, Step, as_recording
 
-MIN_BLOCK_S = 0.05
+MOST_RMS_UV = 100_000.0
+"""The whole swing of a fibre's membrane. The largest M-waves on the skin are a fifth of it."""
 ANALYSERS = {"voluntary": analyze_voluntary, "evoked": analyze_evoked, "dynamic": analyze_dynamic}
 
 
+@takes_options
 def analyze(
-    recording: Recording, *, progress: Callable[[float], object] | None = None, **options: Any
+    recording: "Recording | Raw",
+    *,
+    progress: Callable[[float], object] | None = None,
+    **options: Any,
 ) -> Analysis:
-    """Analyse every contraction of a recording, once for each electrode array.
+    """Find every contraction of a recording, and measure it once for each electrode array.
 
-    The keywords are the fields of `Options`. `progress` is called with a share from 0 to 1.
-    Samples are read a few seconds at a time. Raises `InputError` for settings that do not fit.
+    Parameters
+    ----------
+    recording
+        From `stimrec.read` or `Recording.from_array`, or an MNE ``Raw``. Its samples are read a
+        few seconds at a time.
+    progress
+        A function that is called now and then with the share that is done, from 0 to 1.
+
+    Returns
+    -------
+    Analysis
+        The contractions in order of time, each with its epochs and fatigue indices.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, or does not fit the recording.
     """
-    if not isinstance(recording, Recording):
-        raise InputError("analyze takes a Recording, from stimrec.read or Recording.from_array.")
+    recording = as_recording(recording)
     settings = Options.of(**options)
+    recording = with_force_channel(recording, settings)
     setups = _setups(recording, settings)
     span = _span(recording, settings)
     recording = with_pulses(without_infinities(recording), setups, span)
-    work = [(setup, step) for setup in setups for step in find_contractions(recording, setup, span)]
+    found = [find_contractions(recording, setup, span) for setup in setups]
+    work = [(setup, step) for setup, its in zip(setups, found, strict=True) for step in its.steps]
     contractions = []
     for number, (setup, step) in enumerate(work):
         shares = (number / len(work), (number + 1) / len(work))
@@ -50,27 +74,47 @@ def analyze(
     if progress:
         progress(1.0)
     described = max(setups, key=lambda setup: len(setup.rows))
+    contractions = with_like_curves(sorted(contractions, key=lambda one: one.start_s))
+    flags = {
+        "incomplete_file": not recording.complete,
+        "signal_left_out": any(its.activity_remains for its in found),
+    }
     return Analysis(
-        contractions=add_comparisons(sorted(contractions, key=lambda one: one.start_s)),
+        contractions=add_protocols(recording, add_comparisons(contractions), settings),
         options=replace(settings, montage=described.montage, ied_mm=described.ied_mm),
         fs_hz=recording.fs_hz,
         channels=tuple(recording.channels[row].name for setup in setups for row in setup.rows),
-        flags=() if recording.complete else ("incomplete_file",),
+        flags=tuple(flag for flag, holds in flags.items() if holds),
+        left_out_s=_left_out([its.steps for its in found if its.by_amplitude], span),
     )
 
 
+@takes_options
 def analyze_epoch(
-    recording: Recording, start_s: float, stop_s: float, **options: Any
+    recording: "Recording | Raw", start_s: float, stop_s: float, **options: Any
 ) -> tuple[Epoch, ...]:
-    """One epoch for each array, with the values that `analyze` gives for the same span.
+    """Measure one epoch, with the values that `analyze` gives for the same span.
 
-    It is evoked if pulses fall in it, unless `mode` says otherwise. Only the span is read, with
-    a short margin for evoked epochs, so the recording may be the recent part of a stream. What
-    needs the whole contraction (`pulse_count`, `scale_k`, `scale_h`) is left out.
+    It is evoked if listed pulses fall in it, unless `mode` says otherwise. What needs the whole
+    contraction (`pulse_count`, `scale_k`, `scale_h`) is left out.
+
+    Parameters
+    ----------
+    recording
+        Only the span is read, with 0.11 s to each side for an evoked epoch, so it may be the
+        recent part of a stream.
+    start_s, stop_s
+        The epoch's ends in file time, in seconds.
+
+    Returns
+    -------
+    tuple of Epoch
+        One for each electrode array.
     """
+    recording = as_recording(recording)
     settings = Options.of(**options)
-    if not MIN_BLOCK_S <= stop_s - start_s < np.inf:
-        raise InputError(f"An epoch must last {MIN_BLOCK_S} s or more, not {stop_s - start_s:g} s.")
+    if not FRAME_S <= stop_s - start_s < np.inf:
+        raise InputError(f"An epoch must last {FRAME_S} s or more, not {stop_s - start_s:g} s.")
     if settings.mode == "dynamic":
         raise InputError("Dynamic mode needs whole bursts, not one epoch. Use analyze().")
     recording, measure = without_infinities(recording), voluntary_epoch
@@ -85,24 +129,35 @@ def analyze_epoch(
     return tuple(correct_temperature(epoch, reference_degc) for epoch in epochs)
 
 
+@takes_options
 def analyze_block(samples: ArrayLike, fs_hz: float, **options: Any) -> Epoch:
-    """(channels, samples) of voluntary EMG in µV from one array, taken as one epoch.
+    """Measure a block of voluntary EMG from one array as one epoch.
 
-    Give `montage` and `ied_mm`. The epoch's `quality`, `iz_mm`, `direction` and `correlation`
-    tell how the array lies, whether or not there is a CV.
+    Parameters
+    ----------
+    samples
+        In µV, with the shape (channels, samples). Several channels need `montage` and `ied_mm`.
+    fs_hz
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    Epoch
+        Its `quality`, `iz_mm`, `direction` and `correlation` tell how the array lies, whether or
+        not there is a CV.
     """
     recording = Recording.from_array(samples, fs_hz)
     epoch, *others = analyze_epoch(recording, 0, recording.duration_s, **options)
     if others:
-        raise InputError("Several channels must be one array here: give montage and ied_mm.")
+        raise InputError("Several channels must be one array here: give `montage` and `ied_mm`.")
     return epoch
 
 
 def _setups(recording: Recording, options: Options) -> list[Setup]:
     if options.reference_degc is not None and "temperature" not in auxiliary_rows(recording):
         raise InputError(
-            "--reference-degc needs a channel of skin temperature, and the recording has none. "
-            "Leave the flag out."
+            "`reference_degc` needs a channel of skin temperature, and the recording has none. "
+            "Leave it out."
         )
     return find_setups(recording, options)
 
@@ -112,8 +167,27 @@ def _span(recording: Recording, options: Options) -> Span:
     if recording.samples == 0:
         raise InputError("The recording holds no samples.")
     if start_s >= end_s:
-        raise InputError(f"--start {start_s:g} is not before the recording's end at {end_s:g} s.")
+        raise InputError(f"`start_s={start_s:g}` is not before the recording's end at {end_s:g} s.")
     return start_s, min(options.stop_s or end_s, end_s)
+
+
+def _left_out(by_array: list[list[Step]], span: Span) -> tuple[Span, ...]:
+    """The spans that lie in no contraction of some array."""
+    spans: list[Span] = []
+    for start_s, stop_s in sorted(
+        pause
+        for steps in by_array
+        for pause in zip(
+            [span[0], *(step.stop_s for step in steps)],
+            [*(step.start_s for step in steps), span[1]],
+            strict=True,
+        )
+        if pause[1] - pause[0] > FRAME_S
+    ):
+        if spans and start_s <= spans[-1][1]:
+            start_s, stop_s = spans[-1][0], max(spans.pop()[1], stop_s)
+        spans.append((start_s, stop_s))
+    return tuple(spans)
 
 
 def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) -> Contraction:
@@ -125,6 +199,11 @@ def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) ->
         found = replace(found, epochs=add_auxiliary(recording, found.epochs, span_s))
     lost_s = (whole.stop_s - whole.start_s) - (step.stop_s - step.start_s)
     force = auxiliary_rows(recording).get("force")
+    largest_uv = max((epoch.rms_uv or 0 for epoch in found.epochs), default=0)
+    flags = {
+        "cut": lost_s > FRAME_S,
+        "implausible_amplitude": 0 < largest_uv < LEAST_RMS_UV / 2 or largest_uv > MOST_RMS_UV,
+    }
     contraction = replace(
         found,
         name=step.name,
@@ -133,6 +212,6 @@ def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) ->
         sd_names=setup.single_names(recording),
         amplitude_unit=setup.unit,
         force_unit=None if force is None else recording.channels[force].unit,
-        flags=found.flags + (("cut",) if lost_s > MIN_BLOCK_S else ()),
+        flags=(*found.flags, *(flag for flag, holds in flags.items() if holds)),
     )
-    return add_fatigue(contraction, options)
+    return add_fatigue(scale_force(recording, contraction, options), options)

@@ -1,27 +1,42 @@
 """A sustained voluntary contraction, epoch by epoch (Merletti 1990, Signal Processing)."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 
+import numpy as np
+
+from stimrec.analysis.activity import FRAME_S
 from stimrec.analysis.evoked.trains import between
-from stimrec.analysis.measure import MAX_SHAPES, Measured, measure_ongoing, shapes_of
+from stimrec.analysis.measure import MAX_SHAPES, Measured, measure_epochs, shapes_of
+from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.analysis.results import Contraction, Epoch
 from stimrec.analysis.setup import Setup
-from stimrec.recording import Floats, Recording, Step
+from stimrec.recording import Recording, Step
 
-CHUNK_SAMPLES = 1 << 19
-"""Read at once, over all channels: 4 MB."""
 END_SLACK = 0.02
-"""A last epoch that lacks no more than this share of its length still counts."""
+"""A last epoch that lacks no more than this share of its length still counts: a plan's step ends on
+a poll of the board, up to 20 ms early."""
+
+
+@dataclass(frozen=True)
+class Effort(Step):
+    """A contraction that was found by its amplitude.
+
+    Its epochs count from the start of the span that it was found in, and not from its own: a live
+    stream cannot know where an effort will turn out to have begun.
+    """
+
+    within_s: tuple[float, float] = (0, math.inf)
 
 
 def analyze_voluntary(recording: Recording, setup: Setup, step: Step) -> Contraction:
-    count = int((step.stop_s - step.start_s) / setup.options.epoch_s + END_SLACK)
+    spans = _epoch_spans(step, setup.options.epoch_s)
     epochs, shown = [], []
-    for number, (start, block) in enumerate(_blocks(recording, setup, step, count)):
-        measured = _measure(recording, setup, start, block)
+    for number, measured in enumerate(_measure(recording, setup, spans)):
         epochs.append(measured.epoch)
-        if number % max(count // MAX_SHAPES, 1) == 0:  # The others' spectra would only fill memory.
+        if number % max(len(spans) // MAX_SHAPES, 1) == 0:  # More spectra would only fill memory.
             shown.append(measured)
     return Contraction(
         mode="voluntary",
@@ -35,9 +50,18 @@ def analyze_voluntary(recording: Recording, setup: Setup, step: Step) -> Contrac
 
 def voluntary_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Epoch:
     """One epoch, exactly as `analyze_voluntary` gives it."""
-    start = round(start_s * setup.fs_hz)
-    block = setup.read(recording, start, start + round((stop_s - start_s) * setup.fs_hz))
-    return _measure(recording, setup, start, block).epoch
+    return next(_measure(recording, setup, [(start_s, stop_s)])).epoch
+
+
+def _epoch_spans(step: Step, epoch_s: float) -> list[tuple[float, float]]:
+    origin_s, end_s = step.within_s if isinstance(step, Effort) else (step.start_s, step.stop_s)
+    slack_s = min(2 * FRAME_S, epoch_s / 10)  # An effort's ends are known no better.
+    first = max(math.ceil((step.start_s - slack_s - origin_s) / epoch_s), 0)
+    last = int((min(step.stop_s + slack_s, end_s) - origin_s) / epoch_s + END_SLACK)
+    if first >= last and isinstance(step, Effort):  # So brief an effort gets an epoch of its own.
+        return [(step.start_s, step.start_s + epoch_s)]
+    starts_s = (origin_s + number * epoch_s for number in range(first, last))
+    return [(start_s, min(start_s + epoch_s, end_s)) for start_s in starts_s]
 
 
 def _flags(epochs: list[Epoch]) -> tuple[str, ...]:
@@ -47,25 +71,20 @@ def _flags(epochs: list[Epoch]) -> tuple[str, ...]:
     return ("noise_only",) if resting > len(epochs) / 2 else ()
 
 
-def _blocks(
-    recording: Recording, setup: Setup, step: Step, count: int
-) -> Iterator[tuple[int, Floats]]:
-    """The first sample and the samples of each epoch."""
-    fs_hz, epoch_s = setup.fs_hz, setup.options.epoch_s
-    size, end = round(epoch_s * fs_hz), round(step.stop_s * fs_hz)
-    starts = [round((step.start_s + number * epoch_s) * fs_hz) for number in range(count)]
-    together = max(CHUNK_SAMPLES // (size * len(setup.rows)), 1)
-    for first in range(0, count, together):
-        group = starts[first : first + together]
-        chunk = setup.read(recording, group[0], min(group[-1] + size, end))
-        for start in group:
-            yield start, chunk[:, start - group[0] :][:, :size]
-
-
-def _measure(recording: Recording, setup: Setup, start: int, block: Floats) -> Measured:
-    start_s, stop_s = start / setup.fs_hz, (start + block.shape[1]) / setup.fs_hz
-    measured = measure_ongoing(block, setup, (start_s + stop_s) / 2)
-    if not between(recording.pulses, start_s, stop_s):
-        return measured
-    epoch = replace(measured.epoch, flags=(*measured.epoch.flags, "stimulated"))
-    return replace(measured, epoch=epoch)
+def _measure(
+    recording: Recording, setup: Setup, spans: Sequence[tuple[float, float]]
+) -> Iterator[Measured]:
+    fs_hz = setup.fs_hz
+    for size, alike in groupby(spans, lambda span: round(round(span[1] - span[0], 9) * fs_hz)):
+        starts = [round(start_s * fs_hz) for start_s, _ in alike]
+        together = max(CHUNK_SAMPLES // (size * len(setup.rows)), 1)
+        for first in range(0, len(starts), together):
+            some = starts[first : first + together]
+            chunk = setup.read(recording, some[0], some[-1] + size)
+            blocks = np.array([chunk[:, start - some[0] :][:, :size] for start in some])
+            times_s = [(start + size / 2) / fs_hz for start in some]
+            for start, one in zip(some, measure_epochs(blocks, setup, times_s), strict=True):
+                if between(recording.pulses, start / fs_hz, (start + size) / fs_hz):
+                    flags = (*one.epoch.flags, "stimulated")
+                    one = replace(one, epoch=replace(one.epoch, flags=flags))
+                yield one

@@ -1,26 +1,30 @@
 """The bursts of a dynamic contraction: where each begins and ends."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.dynamic.matched import Likeness, likeness
+from stimrec.analysis.activity import FAINTEST_SHARE
+from stimrec.analysis.dynamic.envelope import WIDTHS_S, Float32Array, matched_power
 from stimrec.analysis.setup import Setup
-from stimrec.analysis.spans import true_spans
+from stimrec.analysis.spans import joined, true_spans
 from stimrec.recording import Recording
 
-_SMOOTHING_S = 0.04
-_ACTIVE = 5.0  # Times the power between bursts, for the body of a burst,
-_ACTIVE_SHARE = 0.15**2  # and this share of the strong bursts' power.
-_EDGE = 2.5  # The same two, for its edges.
-_EDGE_SHARE = 0.04**2
-_CONTRAST = 12.0  # With less power than this over the quietest part, a span is steady.
-_PAUSE_S = 0.08  # A shorter silence lies between two discharges of one burst.
-_SHORTEST_S = 0.06
-_PAUSE_SHARE, _SHORTEST_SHARE = 0.08, 0.2  # The same two, as shares of the usual burst's length.
-_SPREAD_S, _TRIM_S = 0.012, 0.001  # The filters' reach; and what they add for each e-fold of power.
-_SURE = 1.5  # No single moment counts for more than this, in log(power), when an edge is placed.
+SMOOTHING_S = 0.04
+"""Two or three action potentials long. A silence of twice this still lies within a burst, between
+two discharges, and a burst lasts longer than that."""
+BODY_RATIO = 5.0
+"""Of the power in a burst's body to that between bursts, which noise does not reach for so long.
+Its edges lie at half of this."""
+BODY_SHARE = 0.15
+"""Of the strong bursts' amplitude. Less is a muscle's tone between its bursts."""
+MIN_CONTRAST = 12.0
+"""Of the strong bursts' power to that between them. A steady effort wavers by a third of this."""
+BLIP_SHARE = 0.2
+"""Of the usual burst's length. What is briefer and weak too is no burst, and a pause of under half
+of this ends none."""
 
 
 class Burst(NamedTuple):
@@ -28,43 +32,52 @@ class Burst(NamedTuple):
     stop_s: float
     whole: bool
     """False where a gap or an end of the span hides one of its edges."""
+    power: float
+    """Its mean, in units of the power at rest."""
+    distinct: bool
+    """Whether it stands out from the pauses beside it, and is no mere swell of a weak hold."""
 
 
 def find_bursts(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> list[Burst]:
     """A high threshold finds each burst's body, and a low one then places its edges."""
-    start = round(start_s * setup.fs_hz)
-    power, rate_hz = likeness(recording, setup, start, round(stop_s * setup.fs_hz))
+    power, rate_hz, origin_s = matched_power(recording, setup, start_s, stop_s)
     known = np.isfinite(power)
-    width = max(round(_SMOOTHING_S * rate_hz), 1)
+    width = max(round(SMOOTHING_S * rate_hz), 1)
     if known.sum() < 4 * width:
         return []
     _fill_gaps(power, known, width)
     level = np.maximum(uniform_filter1d(power, width), 1)  # Signals without any noise reach zero.
-    coarse = level[width // 2 :: width]
-    rest, strong = _levels(coarse)
-    if strong < _CONTRAST * rest:
+    rest, strong = _levels(level[width // 2 :: width])
+    if strong < MIN_CONTRAST * rest:
         return []
-    bodies = _bodies(level > max(_ACTIVE * rest, _ACTIVE_SHARE * strong), level, rate_hz)
-    edge = max(_EDGE * rest, _EDGE_SHARE * strong)
+    bodies = _bodies(level > max(BODY_RATIO * rest, BODY_SHARE**2 * strong), level, width)
+    if not bodies:
+        return []
+    edge = max(BODY_RATIO / 2 * rest, FAINTEST_SHARE**2 * strong)
     spans = _place_edges(bodies, power, edge, rate_hz)
-    origin_s = start / setup.fs_hz
+    cuts = np.unique([0, *np.ravel(bodies), len(level)])
+    means = np.add.reduceat(level, cuts[:-1], dtype=float) / np.diff(cuts)
+    means = np.r_[0, means, 0][np.searchsorted(cuts, np.array(bodies)[:, :1]) + [0, 1, 2]]
     return [
         Burst(
             origin_s + first / rate_hz,
             origin_s + last / rate_hz,
-            _is_whole(known, first, last, width // 2),
+            whole=_is_whole(known, first, last, width // 2),
+            power=own,
+            distinct=own > BODY_RATIO * max(before, after),
         )
-        for first, last in spans
+        for (first, last), (before, own, after) in zip(spans, means.tolist(), strict=True)
     ]
 
 
-def usual_length(lengths: np.ndarray) -> float:
-    """The length of the burst in which the middle of all the active time lies."""
-    ordered = np.sort(lengths)
-    return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
+def usual_length(lengths: Sequence[float] | np.ndarray, weights: np.ndarray | float = 1) -> float:
+    """The length of the burst in which the middle of all the activity lies."""
+    order = np.argsort(lengths)
+    totals = np.cumsum((np.asarray(lengths) * weights)[order])
+    return float(lengths[order[np.searchsorted(totals, totals[-1] / 2)]])
 
 
-def _fill_gaps(power: Likeness, known: np.ndarray, width: int) -> None:
+def _fill_gaps(power: Float32Array, known: np.ndarray, width: int) -> None:
     """A gap takes the lower of the levels beside it, so it neither splits nor makes a burst."""
     for first, last in true_spans(~known):
         sides = (slice(max(first - width, 0), first), slice(last, last + width))
@@ -74,61 +87,53 @@ def _fill_gaps(power: Likeness, known: np.ndarray, width: int) -> None:
 def _levels(level: np.ndarray) -> tuple[float, float]:
     """The power between the bursts, which may exceed that at full rest, and in strong ones."""
     loudest = np.sort(level)[-min(3, len(level))]
-    rest = np.quantile(level, 0.15)
-    strong = np.mean(level[level >= min(np.sqrt(rest * loudest), loudest)])
+    rest = float(np.quantile(level, 0.15))
+    strong = float(np.mean(level[level >= min(np.sqrt(rest * loudest), loudest)]))
     active = np.flatnonzero(level >= strong / 2)
-    between = np.quantile(level[active[0] : active[-1] + 1], 0.15)
-    return float(between if _CONTRAST * between < strong and between > rest else rest), float(
-        strong
-    )
+    between = float(np.quantile(level[active[0] : active[-1] + 1], 0.15))
+    return max(between, rest) if MIN_CONTRAST * between < strong else rest, strong
 
 
-def _bodies(active: np.ndarray, level: np.ndarray, rate_hz: float) -> list[tuple[int, int]]:
-    spans = _joined(true_spans(active), _PAUSE_S * rate_hz)
+def _bodies(active: np.ndarray, level: np.ndarray, width: int) -> list[tuple[int, int]]:
+    spans = [(a, b) for a, b in joined(true_spans(active), 2 * width) if b - a >= 2 * width]
     if not spans:
         return []
-    usual = usual_length(np.diff(spans)[:, 0])
-    spans = [(a, b) for a, b in spans if b - a >= (_SHORTEST_S + _SMOOTHING_S / 2) * rate_hz]
-    spans = _joined(spans, _PAUSE_SHARE * min(usual, 4 * rate_hz))
-    typical = np.median([level[a:b].mean() for a, b in spans if b - a >= usual / 2] or [0])
+    usual = usual_length([b - a for a, b in spans])
+    spans = joined(spans, min(BLIP_SHARE / 2 * usual, 8 * width))
+    means = [level[a:b].mean() for a, b in spans]
+    typical = np.median([m for (a, b), m in zip(spans, means, strict=True) if b - a >= usual / 2])
     return [
         (a, b)
-        for a, b in spans
-        if b - a >= _SHORTEST_SHARE * usual or level[a:b].mean() > typical / 4
+        for (a, b), mean in zip(spans, means, strict=True)
+        if b - a >= BLIP_SHARE * usual or BODY_RATIO * mean > typical
     ]
 
 
-def _joined(spans: list[tuple[int, int]], pause: float) -> list[tuple[int, int]]:
-    joined: list[tuple[int, int]] = []
-    for first, last in spans:
-        joined.append(
-            (joined.pop()[0] if joined and first - joined[-1][1] < pause else first, last)
-        )
-    return joined
-
-
 def _place_edges(
-    bodies: list[tuple[int, int]], power: Likeness, edge: float, rate_hz: float
+    bodies: list[tuple[int, int]], power: Float32Array, edge: float, rate_hz: float
 ) -> list[tuple[int, int]]:
     """Each edge goes where the evidence for activity, summed outwards from the body, peaks."""
+    most = np.log(BODY_RATIO)  # No single moment counts for more.
+    evidence = np.clip(np.log(power / np.float32(edge) + np.float32(1e-9)), -most, most)
+    spread = round(4 * WIDTHS_S[-1] * rate_hz)
 
-    def reach(outwards: Likeness) -> int:
-        evidence = np.clip(np.log(outwards / edge + 1e-9), -_SURE, _SURE)
-        end = int(np.cumsum(evidence).argmax()) + 1
-        # The filters spread an edge outwards, and the further the more abrupt it is.
-        jump = outwards[max(end - round(_SPREAD_S * rate_hz), 0) : end].mean() / edge
-        return max(end - round(_TRIM_S * rate_hz * np.log(max(jump, 1))), 1)
+    def reach(outwards: slice) -> int:
+        end = int(evidence[outwards].cumsum().argmax()) + 1
+        # The filters spread an edge outwards, by about a width for each e-fold of its jump.
+        last = power[outwards][max(end - spread, 0) : end]
+        jump = max(last.sum() / len(last) / edge, 1)
+        return max(end - round(WIDTHS_S[0] * rate_hz * np.log(jump)), 1)
 
     spans = []
     for number, (first, last) in enumerate(bodies):
-        earliest = (bodies[number - 1][1] + first) // 2 + 1 if number else 0
-        latest = (last + bodies[number + 1][0]) // 2 if number + 1 < len(bodies) else len(power)
-        step = min(round(_SMOOTHING_S * rate_hz), (last - first) // 3)
+        earliest = (bodies[number - 1][1] + first) // 2 if number else None
+        latest = (last + bodies[number + 1][0]) // 2 if number + 1 < len(bodies) else None
+        step = max(min(round(SMOOTHING_S * rate_hz), (last - first) // 3), 1)
         first, last = first + step, last - step
-        spans.append((first - reach(power[earliest:first][::-1]), last + reach(power[last:latest])))
+        spans.append((first - reach(slice(first - 1, earliest, -1)), last + reach(slice(last, latest))))
     return spans
 
 
 def _is_whole(known: np.ndarray, first: int, last: int, beyond: int) -> bool:
     sides = (known[max(first - beyond, 0) : first], known[last : last + beyond])
-    return all(side.sum() == beyond for side in sides)
+    return all(np.count_nonzero(side) == beyond for side in sides)

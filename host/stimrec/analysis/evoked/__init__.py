@@ -1,4 +1,11 @@
-"""Electrically evoked signals: pulses, M-waves and what follows from them. See docs/evoked.md.
+"""Electrically evoked signals: pulses, M-waves and what follows from them.
+
+`pulses` finds the stimuli that a recording does not list: from its `triggers`, or by `detection` of
+`artifacts` and of waves that `repeats` follows. `trains` groups pulses into contractions and
+epochs. For each `epoch`, `sweeps` cuts the samples after its pulses, and `responses` frees them of
+the artifact's `tail` and of `hum`, and averages them. `features` then gives the M-wave's size and
+timing, and `strategies` its CV and spectrum. A sweep of currents also gets its `recruitment` curve
+and `order`, and `comparisons` relates whole contractions.
 
 The names outside `__all__` serve stimrec's own pipeline and report, and may change.
 """
@@ -12,9 +19,12 @@ from stimrec.analysis.evoked.epoch import measure_epoch as measure_epoch
 from stimrec.analysis.evoked.pulses import find_pulses as find_pulses
 from stimrec.analysis.evoked.results import (
     Crosstalk,
+    EffortPoint,
+    LevelChange,
     MotorUnitCount,
     MWave,
     Recruitment,
+    RecruitmentOrder,
     RecruitmentPoint,
 )
 from stimrec.analysis.evoked.trains import EDGE_S as EDGE_S
@@ -28,9 +38,12 @@ from stimrec.analysis.evoked.wording import methods as methods
 __all__ = [
     "MARGIN_S",
     "Crosstalk",
+    "EffortPoint",
+    "LevelChange",
     "MWave",
     "MotorUnitCount",
     "Recruitment",
+    "RecruitmentOrder",
     "RecruitmentPoint",
     "crosstalk_index",
     "measure_m_wave",

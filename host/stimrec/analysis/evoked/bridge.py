@@ -10,45 +10,54 @@ from functools import lru_cache
 
 import numpy as np
 
+from stimrec.analysis.evoked.spike_span import SHORTEST_LATENCY_S
+from stimrec.analysis.evoked.trains import ARTIFACT_S
 from stimrec.recording import Floats
 
-_CONTEXT_MS = 8.0  # How far to each side the estimate looks.
-_OLD_MS, _NEW_MS = 5.0, 2.0  # For how long each wave stays like itself.
-_GROWTH_MS = (0.75, 4.0)  # The new wave cannot have begun before, and may be at its full by then.
-_NOISE_SHARE_PER_KHZ = 2e-4  # Of the variance. It keeps the estimate from amplifying noise.
+CONTEXT_S = 0.008
+"""How far to each side the estimate looks: beyond this, a wave says nothing of the span."""
+OLD_WAVE_S = 0.005
+NEW_WAVE_S = 0.002
+"""For how long the end of a human M-wave, and its main phase, stay like themselves."""
+NOISE_SHARE_PER_HZ = 2e-7
+"""Of the variance, for each Hz of the sampling rate: 34 dB at 2 kHz, as in a single response."""
 
 
-def bridge(sweeps: Floats, hole: slice, pulse: int, fs_hz: float) -> None:
-    """Fill the hole in the last axis, in place. `pulse` is the sample at which the pulse lies.
+def bridge(sweeps: Floats, span: slice, pulse: int, fs_hz: float) -> None:
+    """Fill a span of the last axis, in place. `pulse` is the sample at which the pulse lies.
 
     A sweep is taken as one period of a train, so its end leads up to its start.
     """
-    samples, missing = sweeps.shape[-1], hole.stop - hole.start
+    samples, missing = sweeps.shape[-1], span.stop - span.start
     if missing:
-        side = min(max(round(_CONTEXT_MS * fs_hz / 1000), 1), (samples - missing) // 2)
-        around = (hole.start + np.r_[-side:0, missing : missing + side]) % samples
-        sweeps[..., hole] = sweeps[..., around] @ _weights(missing, side, pulse - hole.start, fs_hz)
+        side = min(max(round(CONTEXT_S * fs_hz), 1), (samples - missing) // 2)
+        weights = _weights(samples, span.start, missing, side, pulse - span.start, fs_hz)
+        filled = sweeps.reshape(-1, samples) @ weights.astype(sweeps.dtype)
+        sweeps[..., span] = filled.reshape(*sweeps.shape[:-1], missing)
 
 
 @lru_cache(maxsize=64)
-def _weights(missing: int, side: int, pulse: int, fs_hz: float) -> Floats:
-    """(2 * side, missing): weights on the samples before and after the hole."""
-    known = (np.r_[-side:0, missing : missing + side] - pulse) * 1000 / fs_hz
-    wanted = (np.arange(missing) - pulse) * 1000 / fs_hz
-    noise = _NOISE_SHARE_PER_KHZ * fs_hz / 1000 * np.eye(len(known))
-    system = np.pad(wave_covariance(known, known) + noise, (0, 1), constant_values=1)
+def _weights(samples: int, start: int, missing: int, side: int, pulse: int, fs_hz: float) -> Floats:
+    """(samples, missing), of which only those just before and after the span are not zero."""
+    around = np.r_[-side:0, missing : missing + side]
+    known_s, wanted_s = (around - pulse) / fs_hz, (np.arange(missing) - pulse) / fs_hz
+    noise = NOISE_SHARE_PER_HZ * fs_hz * np.eye(len(around))
+    system = np.pad(wave_covariance(known_s, known_s) + noise, (0, 1), constant_values=1)
     system[-1, -1] = 0
-    sides = np.vstack([wave_covariance(known, wanted), np.ones(missing)])
-    return np.asarray(np.linalg.solve(system, sides)[:-1], np.float64)
+    sides = np.vstack([wave_covariance(known_s, wanted_s), np.ones(missing)])
+    weights = np.zeros((samples, missing))
+    weights[(start + around) % samples] = np.linalg.solve(system, sides)[:-1]
+    return weights
 
 
-def wave_covariance(first_ms: Floats, second_ms: Floats) -> Floats:
+def wave_covariance(first_s: Floats, second_s: Floats) -> Floats:
     """What is expected of a train's signal, between these times since a pulse."""
-    apart_ms = np.abs(first_ms[:, None] - second_ms)
+    apart_s = np.abs(first_s[:, None] - second_s)
     first, second = (
-        np.sin(np.interp(t, _GROWTH_MS, (0, np.pi / 2))) ** 2 for t in (first_ms, second_ms)
+        np.sin(np.interp(t_s, (SHORTEST_LATENCY_S, ARTIFACT_S), (0, np.pi / 2))) ** 2
+        for t_s in (first_s, second_s)
     )
-    return _matern(apart_ms / _OLD_MS) + first[:, None] * second * _matern(apart_ms / _NEW_MS)
+    return _matern(apart_s / OLD_WAVE_S) + first[:, None] * second * _matern(apart_s / NEW_WAVE_S)
 
 
 def _matern(distance: Floats) -> Floats:

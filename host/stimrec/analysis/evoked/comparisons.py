@@ -5,19 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from stimrec.analysis.evoked.order import with_order
 from stimrec.analysis.evoked.results import Crosstalk
 from stimrec.analysis.fatigue.results import Fit
 from stimrec.analysis.results import Contraction
 from stimrec.errors import InputError
 
-_USUAL_PCT, _OWN_ACTIVITY_PCT = 20.0, 30.0  # The largest crosstalk in the paper is 18 %.
+MAX_CROSSTALK_PCT = 20.0
+"""The largest crosstalk index in the paper is 18 %. Half as much again is not crosstalk alone."""
 
 
 def crosstalk_index(stimulated: Contraction, other: Contraction) -> Crosstalk:
-    """The size of `other`'s M-waves as a share of those over the stimulated muscle.
+    """Compare the M-waves over another muscle with those over the stimulated one.
 
-    Both are evoked contractions: of two arrays in one recording, or of one array moved between two
-    equal trains. The index is the median over their epochs, taken in pairs.
+    Parameters
+    ----------
+    stimulated, other
+        Evoked contractions: of two arrays in one recording, or of one array that was moved
+        between two equal trains.
+
+    Returns
+    -------
+    Crosstalk
+        The size of `other`'s M-waves in % of `stimulated`'s: the median over pairs of epochs.
     """
     _check(stimulated, other, "evoked")
     pairs = [
@@ -34,15 +44,23 @@ def crosstalk_index(stimulated: Contraction, other: Contraction) -> Crosstalk:
         index_pct=index_pct,
         area_index_pct=_median_pct([(a.area, b.area) for a, b in pairs]),
         dd_to_sd=_dd_to_sd(other),
-        flags=("not_only_crosstalk",) if index_pct and index_pct > _OWN_ACTIVITY_PCT else (),
+        flags=("not_only_crosstalk",) if index_pct and index_pct > 1.5 * MAX_CROSSTALK_PCT else (),
     )
 
 
 def rms_ratio(evoked: Contraction, voluntary: Contraction) -> float | None:
-    """The RMS of a train's first epoch at full current over the largest voluntary RMS.
+    """Divide the RMS of a train's first epoch at full current by the largest voluntary RMS.
 
-    It is the ratio of Cioni, quoted in Merletti 1992, if the train is supramaximal and the effort
-    maximal. `None` if either has no RMS, or the current varies.
+    Parameters
+    ----------
+    evoked, voluntary
+        Two contractions on the same electrodes. With a supramaximal train and a maximal effort,
+        this is the ratio of Cioni that Merletti 1992 quotes.
+
+    Returns
+    -------
+    float or None
+        ``None`` if either has no RMS, or the current varies.
     """
     _check(evoked, voluntary, "voluntary")
     steady = [e.rms_uv or e.rms_raw for e in evoked.epochs if "ramp" not in e.flags]
@@ -64,6 +82,7 @@ def add_comparisons(contractions: Sequence[Contraction]) -> tuple[Contraction, .
 
 
 def _compared(one: Contraction, others: Sequence[Contraction]) -> Contraction:
+    one = with_order(one, others)
     efforts = [c for c in others if c.mode == "voluntary" and c.channels == one.channels]
     if efforts and "rate_hz" in one.settings:
         one = replace(one, rms_ratio=rms_ratio(one, max(efforts, key=_largest_rms)))
@@ -80,16 +99,20 @@ def _compared(one: Contraction, others: Sequence[Contraction]) -> Contraction:
 
 def _is_crosstalk(heard: Contraction, source: Contraction) -> bool:
     index_pct = crosstalk_index(source, heard).index_pct
-    return index_pct is not None and index_pct < _USUAL_PCT
+    return index_pct is not None and index_pct < MAX_CROSSTALK_PCT
 
 
 def _only_heard(contraction: Contraction) -> Contraction:
     """Take away a CV that would be the other muscle's, and what the fits gave."""
-    taken = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "scale_k", "scale_h"))
     epochs = (
-        replace(epoch, **taken, flags=(*epoch.flags, "crosstalk_only"))
+        replace(
+            epoch.without_cv(), scale_k=None, scale_h=None, flags=(*epoch.flags, "crosstalk_only")
+        )
         for epoch in contraction.epochs
     )
+    if curve := contraction.recruitment:
+        points = tuple(replace(point, cv_m_s=None, cv_ci_m_s=None) for point in curve.points)
+        contraction = replace(contraction, recruitment=replace(curve, points=points, order=None))
     return replace(
         contraction,
         epochs=tuple(epochs),
@@ -127,7 +150,7 @@ def _check(evoked: Contraction, other: Contraction, mode: str) -> None:
             f"not {evoked.mode} and {other.mode}."
         )
     if evoked.amplitude_unit != other.amplitude_unit:
-        raise InputError("The two contractions have different units. Read both with --units.")
+        raise InputError("The two contractions have different units. Read both with `units`.")
 
 
 def _size(contraction: Contraction) -> float:

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec.analysis.auxiliary import add_auxiliary
-from stimrec.analysis.evoked.epoch import Evoked, measure_epoch
+from stimrec.analysis.evoked.epoch import Evoked, measure_spans
 from stimrec.analysis.evoked.hum import locked_hum
-from stimrec.analysis.evoked.pulses import FoundPulse
 from stimrec.analysis.evoked.recruitment import intensities, recruitment_curve
 from stimrec.analysis.evoked.sweeps import LEAD_S
 from stimrec.analysis.evoked.trains import (
@@ -22,15 +21,15 @@ from stimrec.analysis.evoked.trains import (
     settings_of,
     split_runs,
 )
+from stimrec.analysis.evoked.triggers import FoundPulse
 from stimrec.analysis.mains import MAINS_HZ
 from stimrec.analysis.measure import MAX_SHAPES, shapes_of
 from stimrec.analysis.results import Contraction, Epoch, Shapes
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Pulse, Recording, Step
 
-_STEADY_SHARE = 0.5  # With more of its pulses at one current, a train is steady but for its ramps.
-_REST_S = 0.2  # Whole cycles of either mains frequency.
-_HUM_SHARE = 0.025  # Of the M-waves' RMS. So much moves CV and MDF by about 1 %.
+MAX_HUM_SHARE = 0.025
+"""Of the M-waves' RMS. So much hum moves CV and MDF by about 1 %."""
 
 
 def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contraction:
@@ -47,7 +46,7 @@ def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contractio
     levels, unit = intensities(recording, pulses)
     recruitment = recruitment_curve(recording, setup, runs, levels, unit)
     steady, times = Counter(levels).most_common(1)[0]
-    varies = times <= _STEADY_SHARE * len(pulses) or len(runs) == len(pulses) > times
+    varies = 2 * times <= len(pulses) or len(runs) == len(pulses) > times
     source = pulses[0].source if isinstance(pulses[0], FoundPulse) else "file"
     settings = {**settings_of(runs), "pulses_from": source}
     if not varies and steady is not None and unit == "mA":
@@ -81,8 +80,8 @@ def _measure(
 ) -> tuple[list[Epoch], Shapes | None]:
     drawn = set(np.linspace(0, len(spans) - 1, min(len(spans), MAX_SHAPES)).round().astype(int))
     epochs, shown = [], []
-    for number, span in enumerate(spans):
-        one = measure_epoch(recording, setup, *span)
+    for number, one in enumerate(measure_spans(recording, setup, spans)):
+        span = spans[number]
         count = bisect_left(pulses, one.epoch.t_s - EDGE_S / 2, key=lambda pulse: pulse.t_s)
         counted = replace(one.epoch, pulse_count=count)
         epochs += add_auxiliary(recording, [counted], span[1] - span[0])
@@ -104,17 +103,18 @@ def _flag_if(holds: bool, epoch: Epoch, flag: str) -> Epoch:
 
 def _keeps_hum(recording: Recording, setup: Setup, run: Sequence[Pulse], first: Epoch) -> bool:
     """Whether the rest before a train shows hum that its first epoch cannot have got rid of."""
-    rms, start_s = first.rms_uv or first.rms_raw, run[0].t_s - LEAD_S - _REST_S
+    rest_s = 0.2  # Whole cycles of either mains frequency.
+    rms, start_s = first.rms_uv or first.rms_raw, run[0].t_s - LEAD_S - rest_s
     earlier = between(recording.pulses, start_s - LONGEST_RESPONSE_S, run[0].t_s)
     if not rms or first.mains_hz or earlier or len(run) < 2:
         return False
     start = round(start_s * setup.fs_hz)
-    rest = setup.single(setup.read(recording, start, start + round(_REST_S * setup.fs_hz)))
+    rest = setup.single(setup.read(recording, start, start + round(rest_s * setup.fs_hz)))
     times_s = np.array(
         [p.t_s for p in between(run, run[0].t_s, run[0].t_s + setup.options.epoch_s)]
     )
     return any(
-        locked_hum(rest, times_s, setup.fs_hz, mains_hz) > _HUM_SHARE * rms
+        locked_hum(rest, times_s, setup.fs_hz, mains_hz) > MAX_HUM_SHARE * rms
         for mains_hz in MAINS_HZ[setup.options.mains_hz]
     )
 

@@ -13,10 +13,12 @@ from stimrec.analysis.evoked.features import stands_out
 from stimrec.analysis.evoked.results import MotorUnitCount
 from stimrec.recording import Floats
 
-_MOST_INCREMENTS = 10
-_FEWEST_INCREMENTS = 5
-_DIFFERENT_NOISES = 2.5  # Two records of one wave differ by 1.4 times the noise, in RMS.
-_LEVELS_PER_INCREMENT = 3  # With fewer, an increment often holds several units.
+MAX_INCREMENTS = 10
+"""So many first steps are averaged, as more can seldom be told apart. Half as many will do."""
+MIN_STEP_NOISES = 2.5
+"""The RMS difference of two waves over the noise's RMS. Two records of one wave differ by 1.4."""
+MIN_LEVELS_PER_INCREMENT = 3
+"""With fewer intensities for each, an increment often holds several units."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def count_motor_units(levels: Sequence[Graded], reaches_maximum: bool) -> MotorU
         return MotorUnitCount(flags=("no_threshold",))
     steps, levels_used, alternates = _staircase(levels)
     increments = len(steps) - 1
-    if increments < _FEWEST_INCREMENTS or levels_used < _LEVELS_PER_INCREMENT * increments:
+    if increments < MAX_INCREMENTS / 2 or levels_used < MIN_LEVELS_PER_INCREMENT * increments:
         return MotorUnitCount(flags=("steps_too_coarse",))
     top = levels[-1]
     mean_increment = top.area(steps[-1] - steps[0]) / increments
@@ -59,20 +61,20 @@ def count_motor_units(levels: Sequence[Graded], reaches_maximum: bool) -> MotorU
 
 def _staircase(levels: Sequence[Graded]) -> tuple[list[Floats], int, bool]:
     """The distinct waves from silence up, the intensities that they span, and any step back."""
-    noise = np.median([level.noise for level in levels[: 3 * _MOST_INCREMENTS]])
+    noise = np.median([level.noise for level in levels[: 3 * MAX_INCREMENTS]])
     steps, began, alternates = [[levels[0].waves[0]]], None, False
     means = [levels[0].waves[0]]
     for number, level in enumerate(levels):
         for wave in level.waves:
             distances = np.std(np.array(means) - wave, axis=-1).mean(axis=-1)
             nearest = int(distances.argmin())
-            if distances[nearest] <= _DIFFERENT_NOISES * noise + 1e-9:
+            if distances[nearest] <= MIN_STEP_NOISES * noise + 1e-9:
                 steps[nearest].append(wave)
                 means[nearest] = np.mean(steps[nearest], axis=0)
                 alternates |= nearest < len(means) - 1
             elif level.area(wave - means[0]) < level.area(means[-1] - means[0]):
                 alternates = True  # Another mix of the units that were already counted.
-            elif len(means) > _MOST_INCREMENTS:
+            elif len(means) > MAX_INCREMENTS:
                 return means, number - (began or 0), alternates
             else:
                 began = number if began is None else began

@@ -1,245 +1,267 @@
-"""Pulses found in the EMG itself: by their artifacts, or by M-waves that repeat like a clock."""
+"""Pulses found in the EMG itself: by their artifacts, or by M-waves that repeat like a clock.
 
-from collections.abc import Iterator, Sequence
+Hum, a lamp dimmer and a radio keep time too, so every train must also pass for stimulation.
+Times are in seconds here.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy import fft
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.evoked.trains import LONGEST_RESPONSE_S
+from stimrec.analysis.evoked.artifacts import SEARCH_RATE_HZ, SHADOW_S, find_spikes, steady_trains
+from stimrec.analysis.evoked.epoch import evoked_epoch
+from stimrec.analysis.evoked.repeats import (
+    FRAME_S,
+    MIN_SIMILARITY,
+    WAVE_WIDTH_S,
+    Repeat,
+    find_repeats,
+    follow_train,
+    is_transient,
+)
+from stimrec.analysis.evoked.trains import ARTIFACT_S, LONGEST_RESPONSE_S
+from stimrec.analysis.evoked.triggers import MIN_MARKS, FoundPulse
+from stimrec.analysis.mains import MAINS_DRIFT, MAINS_HZ
+from stimrec.analysis.probe import Probe, matched_filter
 from stimrec.analysis.setup import Setup
-from stimrec.analysis.spans import true_spans
 from stimrec.recording import Floats, Recording
 
-_CHUNK_S = 16.0
-_SHARP = 12.0  # Times the median sharpness, which is 8 standard deviations of plain noise.
-_VERY_SHARP = 40.0  # What a spike needs that is not part of a steady train,
-_ALONE = 25.0  # against most of the signal near it,
-_FAINTEST = 0.02  # and against the sharpest such spike.
-_LOWEST_HZ = 400  # At lower rates every action potential is a spike.
-_APART_S = 0.008  # Trains go up to 100 Hz.
-_SHADOW_S = 0.045  # A much blunter event this soon after a spike is its M-wave.
-_SHADOW_RATIO = 20.0
-_RISE_S = 0.00025  # An artifact makes most of its swing in this time, or in one sample.
-_ABRUPT = 0.45  # Of its range.
-_JITTER_S = 0.0001  # Of a stimulator, beyond that of the sample grid.
-_FEWEST_IN_TRAIN = 7  # No motor unit keeps its interval to a sample for so long.
-_SLOWEST_S = 10.1
-_DOMINANT = 18.0  # A spike's height over the RMS between spikes: three times their range.
-_SAMPLED = 20  # So many of a train's events are looked at for a response,
-_SPIKE_S, _RESPONSE_S = 0.003, 0.04  # between these times.
-_LOCKED_SHARE = 0.05  # Of their power, by which what repeats must exceed what does not.
-_MAINS_RATES_HZ = (50, 60, 100, 120)
-_LEAD_S = 0.003  # A pulse that is placed by its M-wave goes this far ahead of it.
-_ALIKE = 0.7  # The correlation of one period with the next.
-_SILENCE = 0.02  # The power between M-waves, as a share of that at their peak.
-_ONE_TONE = 0.7  # With more of its power in one harmonic, a signal is hum.
-_MOST_PROBES = 60  # Seconds of the span that are searched for such a train.
+MIN_TOWERING_RATIO = 18.0
+"""Of a spike's height to the RMS between spikes: three times the range of Gaussian signal."""
+MIN_EDGE_RATIO = 10.0
+"""Of the power within a train to that just outside it. The mains does not start or stop so."""
+MIN_STRAY_RATIO = 25.0
+"""Of the sharpness of a spike outside any train to that of most of the signal near it. Real
+voluntary EMG, sampled at only 1 kHz, stays under this."""
+MOST_SAMPLED = 20
+"""So many pulses in a row are looked at, among which fatigue changes little."""
 
 
-def chunks(
-    recording: Recording, rows: Sequence[int], span: tuple[int, int], margin: int
-) -> Iterator[tuple[int, Floats]]:
-    """Each piece of a span with its first sample's index, `margin` samples of overlap included."""
-    size = round(_CHUNK_S * recording.fs_hz)
-    for start in range(span[0], span[1], size):
-        first, last = start - margin, min(start + size, span[1]) + margin
-        block = recording.read(first, last, rows)
-        before = max(-first, 0)
-        if block.shape[1]:
-            yield (
-                first,
-                np.pad(block, ((0, 0), (before, last - first - before - block.shape[1])), "edge"),
-            )
+class Train(NamedTuple):
+    times_s: Floats
+    source: str
+    """`artifacts` or `waves`."""
+    doubtful: bool = False
+    """It could be the mains."""
+
+    def pulses(self) -> list[FoundPulse]:
+        """They lie on the train's clock, which is known better than any one of them."""
+        beats = np.arange(len(self.times_s))
+        clock_s = np.polyval(np.polyfit(beats, self.times_s, 1), beats)
+        clock_s += uniform_filter1d(self.times_s - clock_s, MOST_SAMPLED | 1)
+        return [FoundPulse(t_s, source=self.source) for t_s in clock_s.clip(0).tolist()]
 
 
-def find_artifacts(
-    recording: Recording, setup: Setup, span: tuple[int, int]
-) -> tuple[Floats, Floats]:
-    """The times of spikes far sharper than the signal around them: in steady trains, and others.
-
-    Those that come like a clock are stimuli. The others may also be an electrode's pops.
-    """
-    fs_hz = setup.fs_hz
-    margin = round(_SHADOW_S * fs_hz) + 8
-    rows = sorted({setup.rows[i] for i in (0, len(setup.rows) // 2, -1)})
-    found = [np.empty((3, 0))]
-    for first, block in chunks(recording, rows, span, margin):
-        found.append(_spikes(block, margin, fs_hz) + np.array([[first], [0], [0]]))
-    at, sharpness, contrast = np.concatenate(found, axis=1)
-    trains = _steady_trains(at, fs_hz)
-    kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
-    uneven = (sharpness > _VERY_SHARP) & (contrast > _ALONE)
-    uneven &= sharpness > _FAINTEST * sharpness[uneven].max(initial=0)
-    for train in trains:
-        uneven &= (at < train[0]) | (at > train[-1] + _APART_S * fs_hz)
-    return np.concatenate([np.empty(0), *kept]) / fs_hz, at[uneven] / fs_hz
+class Detected(NamedTuple):
+    trains: list[Train]
+    strays_s: Floats
+    """The spikes outside every train: single pulses, or an electrode's pops."""
 
 
-def _spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
-    """(3, spikes): the first sample of each, and its sharpness over the usual and the nearby."""
-    bend = np.abs(np.nan_to_num(np.diff(block, 2), copy=False))
-    usual = np.maximum(np.median(bend[:, ::7], axis=1), 1e-4 * bend.max(axis=1)) + 1e-30
-    sharp = (1 / usual / len(usual)) @ bend  # [n] sees the samples n..n + 2
-    peaks = np.flatnonzero(sharp[margin - 1 : 1 - margin] > _SHARP) + margin - 1
-    if not len(peaks) or fs_hz < _LOWEST_HZ:
-        return np.empty((3, 0))
-    apart, shadow = round(_APART_S * fs_hz), round(_SHADOW_S * fs_hz)
-    peaks = peaks[sharp[peaks] == maximum_filter1d(sharp, 2 * apart + 1)[peaks]]
-    peaks = peaks[np.diff(peaks, prepend=-apart - 1) > apart]
-    earlier = maximum_filter1d(sharp, shadow | 1, origin=shadow // 2)[peaks]
-    peaks = peaks[_SHADOW_RATIO * sharp[peaks] > earlier]
-
-    reach = round(0.002 * fs_hz) + 2
-    around = peaks[:, None] + np.arange(-reach, reach + 1)
-    onsets = around[:, 0] + 2 + (sharp[around] > 0.2 * sharp[peaks, None]).argmax(axis=1)
-    pieces, rise = np.nan_to_num(block[:, around + 1]), max(round(_RISE_S * fs_hz), 1)
-    jump = np.abs(pieces[..., rise:] - pieces[..., :-rise]).max(axis=-1).sum(axis=0)
-    abrupt = jump > _ABRUPT * np.ptp(pieces, axis=-1).sum(axis=0)
-    beside = np.r_[-shadow : -2 * reach, 2 * reach : shadow]
-    nearby = np.quantile(sharp[peaks[:, None] + beside], 0.7, axis=1)
-    contrast = sharp[peaks] / np.maximum(nearby, 1)
-    return np.array([onsets, sharp[peaks], contrast])[:, abrupt]
+def search_probe(recording: Recording, setup: Setup) -> Probe:
+    """Both ends and the middle of the array: a zone or a fault leaves at least one of them."""
+    return Probe.of(recording, setup, 3, SEARCH_RATE_HZ)
 
 
-def _steady_trains(at: Floats, fs_hz: float) -> list[Floats]:
-    """The runs of events on one even grid, with strays removed and omissions filled in."""
-    if len(at) < _FEWEST_IN_TRAIN:
-        return []
-    tolerance = 1 + _JITTER_S * fs_hz
-    seeds = sliding_window_view(at, _FEWEST_IN_TRAIN)
-    gaps, spans = np.diff(seeds), seeds - seeds[:, :1]
-    beats = np.round(gaps / gaps.min(axis=1, keepdims=True))
-    counts = np.pad(beats.cumsum(axis=1), ((0, 0), (1, 0)))
-    intervals = spans[:, -1] / counts[:, -1]
-    even = np.ptp(spans - counts * intervals[:, None], axis=1) <= 1.5 * tolerance
-    even &= (counts[:, -1] < 1.5 * _FEWEST_IN_TRAIN) & (intervals < _SLOWEST_S * fs_hz)
-    trains, done = [], -np.inf
-    for start, interval in zip(seeds[even, 0], intervals[even], strict=True):
-        if start > done:
-            earlier = _follow(at[at > done], start, -interval, 2 * tolerance)
-            trains.append(
-                np.array([*earlier[::-1], start, *_follow(at, start, interval, 2 * tolerance)])
-            )
-            done = trains[-1][-1]
-    return [train for train in trains if len(train) >= _FEWEST_IN_TRAIN]
+def detect(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Detected:
+    """The trains of a span, in order, and its other spikes."""
+    probe = search_probe(recording, setup)
+    span = (round(start_s * probe.rate_hz), round(stop_s * probe.rate_hz))
+    (at, contrast), repeats = _scan(probe, span)
+    steady = [train / setup.fs_hz for train in steady_trains(at, setup.fs_hz)]
+    clear_s = at[contrast > MIN_STRAY_RATIO] / setup.fs_hz
+    sharp = [t for t in steady if not _is_ripple(t) or 2 * _within(clear_s, t).sum() > len(t)]
+    trains = _stimuli_among(probe, setup, sharp)
+    settled = [
+        times_s
+        for times_s, *_ in trains
+        if _within(clear_s, times_s).sum() >= len(times_s) or not _goes_on(probe, times_s)
+    ]
+    refused = [each for each in steady if not any(each is train.times_s for train in trains)]
+    for repeat in repeats:
+        middle_s = repeat.start / probe.rate_hz + FRAME_S / 2
+        alike = [t for t in refused if abs((t[1] - t[0]) * probe.rate_hz - repeat.period) < 3]
+        if any(t[0] - FRAME_S / 2 < middle_s < t[-1] + FRAME_S / 2 for t in (*settled, *alike)):
+            continue
+        if len(times_s := follow_train(probe, repeat, span) / probe.rate_hz):
+            settled.append(times_s)
+            if is_followed_by_response(probe.only(repeat.channel), times_s[:MOST_SAMPLED]):
+                trains = _with_waves(probe, setup, trains, times_s)
+    for times_s in (*steady, *(train.times_s for train in trains)):
+        clear_s = clear_s[~_within(clear_s, times_s)]
+    trains = [train for train in trains if not _is_digital(probe, train.times_s)]
+    return Detected(sorted(trains, key=lambda train: train.times_s[0]), clear_s)
 
 
-def _follow(at: Floats, start: float, interval: float, tolerance: float) -> list[float]:
-    """The events that carry a train on from `start`, across up to two that were not seen."""
-    train: list[float] = []
-    while True:
-        for skipped in range(3):
-            due = start + (skipped + 1) * interval
-            index = np.searchsorted(at, due - tolerance)
-            if index < len(at) and at[index] <= due + tolerance:
-                train += np.linspace(start, at[index], skipped + 2)[1:].tolist()
-                start = at[index]
-                break
-        else:
-            return train
-
-
-def _is_interference(
-    recording: Recording, setup: Setup, rows: Sequence[int], train: Floats
-) -> bool:
-    """Whether steady spikes come from a lamp dimmer, a radio or the like.
-
-    They do unless a response follows them, or they tower over the signal at a rate that is not
-    the mains'.
-    """
-    firsts = {max(round(share * len(train)) - _SAMPLED // 2, 0) for share in (0.2, 0.5, 0.8)}
-    return not any(_stimulates(recording, setup, rows, train, first) for first in firsts)
-
-
-def _stimulates(
-    recording: Recording, setup: Setup, rows: Sequence[int], train: Floats, first: int
-) -> bool:
-    """Whether a few events in a row, among which fatigue changes little, look like stimuli."""
-    interval = (train[-1] - train[0]) / (len(train) - 1)
-    length = int(min(interval - 2, _RESPONSE_S * setup.fs_hz))
-    starts = train[first : first + _SAMPLED].astype(int)
-    sweeps = [recording.read(start - 1, start - 1 + length, rows) for start in starts]
-    sweeps = np.array([one for one in sweeps if one.shape[1] == length and np.isfinite(one).all()])
-    spike = min(round(_SPIKE_S * setup.fs_hz), length // 2)
-    if len(sweeps) < 3 or length - spike < 4:
+def is_followed_by_response(probe: Probe, times_s: Floats) -> bool:
+    """Whether the same wave follows each of some marks, in whatever size, and dies away."""
+    if len(times_s) < MIN_MARKS:
         return False
-    rest = sweeps[..., spike:] - sweeps[..., spike:].mean(axis=-1, keepdims=True)
-    locked = rest.mean(axis=0)
-    mains_hz = _mains_rate_hz(train, setup.fs_hz)
-    if mains_hz:
-        supply_hz = 50 if mains_hz % 50 == 0 else 60
-        turns = 2 * np.pi * supply_hz * np.arange(spike, length) / setup.fs_hz
-        hum = np.array([np.ones_like(turns), np.cos(turns), np.sin(turns)]).T
-        locked = locked - (hum @ np.linalg.lstsq(hum, locked.T)[0]).T
-    responds = np.mean(locked**2) > np.mean(rest.var(axis=0)) + _LOCKED_SHARE * np.mean(rest**2)
-    towers = np.ptp(sweeps[..., :spike], axis=-1).mean() > _DOMINANT * rest.std()
-    return bool(responds or (towers and not mains_hz))
+    length = round(min(float(np.median(np.diff(times_s))), 2 * SHADOW_S) * probe.rate_hz)
+    chosen = np.linspace(0, len(times_s) - 1, min(len(times_s), 3 * MOST_SAMPLED)).astype(int)
+    starts = np.rint(times_s[chosen] * probe.rate_hz).astype(int).tolist()
+    sweeps = np.array([probe.matched(start, start + length, WAVE_WIDTH_S) for start in starts])
+    for own in sweeps.swapaxes(0, 1) if length > 3 else ():
+        own = own[np.isfinite(own).all(axis=1)]
+        if len(own) >= MIN_MARKS and _similarity(own) > MIN_SIMILARITY:
+            shared = np.sum(own[1:] * own[:-1], axis=0).clip(0)
+            if is_transient(shared, wrap=True):
+                return True
+    return False
 
 
-def _mains_rate_hz(train: Floats, fs_hz: float) -> int | None:
-    rate_hz = fs_hz * (len(train) - 1) / (train[-1] - train[0])
-    return next((hz for hz in _MAINS_RATES_HZ if abs(rate_hz - hz) < 0.005 * hz), None)
+def _scan(probe: Probe, span: tuple[int, int]) -> tuple[Floats, list[Repeat]]:
+    """One reading of the span: its spikes as `find_spikes` gives them, and its repeats."""
+    margin, fs_hz = round(SHADOW_S * probe.rate_hz) + 16, probe.setup.fs_hz
+    spikes, repeats = [np.empty((2, 0))], []
+    for first, last in probe.chunks(*span, round(FRAME_S * probe.rate_hz)):
+        recorded = probe.recorded(first - margin, last + margin)
+        # As recorded, since an artifact may be the same on neighbouring electrodes.
+        spikes.append(find_spikes(recorded[: probe.channels], margin * probe.decimation, fs_hz))
+        spikes[-1][0] += (first - margin) * probe.decimation
+        waves = matched_filter(probe.single(recorded), WAVE_WIDTH_S, probe.rate_hz)
+        repeats += find_repeats(waves[:, margin:-margin], first, probe.rate_hz)
+    return np.concatenate(spikes, axis=1), repeats
 
 
-def find_waves(recording: Recording, setup: Setup, span: tuple[int, int]) -> Floats:
-    """Times just ahead of M-waves that repeat like a clock, in signals without any artifact."""
-    fs_hz, rows, second = setup.fs_hz, setup.rows, round(setup.fs_hz)
-    probes = min(2 * (span[1] - span[0]) // second - 1, _MOST_PROBES)
-    starts = np.linspace(span[0], span[1] - second, max(probes, 0)).astype(int)
-    templates = (
-        _template(_levelled(setup.read(recording, s, s + second), setup), fs_hz) for s in starts
-    )
-    template = next((one for one in templates if one is not None), None)
-    if template is None:
-        return np.empty(0)
-    margin, found = template.shape[1], [np.empty(0)]
-    for first, block in chunks(recording, rows, span, margin):
-        at = _matches(_levelled(block, setup), template)
-        found.append(first + at[(at >= margin) & (at < block.shape[1] - margin)])
-    trains = _steady_trains(np.concatenate(found), fs_hz)
-    if setup.options.mode != "evoked":
-        trains = [train for train in trains if not _mains_rate_hz(train, fs_hz)]
-    kept = [train for train in trains if not _is_interference(recording, setup, rows, train)]
-    return np.concatenate([np.empty(0), *kept]) / fs_hz
+def _within(times_s: Floats, train_s: Floats) -> np.ndarray:
+    return (times_s > train_s[0] - ARTIFACT_S) & (times_s < train_s[-1] + SHADOW_S)
 
 
-def _levelled(block: Floats, setup: Setup) -> Floats:
-    """Single differentials about zero, with zeros in their gaps."""
-    single = setup.single(np.where(np.isfinite(block), block, np.nan))
-    known = np.maximum(np.isfinite(single).sum(axis=1, keepdims=True), 1)
-    return np.nan_to_num(single - np.nansum(single, axis=1, keepdims=True) / known)
+def _similarity(sweeps: Floats) -> float:
+    """The correlation of each of (pulses, samples) with the next, weighted by their sizes."""
+    sizes = np.linalg.norm(sweeps, axis=1)
+    return float(np.vdot(sweeps[1:], sweeps[:-1]) / (sizes[1:] @ sizes[:-1] + 1e-30))
 
 
-def _template(piece: Floats, fs_hz: float) -> Floats | None:
-    """One period of a steady train, from just ahead of a wave, or `None` if this is no train.
+def _stimuli_among(probe: Probe, setup: Setup, steady: list[Floats]) -> list[Train]:
+    """Steady spikes are stimuli if a response follows them, or they tower over the signal.
 
-    Mains and test tones repeat too, but leave no silence between their waves.
+    Towering does not count for a source that fails to elsewhere, nor at a rate of the mains.
     """
-    shortest, longest = round(_APART_S * fs_hz), round(LONGEST_RESPONSE_S * fs_hz) + 2
-    middle = piece[len(piece) // 2]
-    lags = fft.irfft(np.abs(fft.rfft(middle, 2 * len(middle))) ** 2)[:longest]
-    alike = true_spans(lags[shortest:] > _ALIKE * lags[0])
-    if not alike or shortest < 2:
-        return None
-    period = shortest + alike[0][0] + int(lags[shortest:][slice(*alike[0])].argmax())
-    power = np.abs(uniform_filter1d(np.sum(piece**2, axis=0), max(period // 10, 3) | 1))
-    peak = 3 * longest + int(power[3 * longest :][:period].argmax())
-    before = power[peak - period + 1 : peak + 1]
-    if before.min() > _SILENCE * before[-1]:
-        return None
-    quiet = np.flatnonzero(before <= before.min() + 0.002 * before[-1])
-    onset = peak - period + 1 + quiet[-1] - round(_LEAD_S * fs_hz)
-    template = piece[:, onset : onset + period]
-    lines = np.abs(fft.rfft(template - template.mean(axis=1, keepdims=True))) ** 2
-    return template if lines.sum(axis=0).max() < _ONE_TONE * lines.sum() else None
+    signs = [(times_s, *_signs(probe, times_s)) for times_s in steady]
+    failed_s = np.array([np.diff(times_s).mean() for times_s, *shown in signs if not any(shown)])
+    trains = []
+    for times_s, responds, towers in signs:
+        if responds or (towers and not np.isclose(failed_s, np.diff(times_s).mean(), 0.01).any()):
+            sure = not _is_mains(times_s) or (responds and _outlasts_mains(probe, setup, times_s))
+            trains.append(Train(times_s, "artifacts", doubtful=not sure))
+    return trains
 
 
-def _matches(single: Floats, template: Floats) -> Floats:
-    """Where the signal is most like the template, once in each period."""
-    samples, period = single.shape[1], template.shape[1]
-    product = np.sum(fft.rfft(single) * np.conj(fft.rfft(template, samples)), axis=0)
-    match = fft.irfft(product, samples) / np.sum(template**2)
-    peaks = match == maximum_filter1d(match, 2 * int(0.7 * period) + 1)
-    return np.flatnonzero(peaks & (match > 0.2)).astype(float)
+def _signs(probe: Probe, times_s: Floats) -> tuple[bool, bool]:
+    """Whether something besides hum follows steady spikes, and whether they tower."""
+    setup, towers = probe.setup, False
+    interval_s = np.diff(times_s).mean()
+    length = int(min(interval_s - ARTIFACT_S / 2, SHADOW_S) * setup.fs_hz)
+    spike = min(round(ARTIFACT_S * setup.fs_hz), length // 2)
+    phases = 2 * np.pi * np.outer(np.arange(length - spike) / setup.fs_hz, MAINS_HZ["auto"])
+    hum = np.linalg.qr(np.hstack([np.ones_like(phases[:, :1]), np.cos(phases), np.sin(phases)])).Q
+    for few_s in np.array_split(times_s, 3):
+        starts = np.rint(few_s[len(few_s) // 3 :][:MOST_SAMPLED] * setup.fs_hz).astype(int) - 1
+        sweeps = np.array([probe.setup.read(probe.recording, s, s + length) for s in starts])
+        sweeps = sweeps[np.isfinite(sweeps).all(axis=(1, 2))]
+        if len(sweeps) < 2 or length - spike < 4:
+            continue
+        after = sweeps[..., spike:] - sweeps[..., spike:].mean(axis=-1, keepdims=True)
+        rest = (after - after @ hum @ hum.T if length - spike > 8 else after).reshape(
+            len(after), -1
+        )
+        towers |= np.ptp(sweeps[..., :spike], axis=-1).mean() > MIN_TOWERING_RATIO * after.std()
+        if _similarity(rest) > MIN_SIMILARITY:
+            return True, bool(towers)
+    return False, bool(towers)
+
+
+def _is_digital(probe: Probe, times_s: Floats) -> bool:
+    """Whether the channels only ever take two levels, as a sync line does and no electrode."""
+    start = round(times_s[len(times_s) // 2] * probe.rate_hz)
+    x = probe.recorded(start - 2, start + round(LONGEST_RESPONSE_S * probe.rate_hz))
+    low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+    return bool(np.all(np.minimum(x - low, high - x) <= (high - low) / 100))
+
+
+def _with_waves(probe: Probe, setup: Setup, trains: list[Train], waves_s: Floats) -> list[Train]:
+    """The trains and one more, found by its waves; those that are parts of it give their times."""
+    interval_s = np.diff(waves_s).mean()
+    parts = [t for t in trains if t.times_s[0] < waves_s[-1] and t.times_s[-1] > waves_s[0]]
+    others = [t for t in trains if not any(t is part for part in parts)]
+    spikes_s = np.concatenate([np.empty(0), *(p.times_s for p in parts if p.source == "artifacts")])
+    if not parts:
+        if _is_ripple(waves_s):  # M-waves at such a rate would leave no silence.
+            return trains
+        sure = not _is_mains(waves_s) or _outlasts_mains(probe, setup, waves_s)
+        return [*trains, Train(waves_s, "waves", doubtful=not sure)]
+    if len(spikes_s) < 2 or np.diff(spikes_s).min() < 0.75 * interval_s:
+        return trains
+    times_s = _on_artifacts(waves_s, np.sort(spikes_s), interval_s)
+    sure = not _is_mains(times_s) or _outlasts_mains(probe, setup, times_s)
+    return [*others, Train(times_s, "artifacts", doubtful=not sure)]
+
+
+def _on_artifacts(waves_s: Floats, spikes_s: Floats, interval_s: float) -> Floats:
+    """A train's pulses from the times of all its waves, and of the artifacts that were seen.
+
+    Waves come later as the muscle tires, so they count only as far as the artifacts' clock allows.
+    """
+    beats = np.interp(spikes_s, waves_s, np.arange(len(waves_s)))
+    beats += (spikes_s - spikes_s.clip(waves_s[0], waves_s[-1])) / interval_s
+    seen = math.floor(beats[0]) + np.r_[0, np.cumsum(np.rint(np.diff(beats)))].astype(int)
+    # An artifact lies between two waves' times. It is the one's that adds no pulse, or the nearer.
+    seen += 1 if seen[0] < 0 else seen[-1] + 1 < len(waves_s) and beats[0] % 1 > 0.5
+    every = np.arange(min(seen[0], 0), max(seen[-1] + 1, len(waves_s)))
+    clock_s = np.polyval(np.polyfit(seen, spikes_s, 1), every)
+    scatter_s = np.ptp(spikes_s - clock_s[seen - every[0]])
+    doubt_s = scatter_s * np.abs(every - every.clip(seen[0], seen[-1])) / np.ptp(seen)
+    by_waves_s = np.interp(every, np.arange(len(waves_s)), waves_s)
+    by_waves_s += np.interp(every, seen, spikes_s - by_waves_s[seen - every[0]])
+    return by_waves_s.clip(clock_s - doubt_s, clock_s + doubt_s)
+
+
+def _is_mains(times_s: Floats) -> bool:
+    """Whether these times could be cycles of the mains, or half cycles."""
+    return _is_ripple(times_s) or _is_ripple(times_s / 2)
+
+
+def _is_ripple(times_s: Floats) -> bool:
+    """Whether they could be half cycles, as from a rectifier."""
+    ratios = 2 * np.diff(times_s).mean() * np.array(MAINS_HZ["auto"])
+    return bool(np.abs(ratios - 1).min() < 2 * MAINS_DRIFT)
+
+
+def _power(probe: Probe, start_s: float, length_s: float) -> Floats:
+    """(channels,): the energy of the matched signal; NaN in a gap or outside the file."""
+    start, length = round(start_s * probe.rate_hz), max(round(length_s * probe.rate_hz), 1)
+    return np.sum(probe.matched(start, start + length, WAVE_WIDTH_S) ** 2, axis=1)
+
+
+def _goes_on(probe: Probe, times_s: Floats) -> bool:
+    """Whether there may be a wave just before or after a train of artifacts."""
+    interval_s = float(np.diff(times_s).mean())
+    for end_s, step_s in ((times_s[0], -interval_s), (times_s[-1], interval_s)):
+        inside, outside = (
+            _power(probe, t_s + ARTIFACT_S, min(interval_s, SHADOW_S) - 2 * ARTIFACT_S).sum()
+            for t_s in (end_s, end_s + step_s)
+        )
+        if MIN_EDGE_RATIO * outside > inside:
+            return True
+    return False
+
+
+def _outlasts_mains(probe: Probe, setup: Setup, times_s: Floats) -> bool:
+    """Whether a train at a rate of the mains starts or stops abruptly, or its waves travel."""
+    first_s, last_s = times_s[0] - ARTIFACT_S, times_s[-1]
+    for pair_s in (
+        (first_s, first_s - SHADOW_S - ARTIFACT_S),
+        (last_s - SHADOW_S, last_s + SHADOW_S),
+    ):
+        inside, outside = (_power(probe, t_s, SHADOW_S) for t_s in pair_s)
+        if np.any((inside > MIN_EDGE_RATIO * outside) & (outside > 0)):
+            return True
+    pulses = Train(times_s[:MOST_SAMPLED], "waves").pulses()
+    unfiltered = replace(setup, options=replace(setup.options, mains_hz="off"))
+    stimulated = replace(probe.recording, pulses=tuple(pulses))
+    return evoked_epoch(stimulated, unfiltered, pulses[0].t_s, pulses[-1].t_s).cv_m_s is not None

@@ -1,26 +1,31 @@
-"""One epoch of a stimulated contraction (Merletti 1990, Signal Processing)."""
+"""The epochs of a stimulated contraction (Merletti 1990, Signal Processing)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stimrec.analysis.evoked.features import describe, has_transient, m_wave_window
-from stimrec.analysis.evoked.pulses import FoundPulse
-from stimrec.analysis.evoked.responses import Responses, gather
+from stimrec.analysis.evoked.responses import Responses, TailModels, gather
 from stimrec.analysis.evoked.results import MWave
-from stimrec.analysis.evoked.strategies import measure_responses
+from stimrec.analysis.evoked.strategies import Averaged, measure_averages
 from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between
+from stimrec.analysis.evoked.triggers import FoundPulse
+from stimrec.analysis.keywords import takes_options
 from stimrec.analysis.measure import Measured
 from stimrec.analysis.options import Options
+from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.analysis.results import Epoch
 from stimrec.analysis.setup import Setup, find_setups
 from stimrec.recording import Floats, Pulse, Recording
 
 MARGIN_S = LONGEST_RESPONSE_S + 10 * EDGE_S
-"""An epoch depends on no sample or pulse further than this outside its span."""
+"""An epoch depends on no sample or pulse further than this outside its span, in seconds."""
+TAIL_MODEL_S = 5.0
+"""Within a train whose pulses were found, so much shares one model of the artifact's tail, as
+fitting it costs more than all the rest. The wave moves by about its own width in this time."""
 
 
 @dataclass(frozen=True)
@@ -34,50 +39,110 @@ class Evoked:
     """(SD channels, samples): the average."""
 
 
+class Described(NamedTuple):
+    pulses: Sequence[Pulse]
+    m_wave: MWave
+    responses: Responses | None = None
+    """`None` if none was usable."""
+    window_ms: tuple[float, float] = (0, 0)
+
+
+@takes_options
+def measure_m_wave(recording: Recording, pulses: Sequence[Pulse], **options: Any) -> MWave:
+    """Measure the average response to one or more pulses, without CV or spectrum.
+
+    Each response is followed until the recording's next pulse, for at most 100 ms. Of several
+    arrays the first is measured, so choose one with `channels`.
+
+    Parameters
+    ----------
+    recording
+        The recording that holds the responses.
+    pulses
+        Some of its pulses, in any order.
+
+    Returns
+    -------
+    MWave
+        Its size in the recording's unit, and its times in ms from the pulse.
+    """
+    setup = find_setups(recording, Options.of(**options))[0]
+    return describe_responses(recording, setup, sorted(pulses, key=lambda pulse: pulse.t_s)).m_wave
+
+
 def evoked_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Epoch:
     """The variables of the responses to the pulses in [start_s, stop_s)."""
     return measure_epoch(recording, setup, start_s, stop_s).epoch
 
 
-def measure_m_wave(recording: Recording, pulses: Sequence[Pulse], **options: Any) -> MWave:
-    """The features of the average response to one or more pulses, without CV or spectrum.
-
-    Each response is followed until the recording's next pulse, for at most 100 ms. The keywords
-    are those of `analyze`. Of several arrays, the first is measured: choose with `channels`.
-    """
-    setup = find_setups(recording, Options.of(**options))[0]
-    return _respond(recording, setup, sorted(pulses, key=lambda pulse: pulse.t_s))[0]
-
-
 def measure_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Evoked:
-    t_s = (start_s + stop_s) / 2
-    pulses = between(recording.pulses, start_s, stop_s)
-    m_wave, responses, window_ms = _respond(recording, setup, pulses)
-    flags = (*m_wave.flags, *["ramp"] * (len({pulse.current_ma for pulse in pulses}) > 1))
-    if responses is None or not m_wave.present:
-        return Evoked(Epoch(t_s=t_s, m_wave=m_wave, flags=flags))
-
-    first_s = pulses[0].t_s
-    opens_train = not between(recording.pulses, first_s - LONGEST_RESPONSE_S - EDGE_S, first_s)
-    if opens_train and has_transient(responses, setup):
-        flags += ("first_pulses_transient",)
-    start_ms = setup.options.m_wave_ms[0] if setup.options.m_wave_ms else -np.inf
-    kept = slice(*np.searchsorted(responses.t_ms, (start_ms, window_ms[1] + 1e-6)))
-    measured = measure_responses(responses, kept, m_wave.noise or 0, setup, t_s)
-    flags = tuple(dict.fromkeys((*measured.epoch.flags, *flags)))
-    epoch = replace(measured.epoch, m_wave=m_wave, mains_hz=responses.mains_hz, flags=flags)
-    return Evoked(epoch, measured, responses.t_ms, setup.single(responses.average))
+    """The same, with its averaged waves."""
+    return next(measure_spans(recording, setup, [(start_s, stop_s)]))
 
 
-def _respond(
-    recording: Recording, setup: Setup, pulses: Sequence[Pulse]
-) -> tuple[MWave, Responses | None, tuple[float, float]]:
+def measure_spans(
+    recording: Recording, setup: Setup, spans: Sequence[tuple[float, float]]
+) -> Iterator[Evoked]:
+    """`measure_epoch` for each of some spans in order, a batch at a time."""
+    size = max(int(2 * CHUNK_SAMPLES / (len(setup.rows) * setup.fs_hz * setup.options.epoch_s)), 1)
+    models: TailModels = {}
+    fitted_s = last_s = -np.inf
+    times_s = [(start_s + stop_s) / 2 for start_s, stop_s in spans]
+    for first in range(0, len(spans), size):
+        batch = []
+        for start_s, stop_s in spans[first : first + size]:
+            pulses = between(recording.pulses, start_s, stop_s)
+            # A stream knows only listed pulses, so only their epochs must stand alone.
+            follows = len(pulses) > 1 and isinstance(pulses[0], FoundPulse) and start_s < last_s
+            if not follows or start_s > fitted_s + TAIL_MODEL_S - EDGE_S:
+                models, fitted_s = {}, start_s
+            last_s = stop_s + EDGE_S
+            batch.append(describe_responses(recording, setup, pulses, models))
+        yield from measure_described(recording, setup, batch, times_s[first : first + size])
+
+
+def measure_described(
+    recording: Recording, setup: Setup, batch: Sequence[Described], times_s: Sequence[float]
+) -> Iterator[Evoked]:
+    """Add CV, spectrum and amplitude to each M-wave that is present."""
+    prepared = [_prepared(recording, setup, *each) for each in zip(batch, times_s, strict=True)]
+    measured = iter(measure_averages([averaged for _, averaged in prepared if averaged], setup))
+    for epoch, averaged in prepared:
+        yield _joined(epoch, averaged.responses, next(measured)) if averaged else Evoked(epoch)
+
+
+def describe_responses(
+    recording: Recording, setup: Setup, pulses: Sequence[Pulse], models: TailModels | None = None
+) -> Described:
     try:
-        responses = gather(recording, setup, pulses)
+        responses = gather(recording, setup, pulses, models)
         window_ms = m_wave_window(responses, setup)
     except UnusableError as error:
-        return MWave(flags=error.args), None, (0, 0)
-    m_wave = describe(responses, setup, window_ms)
+        return Described(pulses, MWave(flags=error.args))
+    m_wave = describe(responses, window_ms)
     if isinstance(pulses[0], FoundPulse) and pulses[0].source == "waves":
         m_wave = replace(m_wave, latency_ms=None, flags=(*m_wave.flags, "pulses_from_waves"))
-    return m_wave, responses, window_ms
+    return Described(pulses, m_wave, responses, window_ms)
+
+
+def _prepared(
+    recording: Recording, setup: Setup, described: Described, t_s: float
+) -> tuple[Epoch, Averaged | None]:
+    """The epoch with its M-wave's features alone, and what gives the rest if it has a wave."""
+    pulses, m_wave, responses, window_ms = described
+    flags = (*m_wave.flags, *["ramp"] * (len({pulse.current_ma for pulse in pulses}) > 1))
+    if responses is None or not m_wave.present:
+        return Epoch(t_s=t_s, m_wave=m_wave, flags=flags), None
+    first_s = pulses[0].t_s
+    opens_train = not between(recording.pulses, first_s - LONGEST_RESPONSE_S - EDGE_S, first_s)
+    flags += ("first_pulses_transient",) * (opens_train and has_transient(responses))
+    start_ms = setup.options.m_wave_ms[0] if setup.options.m_wave_ms else -np.inf
+    kept = slice(*np.searchsorted(responses.t_ms, (start_ms, window_ms[1] + 1e-6)))
+    epoch = Epoch(t_s=t_s, m_wave=m_wave, flags=flags)
+    return epoch, Averaged.of(t_s, responses, kept, m_wave.noise or 0)
+
+
+def _joined(own: Epoch, responses: Responses, measured: Measured) -> Evoked:
+    flags = tuple(dict.fromkeys((*measured.epoch.flags, *own.flags)))
+    epoch = replace(measured.epoch, m_wave=own.m_wave, mains_hz=responses.mains_hz, flags=flags)
+    return Evoked(epoch, measured, responses.t_ms, responses.average)

@@ -8,28 +8,32 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.evoked.responses import TOO_BLANKED, Responses, noise_of
+from stimrec.analysis.evoked.responses import MAX_BLANKED_SHARE, Responses
 from stimrec.analysis.evoked.results import MWave
-from stimrec.analysis.evoked.sweeps import UnusableError, sound_rows
+from stimrec.analysis.evoked.sweeps import MIN_WAVE_S, MIN_WAVE_SAMPLES, UnusableError
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats
 
 EDGE_SHARE = 0.08
-"""A wave lasts from its first to its last moment beyond this share of its peak-to-peak."""
-
-_EDGE_NOISES = 4.0  # ...and beyond this many times the noise.
-_PRESENT_NOISES = 12.0  # Plain noise spans about 6 times its RMS.
-_SLIGHTEST = 1e-6  # A wave in signals without any noise.
-_FINE_HZ = 16_000  # Waves are interpolated to this rate, so that no peak falls between samples.
-_FEWEST_SAMPLES = 4
-_LATE_MS = 30.0  # A reflex peaks after this, and no M-wave does.
-_PARTING_MS = 22.0
-_LATE_SMOOTHING_S = 0.003
-_LATE_RISE = 2.5  # Above the lull that parts it from the M-wave.
-_LATE_SHARE = 0.1  # Of the M-wave. Less may be the end of the fibres.
-_TRANSIENT_SHARE = 0.05
-_TRANSIENT_SDS = 5.0
-_TRANSIENT_PULSES = 9
+"""A wave lasts from its first to its last moment beyond this share of its peak-to-peak. It is a
+convention, which keeps an M-wave's slow after-potential out of its duration."""
+EDGE_NOISES = 4.0
+"""It must also be beyond so many times the noise's RMS, as 1 sample of noise in 16 000 is."""
+PRESENT_NOISES = 12.0
+"""A wave's peak-to-peak over the noise's RMS: twice the range of plain noise."""
+FINE_HZ = 16_000
+"""Waves are interpolated to this rate, at which a peak at 300 Hz is missed by under 0.2 %."""
+LATE_MS = 30.0
+"""A reflex of the leg peaks after this, and no M-wave does."""
+LULL_MS = 22.0
+"""The lull before such a reflex is sought from here on, where the M-wave's main phases are over."""
+MIN_LATE_RATIO = 2.5
+"""Of a late response's amplitude to that lull. The lobes of one wave differ by less."""
+MIN_LATE_SHARE = 0.1
+"""Of the M-wave's amplitude. Less may be the end of the fibres."""
+TRANSIENT_SHARE = 0.05
+"""By so much of their size, a train's first responses must leave the trend of the later ones. It is
+the change that would move the first epoch's amplitude by 1 %."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,42 +50,42 @@ class Extent:
 def refine(waves: Floats, t_ms: Floats) -> tuple[Floats, Floats]:
     """The last axis interpolated to a fine grid, and the times of that grid."""
     step_ms, samples = t_ms[1] - t_ms[0], len(t_ms)
-    factor = max(1, round(_FINE_HZ * step_ms / 1000))
+    factor = max(1, round(FINE_HZ * step_ms / 1000))
     lines = np.asarray(fft.rfft(waves))
     if factor > 1 and samples % 2 == 0:
         lines[..., -1] /= 2
     kept = (samples - 1) * factor + 1
-    fine = np.asarray(fft.irfft(lines, samples * factor))[..., :kept] * factor
+    fine = np.asarray(fft.irfft(lines * factor, samples * factor))[..., :kept]
     return fine, t_ms[0] + np.arange(kept) * step_ms / factor
 
 
 def m_wave_window(responses: Responses, setup: Setup) -> tuple[float, float]:
     """The span in ms that holds the M-wave: after the artifact, and before any reflex."""
     t_ms, sweeps = responses.t_ms, responses.sweeps
-    start_ms, stop_ms = float(t_ms[sweeps.hole.stop]), float(t_ms[-1])
+    start_ms, stop_ms = float(t_ms[sweeps.blanked_span.stop]), float(t_ms[-1])
     if chosen := setup.options.m_wave_ms:
         start_ms, stop_ms = max(start_ms, chosen[0]), min(stop_ms, chosen[1])
-        if (stop_ms - start_ms) * setup.fs_hz / 1000 < _FEWEST_SAMPLES:
+        if (stop_ms - start_ms) * setup.fs_hz / 1000 < MIN_WAVE_SAMPLES - 2:
             raise UnusableError("no_room_for_wave")
         return start_ms, stop_ms
-    if sweeps.interval_s is not None or stop_ms <= _LATE_MS:
+    if sweeps.interval_s is not None or stop_ms <= LATE_MS:
         return start_ms, stop_ms
-    power = np.mean(setup.single(responses.average)[sound_rows(sweeps.faults, setup)] ** 2, axis=0)
-    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(_LATE_SMOOTHING_S * setup.fs_hz) | 1)))
-    parting, late = np.searchsorted(t_ms, (_PARTING_MS, _LATE_MS))
+    power = np.mean(responses.average[sweeps.good_channels] ** 2, axis=0)
+    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(MIN_WAVE_S * setup.fs_hz) | 1)))
+    earliest, late = np.searchsorted(t_ms, (LULL_MS, LATE_MS))
     peak = late + envelope[late:].argmax()
-    lull = parting + envelope[parting : peak + 1].argmin()
+    lull = earliest + envelope[earliest : peak + 1].argmin()
     least = max(
-        _LATE_RISE * envelope[lull],
-        _LATE_SHARE * envelope[:lull].max(),
-        _EDGE_NOISES * np.median(envelope[late:]) * (stop_ms > 2.5 * _LATE_MS),
+        MIN_LATE_RATIO * envelope[lull],
+        MIN_LATE_SHARE * envelope[:lull].max(),
+        EDGE_NOISES * np.median(envelope[late:]) * (stop_ms > 2.5 * LATE_MS),
     )
     return start_ms, float(t_ms[lull]) if envelope[peak] > least else stop_ms
 
 
 def extent_of(waves: Floats, t_ms: Floats, noise: Floats) -> Extent:
     """The extent of (channels, samples) waves on a fine grid."""
-    edge = np.maximum(EDGE_SHARE * np.ptp(waves, axis=1), _EDGE_NOISES * noise)
+    edge = np.maximum(EDGE_SHARE * np.ptp(waves, axis=1), EDGE_NOISES * noise)
     beyond = np.abs(waves) > edge[:, None]
     return Extent(
         onset_ms=t_ms[beyond.argmax(axis=1)],
@@ -92,15 +96,15 @@ def extent_of(waves: Floats, t_ms: Floats, noise: Floats) -> Extent:
 
 
 def stands_out(peak_to_peak: Floats, noise: Floats) -> NDArray[np.bool_]:
-    return peak_to_peak > np.maximum(_PRESENT_NOISES * noise, _SLIGHTEST)
+    return peak_to_peak > np.maximum(PRESENT_NOISES * noise, 1e-6)
 
 
-def describe(responses: Responses, setup: Setup, window_ms: tuple[float, float]) -> MWave:
+def describe(responses: Responses, window_ms: tuple[float, float]) -> MWave:
     """The features of the average response within a window."""
     sweeps, count = responses.sweeps, len(responses.sweeps.pulses)
-    sound = sound_rows(sweeps.faults, setup)
-    noise = noise_of(responses, setup)[sound] / np.sqrt(count)
-    whole, t_ms = refine(setup.single(responses.average)[sound], responses.t_ms)
+    good = sweeps.good_channels
+    noise = responses.noise[good] / np.sqrt(count)
+    whole, t_ms = refine(responses.average[good], responses.t_ms)
     first, last = np.searchsorted(t_ms, (window_ms[0] - 1e-6, window_ms[1] + 1e-6))
     waves, later, t_ms = whole[:, first:last], whole[:, last:], t_ms[first:last]
     size = np.ptp(waves, axis=1)
@@ -108,14 +112,14 @@ def describe(responses: Responses, setup: Setup, window_ms: tuple[float, float])
     timing, flags = {}, ("no_m_wave",)
     if present.any():
         timing, flags = _timing(waves[present], t_ms, noise[present], sweeps.interval_s is not None)
-        if _median(responses.blanked_share(setup)[sound]) > TOO_BLANKED:
+        if _median(responses.blanked_share[good]) > MAX_BLANKED_SHARE:
             flags += ("wave_blanked",)
-    late_size = np.ptp(later, axis=1) if later.size else np.zeros_like(size)
-    late = bool(stands_out(late_size, noise).any())
+    late_size = np.ptp(later, axis=1) if later.size else 0 * size
+    late = bool(later.size and stands_out(late_size, noise).any())
     currents = [pulse.current_ma for pulse in sweeps.pulses if pulse.current_ma is not None]
     return MWave(
         responses=count,
-        current_ma=round(float(np.mean(currents)), 6) if len(currents) == count else None,
+        current_ma=round(sum(currents) / count, 6) if len(currents) == count else None,
         peak_to_peak=_median(size),
         noise=_median(noise),
         late_peak_to_peak=_median(late_size) if late else None,
@@ -132,8 +136,8 @@ def _timing(
     """Latency, duration and area, where most channels show the ends that they need."""
     extent = extent_of(waves, t_ms, noise)
     inside = (t_ms >= extent.onset_ms[:, None]) & (t_ms <= extent.offset_ms[:, None])
-    timing = {"area": _median(np.sum(np.abs(waves) * inside, axis=1) * (t_ms[1] - t_ms[0]))}
-    hidden, unfinished = extent.hidden.mean() >= 0.5, extent.unfinished.mean() >= 0.5
+    timing = {"area": _median(np.vecdot(np.abs(waves), inside) * (t_ms[1] - t_ms[0]))}
+    hidden, unfinished = (2 * ends.sum() >= len(ends) for ends in (extent.hidden, extent.unfinished))
     if not hidden:
         timing["latency_ms"] = _median(np.where(extent.hidden, -np.inf, extent.onset_ms))
     if not (hidden or unfinished):
@@ -151,18 +155,17 @@ def _median(by_channel: Floats) -> float:
     return statistics.median(by_channel.tolist())
 
 
-def has_transient(responses: Responses, setup: Setup) -> bool:
+def has_transient(responses: Responses) -> bool:
     """Whether a train's first responses differ in size from the trend of the later ones.
 
     The muscle moves under the electrodes until it is in tetanus (Merletti 1992, Fig. 3).
     """
     count = len(responses.sweeps.pulses)
-    if count < _TRANSIENT_PULSES:
+    if count < 9:  # Three early ones, and six for the trend.
         return False
-    single = setup.single(responses.each.swapaxes(0, 1))
-    size = single[:, sound_rows(responses.sweeps.faults, setup)].std(axis=2).mean(axis=1)
+    size = responses.each[responses.sweeps.good_channels].std(axis=2, dtype=float).mean(axis=0)
     number, early = np.arange(count), count // 3
     trend = np.polyval(np.polyfit(number[early:], size[early:], 1), number)
     off = size - trend
-    least = max(_TRANSIENT_SHARE * size[early:].mean(), _TRANSIENT_SDS * off[early:].std())
+    least = max(TRANSIENT_SHARE * size[early:].mean(), EDGE_NOISES * off[early:].std())
     return bool(np.abs(off[:early]).max() > least)

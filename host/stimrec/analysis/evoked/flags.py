@@ -2,9 +2,9 @@
 
 FLAGS = {
     "no_pulses": "No stimulus was found. Name the channel or the annotation that marks the pulses "
-    "with --trigger.",
+    "with `trigger`.",
     "no_m_wave": "No M-wave stands out of the noise.",
-    "no_room_for_wave": "Blanking, the next pulse or --m-wave-ms leaves too few samples for an "
+    "no_room_for_wave": "Blanking, the next pulse or `m_wave_ms` leaves too few samples for an "
     "M-wave.",
     "responses_lost": "Some responses lack samples; the others were averaged.",
     "uneven_pulses": "Some responses were cut short by an early pulse or by the end of the file; "
@@ -20,8 +20,8 @@ FLAGS = {
     "or duration.",
     "wave_blanked": "So much of the M-wave falls in the blanked span that it cannot be measured. "
     "Shorten the blanking, lower the rate, or move the array away from the motor point.",
-    "wave_partly_blanked": "On some channel, over a third of the M-wave falls in the blanked span "
-    "and was estimated. CV may be off by a few per cent.",
+    "wave_partly_blanked": "Much of the M-wave on some channel was estimated. Only results of "
+    "earlier releases have this flag.",
     "long_artifact": "A large artifact tail reaches under the M-wave and was subtracted. "
     "CV, MDF and amplitudes may be off by 5 % or more.",
     "mains_locked": "The rate is locked to mains hum that is not small against the M-wave, so "
@@ -32,7 +32,8 @@ FLAGS = {
     "pulses_from_waves": "No artifact marks the pulses, so they were placed by the M-waves and "
     "there is no latency.",
     "line_spectrum": "The spectrum of a periodic signal has lines only at multiples of the "
-    "stimulation rate, so MDF moves in steps of that rate. --strategy average avoids this.",
+    "stimulation rate, so MDF moves in steps of that rate. "
+    '`strategy="average"` avoids this.',
     "ramp": "The current is changing, or is not yet the train's steady one.",
     "current_varies": "The current changes throughout, so the course over time is not fatigue.",
     "recruited_in_train": "The recruitment curve comes from a ramp within a train, so fatigue and "
@@ -40,6 +41,9 @@ FLAGS = {
     "levels_lost": "Some intensities are missing from the curve, as their samples are faulty.",
     "no_threshold": "Even the weakest stimulus gives an M-wave. Start the sweep lower.",
     "no_plateau": "The M-wave still grows at the strongest stimulus, so its maximum is unknown.",
+    "no_low_level": "The sweep has no CV both at about 30 % of the largest M-wave and on the "
+    "plateau, so the order of recruitment is unknown.",
+    "order_unresolved": "CV changes too little with the current to show the order of recruitment.",
     "steps_too_coarse": "The M-wave does not grow in five or more distinct steps of about three "
     "intensities each, so motor units cannot be counted. Use finer steps near the threshold.",
     "alternation": "Units near their threshold fire in turns, which tends to raise the count.",

@@ -7,10 +7,11 @@ import numpy as np
 from stimrec.analysis.evoked.sweeps import levels, mean_response
 from stimrec.recording import Floats
 
-_LOCKED = 0.5  # The share of the hum that averaging leaves, above which it follows the pulses.
-_SIGNIFICANT = 0.1  # The share of the responses' scatter that the hum must explain.
-_CLEAN = 0.15  # What a quiet cycle may hold besides the hum, as a share of it.
-_SMALL = 0.5  # Of the whole response's RMS.
+MIN_EXPLAINED_SHARE = 0.1
+"""Of the responses' scatter, that hum must explain. Chance explains 2 parts in as many samples."""
+MAX_RESIDUE_SHARE = 0.15
+"""Of the hum's RMS, that a quiet cycle may hold besides. The end of an M-wave is less like a
+sine."""
 
 
 def fit_hum(
@@ -19,22 +20,27 @@ def fit_hum(
     """The first of these frequencies that hums in (channels, pulses, samples), and its hum.
 
     Where the hum's phase moves from pulse to pulse, it is fitted to the differences among the
-    responses, which begin at `starts_s`. Where it does not (25 Hz on 50 Hz mains, or one pulse),
-    it is fitted to the last cycles before the next pulse, on the channels that hold nothing else.
+    responses, which begin at `starts_s`. Where averaging would leave over half of it (25 Hz on
+    50 Hz mains, or one pulse), it is fitted to the last cycles before the next pulse, on the
+    channels that hold nothing else.
     """
-    scatter = _deviations(sweeps)
-    for mains_hz in choices_hz:
-        at_pulse = np.exp(2j * np.pi * mains_hz * starts_s)
-        onwards = np.exp(2j * np.pi * mains_hz * np.arange(sweeps.shape[-1]) / fs_hz)
-        phasor = at_pulse[:, None] * onwards
-        basis = np.array([phasor.real, phasor.imag])
-        if abs(at_pulse.mean()) < _LOCKED:
-            amounts = _from_scatter(scatter, _deviations(basis))
+    if not choices_hz:
+        return None
+    cycles = np.array(choices_hz)[:, None] * starts_s % 1
+    onwards = np.array(choices_hz)[:, None] * (np.arange(sweeps.shape[-1]) / fs_hz)
+    phases = (2 * np.pi * (cycles[..., None] + onwards[:, None])).astype(sweeps.dtype)
+    bases = np.stack([np.cos(phases), np.sin(phases)], axis=1)
+    kept = np.hypot(*bases[..., 0].mean(axis=-1).T)
+    scatter, moving = _deviations(sweeps), _deviations(bases)
+    for n, mains_hz in enumerate(choices_hz):
+        if kept[n] < 0.5:
+            amounts = _from_scatter(scatter, moving[n])
         else:
-            cycle = round(fs_hz / mains_hz)
-            amounts = _from_quiet(mean_response(sweeps), mean_response(basis), cycle)
+            wave, basis = (mean_response(each).astype(float) for each in (sweeps, bases[n]))
+            amounts = _from_quiet(wave, basis, round(fs_hz / mains_hz))
         if amounts.any():
-            return mains_hz, np.tensordot(amounts, basis, 1)
+            hum = amounts.astype(sweeps.dtype) @ bases[n].reshape(2, -1)
+            return mains_hz, hum.reshape(sweeps.shape)
     return None
 
 
@@ -50,29 +56,29 @@ def locked_hum(rest: Floats, times_s: Floats, fs_hz: float, mains_hz: float) -> 
 
 
 def _from_scatter(scatter: Floats, moving: Floats) -> Floats:
-    products = np.vecdot(scatter[:, None], moving)
-    amounts = products @ np.linalg.inv(np.vecdot(moving, moving[:, None]))
-    explained = (amounts * products).sum(axis=1)
-    return amounts * (explained > _SIGNIFICANT * np.vecdot(scatter, scatter))[:, None]
+    products = scatter @ moving.T
+    amounts = products @ np.linalg.inv(moving @ moving.T)
+    hums = np.vecdot(amounts, products) > MIN_EXPLAINED_SHARE * np.vecdot(scatter, scatter)
+    return amounts * hums[:, None]
 
 
 def _deviations(sweeps: Floats) -> Floats:
-    """(rows, pulses * samples), less the average response and each response's own level."""
-    scatter = sweeps - mean_response(sweeps)[:, None]
+    """(..., pulses * samples), less the average response and each response's own level."""
+    scatter = sweeps - mean_response(sweeps)[..., None, :]
     scatter -= levels(scatter)[..., None]
-    return scatter.reshape(len(sweeps), -1)
+    return scatter.reshape(*sweeps.shape[:-2], -1)
 
 
 def _from_quiet(wave: Floats, basis: Floats, cycle: int) -> Floats:
     samples = wave.shape[1]
-    if samples < 1.75 * cycle or cycle < 8:
+    if samples < 1.75 * cycle or cycle < 8:  # The M-wave leaves no cycle free.
         return np.zeros((len(wave), 2))
-    quiet = max(cycle, int(0.4 * samples))
+    quiet = max(cycle, 2 * samples // 5)
     design = np.vstack([basis[:, -quiet:], np.ones(quiet), np.linspace(-1, 1, quiet)])
     amounts = np.linalg.solve(design @ design.T, design @ wave[:, -quiet:].T).T
     left = np.std(wave[:, -quiet:] - amounts @ design, axis=1)
     hum = np.std(amounts[:, :2] @ design[:2], axis=1)
     # One cycle of a sine can be an M-wave, though not a small one, nor on most channels at once.
-    small = hum < _SMALL * wave.std(axis=1)
-    clean = (left < _CLEAN * hum) & (small | (quiet >= 1.5 * cycle))
+    small = hum < wave.std(axis=1) / 2
+    clean = (left < MAX_RESIDUE_SHARE * hum) & (small | (quiet >= 1.5 * cycle))
     return amounts[:, :2] * (clean & (2 * clean.sum() > np.count_nonzero(hum)))[:, None]

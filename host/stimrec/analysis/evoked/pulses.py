@@ -1,175 +1,134 @@
-"""The pulses of recordings that do not list them: from a trigger, annotations or the artifacts."""
+"""The pulses of recordings that do not list them: from triggers, markers, or the EMG itself.
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+What the file lists outranks any guess, provided that a response or an artifact goes with it.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from stimrec._util.channel_list import parse_channels
-from stimrec.analysis.evoked.detection import chunks, find_artifacts, find_waves
-from stimrec.analysis.evoked.features import describe, m_wave_window
-from stimrec.analysis.evoked.responses import gather
-from stimrec.analysis.evoked.sweeps import UnusableError
-from stimrec.analysis.evoked.trains import between
+from stimrec.analysis.evoked.detection import (
+    MOST_SAMPLED,
+    Detected,
+    detect,
+    is_followed_by_response,
+    search_probe,
+)
+from stimrec.analysis.evoked.epoch import describe_responses
+from stimrec.analysis.evoked.features import stands_out
+from stimrec.analysis.evoked.trains import ARTIFACT_S, LONGEST_RESPONSE_S, between
+from stimrec.analysis.evoked.triggers import (
+    MIN_MARKS,
+    FoundPulse,
+    Series,
+    chosen_series,
+    listed_series,
+)
 from stimrec.analysis.setup import Setup
-from stimrec.errors import InputError
 from stimrec.recording import Floats, Pulse, Recording
-
-_STIMULUS_WORDS = re.compile(r"stim|pulse|shock", re.IGNORECASE)
-_SPAN_WORDS = re.compile(r"(?<![a-z])(on|off|start|stop|end|begin)(?![a-z])", re.IGNORECASE)
-_DEAD_TIME_S = 0.004  # The phases of one pulse are closer than this, and two pulses are not.
-_LOW_SHARE = 0.25  # A line that is low for this share of the time rests there.
-_TRIGGER_NOISES = 20  # A trigger's height over the median step between its samples.
-_SAME_WAVE, _SAME_OUTLINE = 0.4, 0.6  # Correlations of one response with the next.
-_FEWEST_SPIKES = 5
-_PLAIN_NOISES = 20.0  # A wave's peak-to-peak over the noise in one response.
-_SOONEST_MS = 2.0  # What begins sooner is part of the spike.
-_FEWEST_MARKS = 3  # Fewer, unasked for, more likely mark a trial than its stimuli.
-
-
-@dataclass(frozen=True)
-class FoundPulse(Pulse):
-    source: str = "artifacts"
-    """Or `trigger`, `annotations` or `waves`."""
 
 
 def find_pulses(
-    recording: Recording, setup: Setup, start_s: float, stop_s: float
+    recording: Recording, setups: Sequence[Setup], start_s: float, stop_s: float
 ) -> tuple[Pulse, ...]:
-    """The pulses in a span, by the surest means that gives any."""
-    for source, times_s in _candidates(recording, setup, start_s, stop_s):
-        found = [FoundPulse(t_s=float(t_s), source=source) for t_s in times_s]
-        if pulses := between(found, start_s, stop_s):
+    """The pulses in a span, by the surest means that gives any on one of the arrays."""
+    span = (round(start_s * recording.fs_hz), round(stop_s * recording.fs_hz))
+    trigger, asked = setups[0].options.trigger, setups[0].options.mode == "evoked"
+    if trigger is not None:
+        series = chosen_series(recording, trigger, span)
+        answered = _answered(recording, setups, series)[0] if len(series) > 1 else []
+        return _joined(answered or series, start_s, stop_s, ARTIFACT_S)
+    series = list(listed_series(recording, span))
+    answered, responding = _answered(recording, setups, series)
+    listed = _joined(answered, start_s, stop_s)
+    doubtful: list[Series] = [each for each in series if each.named] if asked else []
+    # Beside listed stimuli, only the muscle that answers them can show a train that they omit.
+    for setup in responding[:1] if listed else setups:
+        found = detect(recording, setup, start_s, stop_s)
+        marked = listed or _joined([s for s in series if _marks(s, found)], start_s, stop_s)
+        trains = [train.pulses() for train in found.trains if not train.doubtful]
+        strays = [FoundPulse(t_s) for t_s in found.strays_s.tolist()]
+        singles = strays if not marked and (asked or _evoke_waves(recording, setup, strays)) else []
+        pulses = sorted([*_completed(marked, trains), *singles], key=lambda pulse: pulse.t_s)
+        if pulses := between(pulses, start_s, stop_s):
             return tuple(pulses)
-    return ()
+        doubtful += [Series(train.pulses()) for train in found.trains if asked]
+    return listed or _joined(doubtful, start_s, stop_s)
 
 
-def _candidates(
-    recording: Recording, setup: Setup, start_s: float, stop_s: float
-) -> Iterable[tuple[str, Floats]]:
-    span = (round(start_s * setup.fs_hz), round(stop_s * setup.fs_hz))
-    if setup.options.trigger is not None:
-        yield _named(recording, setup.options.trigger, span)
-        return
-    doubtful = []
-    for source, times_s, sure in _marked(recording, span):
-        if sure or _are_stimuli(recording, setup, times_s):
-            yield source, times_s
-        doubtful.append((source, times_s))
-    asked = setup.options.mode == "evoked"
-    steady_s, uneven_s = find_artifacts(recording, setup, span)
-    counts = asked or _evoke_waves(recording, setup, uneven_s)
-    yield "artifacts", np.union1d(steady_s, uneven_s) if counts else steady_s
-    yield "waves", find_waves(recording, setup, span)
-    if asked:
-        yield from doubtful
+def _times_s(pulses: Iterable[Pulse]) -> Floats:
+    return np.array([pulse.t_s for pulse in pulses])
 
 
-def _marked(recording: Recording, span: tuple[int, int]) -> Iterable[tuple[str, Floats, bool]]:
-    """The times that the file marks in some way, and whether they can only be stimuli."""
-    for row, channel in enumerate(recording.channels):
-        if channel.kind in ("trigger", "monitor"):
-            yield "trigger", _edges(recording, row, span), channel.kind == "monitor"
-    markers = [note for note in recording.notes if note.kind == "marker"]
-    stimuli = [
-        n for n in markers if _STIMULUS_WORDS.search(n.text) and not _SPAN_WORDS.search(n.text)
-    ]
-    yield "annotations", np.unique([note.t_s for note in stimuli]), False
+def _answered(
+    recording: Recording, setups: Sequence[Setup], series: Sequence[Series]
+) -> tuple[list[Series], list[Setup]]:
+    """The series that are stimuli and not sync or trial marks, and the arrays that show it."""
+    probes = [search_probe(recording, setup) for setup in setups]
+    answered, responding = [], []
+    for each in series:
+        times_s = _times_s(each.pulses)
+        shows = (
+            s for s, p in zip(setups, probes, strict=True) if is_followed_by_response(p, times_s)
+        )
+        if each.sure or (setup := next(shows, None)):
+            answered.append(each)
+            responding += [] if each.sure else [setup]
+    return answered, responding
 
 
-def _evoke_waves(recording: Recording, setup: Setup, times_s: Floats) -> bool:
+def _joined(
+    series: Iterable[Series], start_s: float, stop_s: float, apart_s: float = LONGEST_RESPONSE_S
+) -> tuple[Pulse, ...]:
+    """The marks of several series, each stimulus once: the fullest series gives its time."""
+    kept: list[FoundPulse] = []
+    for each in sorted(series, key=lambda each: (-len(each.pulses), not each.named)):
+        # Bits of one word rise together; other lines may mark the same stimulus well ahead of it.
+        near_s = (
+            ARTIFACT_S if kept and each.pulses[0].source == "trigger" == kept[0].source else apart_s
+        )
+        new = _distances_s(_times_s(each.pulses), _times_s(kept)) > near_s
+        kept += [pulse for pulse, is_new in zip(each.pulses, new, strict=True) if is_new]
+        kept.sort(key=lambda pulse: pulse.t_s)
+    return tuple(between(kept, start_s, stop_s))
+
+
+def _distances_s(times_s: Floats, others_s: Floats) -> Floats:
+    """From each time to the nearest of the sorted others."""
+    padded_s = np.r_[-np.inf, others_s, np.inf]
+    after = np.searchsorted(padded_s, times_s)
+    return np.minimum(times_s - padded_s[after - 1], padded_s[after] - times_s)
+
+
+def _marks(series: Series, found: Detected) -> bool:
+    """Whether most of a series' marks have an artifact, as stimuli too weak for a response do."""
+    spikes_s = [train.times_s for train in found.trains if train.source == "artifacts"]
+    near_s = _distances_s(_times_s(series.pulses), np.sort(np.hstack([found.strays_s, *spikes_s])))
+    enough = series.named or len(near_s) >= MIN_MARKS
+    return enough and bool(np.median(near_s) < ARTIFACT_S)
+
+
+def _completed(marked: Sequence[Pulse], trains: Iterable[Sequence[Pulse]]) -> list[Pulse]:
+    """The marks, and every train of which they hold under half, as when they mark its start."""
+    pulses = list(marked)
+    for train in trains:
+        start_s, stop_s = train[0].t_s - LONGEST_RESPONSE_S, train[-1].t_s + LONGEST_RESPONSE_S
+        if 2 * len(between(pulses, start_s, stop_s)) < len(train):
+            pulses = [p for p in pulses if not start_s <= p.t_s < stop_s] + list(train)
+            pulses.sort(key=lambda pulse: pulse.t_s)
+    return pulses
+
+
+def _evoke_waves(recording: Recording, setup: Setup, spikes: Sequence[Pulse]) -> bool:
     """Whether a separate wave follows uneven spikes. None follows an electrode's pops."""
-    if len(times_s) < _FEWEST_SPIKES:
+    if len(spikes) < MIN_MARKS:
         return False
-    pulses = tuple(Pulse(t_s) for t_s in times_s)
-    middle = pulses[max(len(pulses) // 2 - 10, 0) :][:20]
-    try:
-        responses = gather(replace(recording, pulses=pulses), setup, middle)
-        wave = describe(responses, setup, m_wave_window(responses, setup))
-    except UnusableError:
-        return False
-    spike = responses.sweeps.hole
-    plain = (wave.peak_to_peak or 0) > _PLAIN_NOISES * (wave.noise or 0) * np.sqrt(wave.responses)
-    return bool(plain and spike.stop > spike.start and (wave.latency_ms or 0) > _SOONEST_MS)
-
-
-def _named(recording: Recording, trigger: str, span: tuple[int, int]) -> tuple[str, Floats]:
-    """`--trigger` is a channel's name or number, or else the text of annotations."""
-    try:
-        rows = parse_channels(trigger, [channel.name for channel in recording.channels])
-    except InputError:
-        marked_s = [
-            note.t_s for note in recording.notes if trigger.casefold() in note.text.casefold()
-        ]
-        if trigger and marked_s:
-            return "annotations", np.unique(marked_s)
-        rows = []
-    if len(rows) != 1:
-        names = ", ".join(channel.name for channel in recording.channels[:12])
-        raise InputError(
-            f"--trigger {trigger!r} is neither one channel nor the text of an annotation. "
-            f"The channels are {names}{', ...' * (len(recording.channels) > 12)}."
-        )
-    times_s = _edges(recording, rows[0], span)
-    if not len(times_s):
-        raise InputError(
-            f"Channel {trigger} holds no pulses in the chosen span. Name another with --trigger, "
-            "or leave that out to find the pulses from their artifacts."
-        )
-    return "trigger", times_s
-
-
-def _edges(recording: Recording, row: int, span: tuple[int, int]) -> Floats:
-    """The times at which a channel leaves its resting level, whichever way it goes."""
-    rests, heights, noises = [], [], []
-    for _, block in chunks(recording, [row], span, 0):
-        values = block[np.isfinite(block)]
-        if len(values) > 1:
-            rests.append(np.quantile(values, _LOW_SHARE))
-            heights.append((values.min(), values.max()))
-            noises.append(np.median(np.abs(np.diff(values))))
-    if not rests:
-        return np.empty(0)
-    rest = np.median(rests)
-    height = np.abs(np.array(heights) - rest).max()
-    if height <= _TRIGGER_NOISES * np.max(noises):
-        return np.empty(0)
-    level = min(height / 2, max(height / 10, _TRIGGER_NOISES / 2 * np.max(noises)))
-    edges = []
-    for first, block in chunks(recording, [row], span, 1):
-        away = np.abs(block[0] - rest)
-        away[0] = 0 if first < 0 else away[0]
-        edges.append(first + 1 + np.flatnonzero((away[:-2] <= level) & (away[1:-1] > level)))
-    times_s = np.concatenate(edges) / recording.fs_hz
-    return times_s[np.diff(times_s, prepend=-np.inf) > _DEAD_TIME_S]
-
-
-def _are_stimuli(recording: Recording, setup: Setup, times_s: Floats) -> bool:
-    """Whether marks that nobody asked for are stimuli, and not sync or trial marks.
-
-    They are if the same wave follows each, or a spike of the same outline.
-    """
-    if len(times_s) < _FEWEST_MARKS:
-        return False
-    length = round(min(np.median(np.diff(times_s)), 0.04) * setup.fs_hz)
-    starts = np.round(
-        times_s[np.linspace(0, len(times_s) - 1, min(len(times_s), 200)).astype(int)] * setup.fs_hz
+    some = spikes[max((len(spikes) - MOST_SAMPLED) // 2, 0) :][:MOST_SAMPLED]
+    _, wave, responses, _ = describe_responses(
+        replace(recording, pulses=tuple(spikes)), setup, some
     )
-    sweeps = np.array(
-        [setup.single(setup.read(recording, int(s), int(s) + length)) for s in starts]
-    )
-    sweeps = sweeps[np.isfinite(sweeps).all(axis=(1, 2))]
-    if len(sweeps) < _FEWEST_MARKS or length < 4:
+    if responses is None or not responses.sweeps.blanked_span.stop:
         return False
-    sweeps -= np.median(sweeps, axis=-1, keepdims=True)
-    spike = min(round(_DEAD_TIME_S * setup.fs_hz), length // 2)
-    outline = uniform_filter1d(np.abs(sweeps), max(spike, 1), axis=-1)
-    return _alike(sweeps[..., spike:]) > _SAME_WAVE or _alike(outline) > _SAME_OUTLINE
-
-
-def _alike(sweeps: Floats) -> float:
-    """The correlation of each of (pulses, channels, samples) with the next."""
-    sweeps = sweeps - sweeps.mean(axis=-1, keepdims=True)
-    return float(np.sum(sweeps[1:] * sweeps[:-1]) / (np.sum(sweeps**2) + 1e-30))
+    in_each = stands_out(np.array(wave.peak_to_peak), np.array(wave.noise) * wave.responses**0.5)
+    return bool(in_each) and (wave.latency_ms or 0) > 1000 * ARTIFACT_S / 2

@@ -2,35 +2,40 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from stimrec.analysis.evoked.counting import Graded, count_motor_units
-from stimrec.analysis.evoked.features import extent_of, m_wave_window, refine, stands_out
-from stimrec.analysis.evoked.responses import Responses, gather, noise_of
+from stimrec.analysis.evoked.epoch import Described, describe_responses, measure_described
+from stimrec.analysis.evoked.features import extent_of, refine, stands_out
+from stimrec.analysis.evoked.responses import Responses
 from stimrec.analysis.evoked.results import Recruitment, RecruitmentPoint
-from stimrec.analysis.evoked.sweeps import UnusableError, fault_flags, sound_rows
+from stimrec.analysis.evoked.sweeps import fault_flags
+from stimrec.analysis.evoked.trains import LONGEST_RESPONSE_S
+from stimrec.analysis.results import Epoch
 from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
 THRESHOLD, HALF, MAXIMAL = 0.05, 0.5, 0.95
-"""Shares of the largest M-wave."""
-
-_FEWEST_LEVELS = 4
-_MOST_RESPONSES = 8  # At one level. The later ones of a train are tired.
-_WIDE = 0.7  # A train's current must start below this share of its top to be a sweep.
-_TOP = 0.1  # The curve has levelled off if, over this last share of the current,
-_FLAT = 0.3  # its slope is under this share of the mean slope of its rise.
-_GUARD_MS = 1.0  # Around the largest wave's extent, as weaker ones differ a little.
+"""Shares of the largest M-wave, by convention."""
+MIN_LEVELS = 4
+"""The fewest that can show a floor, a rise and a plateau."""
+MAX_RESPONSES = 8
+"""At one level. A train at 40 Hz has slowed by 1 % after so many."""
+TOP_SHARE = 0.1
+"""Of the highest current. A stimulus is called supramaximal if it is this far on the plateau."""
+MAX_TOP_SLOPE = 0.3
+"""Over that last stretch, as a share of the mean slope of the rise. A logistic curve has it where
+it reaches 95 %."""
 
 
 @dataclass(frozen=True)
 class _Level:
     current: float
     responses: Responses
+    described: Described
 
 
 def intensities(recording: Recording, pulses: Sequence[Pulse]) -> tuple[list[float | None], str]:
@@ -52,16 +57,20 @@ def recruitment_curve(
 ) -> Recruitment | None:
     """The curve of a current sweep, or `None` if these pulses are none."""
     by_current, in_train = _sweep(runs, currents)
-    if len(by_current) < _FEWEST_LEVELS:
+    if len(by_current) < MIN_LEVELS:
         return None
     levels, flags = _gather_levels(recording, setup, by_current)
-    if len(levels) < _FEWEST_LEVELS:
+    if len(levels) < MIN_LEVELS:
         return Recruitment(unit=unit, flags=flags)
-    sound = sound_rows(levels[0].responses.sweeps.faults, setup)
-    window_ms, late_ms = _windows(levels, setup, sound)
+    good = levels[0].responses.sweeps.good_channels
+    window_ms, late_ms = _windows(levels, setup, good)
     if window_ms is None:
         return Recruitment(unit=unit, flags=(*flags, "no_m_wave"))
-    measured = [_measure(level, setup, sound, window_ms, late_ms) for level in levels]
+    epochs = measure_described(recording, setup, [v.described for v in levels], [0] * len(levels))
+    measured = [
+        _measure(level, evoked.epoch, good, window_ms, late_ms)
+        for level, evoked in zip(levels, epochs, strict=True)
+    ]
     points = tuple(point for point, _ in measured)
     marks, limits = _landmarks(points, measured[0][1])
     return Recruitment(
@@ -88,11 +97,14 @@ def _sweep(
     if np.isnan(known).any():
         return {}, False
     first = known[: len(runs[0])]
-    in_train = bool(np.ptp(first) > 0 and (runs[0][-1].t_s - runs[0][0].t_s) / len(first) < 0.2)
+    in_train = bool(
+        np.ptp(first) > 0
+        and (runs[0][-1].t_s - runs[0][0].t_s) / len(first) < 2 * LONGEST_RESPONSE_S
+    )
     if in_train:
         falls = np.flatnonzero(np.diff(first) < 0)
         known = first[: falls[0] + 1 if len(falls) else None]
-        if known[0] > _WIDE * known[-1]:
+        if known[0] > HALF * known[-1]:  # A controller only nudges the current.
             return {}, False
     by_current: dict[float, list[Pulse]] = {}
     for current, pulse in zip(known.tolist(), pulses, strict=False):
@@ -103,15 +115,14 @@ def _sweep(
 def _gather_levels(
     recording: Recording, setup: Setup, by_current: dict[float, list[Pulse]]
 ) -> tuple[list[_Level], tuple[str, ...]]:
-    """The responses by rising current, all with the same sound channels, and what was amiss."""
+    """The responses by rising current, all with the same good channels, and what was amiss."""
     levels, flags = [], []
     for current in sorted(by_current):
-        try:
-            responses = gather(recording, setup, by_current[current][:_MOST_RESPONSES])
-        except UnusableError as error:
-            flags += [*error.args, "levels_lost"]
+        described = describe_responses(recording, setup, by_current[current][:MAX_RESPONSES])
+        if described.responses is None:
+            flags += [*described.m_wave.flags, "levels_lost"]
         else:
-            levels.append(_Level(current, responses))
+            levels.append(_Level(current, described.responses, described))
     faults = [tuple(map(bool, level.responses.sweeps.faults)) for level in levels]
     usual = max(faults, key=faults.count, default=())
     for level, own in zip(levels, faults, strict=True):
@@ -121,19 +132,11 @@ def _gather_levels(
 
 
 def _windows(
-    levels: Sequence[_Level], setup: Setup, sound: np.ndarray
+    levels: Sequence[_Level], setup: Setup, good: np.ndarray
 ) -> tuple[tuple[float, float] | None, float | None]:
     """One M-wave window for all levels, from the largest wave; and where any reflex begins."""
-    spans, sizes = [], []
-    for level in levels:
-        responses, size = level.responses, 0.0
-        span = (0.0, np.inf)
-        with suppress(UnusableError):
-            span = m_wave_window(responses, setup)
-            inside = (responses.t_ms >= span[0]) & (responses.t_ms <= span[1])
-            size = np.median(np.ptp(setup.single(responses.average)[sound][:, inside], axis=1))
-        spans.append(span)
-        sizes.append(size)
+    spans = [level.described.window_ms for level in levels]
+    sizes = [level.described.m_wave.peak_to_peak or 0 for level in levels]
     lulls = [
         s[1] for s, level in zip(spans, levels, strict=True) if s[1] < level.responses.t_ms[-1]
     ]
@@ -141,29 +144,29 @@ def _windows(
     top = int(np.argmax(sizes))
     largest, (start_ms, stop_ms) = levels[top].responses, spans[top]
     stop_ms = min(stop_ms, late_ms or np.inf)
-    waves, t_ms = refine(setup.single(largest.average)[sound], largest.t_ms)
+    waves, t_ms = refine(largest.average[good], largest.t_ms)
     inside = (t_ms >= start_ms) & (t_ms <= stop_ms)
-    noise = noise_of(largest, setup)[sound] / np.sqrt(len(largest.sweeps.pulses))
+    noise = largest.noise[good] / np.sqrt(len(largest.sweeps.pulses))
     present = stands_out(np.ptp(waves[:, inside], axis=1), noise)
     if not max(sizes) or not present.any():
         return None, None
     if setup.options.m_wave_ms:
         return (start_ms, stop_ms), late_ms
     extent = extent_of(waves[present][:, inside], t_ms[inside], noise[present])
-    guard_ms = min(_GUARD_MS, 0.1 * float(np.median(extent.offset_ms - extent.onset_ms)))
+    guard_ms = float(np.median(extent.offset_ms - extent.onset_ms)) / 12  # Weaker waves differ.
     start_ms = max(start_ms, float(extent.onset_ms.min()) - guard_ms)
     return (start_ms, min(stop_ms, float(extent.offset_ms.max()) + guard_ms)), late_ms
 
 
 def _measure(
     level: _Level,
-    setup: Setup,
-    sound: np.ndarray,
+    epoch: Epoch,
+    good: np.ndarray,
     window_ms: tuple[float, float],
     late_ms: float | None,
 ) -> tuple[RecruitmentPoint, Graded]:
     responses = level.responses
-    each, t_ms = refine(setup.single(responses.levelled().swapaxes(0, 1))[:, sound], responses.t_ms)
+    each, t_ms = refine(responses.levelled()[:, good].astype(float), responses.t_ms)
     step_ms = t_ms[1] - t_ms[0]
     first = int(np.searchsorted(t_ms, window_ms[0]))
     count = round((window_ms[1] - window_ms[0]) / step_ms)
@@ -180,8 +183,11 @@ def _measure(
         if late.size
         else None,
         responses=len(sizes),
+        cv_m_s=epoch.cv_m_s,
+        cv_ci_m_s=epoch.cv_ci_m_s,
+        mdf_hz=epoch.mdf_hz,
     )
-    return point, Graded(waves, step_ms, float(np.median(noise_of(responses, setup)[sound])))
+    return point, Graded(waves, step_ms, float(np.median(responses.noise[good])))
 
 
 def _landmarks(
@@ -197,9 +203,9 @@ def _landmarks(
         return {"max_peak_to_peak": float(curve[-1])}, ["no_threshold", "no_plateau"]
     share = (curve - floor) / (curve[-1] - floor)
     low, high = _crossing(currents, share, THRESHOLD), _crossing(currents, share, MAXIMAL)
-    near_top = (1 - _TOP) * currents[-1]
+    near_top = (1 - TOP_SHARE) * currents[-1]
     top_slope = (1 - np.interp(near_top, currents, share)) / (currents[-1] - near_top)
-    levelled = top_slope * (high - low) < _FLAT * (MAXIMAL - max(THRESHOLD, share[0]))
+    levelled = top_slope * (high - low) < MAX_TOP_SLOPE * (MAXIMAL - max(THRESHOLD, share[0]))
     marks = {"threshold": low} if silent else {}
     if levelled:
         marks["max_peak_to_peak"] = float(curve[-1])

@@ -5,10 +5,13 @@ voltage, and areas in that unit times ms. For an array, each is the median of it
 """
 
 from dataclasses import dataclass
+from typing import Literal
+
+from stimrec.analysis.display import Brief
 
 
-@dataclass(frozen=True, kw_only=True)
-class MWave:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MWave(Brief):
     """The response to one pulse, or the average of several. Times count from the pulse."""
 
     responses: int = 0
@@ -30,8 +33,8 @@ class MWave:
     flags: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class RecruitmentPoint:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RecruitmentPoint(Brief):
     """The mean of the responses at one intensity."""
 
     current: float
@@ -41,10 +44,53 @@ class RecruitmentPoint:
     area: float | None = None
     late_peak_to_peak: float | None = None
     responses: int = 1
+    cv_m_s: float | None = None
+    """Of their average. It is not corrected for temperature."""
+    cv_ci_m_s: tuple[float, float] | None = None
+    """Its 95 % interval, bias included."""
+    mdf_hz: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class MotorUnitCount:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class EffortPoint(Brief):
+    """The first three seconds of the voluntary holds at one effort."""
+
+    effort_pct_mvc: float
+    """The target force, in % of the maximal voluntary contraction."""
+    cv_m_s: float | None = None
+    cv_ci_m_s: tuple[float, float] | None = None
+    mdf_hz: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LevelChange(Brief):
+    """How CV and MDF change from a low level of activation to a high one, in % of the low one's."""
+
+    low: float
+    """A current, or an effort in % of the maximal voluntary contraction."""
+    high: float
+    cv_pct: float
+    cv_pct_ci: tuple[float, float]
+    """Its 95 % interval."""
+    mdf_pct: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RecruitmentOrder(Brief):
+    """Which fibres a rising current recruits first (Merletti 1992, VIII.A)."""
+
+    first: Literal["slow", "fast"] | None = None
+    """`slow` is the order of voluntary effort. It is `None` unless CV's change is significant."""
+    evoked: LevelChange | None = None
+    """From an M-wave of about 30 % to the maximal one."""
+    voluntary: LevelChange | None = None
+    """From the lowest of `efforts` to the highest."""
+    efforts: tuple[EffortPoint, ...] = ()
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MotorUnitCount(Brief):
     """The incremental estimate of McComas: the maximal M-wave over the mean first increment."""
 
     count: float | None = None
@@ -54,8 +100,8 @@ class MotorUnitCount:
     flags: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class Recruitment:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Recruitment(Brief):
     """M-wave size against stimulus intensity. Currents are in `unit`."""
 
     unit: str = "mA"
@@ -72,10 +118,12 @@ class Recruitment:
     """The span after the pulse in which every response was measured."""
     motor_units: MotorUnitCount | None = None
     flags: tuple[str, ...] = ()
+    order: RecruitmentOrder | None = None
+    """`None` where no point has a CV."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Crosstalk:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Crosstalk(Brief):
     """What electrodes over another muscle pick up of the stimulated one (Merletti 1992, X)."""
 
     name: str

@@ -1,73 +1,94 @@
 """An epoch's variables by each of the three strategies of Merletti 1992, VI."""
 
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stimrec.analysis.evoked.parting import Parting
-from stimrec.analysis.evoked.responses import TOO_BLANKED, Responses
+from stimrec.analysis.evoked.responses import MAX_BLANKED_SHARE, Responses
+from stimrec.analysis.evoked.separation import MWaveSeparation
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
-from stimrec.analysis.measure import Measured, measure_wave
+from stimrec.analysis.measure import Measured, measure_waves
 from stimrec.analysis.setup import Setup
-from stimrec.analysis.spectrum import in_band, periodogram, spectral_variables
+from stimrec.analysis.spectrum import in_band, median_and_mean_hz, periodogram
 from stimrec.recording import Floats
 
-_MERGED = 0.01  # With more of its energy shared with its neighbours, a wave cannot be told apart.
-_PARTLY_BLANKED = 0.35  # Of any one channel's energy.
-_UNTOLD = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "mdf_hz", "mnf_hz", "zero_crossing_ms"))
+MAX_SHARED_ENERGY = 0.01
+"""As a share of a wave's. With more that could be its neighbours', MDF is off by 5 % or more."""
+_SPECTRAL = ("mdf_hz", "mnf_hz", "zero_crossing_ms")
 
 
-def measure_responses(
-    responses: Responses, kept: slice, noise: float, setup: Setup, t_s: float
-) -> Measured:
-    """The variables of the samples `kept` of each response. `noise` is the average's.
+@dataclass(frozen=True)
+class Averaged:
+    """An epoch's responses, with the samples of each that hold its M-wave."""
 
-    The strategy decides amplitude and spectrum. CV and the choice of channels are the average's.
-    """
-    single = setup.single(responses.average)[:, kept]
-    whole_period = responses.sweeps.interval_s and single.shape[1] == len(responses.t_ms)
-    parting = Parting.of(single, noise) if whole_period else None
-    wave = parting.apply(single) if parting else single
-    if setup.montage == "monopolar":
-        wave = np.cumsum(np.concatenate([np.zeros_like(wave[:1]), wave]), axis=0)
-    measured = measure_wave(wave, setup, t_s, faults=responses.sweeps.faults)
+    t_s: float
+    responses: Responses
+    kept: slice
+    separation: MWaveSeparation | None
+
+    @classmethod
+    def of(cls, t_s: float, responses: Responses, kept: slice, noise: float) -> "Averaged":
+        """`noise` is the RMS of that in the average."""
+        average = responses.average[:, kept]
+        periodic = responses.sweeps.interval_s and average.shape[1] == len(responses.t_ms)
+        return cls(t_s, responses, kept, MWaveSeparation.of(average, noise) if periodic else None)
+
+    def wave(self) -> Floats:
+        average = self.responses.average[:, self.kept]
+        return self.separation.apply(average) if self.separation else average
+
+
+def measure_averages(epochs: Sequence[Averaged], setup: Setup) -> list[Measured]:
+    """The strategy decides amplitude and spectrum. CV and the channels' choice are the average's."""
+    waves, alike, measured = [each.wave() for each in epochs], defaultdict(list), {}
+    for n, wave in enumerate(waves):
+        alike[wave.shape].append(n)
+    for group in alike.values():
+        found = measure_waves(
+            np.array([waves[n] for n in group]),
+            setup,
+            [epochs[n].t_s for n in group],
+            [epochs[n].responses.sweeps.faults for n in group],
+        )
+        measured.update(zip(group, found, strict=True))
+    return [_by_strategy(each, measured[n], setup) for n, each in enumerate(epochs)]
+
+
+def _by_strategy(averaged: Averaged, measured: Measured, setup: Setup) -> Measured:
+    responses, separation = averaged.responses, averaged.separation
     picked, strategy = measured.picked, setup.options.strategy
     if not len(picked):
         return measured
-
-    waves = single[None, picked]
-    if strategy != "average":
-        waves = setup.single(responses.levelled().swapaxes(0, 1))[:, picked, kept]
-    epoch = replace(measured.epoch, **_amplitudes(waves, responses.period_s, setup))
-    measured = replace(measured, epoch=epoch)
-    share = responses.blanked_share(setup)
-    if share[picked].mean() > TOO_BLANKED:
-        blind = dict.fromkeys(_amplitudes(waves, responses.period_s, setup)) | _UNTOLD
-        return _flagged(replace(measured, epoch=replace(epoch, **blind)), "wave_blanked")
-    if share.max() > _PARTLY_BLANKED:
-        measured = _flagged(measured, "wave_partly_blanked")
+    waves = responses.average[None] if strategy == "average" else responses.levelled()
+    waves = waves[:, picked, averaged.kept]
+    amplitudes = _amplitudes(waves, responses.period_s, setup)
+    if responses.blanked_share[picked].mean() > MAX_BLANKED_SHARE:
+        return _refused(measured, "wave_blanked", dict.fromkeys(amplitudes))
     if strategy == "periodic" and len(waves) > 1:
         measured = _with_spectrum(measured, _in_a_row(waves, responses.sweeps.starts), setup)
-        return _flagged(measured, "line_spectrum")
-    if strategy == "each":
-        measured = _with_spectrum(
-            measured, parting.apply(waves, picked) if parting else waves, setup
-        )
-    if parting and parting.shared[picked].mean() > _MERGED:
-        return _flagged(replace(measured, epoch=replace(measured.epoch, **_UNTOLD)), "waves_merge")
-    return measured
+        amplitudes["flags"] = (*measured.epoch.flags, "line_spectrum")
+    elif separation and separation.shared[picked].mean() > MAX_SHARED_ENERGY:
+        return _refused(measured, "waves_merge", amplitudes)
+    elif strategy == "each":
+        waves = separation.apply(waves, picked) if separation else waves
+        measured = _with_spectrum(measured, waves, setup)
+    return replace(measured, epoch=replace(measured.epoch, **amplitudes))
 
 
-def _flagged(measured: Measured, flag: str) -> Measured:
-    return replace(measured, epoch=replace(measured.epoch, flags=(*measured.epoch.flags, flag)))
+def _refused(measured: Measured, flag: str, amplitudes: dict[str, object]) -> Measured:
+    epoch, blank = measured.epoch.without_cv(), dict.fromkeys(_SPECTRAL) | amplitudes
+    return replace(measured, epoch=replace(epoch, **blank, flags=(*epoch.flags, flag)))
 
 
-def _amplitudes(waves: Floats, period_s: float, setup: Setup) -> dict[str, float]:
+def _amplitudes(waves: Floats, period_s: float, setup: Setup) -> dict[str, object]:
     """ARV and RMS (Eq. 5 and 6) of (responses, channels, samples)."""
-    suffix, period = "uv" if setup.unit == "uV" else "raw", period_s * setup.fs_hz
+    suffix, samples = "uv" if setup.unit == "uV" else "raw", period_s * setup.fs_hz * len(waves)
+    energies = np.vecdot(waves, waves).sum(axis=0)
     return {
-        f"arv_{suffix}": float(np.abs(waves).sum(axis=-1).mean() / period),
-        f"rms_{suffix}": float(np.sqrt(np.square(waves).sum(axis=-1).mean(axis=0) / period).mean()),
+        f"arv_{suffix}": float(np.abs(waves).sum() / samples / len(energies)),
+        f"rms_{suffix}": float(np.sqrt(energies / samples).sum() / len(energies)),
     }
 
 
@@ -75,15 +96,11 @@ def _with_spectrum(measured: Measured, waves: Floats, setup: Setup) -> Measured:
     """Put in the mean spectrum of (responses, channels, samples), padded to lines 1 Hz apart."""
     frequency_hz, power = periodogram(waves, setup.fs_hz, max(round(setup.fs_hz), waves.shape[-1]))
     band = in_band(frequency_hz, setup.options.band_hz)
-    frequency_hz, power = frequency_hz[band], power[..., band].mean(axis=(0, 1))
-    mdf_hz, mnf_hz = spectral_variables(frequency_hz, power, setup)
-    crossing_ms = float(zero_crossing_ms(frequency_hz, power)) if mdf_hz else np.nan
-    epoch = replace(
-        measured.epoch,
-        mdf_hz=mdf_hz,
-        mnf_hz=mnf_hz,
-        zero_crossing_ms=crossing_ms if np.isfinite(crossing_ms) else None,
-    )
+    frequency_hz, power = frequency_hz[band], power[..., band].mean(axis=(0, 1), dtype=float)
+    mdf_hz, mnf_hz = median_and_mean_hz(frequency_hz, power, setup)
+    values = (mdf_hz, mnf_hz, zero_crossing_ms(frequency_hz, power) + 0 * mdf_hz)
+    known = [float(value) if np.isfinite(value) else None for value in values]
+    epoch = replace(measured.epoch, **dict(zip(_SPECTRAL, known, strict=True)))
     return replace(measured, epoch=epoch, frequency_hz=frequency_hz, power=power)
 
 

@@ -6,164 +6,223 @@ smooth across the pulse and grows from nothing, and it is large only where it is
 tail is fitted by generalised least squares, with such a wave as the coloured noise.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from stimrec.analysis.evoked.bridge import wave_covariance
+from stimrec.analysis.evoked.bridge import CONTEXT_S, NEW_WAVE_S, wave_covariance
+from stimrec.analysis.evoked.trains import ARTIFACT_S
 from stimrec.recording import Floats
 
-_BEFORE_S, _AFTER_S = 0.008, 0.04  # The samples that the fit looks at, around the spike:
-_DENSE_S, _SPARSE_HZ = 0.003, 1500  # every one at first, and then no more than needed.
-_TAUS_S = np.geomspace(0.0002, 0.05, 17)
-_SWING_TAUS_S = np.geomspace(0.005, 0.05, 7)  # Butterworth corners of 45 down to 4.5 Hz.
-_MOST_TERMS = 3
-_LEAST_GAIN = 0.2  # A term must lower the logarithm of the misfit by this much.
-_REFINEMENTS = 4
-_MOST_CHANNELS = 5  # So many choose the time constants.
-_NOISE_SHARE = 3e-5
-_FOOT_SHARE, _FOOT_S = 0.1, 0.00012  # The spike's foot may linger just after the hole.
-_SHARPNESS_S, _SPREAD_S = 0.001, 0.002
-_SLOW_SHARE = 0.1  # Where a wave is not sharp, its slow phases may still be this large.
-_NEGLIGIBLE = 0.03  # A tail under this share of the response's range is left alone;
-_PLAIN = 0.7  # after blanking, which leaves little, it must be nearly all there is.
-_MOST_AFTER_BLANKING_UV = 200.0  # More is an M-wave that began under the blanking.
+FITTED_S = 0.04
+"""So much after the spike is fitted. It reaches past the M-wave, to where the tail is alone."""
+DECAYS_S = np.geomspace(0.0002, 0.05, 280)
+"""The time constants that are tried: from half a sample at 2 kHz to a high-pass filter of 3 Hz."""
+SWINGS_S = np.geomspace(0.005, 0.05, 60)
+"""Those of Butterworth high-pass filters from 45 down to 4.5 Hz."""
+MAX_TERMS = 3
+"""The skin gives one or two, and the amplifier one."""
+MIN_GAIN = 0.2
+"""A term must lower the logarithm of the misfit by this much. Chance gives 1 / 40 on 40 samples."""
+NOISE_SHARE = 3e-5
+"""Of the M-wave's variance: 45 dB, as in an average of a second's responses."""
+SLOW_SHARE = 0.1
+"""Of a wave's peak. Where it is not sharp, its slow phases may still be this large."""
+NEGLIGIBLE_SHARE = 0.03
+"""A tail under this share of the response's range is within the error of its own fit."""
+AFTER_BLANKING_S = (0.008, 0.032)
+"""Blanking outlasts the fast decays. What it leaves is the step from a blocking capacitor, which
+fades with a high-pass filter of 5 to 20 Hz."""
+MAX_AFTER_BLANKING_UV = 500.0
+"""Twice the step that the reference circuit leaves of its longest pulse. More is an M-wave that
+began under the blanking."""
 
 
-class _Term(NamedTuple):
-    tau_s: float
-    swings: bool = False
+@dataclass(frozen=True)
+class TailModel:
+    """The decays of some responses, and how to find the amount of each in any one of them."""
+
+    index: NDArray[np.intp]
+    """The samples that are fitted, counted from the end of the blanked span."""
+    to_amounts: Floats
+    """(channels, len(index), terms), or without the first axis if the channels share it."""
+    decays: Floats
+    """(terms, samples)"""
+
+    def tails(self, after: Floats) -> Floats:
+        """The tails in (channels, pulses, samples), which begin where the blanked span ends."""
+        amounts = (after[..., self.index] @ self.to_amounts).astype(after.dtype)
+        flat = amounts.reshape(-1, len(self.decays)) @ self.decays.astype(after.dtype)
+        return flat.reshape(after.shape)
 
 
-def fit_tails(
-    sweeps: Floats, hole: slice, pulse: int, fs_hz: float, *, blanked: bool
-) -> Floats | None:
-    """The tails after the hole of (channels, pulses, samples), or `None` if there are none.
+def fit_tail(average: Floats, span: slice, pulse: int, fs_hz: float) -> TailModel | None:
+    """The model for (channels, one period) with a blanked span, or `None` if it has no tail.
 
-    The channels share their time constants; each response has its own amounts of each term.
+    The channels share their time constants, which the first, the middle and the last choose.
     """
-    wave, after = sweeps.mean(axis=1), sweeps[..., hole.stop :]
-    before, wave = wave[:, hole.start - 1], wave[:, hole.stop :]
-    if wave.shape[1] < 12 or (blanked and not _is_plain(wave, before)):
+    wave = average[:, span.stop :].astype(float)
+    sizes = np.ptp(wave, axis=1)
+    if wave.shape[1] < 12 or not sizes.any():
         return None
-    grid = _grid(wave.shape[1], hole.stop - hole.start, hole.stop - pulse, fs_hz)
-    rough = _Fit(wave, np.ones_like(wave[:1]), *grid, fs_hz)
-    left = wave - rough.tails(wave[:, None], rough.extend([], swing=False)[0])[:, 0]
+    grid = _grid(wave.shape[1], span.stop - span.start, span.stop - pulse, fs_hz)
+    live = np.flatnonzero(sizes)
+    judges = live[sorted({0, len(live) // 2, len(live) - 1})]
+    rough = _Search(grid.plain_whitener, grid.plain_shapes, wave[judges][:, grid.index])
+    first = grid.model(grid.covariance[None], rough.extended([], swing=False)[0])
+    scale = _envelope(wave - first.tails(wave[:, None])[:, 0], fs_hz)[:, grid.index]
+    covariance = scale[:, :, None] * grid.covariance * scale[:, None]
 
-    fit = _Fit(wave, _envelope(left, fs_hz), *grid, fs_hz)
-    terms: list[_Term] = []
-    cost = fit.costs([terms])[0]
-    while len(terms) < _MOST_TERMS:
-        more, lower = fit.extend(terms, swing=not any(term.swings for term in terms))
-        if cost - lower < _LEAST_GAIN:
+    whitener = _whitener(covariance[judges])
+    search = _Search(whitener, whitener @ grid.shapes, wave[judges][:, grid.index])
+    terms, cost = list[int](), search.cost
+    while len(terms) < MAX_TERMS:
+        more, lower = search.extended(terms, swing=all(term < len(DECAYS_S) for term in terms))
+        if cost - lower < MIN_GAIN:
             break
         terms, cost = more, lower
-    if not terms:
+    return grid.model(covariance, terms) if terms else None
+
+
+def fit_step(average: Floats, span: slice, fs_hz: float) -> TailModel | None:
+    """The same after blanking. A step is fitted only where it is much of the response.
+
+    That is where it would pass for an M-wave. Beside a larger wave it does little harm, and the
+    fit would take a part of the wave with it.
+    """
+    wave = average[:, span.stop :].astype(float)
+    wave -= wave.mean(axis=1, keepdims=True)
+    model, axes = _step_model(wave.shape[1], fs_hz)
+    slow = wave @ axes
+    if 3 * np.vdot(slow, slow) <= np.vdot(wave, wave):
         return None
-    tails = fit.tails(after, terms)
-    size = np.median(np.ptp(tails.mean(axis=1), axis=1))
-    return tails if size > _NEGLIGIBLE * np.median(np.ptp(wave, axis=1)) else None
-
-
-def _is_plain(wave: Floats, before: Floats) -> bool:
-    """Whether the largest response is little else than a return from a jump across the hole."""
-    largest = np.ptp(wave, axis=1).argmax()
-    jump = wave[largest, 0] - before[largest]
-    return bool(_PLAIN * np.ptp(wave[largest]) < abs(jump) < _MOST_AFTER_BLANKING_UV)
+    return model if np.ptp(slow @ axes.T) < MAX_AFTER_BLANKING_UV else None
 
 
 @lru_cache(maxsize=16)
-def _grid(known: int, missing: int, since_pulse: int, fs_hz: float) -> tuple[np.ndarray, Floats]:
-    """The samples to fit, counted from the hole's end, and a wave's covariance among them.
+def _step_model(samples: int, fs_hz: float) -> tuple[TailModel, Floats]:
+    """It, and (samples, terms): the orthonormal axes of its decays about their means."""
+    decays = np.exp(-np.arange(samples) / fs_hz / np.array(AFTER_BLANKING_S)[:, None])
+    centred = decays.T - decays.mean(axis=1)
+    model = TailModel(np.arange(samples), np.linalg.pinv(centred).T, decays)
+    return model, np.linalg.qr(centred).Q
 
-    The last of the period stand for the time before the pulse.
-    """
-    step, dense = max(int(fs_hz / _SPARSE_HZ), 1), min(round(_DENSE_S * fs_hz), known // 3)
-    before = np.arange(-1, -min(_BEFORE_S * fs_hz, known // 3) - 1, -step).astype(int)
-    after = np.r_[0:dense, dense : min(round(_AFTER_S * fs_hz), known + before[-1]) : step]
-    t_ms = (np.r_[before - missing, after] + since_pulse) * 1000 / fs_hz
-    foot = np.r_[np.zeros(len(before)), _FOOT_SHARE * np.exp(-after / fs_hz / _FOOT_S)]
-    return np.r_[known + before, after], wave_covariance(t_ms, t_ms) + np.outer(foot, foot)
+
+class _Grid(NamedTuple):
+    """The samples to fit, and what follows from their times alone."""
+
+    index: NDArray[np.intp]
+    covariance: Floats
+    """Of a wave, among those samples."""
+    decays: Floats
+    """(columns, samples): each of `DECAYS_S`, and then the cosine and the sine of each swing."""
+    shapes: Floats
+    """(len(index), columns): the same at those samples."""
+    plain_whitener: Floats
+    plain_shapes: Floats
+    """These two hold for a wave that could be large anywhere."""
+
+    def model(self, covariance: Floats, terms: list[int]) -> TailModel:
+        columns = _columns(terms)
+        design = np.column_stack([self.shapes[:, columns], np.ones(len(self.index))])
+        weighted = np.linalg.solve(covariance + NOISE_SHARE * np.eye(len(design)), design[None])
+        to_amounts = weighted @ np.linalg.inv(design.T @ weighted)
+        return TailModel(self.index, to_amounts[..., :-1], self.decays[columns])
+
+
+@lru_cache(maxsize=16)
+def _grid(known: int, missing: int, since_pulse: int, fs_hz: float) -> _Grid:
+    """Every sample at first, and then 1500 a second. The period's last stand for those before."""
+    step, dense = max(int(fs_hz / 1500), 1), min(round(ARTIFACT_S * fs_hz), known // 3)
+    before = np.arange(-1, -min(CONTEXT_S * fs_hz, known // 3) - 1, -step).astype(int)
+    after = np.r_[0:dense, dense : min(round(FITTED_S * fs_hz), known + before[-1]) : step]
+    t_s, index = (
+        (np.r_[before - missing, after] + since_pulse) / fs_hz,
+        np.r_[before, after] % known,
+    )
+    # The spike's foot may linger just after its span.
+    foot = np.r_[0 * before, SLOW_SHARE * np.exp(-2 * after / fs_hz / DECAYS_S[0])]
+    covariance = wave_covariance(t_s, t_s) + np.outer(foot, foot)
+    u = np.arange(known) / fs_hz / np.r_[DECAYS_S, SWINGS_S, SWINGS_S][:, None]
+    decays = np.exp(-u.clip(max=60))
+    cosines, sines = slice(len(DECAYS_S), -len(SWINGS_S)), slice(-len(SWINGS_S), None)
+    decays[cosines] *= np.cos(u[cosines])
+    decays[sines] *= np.sin(u[sines])
+    shapes, whitener = decays[:, index].T.copy(), _whitener(covariance[None])
+    return _Grid(index, covariance, decays, shapes, whitener, whitener @ shapes)
+
+
+def _columns(terms: list[int]) -> list[int]:
+    """A term is the index of its decay, or of its swing's cosine."""
+    return terms + [term + len(SWINGS_S) for term in terms if term >= len(DECAYS_S)]
+
+
+def _whitener(covariance: Floats) -> Floats:
+    """For (channels, n, n), the matrices that make such noise white and remove any offset."""
+    noise = NOISE_SHARE * np.eye(covariance.shape[-1])
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance + noise))
+    level = whiten.sum(axis=2, keepdims=True)
+    level /= np.linalg.norm(level, axis=1, keepdims=True)
+    return whiten - level @ (level.swapaxes(1, 2) @ whiten)
 
 
 def _envelope(wave: Floats, fs_hz: float) -> Floats:
     """How large the M-wave may be at each sample, from 0 to 1, judged by how sharply it bends."""
-    bend = np.abs(gaussian_filter1d(wave, _SHARPNESS_S * fs_hz, order=2, mode="nearest"))
-    spread = _SPREAD_S * fs_hz
+    spread = NEW_WAVE_S * fs_hz
+    bend = np.abs(gaussian_filter1d(wave, spread / 2, order=2, mode="nearest"))
     near = gaussian_filter1d(maximum_filter1d(bend, round(spread) * 2 + 1), spread, mode="nearest")
-    return np.hypot(near / (near.max(axis=1, keepdims=True) + 1e-30), _SLOW_SHARE)
+    return np.hypot(near / (near.max(axis=1, keepdims=True) + 1e-30), SLOW_SHARE)
 
 
-class _Fit:
-    """Fits of an offset and some terms to (channels, samples)."""
+class _Search:
+    """The terms that fit some channels best. A cost is their mean logarithm of the misfit."""
 
-    def __init__(
-        self, wave: Floats, envelope: Floats, index: np.ndarray, covariance: Floats, fs_hz: float
-    ) -> None:
-        self._index, self._t_s = index, np.arange(wave.shape[1]) / fs_hz
-        scale, unit = envelope[:, index], np.eye(len(index))
-        whiten = np.linalg.inv(
-            np.linalg.cholesky(
-                scale[:, :, None] * covariance * scale[:, None] + _NOISE_SHARE * unit
-            )
+    def __init__(self, whitener: Floats, shapes: Floats, samples: Floats) -> None:
+        self._shapes, self._white = shapes, whitener @ samples[..., None]
+        self._energies = np.einsum("cnk,cnk->ck", shapes, shapes)
+        self._products = (self._white.swapaxes(1, 2) @ shapes)[:, 0]
+        self._total = np.sum(self._white**2, axis=1)
+        self._cosines, self._sines = (
+            slice(len(DECAYS_S), -len(SWINGS_S)),
+            slice(-len(SWINGS_S), None),
         )
-        level = whiten.sum(axis=2, keepdims=True)
-        level /= np.linalg.norm(level, axis=1, keepdims=True)
-        whiten -= level @ (level.swapaxes(1, 2) @ whiten)
-        self._whiten = np.broadcast_to(whiten, (len(wave), *unit.shape))
-        live = np.flatnonzero(np.ptp(wave, axis=1) > 0)
-        judges = live[:: -(-len(live) // _MOST_CHANNELS)]
-        self._judges = self._whiten[judges]
-        self._white = self._judges @ wave[judges][:, index, None]
+        self._cross = np.vecdot(shapes[..., self._cosines], shapes[..., self._sines], axis=1)
+        self.cost = float(np.log(self._total).mean())
 
-    def costs(self, trials: Sequence[Sequence[_Term]]) -> Floats:
-        """For each trial, the channels' mean logarithm of the whitened misfit."""
-        left = self._white[None]
-        if trials[0]:
-            axes = np.linalg.qr(self._judges @ _basis(trials, self._t_s[self._index])[:, None]).Q
-            left = left - axes @ (axes.swapaxes(2, 3) @ left)
-        misfit = np.sum(left**2, axis=(2, 3)) + 1e-12 * np.sum(self._white**2, axis=(1, 2))
-        return np.log(misfit).mean(axis=1)
+    def extended(self, terms: list[int], *, swing: bool) -> tuple[list[int], float]:
+        """Add the best further term, and choose each again beside the others until none moves."""
+        term, cost = self._best(terms, swing=swing)
+        terms = [*terms, term]
+        for _ in range(3 * len(terms) * (len(terms) > 1)):
+            left, others = terms[0], terms[1:]
+            term, cost = self._best(others, swing=swing and max(others) < len(DECAYS_S))
+            terms = [*others, term]
+            if term == left:
+                break
+        return terms, cost
 
-    def extend(self, terms: list[_Term], *, swing: bool) -> tuple[list[_Term], float]:
-        """Add the best further term, and return all of them refined, with their cost."""
-        fresh_s = _TAUS_S * 1.01 ** len(terms)  # No two terms may be the same.
-        decay = self._refined([[*terms, _Term(tau_s)] for tau_s in fresh_s])
-        if not swing:
-            return decay
-        swinging = self._refined([[*terms, _Term(tau_s, True)] for tau_s in _SWING_TAUS_S])
-        return swinging if swinging[1] < decay[1] - _LEAST_GAIN / 2 else decay
-
-    def tails(self, sweeps: Floats, terms: Sequence[_Term]) -> Floats:
-        """The part of (channels, pulses, samples) that the terms explain."""
-        basis = _basis([terms], self._t_s)[0]
-        to_amounts = np.linalg.pinv(self._whiten @ basis[self._index]) @ self._whiten
-        return sweeps[..., self._index] @ to_amounts.swapaxes(1, 2) @ basis.T
-
-    def _refined(self, trials: list[list[_Term]]) -> tuple[list[_Term], float]:
-        best, cost = self._best(trials)
-        for turn in range(_REFINEMENTS):
-            factors = np.exp(np.linspace(-0.3, 0.3, 7) / 2.5**turn)
-            for number, term in enumerate(best):
-                near = (term._replace(tau_s=term.tau_s * factor) for factor in factors)
-                best, cost = self._best(
-                    [[*best[:number], one, *best[number + 1 :]] for one in near]
-                )
-        return best, cost
-
-    def _best(self, trials: list[list[_Term]]) -> tuple[list[_Term], float]:
-        costs = self.costs(trials)
-        return trials[int(costs.argmin())], float(costs.min())
-
-
-def _basis(trials: Sequence[Sequence[_Term]], t_s: Floats) -> Floats:
-    """(trials, samples, functions). The trials differ only in their time constants."""
-    columns = []
-    for number, term in enumerate(trials[0]):
-        u = t_s / np.array([[trial[number].tau_s] for trial in trials])
-        decay = np.exp(-u)
-        columns += [decay * np.cos(u), decay * np.sin(u)] if term.swings else [decay]
-    return np.stack(columns, axis=2)
+    def _best(self, others: list[int], *, swing: bool) -> tuple[int, float]:
+        cosines, sines = self._cosines, self._sines
+        energies, products, total, cross = self._energies, self._products, self._total, self._cross
+        if others:
+            axes = np.linalg.qr(self._shapes[..., _columns(others)]).Q.swapaxes(1, 2)
+            along, known = axes @ self._shapes, axes @ self._white
+            energies = energies - np.einsum("cjk,cjk->ck", along, along)
+            products = products - (known.swapaxes(1, 2) @ along)[:, 0]
+            total = total - np.sum(known**2, axis=1)
+            cross = cross - np.vecdot(along[..., cosines], along[..., sines], axis=1)
+        energies = np.abs(energies) + 1e-9 * self._energies  # A term that is taken gains nothing.
+        gains = products**2 / energies
+        if swing:  # To its cosine's gain, add that of the rest of its sine.
+            shared = cross / energies[:, cosines]
+            rest = np.abs(energies[:, sines] - shared * cross) + 1e-9 * self._energies[:, sines]
+            gains[:, cosines] += (products[:, sines] - shared * products[:, cosines]) ** 2 / rest
+        gains = gains[:, : cosines.stop if swing else cosines.start]
+        costs = np.log(np.abs(total - gains) + 1e-12 * self._total).sum(axis=0) / len(gains)
+        costs[cosines.start :] += MIN_GAIN / 2  # A swing has one more amount to fit.
+        best = int(costs.argmin())
+        return best, float(costs[best])

@@ -11,15 +11,23 @@ from stimrec.recording import Pulse, Step
 
 LONGEST_RESPONSE_S = 0.1
 """How long a response is followed when no pulse comes sooner. It holds M-wave and H-reflex."""
+SHORTEST_INTERVAL_S = 0.008
+"""Trains and doublets go up to 100 Hz."""
+ARTIFACT_S = 0.004
+"""The phases of one pulse, and an amplifier's ringing after them, are over within this time."""
 EDGE_S = 0.001
 """A pulse due at an epoch's start may be this early, as it is tied to the sample grid."""
 
-_SLOWEST_INTERVAL_S = 1.1  # Slower pulses are single ones.
-_SHORTEST_PAUSE_S = 0.15  # Less is a change of rate, or a pulse that was left out.
-_BY_HAND_S = 0.25  # Uneven pulses this far apart are single ones too.
-_PAUSE_RATIO = 3.0
-_BRIEF_S = 0.95  # A run that fills no epoch belongs with its like, as in a current sweep.
-_LONGEST_WAIT_S = 60.0
+SLOWEST_INTERVAL_S = 1.1
+"""A train runs at 1 Hz or more. Slower pulses are single ones."""
+FASTEST_BY_HAND_S = 0.25
+"""Uneven pulses this far apart are single ones too, as from a button."""
+PAUSE_RATIO = 3.0
+"""An interval so many times its neighbours is a pause, if a response has died away within it. Less
+is a change of rate, or two pulses that were left out."""
+LONGEST_WAIT_S = 60.0
+"""Runs too brief for a train belong to one series, such as a sweep, if they follow within this. It
+is twice the longest usual wait between reflexes."""
 
 
 def between(pulses: Sequence[Pulse], start_s: float, stop_s: float) -> Sequence[Pulse]:
@@ -44,11 +52,11 @@ def split_runs(pulses: Sequence[Pulse]) -> list[Sequence[Pulse]]:
     gaps = np.diff([pulse.t_s for pulse in pulses])
     padded = np.concatenate([[np.inf], gaps, [np.inf]])
     beside = np.minimum(padded[:-2], padded[2:])
-    pause = (gaps > _SLOWEST_INTERVAL_S) | (
-        gaps > np.maximum(_PAUSE_RATIO * beside, _SHORTEST_PAUSE_S)
+    pause = (gaps > SLOWEST_INTERVAL_S) | (
+        gaps > np.maximum(PAUSE_RATIO * beside, 1.5 * LONGEST_RESPONSE_S)
     )
     even = np.isclose(padded[:-2], gaps, rtol=0.05) | np.isclose(padded[2:], gaps, rtol=0.05)
-    pause |= (gaps > _BY_HAND_S) & ~even
+    pause |= (gaps > FASTEST_BY_HAND_S) & ~even
     new_train = np.array([a.train != b.train for a, b in pairwise(pulses)], dtype=bool)
     cuts = [0, *(np.flatnonzero(pause | new_train) + 1), len(pulses)]
     return [pulses[first:last] for first, last in pairwise(cuts)]
@@ -114,5 +122,5 @@ def end_of(run: Sequence[Pulse]) -> float:
 def _belong_together(earlier: Sequence[Pulse], later: Sequence[Pulse]) -> bool:
     if later[0].train is not None and later[0].train == earlier[0].train:
         return True
-    brief = all(end_of(run) - run[0].t_s < _BRIEF_S for run in (earlier, later))
-    return brief and later[0].t_s - earlier[-1].t_s <= _LONGEST_WAIT_S
+    brief = all(end_of(run) - run[0].t_s < 1 / SLOWEST_INTERVAL_S for run in (earlier, later))
+    return brief and later[0].t_s - earlier[-1].t_s <= LONGEST_WAIT_S

@@ -1,6 +1,7 @@
 """What evoked analysis did to a contraction, in sentences for a methods paragraph."""
 
 from stimrec.analysis.evoked.features import EDGE_SHARE
+from stimrec.analysis.evoked.order import LOW_SHARE
 from stimrec.analysis.evoked.recruitment import MAXIMAL, THRESHOLD
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Contraction
@@ -37,6 +38,11 @@ def methods(contraction: Contraction, options: Options) -> list[str]:
             f"Threshold and maximal intensity were those at which an isotonic fit of peak-to-peak "
             f"amplitude reached {100 * THRESHOLD:g} and {100 * MAXIMAL:g} % of its range."
         )
+        if curve.order and curve.order.evoked:
+            sentences.append(
+                "The order of recruitment was inferred from the change of CV between an M-wave of "
+                f"about {100 * LOW_SHARE:g} % and the maximal one (Merletti et al., 1992)."
+            )
         if curve.motor_units and curve.motor_units.count:
             sentences.append(
                 "Motor units were counted as the area of the maximal M-wave over the mean of its "

@@ -12,13 +12,15 @@ import numpy as np
 
 from stimrec.recording import Floats
 
-_LAG = 0.08  # Of the period: an M-wave's end reaches further from its centre than its start does.
-_NOISES = 2.0  # So much of any sample may be noise; bridged ones have more than the rest.
-_FADE = 0.3  # Of the period: one wave gives way to the next over this time.
+LAG_SHARE = 0.08
+"""Of the period. An M-wave's end reaches further from its centre than its start does."""
+FADE_SHARE = 0.3
+"""Of the period: one wave gives way to the next over this time. Halving or doubling either share
+raises the error of MDF on the muscle model at 40 Hz."""
 
 
 @dataclass(frozen=True)
-class Parting:
+class MWaveSeparation:
     index: np.ndarray
     """(samples,): which sample of the period stands at each place."""
     weights: Floats
@@ -30,18 +32,21 @@ class Parting:
     def of(cls, average: Floats, noise: float) -> Self:
         """The windows for (channels, one period) with this RMS of noise."""
         period, power = average.shape[1], average**2
-        turns = np.angle(power @ np.exp(2j * np.pi * np.arange(period) / period))
+        phases = np.angle(power @ np.exp(2j * np.pi / period * np.arange(period))) / (2 * np.pi)
         live = power.any(axis=1)
-        turns[live] = np.unwrap(turns[live])
-        turns[~live] = turns[live][0] if live.any() else 0
-        centres = period * (turns / (2 * np.pi) + _LAG)
-        reach = period * (1 + _FADE) / 2
-        places = np.arange(int(centres.min() - reach) - 1, int(centres.max() + reach) + 2)
-        inside = (reach - np.abs(places - centres[:, None])) / (_FADE * period)
-        weights = np.sin(np.pi / 2 * np.clip(inside, 0, 1)) ** 2
+        if live.any():  # Neighbours see the same wave, so less than half a period apart.
+            steps = np.diff(phases[live], prepend=0)
+            phases[live] = np.cumsum(steps - steps.round())
+            phases[~live] = phases[live][0]
+        centres, reach = period * (phases + LAG_SHARE), period * (1 + FADE_SHARE) / 2
+        first = int(centres.min() - reach) - 1
+        # Epochs whose waves have one length are measured together, so few lengths are used.
+        places = first + np.arange((int(centres.max() + reach) + 2 - first + 15) // 16 * 16)
+        inside = (reach - np.abs(places - centres[:, None])) / (FADE_SHARE * period)
+        weights = np.sin(np.pi / 2 * np.clip(inside, 0, 1, dtype=np.float32)) ** 2
         index = places % period
-        signal = power[:, index] - (_NOISES * noise) ** 2
-        shared = np.sum(signal * weights * (1 - weights), axis=1)
+        signal = power[:, index] - (2 * noise) ** 2  # Bridged samples have more than the rest.
+        shared = np.vecdot(signal, weights * (1 - weights))
         return cls(index, weights, 2 * shared / (power.sum(axis=1) + 1e-30))
 
     def apply(self, waves: Floats, rows: np.ndarray | slice = slice(None)) -> Floats:

@@ -1,0 +1,85 @@
+"""Which samples the stimulus spike spoils, in signals that were not blanked."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stimrec.analysis.evoked.artifacts import SEARCH_RATE_HZ
+from stimrec.analysis.evoked.trains import ARTIFACT_S
+from stimrec.analysis.quality import RAIL_MARGIN
+from stimrec.recording import Floats
+
+MIN_SHARPNESS_RATIO = 2.0
+"""Of the spike to the sharpest thing that follows it, which the M-wave or the noise sets."""
+BODY_SHARE = 0.15
+"""Of the spike's sharpest point. What is blunter is only the reach of the differences."""
+SHORTEST_LATENCY_S = 0.0005
+"""The delay of the neuromuscular junction: what begins sooner is no M-wave."""
+LONGEST_PULSE_S = 0.001
+"""Both phases of a usual stimulus fit in this time, and so does any lull between its edges."""
+
+
+def spike_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:
+    """The spike's first sample and the one after its last, counted from the pulse at `zero`.
+
+    `sweeps` is (channels, pulses, samples). `None` means that nothing sharp stands out. Sharpness
+    is the size of the fourth difference, which is blind to the artifact's tail.
+    """
+    early, last = round(ARTIFACT_S / 2 * fs_hz), zero + round(ARTIFACT_S * fs_hz)
+    sharp = _size(_differences(sweeps, 4))  # [n] sees the samples n to n + 4.
+    first = max(zero - early - 4, 0)
+    later = sharp[last : -early - 1]  # The next spike may come as early.
+    if not later.size or last - zero < 2:
+        return None
+    # At a usual rate, ringing this blunt is about 2 % of the wave and lies above its band.
+    wave = np.ptp(np.nan_to_num(sweeps[:, len(sweeps[0]) // 2, last:]), axis=-1).max()
+    harmless = BODY_SHARE * wave * min(SEARCH_RATE_HZ / fs_hz, 1) ** 4
+    least = max(MIN_SHARPNESS_RATIO * later.max(), min(harmless, BODY_SHARE * sharp.max()))
+    above = first + np.flatnonzero(sharp[first:last] > least)
+    if not above.size:
+        return None
+    brief = round(LONGEST_PULSE_S * fs_hz) + 1
+    slope = _size(np.diff(sweeps[..., : last + brief + 4]))
+    # A spike changes as much from one difference to the next as from one sample to the next. An
+    # early, steep M-wave can be as sharp, but is smooth where the rate is high enough to hold it.
+    steepest = slope[np.minimum(above[:, None] + np.arange(4), len(slope) - 1)].max(axis=1)
+    rough = above[sharp[above] > steepest]
+    above = above[above <= rough[-1]] if rough.size else above
+    events = np.split(above, np.flatnonzero(np.diff(above) > brief) + 1)
+    event = max(events, key=lambda each: sharp[each].max())
+    body = event[sharp[event] > BODY_SHARE * sharp[event].max()]
+    start = int(min(event[0] + 4, body[0] + 2))
+    stop = int(max(event[-1], body[-1] + 2, start) + 1)
+    onset = start + _steep(slope[start - 1 : stop])[0]
+    if onset - zero > SHORTEST_LATENCY_S * fs_hz + 1:  # A late trigger, or an M-wave.
+        moving = _steep(slope[zero:])
+        if not rough.size or moving[-1] - moving[0] > brief:
+            return None
+    return start - zero, stop - zero
+
+
+def past_rails(sweeps: Floats, last: int) -> int:
+    """For how many samples after `last` a spike holds some channel at its extreme."""
+    low, high = (edge.reduce(sweeps, axis=(1, 2), keepdims=True) for edge in (np.fmin, np.fmax))
+    rest = sweeps[..., last:]
+    railed = np.minimum(rest - low, high - rest) < RAIL_MARGIN * (high - low)
+    if not railed[..., 1:2].any():
+        return 0
+    return max(int(np.cumprod(railed, axis=-1).sum(axis=-1).max()) - 1, 0)
+
+
+def _differences(sweeps: Floats, order: int) -> Floats:
+    """`np.diff(sweeps, order)`, which is several times faster along one long row."""
+    flat = np.diff(np.append(sweeps, np.zeros(order, sweeps.dtype)), order)
+    return flat.reshape(sweeps.shape)[..., :-order]
+
+
+def _size(differences: Floats) -> Floats:
+    """(samples,): the RMS over the pulses, on the channel where it is largest."""
+    power = np.einsum("cpn,cpn->cn", differences, differences)
+    if np.isnan(power).any():
+        return _size(np.nan_to_num(differences))
+    return np.sqrt(power.max(axis=0) / differences.shape[1])
+
+
+def _steep(slope: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(slope >= BODY_SHARE * slope.max())
