@@ -1,7 +1,8 @@
 """Time and weigh a whole analysis of 16 channels, against passes of a filter, on one core.
 
-    python -m tools.bench_analysis [--minutes 6 60] [--modes voluntary evoked dynamic]
+    python -m tools.bench_analysis [--minutes 6 60] [--modes voluntary evoked dynamic artifacts waves]
 
+`artifacts` and `waves` are trains whose pulses must be found, with and without artifacts.
 Each case runs in a process of its own, on a session-sized file that is read from disk.
 """
 
@@ -22,12 +23,14 @@ from threadpoolctl import threadpool_limits
 from stimrec.analysis import analyze
 from stimrec.recording import Channel, Floats, Pulse, Recording
 from tests.analysis.signals import from_zone, noisy
+from tests.evoked.signals import Artifact
 
 FS_HZ = 2048
 CHANNELS = 16
 IED_MM = 5.0
 PIECE_S = 30
-RATE_HZ = 32
+RATE_HZ = 30
+TRAINS = ("evoked", "artifacts", "waves")
 FILTER = signal.butter(4, (20, 450), "bandpass", fs=FS_HZ, output="sos")
 
 
@@ -50,10 +53,11 @@ class OnDisk:
 def piece(mode: str, rng: np.random.Generator) -> Floats:
     """(channels, samples) at 4 m/s from a zone at 17 mm."""
     t_s = np.arange(PIECE_S * FS_HZ) / FS_HZ
-    if mode == "evoked":
-        arrival_ms = 7 + np.abs(np.arange(CHANNELS)[:, None] * IED_MM - 17) / 4
-        u = (1000 * (t_s % (1 / RATE_HZ)) - arrival_ms) / 1.2
-        return noisy(rng, -u * np.exp(-(u**2) / 2), 40)
+    if mode in TRAINS:
+        since_ms = 1000 * (t_s % (1 / RATE_HZ))
+        u = (since_ms - 7 - np.abs(np.arange(CHANNELS)[:, None] * IED_MM - 17) / 4) / 1.2
+        artifact = Artifact(20 * (mode == "artifacts"))(since_ms / 1000 - 1e-4, CHANNELS)
+        return noisy(rng, artifact - u * np.exp(-(u**2) / 2), 40)
     x = from_zone(rng, 17, CHANNELS, ied=IED_MM, seconds=PIECE_S)
     return noisy(rng, x * (t_s % 1 > 0.6) if mode == "dynamic" else x, 30)
 
@@ -78,7 +82,7 @@ def run(mode: str, minutes: int) -> str:
         (contraction,) = analyze(recording).contractions
         spent = time.process_time() - start
         one_pass = (before + filter_s(x, minutes)) / 2
-    assert contraction.mode == mode
+    assert contraction.mode == ("evoked" if mode in TRAINS else mode)
     with_cv = sum(epoch.cv_m_s is not None for epoch in contraction.epochs)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
@@ -102,7 +106,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--minutes", type=int, nargs="+", default=[6, 60])
-    parser.add_argument("--modes", nargs="+", default=["voluntary", "evoked", "dynamic"])
+    parser.add_argument("--modes", nargs="+", default=["voluntary", "dynamic", *TRAINS])
     args = parser.parse_args()
     print("| Mode | Minutes | Epochs with a CV | Analysis | sosfiltfilt | Passes | Peak memory |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
