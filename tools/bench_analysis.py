@@ -1,6 +1,6 @@
 """Time and weigh a whole analysis of 16 channels, against passes of a filter, on one core.
 
-    python -m tools.bench_analysis [--minutes 6 60] [--modes voluntary evoked dynamic artifacts waves]
+    python -m tools.bench_analysis [--minutes 6 60] [--modes voluntary dynamic evoked ...]
 
 `artifacts` and `waves` are trains whose pulses must be found, with and without artifacts.
 Each case runs in a process of its own, on a session-sized file that is read from disk.

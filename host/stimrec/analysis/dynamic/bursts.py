@@ -57,7 +57,7 @@ def find_bursts(recording: Recording, setup: Setup, start_s: float, stop_s: floa
     spans = _place_edges(bodies, power, edge, rate_hz)
     cuts = np.unique([0, *np.ravel(bodies), len(level)])
     means = np.add.reduceat(level, cuts[:-1], dtype=float) / np.diff(cuts)
-    means = np.r_[0, means, 0][np.searchsorted(cuts, np.array(bodies)[:, :1]) + [0, 1, 2]]
+    means = np.r_[0, means, 0][np.searchsorted(cuts, np.array(bodies)[:, :1]) + np.arange(3)]
     return [
         Burst(
             origin_s + first / rate_hz,
@@ -130,7 +130,9 @@ def _place_edges(
         latest = (last + bodies[number + 1][0]) // 2 if number + 1 < len(bodies) else None
         step = max(min(round(SMOOTHING_S * rate_hz), (last - first) // 3), 1)
         first, last = first + step, last - step
-        spans.append((first - reach(slice(first - 1, earliest, -1)), last + reach(slice(last, latest))))
+        spans.append(
+            (first - reach(slice(first - 1, earliest, -1)), last + reach(slice(last, latest)))
+        )
     return spans
 
 

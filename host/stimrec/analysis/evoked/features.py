@@ -137,7 +137,9 @@ def _timing(
     extent = extent_of(waves, t_ms, noise)
     inside = (t_ms >= extent.onset_ms[:, None]) & (t_ms <= extent.offset_ms[:, None])
     timing = {"area": _median(np.vecdot(np.abs(waves), inside) * (t_ms[1] - t_ms[0]))}
-    hidden, unfinished = (2 * ends.sum() >= len(ends) for ends in (extent.hidden, extent.unfinished))
+    hidden, unfinished = (
+        2 * ends.sum() >= len(ends) for ends in (extent.hidden, extent.unfinished)
+    )
     if not hidden:
         timing["latency_ms"] = _median(np.where(extent.hidden, -np.inf, extent.onset_ms))
     if not (hidden or unfinished):

@@ -41,7 +41,7 @@ class Averaged:
 
 
 def measure_averages(epochs: Sequence[Averaged], setup: Setup) -> list[Measured]:
-    """The strategy decides amplitude and spectrum. CV and the channels' choice are the average's."""
+    """The strategy decides amplitude and spectrum. The average gives CV and the channels."""
     waves, alike, measured = [each.wave() for each in epochs], defaultdict(list), {}
     for n, wave in enumerate(waves):
         alike[wave.shape].append(n)

@@ -29,7 +29,9 @@ def correct_temperature(epoch: "Epoch", reference_degc: float) -> "Epoch":
     """The epoch as it would be at the reference, or without those variables if that is unknown."""
     low, high = SKIN_DEGC
     if epoch.temperature_degc is None or not low <= epoch.temperature_degc <= high:
-        return replace(epoch.without_cv(), **dict.fromkeys(POWERS), flags=(*epoch.flags, "no_temperature"))
+        return replace(
+            epoch.without_cv(), **dict.fromkeys(POWERS), flags=(*epoch.flags, "no_temperature")
+        )
     speed = 1 + CHANGE_PER_DEGC * (epoch.temperature_degc - reference_degc)
     corrected = {
         name: value / speed**power
