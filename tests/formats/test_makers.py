@@ -251,6 +251,13 @@ def test_a_spike2_channel_that_paused_alone_keeps_its_place(path):
     assert recording.steps == ()
 
 
+def test_channels_that_were_sampled_in_turn_get_a_warning(path):
+    later = samples.smr_wave("EMG2", 1, (100, 100 + 200 * SMR_TICKS))
+    recording = read(samples.write_smr_channels(path, [samples.smr_wave("EMG1", 0), later]))
+    assert_allclose(recording.read(), COUNTS[:2], atol=1e-3)
+    assert "100 µs apart" in recording.warnings[0]
+
+
 def test_spike2_matches_neo(path):
     rawio = pytest.importorskip("neo.rawio.spike2rawio")
     reader = rawio.Spike2RawIO(str(samples.write_smr(path)))

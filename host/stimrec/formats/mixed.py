@@ -19,6 +19,8 @@ from stimrec.recording import Channel, Floats, Recording, SampleSource
 
 _ROUNDING = 1e-6
 """Of a sample: keeps a time that is on a sample from rounding down to the one before."""
+_HARMLESS_SKEW_S = 12e-6
+"""1 % of the delay between electrodes 5 mm apart."""
 _ONLY_ON_A_CAP = {"fp1", "fp2", "fpz", "fz", "cz", "pz", "oz"}
 _SCALP = re.compile(r"(fp|af|fc|ft|cp|tp|po|[fctpoima])(z|\d\d?)", re.IGNORECASE)
 
@@ -50,6 +52,7 @@ def combine(request: Request, signals: Sequence[Signal], **fields: Any) -> Recor
     native = [same_rate(signal.fs_hz, fs_hz) for signal in signals]
     ends = [round(s.start_s * fs_hz) + len(s.source) for s in signals if same_rate(s.fs_hz, fs_hz)]
     channels = [signal.channel for signal in signals]
+    _warn_of_skew(request, [s for s, kept in zip(signals, native, strict=True) if kept], fs_hz)
     if not all(native):
         others = [signal for signal, kept in zip(signals, native, strict=True) if not kept]
         _warn_of_resampling(request, others, fs_hz)
@@ -97,6 +100,16 @@ def _main_rate(request: Request, signals: Sequence[Signal]) -> float:
             "Choose channels of one rate with `emg`."
         )
     return rates[0]
+
+
+def _warn_of_skew(request: Request, signals: Sequence[Signal], fs_hz: float) -> None:
+    """One converter may take its channels in turn. Each is put on the nearest whole sample."""
+    starts = np.array([each.start_s * fs_hz for each in signals if each.channel.kind == "emg"])
+    if len(starts) and (skew_s := np.ptp(starts - np.rint(starts)) / fs_hz) > _HARMLESS_SKEW_S:
+        request.warn(
+            f"The EMG channels were sampled up to {skew_s * 1e6:.0f} µs apart. Delays between "
+            "them, and so a conduction velocity, are off by as much."
+        )
 
 
 def _warn_of_resampling(request: Request, others: Sequence[Signal], fs_hz: float) -> None:
@@ -164,6 +177,8 @@ def _resample(signal: Signal, edges_s: Floats) -> Floats:
         low, high = np.fmin.reduceat(values, index[:-1]), np.fmax.reduceat(values, index[:-1])
         return np.where(-low > high, low, high)
     held, following = values[index[:-1]], values[index[:-1] + 1]
+    # Within one of its own samples of the start, a slow signal has only its first value to go by.
+    held = np.where(before[:-1] == -1, following, held)
     if is_trigger:
         return held
     return held + np.nan_to_num(following - held) * np.maximum(places - before, 0)[:-1]
