@@ -50,13 +50,14 @@ def stream(path: Path, seconds: int) -> float:
     """Decode and log, and return the seconds that took."""
     with open_board("emu", "pico-array16") as device, device.record(None, fs_hz=FS_HZ):
         header = device._streaming().header
+    del device  # It keeps its last minute.
     capture = BoardCapture(header, SessionWriter(path, header), None, lambda: None, lambda _: None)
     decoder, spent_s = Decoder(), 0.0
     for data in reads(seconds):
-        start_s = time.perf_counter()
+        start_s = time.process_time()
         for message in decoder.feed(data):
             capture.receive(message)
-        spent_s += time.perf_counter() - start_s
+        spent_s += time.process_time() - start_s
         if tracemalloc.is_tracing() and capture.samples in (seconds * 400, seconds * FS_HZ):
             held_mb = tracemalloc.get_traced_memory()[0] / 1e6
             print(f"| Memory held after {capture.samples / FS_HZ / 60:g} min | {held_mb:.1f} MB |")

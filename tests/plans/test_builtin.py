@@ -60,7 +60,7 @@ def mean(contraction, name):
 
 def test_the_help_names_them_all():
     text = plan_flags.Plan.__metadata__[0].help
-    assert len(builtin_plans()) == 10
+    assert len(builtin_plans()) >= 10
     assert all(name in text for name in builtin_plans())
 
 

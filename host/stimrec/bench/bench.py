@@ -154,6 +154,7 @@ class Bench:
     def warnings(self) -> tuple[Notice, ...]:
         """What the operator should know of the board and its latest recording."""
         traffic, notices = self.device.traffic(), self._firmware_notices()
+        notices += [Notice("stream", text) for text in self.device.warnings]
         if traffic.lost_samples:
             lost = f"{traffic.lost_samples} samples were lost; the log marks them as gaps."
             held_up = f"This program was held up for {traffic.paused_s:.1f} s."

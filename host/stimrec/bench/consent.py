@@ -30,6 +30,7 @@ class Notice:
         "fault",
         "firmware",
         "lost_samples",
+        "stream",
     ]
     text: str
 

@@ -124,7 +124,8 @@ class Monitor:
         if (current_ma := status.current_ma if flowing_ma is None else flowing_ma) is not None:
             parts.insert(0, f"{current_ma:.1f} mA")
         parts.append(device.board.name + " (emulated)" * device.emulated)
-        line = Text.assemble(_STATES[device.state], "  ", "  ".join(parts), "  ")
+        state = _STATES[device.state] if device.can_stimulate else (" RECORDING ", "white on blue")
+        line = Text.assemble(state, "  ", "  ".join(parts), "  ")
         troubles = [f"{name.replace('_', ' ')} {n}" for name, n in device.health().items() if n]
         return line.append(", ".join(troubles) or "link sound", "bold red" if troubles else "")
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import bench, train_flags
+from stimrec.cli import bench, lsl, train_flags
 from stimrec.cli.plan_flags import PlanChoice
 from stimrec.errors import InputError
 
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 Port = Annotated[
     str | None,
     typer.Option(
-        "--port", metavar="PORT", help="A serial device, a pyserial URL, or emu for the emulator."
+        "--port",
+        metavar="PORT",
+        help="A serial device, a pyserial URL, emu for the emulator, or lsl://NAME.",
     ),
 ]
 SampleHz = Annotated[
@@ -61,6 +63,12 @@ def open_device(
     from stimrec import open_board
 
     emulation = given(**emulation)
+    if port and port.startswith(lsl.SCHEME):
+        said = {name: emulation.pop(name) for name in lsl.DESCRIBING if name in emulation}
+        others = given(**emulation, board=board, effort_pct_mvc=effort_pct_mvc)
+        refuse(others, "does not go with an LSL stream")
+        return lsl.open_amplifier(port, said, choice.resumed_metadata if choice else {})
+    refuse(given(trigger=emulation.get("trigger")), "needs --port lsl://NAME")
     if "replay" not in emulation:
         emulation.pop("fs", None)  # It is the board's rate, then.
     if port not in (None, "emu"):
@@ -80,8 +88,13 @@ def open_device(
     return open_board(emulator, real_time=real_time)
 
 
-def board_rate(fs_hz: float | None, sample_hz: int | None, replay: object) -> int | None:
+def board_rate(
+    fs_hz: float | None, sample_hz: int | None, replay: object, port: str | None = None
+) -> int | None:
     """The rate that the flags ask of the board. Beside `replay`, `fs_hz` describes that file."""
+    if port and port.startswith(lsl.SCHEME):
+        refuse(given(sample_hz=sample_hz), "sets a board's rate. A stream's is --fs-hz")
+        return None
     if replay or fs_hz is None:
         return sample_hz
     if sample_hz not in (None, fs_hz):

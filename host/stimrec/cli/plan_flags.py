@@ -58,6 +58,7 @@ class PlanChoice:
         self.board: str | Board | None = self.plan.emulator.board
         self.muscle = self.plan.emulator.muscle
         self.seed: int | None = None
+        self.resumed_metadata = progress.about if progress else {}
         if progress is None:
             return
         if plan is not None and load_plan(plan).source != progress.plan:

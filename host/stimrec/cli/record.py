@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stimrec._util.wording import as_flags, printable
-from stimrec.cli import flags, opening, plan_flags, train_flags
+from stimrec.cli import flags, lsl, opening, plan_flags, train_flags
 from stimrec.cli.bench import (
     Board,
     ClearFault,
@@ -87,6 +87,8 @@ def record(
     units: flags.Units = None,
     montage: flags.Montage = None,
     ied_mm: flags.IedMm = None,
+    trigger: lsl.Trigger = None,
+    publish_lsl: lsl.PublishLsl = None,
 ) -> None:
     """Record a session: at rest, with one train, or through a whole plan."""
     from stimrec._util.atomic import check_new_file
@@ -111,6 +113,7 @@ def record(
     emulation = given(
         muscle=muscle, replay=replay, channels=channels, fs=fs, units=units, montage=montage
     )
+    emulation |= given(trigger=trigger, real_time=publish_lsl is not None)
     choice = None
     if plan is None and resume is None:
         refuse(given(order_seed=order_seed), "needs --plan")
@@ -120,7 +123,7 @@ def record(
         refuse({**fields, **given(seconds=seconds, effort_pct_mvc=effort_pct_mvc)}, _NOT_IN_PLANS)
         choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
     check_numbers(seconds=seconds)
-    fs_hz = opening.board_rate(fs, sample_hz, replay)
+    fs_hz = opening.board_rate(fs, sample_hz, replay, port)
     sitting = Sitting(
         subject=subject,
         ied_mm=ied_mm,
@@ -146,12 +149,13 @@ def record(
         train = train_flags.make_train(fields, seconds, device.board, fs_hz)
         if dry_run or out is None:
             return _print_dry_run(bench, plan, schedule, train)
-        if schedule:
-            _follow(bench, schedule, out, yes, clear_fault)
-        elif train:
-            _stimulate(bench, train, out, fs_hz, yes, clear_fault)
-        else:
-            _record(bench, seconds or 0, out, fs_hz)
+        with lsl.publishing(device, publish_lsl, schedule.fs_hz if schedule else fs_hz):
+            if schedule:
+                _follow(bench, schedule, out, yes, clear_fault)
+            elif train:
+                _stimulate(bench, train, out, fs_hz, yes, clear_fault)
+            else:
+                _record(bench, seconds or 0, out, fs_hz)
     print(f"Wrote {out}")
 
 

@@ -29,6 +29,8 @@ class Device(Recorder):
     on the dose and the operator's consent.
     """
 
+    can_stimulate = True
+
     def __init__(self, link: Link, board: Board | None = None, timeout_s: float = 2.0) -> None:
         super().__init__()
         self.emulator = getattr(link, "emulator", None)

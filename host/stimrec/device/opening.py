@@ -1,6 +1,7 @@
 """From a port's name to a connected board."""
 
 from os import PathLike
+from typing import cast
 
 from stimrec.board import Board, load_board
 from stimrec.device.device import Device
@@ -34,6 +35,10 @@ def open_board(
     Device
         Use it in a `with` block.
     """
+    if isinstance(port, str) and port.startswith("lsl://"):
+        from stimrec.device.lsl import Amplifier
+
+        return cast(Device, Amplifier(port.removeprefix("lsl://")))
     expected = None if board is None else load_board(board)
     if port == "emu":
         port = Emulator(expected) if expected else Emulator()

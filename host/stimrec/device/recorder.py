@@ -46,6 +46,10 @@ class Recorder(ABC):
     emulator: "Emulator | None" = None
     """The emulator behind the link, if it runs in this process."""
     emulated = False
+    can_stimulate = False
+    """If not, any pulses are another stimulator's, and may come at any time."""
+    warnings: tuple[str, ...] = ()
+    """What the operator should know of the stream, a sentence each."""
     reflash_notice: str | None = None
     """Why the board's firmware should be replaced, if it should."""
     heartbeat_ms = 500
@@ -121,6 +125,11 @@ class Recorder(ABC):
         """The stream so far, in file time. Its last minute holds samples, pulses and steps."""
         with self._lock:
             return self._streaming().snapshot()
+
+    def latest_snapshot(self) -> Recording | None:
+        """As `snapshot`, also once the stream has ended. `None` before the first."""
+        with self._lock:
+            return self._latest and self._latest.snapshot()
 
     def record(
         self,
