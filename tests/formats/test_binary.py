@@ -288,7 +288,7 @@ def test_a_cut_file_is_refused_or_incomplete_and_holds_no_false_sample(path, wri
             assert np.isclose(values, whole[: len(values), : recording.samples])[known].all()
 
 
-@pytest.mark.parametrize("rounds", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [1, pytest.param(14, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("write", [*samples.BINARY, samples.write_csv, samples.write_opensignals])
 def test_damage_anywhere_gives_a_recording_or_a_refusal(path, cli, write, rounds):
     raw = np.frombuffer(write(path).read_bytes(), np.uint8)

@@ -84,7 +84,7 @@ class BlockSource:
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         values, edges = np.empty((len(channels), stop - start)), self.edges
         frame_bytes, step = self._width * self._dtype.itemsize, CHUNK_VALUES // self._width
-        with self._path.open("rb") as file:
+        with self._path.open("rb") as file, np.errstate(invalid="ignore"):
             at = start
             while at < stop:
                 block = np.searchsorted(edges, at, side="right") - 1
