@@ -40,7 +40,7 @@ class Result:
 
     def slope(self, name: str, variable: str) -> float:
         """The normalised initial slope in %/s."""
-        return self.mean(name, variable, lambda fit: fit.slope_pct_s)
+        return self.mean(name, variable, lambda fit: fit.slope_initial_pct_s)
 
     def slopes(self, level: str, variable: str) -> list[float]:
         return [self.slope(f"{level} {rate} Hz", variable) for rate in RATES_HZ]

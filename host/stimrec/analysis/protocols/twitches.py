@@ -5,6 +5,7 @@ already well above rest. Voluntary activation compares it with the next resting 
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -38,6 +39,10 @@ LEVEL_S = 0.02
 """The force before a stimulus is the mean over this: one cycle of 50 Hz mains."""
 SMOOTHING_S = 0.003
 """A Gaussian's standard deviation. It lowers a twitch that peaks after 30 ms by 0.5 %."""
+ARTIFACT_S = (-0.001, 0.003)
+"""The force is bridged over this span around each pulse, whose current may leak into its cable."""
+LEAST_RATE_HZ = 100
+"""Slower samples do not resolve a twitch's rise."""
 TOP_SHARE = 0.9
 """The peak is that of a cubic through the force above this share of it, so noise cannot pick it."""
 LEAST_NOISES = 8
@@ -109,6 +114,8 @@ def measure_twitches(
     recording = with_force_channel(recording, options)
     if "force" not in auxiliary_rows(recording):
         raise InputError("Twitches need a channel of force. Name it with `force_channel`.")
+    if recording.fs_hz < LEAST_RATE_HZ:
+        raise InputError(f"Twitches need a rate of {LEAST_RATE_HZ} Hz, not {recording.fs_hz:g} Hz.")
     if pulses_s is not None:
         if not all(0 <= t_s < recording.duration_s for t_s in pulses_s):
             raise InputError(f"`pulses_s` must lie between 0 and {recording.duration_s:g} s.")
@@ -133,7 +140,7 @@ def add_twitches(
         for pulses in _stimuli(recording.pulses)
         if not any(_holds(each, pulses[0].t_s) for each in graded)
     ]
-    has_force = "force" in auxiliary_rows(recording)
+    has_force = "force" in auxiliary_rows(recording) and recording.fs_hz >= LEAST_RATE_HZ
     twitches = _twitches(recording, stimuli, options) if has_force else []
     found = []
     for contraction in contractions:
@@ -211,10 +218,15 @@ def _twitches(
 def _cut(recording: Recording, pulses: Sequence[Pulse]) -> _Sweep:
     """The smoothed force, until the next pulse."""
     fs_hz, first_s = recording.fs_hz, pulses[0].t_s
-    next_s = next((p.t_s for p in recording.pulses if p.t_s > pulses[-1].t_s), math.inf)
+    later = bisect_right(recording.pulses, pulses[-1].t_s, key=lambda pulse: pulse.t_s)
+    next_s = recording.pulses[later].t_s if later < len(recording.pulses) else math.inf
     start, stop = math.floor((first_s - BEFORE_S) * fs_hz), min(pulses[-1].t_s + AFTER_S, next_s)
     force = read_force(recording, start, math.floor(stop * fs_hz))
     t_s = (start + np.arange(len(force))) / fs_hz - first_s
+    clean = np.ones(len(t_s), bool)
+    for pulse in pulses:
+        clean[slice(*np.searchsorted(t_s + first_s - pulse.t_s, ARTIFACT_S))] = False
+    force[~clean] = np.interp(t_s[~clean], t_s[clean], force[clean])
     onset = int(np.searchsorted(t_s, 0))  # Smoothing must not carry the twitch back over it.
     parts = [gaussian_filter1d(part, SMOOTHING_S * fs_hz) for part in np.split(force, [onset])]
     return _Sweep(pulses, t_s, np.concatenate(parts))
@@ -236,7 +248,7 @@ def _at_rest(twitch: Twitch, sweep: _Sweep) -> Twitch:
         return replace(twitch, flags=("force_unsteady",))
     if added[top] <= LEAST_NOISES * noise or top == rising.stop - 1:
         return replace(twitch, flags=("no_twitch",))
-    low = np.flatnonzero(~(added >= TOP_SHARE * added[top]))
+    low = np.flatnonzero(~(added >= min(TOP_SHARE * added[top], added[top - 1])))
     near = slice(low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(added)))
     cubic = np.polynomial.Polynomial.fit(t_s[near], added[near], min(3, near.stop - near.start - 1))
     fine_s, fine = cubic.linspace(200)
@@ -253,28 +265,32 @@ def _compared(
     twitch: Twitch, sweep: _Sweep, twitches: Sequence[Twitch], efforts_s: Floats
 ) -> Twitch:
     """Add the activation, or else the potentiation and the ratio of doublets."""
-    resting = [t for t in twitches if t.peak and t.current_ma == twitch.current_ma]
-    alike = [t for t in resting if _same_rate(t.doublet_hz, twitch.doublet_hz)]
+
+    def resting(doublet_hz: float | None) -> list[tuple[Twitch, float]]:
+        """Those of this kind and of the same current, with their peaks."""
+        same = (t for t in twitches if t.current_ma == twitch.current_ma)
+        return [(t, t.peak) for t in same if t.peak and _same_rate(t.doublet_hz, doublet_hz)]
+
     if twitch.superimposed and not twitch.flags:
         pauses = np.diff(efforts_s, append=np.inf) > EFFORT_S
-        end_s = efforts_s[pauses & (efforts_s > twitch.t_s)].min(initial=np.inf)
-        later = (t for t in alike if twitch.t_s < t.t_s < end_s + POTENTIATED_S and t.after_effort)
-        return _interpolated(twitch, sweep, next(later, None))
-    if not twitch.peak:
+        end_s = next(iter(efforts_s[pauses & (efforts_s > twitch.t_s)]), twitch.t_s)
+        later = (t for t, _ in resting(twitch.doublet_hz) if t.after_effort and t.t_s > twitch.t_s)
+        return _interpolated(
+            twitch, sweep, next((t for t in later if t.t_s < end_s + POTENTIATED_S), None)
+        )
+    if not (peak := twitch.peak):
         return twitch
-    potentiated_s = min((t.t_s for t in twitches if t.after_effort or t.superimposed), default=0)
-    if twitch.after_effort and (
-        fresh := [t.peak for t in alike if t.peak and t.t_s < potentiated_s]
-    ):
-        twitch = replace(twitch, potentiation_pct=100 * (twitch.peak / fresh[-1] - 1))
+    if twitch.after_effort:
+        first_s = min(t.t_s for t in twitches if t.after_effort or t.superimposed)
+        if fresh := [other for t, other in resting(twitch.doublet_hz) if t.t_s < first_s]:
+            twitch = replace(twitch, potentiation_pct=100 * (peak / fresh[-1] - 1))
     slow_hz, fast_hz = DOUBLET_RATIO_HZ
-    partners = [
-        (abs(t.t_s - twitch.t_s), t.peak)
-        for t in resting
-        if t.peak and _same_rate(t.doublet_hz, fast_hz) and t.after_effort == twitch.after_effort
-    ]
-    if _same_rate(twitch.doublet_hz, slow_hz) and partners and min(partners)[0] < POTENTIATED_S:
-        twitch = replace(twitch, doublet_ratio=(twitch.peak or 0) / min(partners)[1])
+    if _same_rate(twitch.doublet_hz, slow_hz):
+        alike = (pair for pair in resting(fast_hz) if pair[0].after_effort == twitch.after_effort)
+        apart_s, other = min(
+            ((abs(t.t_s - twitch.t_s), p) for t, p in alike), default=(math.inf, 1)
+        )
+        twitch = replace(twitch, doublet_ratio=peak / other if apart_s < POTENTIATED_S else None)
     return twitch
 
 

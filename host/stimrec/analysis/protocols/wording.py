@@ -1,6 +1,8 @@
 """The protocols' flags with their sentences."""
 
 FLAGS = {
+    "force_alone": "No channel is marked as EMG, so only twitches were measured. If there is EMG, "
+    "name it with `channels`.",
     "force_lost": "The force is clipped or has a gap around a stimulus, so it has no twitch.",
     "no_twitch": "No twitch stands out of the resting force's noise. Check the current and the "
     "force sensor.",
