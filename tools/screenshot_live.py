@@ -43,7 +43,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         plan = Path(name) / "plan.toml"
         plan.write_text(PLAN, encoding="utf-8")
-        rig = Rig(Path(name) / "s07.stimrec", "pico-array2x8", plan, ceiling_ma=60)
+        rig = Rig(Path(name) / "s07.stimrec", "pico-array8", plan, ceiling_ma=60)
         window = rig.window
         window.traces.span.setCurrentIndex(window.traces.span.findData(0.25))
         rig.start_plan()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import bench, flags, opening, plan_flags
+from stimrec.cli import bench, flags, lsl, opening, plan_flags
 from stimrec.cli.opening import given, refuse
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError, RunError
@@ -65,6 +65,8 @@ def live(
     montage: flags.Montage = None,
     ied_mm: flags.IedMm = None,
     variable: flags.Variable = None,
+    trigger: lsl.Trigger = None,
+    publish_lsl: lsl.PublishLsl = None,
 ) -> None:
     """Watch and run a session in a window, place the electrodes, or play a saved session."""
     from stimrec._util.atomic import check_new_file
@@ -76,7 +78,7 @@ def live(
     stimulation |= given(max_pulses=max_pulses, max_dose_mc=max_dose_mc)
     if file is not None:
         recording = given(port=port, out=out, board=board, sample_hz=sample_hz, note=notes or None)
-        recording |= given(subject=subject)
+        recording |= given(subject=subject, trigger=trigger, publish_lsl=publish_lsl)
         emulation = given(muscle=muscle, effort_pct_mvc=effort_pct_mvc, replay=replay)
         refuse(
             recording | stimulation | emulation | given(place=place or None),
@@ -97,7 +99,7 @@ def live(
         choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
     else:
         refuse(given(order_seed=order_seed), "needs --plan")
-    fs_hz = opening.board_rate(fs, sample_hz, replay)
+    fs_hz = opening.board_rate(fs, sample_hz, replay, port)
     sitting = Sitting(
         subject=subject,
         ied_mm=ied_mm,
@@ -126,19 +128,21 @@ def live(
         choice,
         seed=seed,
         effort_pct_mvc=effort_pct_mvc,
-        real_time=not place or seconds is None or sys.stdout.isatty(),
+        real_time=not place or seconds is None or sys.stdout.isatty() or bool(publish_lsl),
         **{"muscle": muscle, "replay": replay, "channels": channels},
-        **{"fs": fs, "units": units, "montage": montage},
+        **{"fs": fs, "units": units, "montage": montage, "trigger": trigger},
     )
     with bench.open_bench(device, sitting) as opened:
-        if out and not place:
-            schedule = choice and choice.schedule(device.board, fs_hz)
-            _watch(opened, schedule, out, fs_hz, seconds, yes, clear_fault)
-        else:
-            from stimrec.cli.placing import guide
+        schedule = choice and choice.schedule(device.board, fs_hz)
+        fs_hz = schedule.fs_hz if schedule else fs_hz
+        with lsl.publishing(device, publish_lsl, fs_hz):
+            if out and not place:
+                _watch(opened, schedule, out, fs_hz, seconds, yes, clear_fault)
+            else:
+                from stimrec.cli.placing import guide
 
-            with opened.record(out, fs_hz=fs_hz):
-                guide(device, seconds)
+                with opened.record(out, fs_hz=fs_hz):
+                    guide(device, seconds)
     if out:
         print(f"Wrote {out}")
 
@@ -200,7 +204,7 @@ def _watch(
         get_consent(opened, runner.propose, yes, clear_fault)
     elif clear_fault:
         opened.clear_fault()
-    with opened.record(out, fs_hz=schedule.fs_hz if schedule else fs_hz):
+    with opened.record(out, fs_hz=fs_hz):
         window = BenchWindow(StreamFeed(worker, out.name, runner), schedule, confirmed=yes)
         worker.start()
         window.run(seconds)

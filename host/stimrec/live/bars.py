@@ -20,7 +20,7 @@ BANNER_COLOURS = {
     "armed": (theme.AMBER, theme.INK),
     "stimulating": ("#ff7a1a", theme.INK),
     "fault": ("#b0187c", "white"),
-    "playback": ("#24507f", "white"),
+    "passive": ("#24507f", "white"),
 }
 SPEEDS = (0.1, 0.25, 1.0, 4.0, 16.0)
 SLIDER_PER_S = 100

@@ -30,6 +30,7 @@ class BenchWindow(Window):
         super().__init__(feed, worker.bench.device.emulator)
         self._stream, self._worker, self._runner = feed, worker, runner
         self._confirmed, self._opened_s, self._absent_s = confirmed and bool(runner), None, 0.0
+        self._closed = False
         self.presence = Presence(self, feed.clock)
         worker.bench.absence = self.presence.absence
         self.alert, self.notes = Alert(worker), Notes(feed)
@@ -40,7 +41,11 @@ class BenchWindow(Window):
         self.hand_page = HandPage(worker, self.consent)
         if self.plan_page:
             self.controls.addTab(self.plan_page, "Plan")
-        self.controls.addTab(self.hand_page, "By hand")
+        if worker.bench.device.can_stimulate:
+            self.controls.addTab(self.hand_page, "By hand")
+        else:  # A red button would promise what it cannot do.
+            self.stop_button.setText("No stimulator")
+            self.stop_button.setEnabled(False)
         self._arrange(self.stop_button, self.consent, [self.alert], self.notes)
         application().installEventFilter(self.stop_button)
 
@@ -67,7 +72,8 @@ class BenchWindow(Window):
         self.consent.withdraw()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self.isVisible():
+        if not self._closed:
+            self._closed = True
             self.stop(CLOSED)
             if self._runner:
                 self._runner.abort()

@@ -76,7 +76,10 @@ class Consent(QWidget):
         """The yes comes to life once the question's last line has been on the screen."""
         sitting = self._bench.sitting
         ceiling = f"Ceiling {sitting.ceiling_ma:g} mA" if sitting.ceiling_ma else "No ceiling yet"
-        self.dose.say(f"{ceiling}.\nSo far: {sitting.describe_given()}.")
+        if self._bench.device.can_stimulate:
+            self.dose.say(f"{ceiling}.\nSo far: {sitting.describe_given()}.")
+        else:
+            self.dose.say(f"Pulses seen: {self._bench.device.pulse_count}")
         if self._action is None:
             return
         if not self._stands():

@@ -12,7 +12,7 @@ from stimrec.recording import Floats, Note, Recording
 
 LONGEST_NAME = 16
 
-Tone = Literal["safe", "armed", "stimulating", "fault", "playback"]
+Tone = Literal["safe", "armed", "stimulating", "fault", "passive"]
 
 
 @dataclass(frozen=True)

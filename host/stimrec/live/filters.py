@@ -35,7 +35,7 @@ class DisplayFilter:
         for line_hz in (self.mains_hz or np.inf) * np.arange(1, HARMONICS + 1):
             if line_hz < HIGHEST_SHARE * fs_hz:
                 notch = signal.iirnotch(line_hz, line_hz / NOTCH_WIDTH_HZ, fs_hz)
-                sections.append(np.concatenate(notch)[None])
+                sections.append(np.concatenate(notch, dtype=float)[None])
         return np.concatenate(sections)
 
     @property

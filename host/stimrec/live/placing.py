@@ -75,15 +75,19 @@ class ArrayPicture(QWidget):
     ) -> None:
         sound = [r for r, q in zip(placement.rms, placement.quality, strict=True) if q in COLOURS]
         full = max(sound, default=0) or 1
+        words = [QUALITY_WORDS[quality] for quality in placement.quality]
+        crowded = max(map(painter.fontMetrics().horizontalAdvance, words)) > pitch - 4
         offset = (placement.electrodes - len(placement.rms)) / 2
         for number, (rms, quality) in enumerate(zip(placement.rms, placement.quality, strict=True)):
             x = first + (number + offset) * pitch
-            height = max(min(rms / full, 1) * (base - LINE_PX), 2)
+            height = max(min(rms / full, 1) * (base - (1 + crowded) * LINE_PX), 2)
             colour = COLOURS.get(quality, theme.RED)
             painter.fillRect(QRectF(x - 0.3 * pitch, base - height, 0.6 * pitch, height), colour)
             painter.setPen(colour)
-            above = QPointF(x, base - height - LINE_PX / 2)
-            painter.drawText(_around(above, pitch), CENTRE, QUALITY_WORDS[quality])
+            above = QPointF(
+                x, (0.5 + number % 2) * LINE_PX if crowded else base - height - LINE_PX / 2
+            )
+            painter.drawText(_around(above, pitch), CENTRE, words[number])
 
 
 def _around(centre: QPointF, width: float) -> QRectF:

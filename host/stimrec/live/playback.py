@@ -74,7 +74,7 @@ class Playback(Feed):
         detail = "No board is connected."
         if recent and recent[-1].current_ma is not None:
             detail = f"Recorded pulses of {recent[-1].current_ma:.1f} mA."
-        return Banner("playback", "PLAYBACK", detail)
+        return Banner("passive", "PLAYBACK", detail)
 
     def status(self) -> Status | None:
         steps = self.recording.steps

@@ -13,6 +13,7 @@ from stimrec.recording import Floats
 
 OVERLAP_ROWS = 1.5
 """A signal may run this far into its neighbours' rows."""
+NAME_PX = 12
 MISSING = "–"
 
 
@@ -50,12 +51,20 @@ class Stack(Plot):
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1))
         self.item.addItem(self.curve, ignoreBounds=True)
         self.item.getAxis("left").setPen(theme.CARD)
+        self.item.getAxis("left").setStyle(textFillLimits=[(0, 2.0)])
+        self._names: Sequence[str] = ()
+        self.box.sigResized.connect(self._label_rows)
 
     def name_rows(self, names: Sequence[str]) -> None:
-        axis = self.item.getAxis("left")
-        axis.setTicks([[(-number, name) for number, name in enumerate(names)]])
-        axis.setStyle(textFillLimits=[(0, 2.0)])
+        self._names = names
+        self._label_rows()
         self.box.setYRange(0.3 - len(names), 0.8, padding=0)
+
+    def _label_rows(self) -> None:
+        """Where the rows are too close for all their names, every second or third has its own."""
+        every = math.ceil(NAME_PX * (len(self._names) + 0.5) / max(self.box.height(), 1))
+        ticks = [(-number, name) for number, name in enumerate(self._names)]
+        self.item.getAxis("left").setTicks([ticks[::every]])
 
     def show_rows(self, x: Floats, rows: Floats, scale: float) -> None:
         """Draw (rows, points) with `scale` between two rows. NaN leaves a hole."""

@@ -39,8 +39,9 @@ class SensorTrace:
             self.value.say(unit, "stale")
         else:
             self.value.say(f"{newest:.1f} {unit_text(unit)}" if np.isfinite(newest) else MISSING)
-        if np.isfinite(values).any():
-            self.plot.fit_y(values[np.isfinite(values)], LEAST_RANGE.get(unit, 0))
+        in_view = np.append(values[np.isfinite(values)], [0.0] * (self._channel.kind == "force"))
+        if len(in_view):
+            self.plot.fit_y(in_view, LEAST_RANGE.get(unit, 0))
 
 
 class Sensors(Card):

@@ -73,6 +73,8 @@ class StreamFeed(Feed):
             return Banner("fault", "FAULT", "The outputs are off.")
         if self.clock() - self._heard_s > SILENT_S:
             return Banner("fault", "NO SIGNAL", "The board's state is unknown.")
+        if not device.can_stimulate:
+            return Banner("passive", "RECORDING", "Nothing here can stop a stimulator.")
         if device.state == State.RUNNING:
             return Banner("stimulating", "STIMULATING", self._dose())
         if device.state == State.ARMED:

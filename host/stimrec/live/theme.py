@@ -44,6 +44,7 @@ QLineEdit:disabled {{ color: {TEXT}; }}
 QTreeView {{ background: {BACKGROUND}; border: none; border-radius: 5px; }}
 QPushButton[role=stop] {{ color: white; background: #d7191c; border: 3px solid #ffe14d;
     border-radius: 8px; font-size: 24px; font-weight: bold; }}
+QPushButton[role=stop]:disabled {{ color: {DIM}; background: {CARD}; border: none; }}
 QPushButton[role=stop]:pressed {{ background: #8f0f11; }}
 QSlider::groove {{ background: {RAISED}; height: 6px; border-radius: 3px; }}
 QSlider::sub-page {{ background: {BLUE}; border-radius: 3px; }}

@@ -34,7 +34,8 @@ def describe(
     name, declared_hz, warnings = info.name(), info.nominal_srate(), []
     if info.channel_format() == _STRING or not info.channel_count():
         raise InputError(f"The stream {name!r} holds text, not samples. Is it meant as `trigger`?")
-    if not (fs_hz := fs_hz or declared_hz) > 0:
+    fs_hz = float(fs_hz or declared_hz)
+    if not fs_hz > 0:
         raise InputError(f"The stream {name!r} declares no sampling rate. Give `fs_hz`.")
     if declared_hz and fs_hz != declared_hz:
         warnings.append(f"`fs_hz={fs_hz:g}` overrides the stream's own {declared_hz:g} Hz.")
