@@ -17,7 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EVERYTHING = f"{ROOT}[dev,live,formats,cluster,notebook,docs]"
+EVERYTHING = f"{ROOT}[dev,live,formats,cluster,lsl,notebook,docs]"
 # The stubs shadow standard modules such as `time`, so they live apart from the host's packages.
 STUBS = ("--target", str(VENV / "micropython-stubs"), "micropython-rp2-rpi_pico-stubs")
 

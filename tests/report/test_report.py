@@ -88,6 +88,9 @@ def test_users_text_stays_text(evoked, capsys):
     assert "\x1b" not in out
 
 
+OWN_TABLE = ("settings", "fatigue", "relations", "crosstalk", "shapes", "twitches")
+
+
 def test_the_tables_hold_every_field_with_every_digit(evoked):
     _, analysis, path = evoked
     (c,) = analysis.contractions
@@ -98,7 +101,7 @@ def test_the_tables_hold_every_field_with_every_digit(evoked):
         (Epoch, "", epochs, ()),
         (MWave, "m_wave_", epochs, ()),
         (Fit, "", fits, ()),
-        (Contraction, "", summary, ("settings", "fatigue", "relations", "crosstalk", "shapes")),
+        (Contraction, "", summary, OWN_TABLE),
         (Recruitment, "recruitment_", summary, ("points", "motor_units")),
         (MotorUnitCount, "motor_units_", summary, ()),
     ):
