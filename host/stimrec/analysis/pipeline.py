@@ -17,7 +17,13 @@ from stimrec.analysis.fatigue import add_fatigue, with_like_curves
 from stimrec.analysis.fatigue.temperature import correct_temperature
 from stimrec.analysis.keywords import takes_options
 from stimrec.analysis.options import Options
-from stimrec.analysis.protocols import add_protocols, scale_force, with_force_channel
+from stimrec.analysis.protocols import (
+    add_protocols,
+    analyze_force_alone,
+    holds_force_alone,
+    scale_force,
+    with_force_channel,
+)
 from stimrec.analysis.results import Analysis, Contraction, Epoch
 from stimrec.analysis.setup import Setup, find_setups
 from stimrec.analysis.sources import watched, without_infinities
@@ -60,6 +66,8 @@ def analyze(
     recording = as_recording(recording)
     settings = Options.of(**options)
     recording = with_force_channel(recording, settings)
+    if holds_force_alone(recording, settings):
+        return analyze_force_alone(recording, settings, _span(recording, settings))
     setups = _setups(recording, settings)
     span = _span(recording, settings)
     recording = with_pulses(without_infinities(recording), setups, span)

@@ -38,7 +38,7 @@ def with_order(one: Contraction, others: Sequence[Contraction]) -> Contraction:
     efforts = _efforts([c for c in others if c.mode == "voluntary" and c.channels == one.channels])
     known = [point for point in efforts if point.cv_m_s]
     evoked = _by_current(curve)
-    voluntary = _change(known[0], known[-1]) if len(known) > 1 else None
+    voluntary = level_change(known[0], known[-1]) if len(known) > 1 else None
     low, high = evoked.cv_pct_ci if evoked else (0, 0)
     order = RecruitmentOrder(
         evoked=evoked,
@@ -55,10 +55,10 @@ def _by_current(curve: Recruitment) -> LevelChange | None:
     known = [point for point in curve.points if point.cv_m_s]
     low = min(known, key=lambda point: abs(point.peak_to_peak / largest - LOW_SHARE))
     spanned = LOW_SHARE / 2 <= low.peak_to_peak / known[-1].peak_to_peak <= 2 * LOW_SHARE
-    return _change(low, known[-1]) if spanned and "no_plateau" not in curve.flags else None
+    return level_change(low, known[-1]) if spanned and "no_plateau" not in curve.flags else None
 
 
-def _change(low: Point, high: Point) -> LevelChange | None:
+def level_change(low: Point, high: Point) -> LevelChange | None:
     if not (low.cv_m_s and high.cv_m_s and low.cv_ci_m_s and high.cv_ci_m_s):
         return None
     ratio, widths = high.cv_m_s / low.cv_m_s, np.diff(np.log([low.cv_ci_m_s, high.cv_ci_m_s])) / 2
