@@ -16,18 +16,18 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from scipy import fft
 from scipy.signal.windows import tukey
 from threadpoolctl import threadpool_limits
 
 from stimrec.analysis import estimate_cv
+from stimrec.analysis.options import CvMethod
 from stimrec.formats import read
 from stimrec.recording import Floats
 from tests.analysis.signals import FS, IED, noisy, travelling
 
 EPOCHS = 512
 PEER_EPOCHS = 16
-ROUNDS = 7
+ROUNDS = 5
 VASTUS = Path(__file__).resolve().parents[2] / "shared/recordings/vastus-grid/otb_testfile.mat"
 
 
@@ -49,8 +49,8 @@ def peer_cv(peer: ModuleType, epochs: Floats) -> Floats:
     )
 
 
-def our_cv(epochs: Floats) -> Floats:
-    return estimate_cv(epochs, FS, IED, montage="dd").cv_m_s
+def our_cv(epochs: Floats, method: CvMethod = "mle") -> Floats:
+    return estimate_cv(epochs, FS, IED, montage="dd", method=method).cv_m_s
 
 
 def cpu_s(work: Callable[[], object]) -> float:
@@ -62,12 +62,16 @@ def cpu_s(work: Callable[[], object]) -> float:
 def compare(name: str, peer: ModuleType, epochs: Floats) -> None:
     few, many = epochs[:PEER_EPOCHS], np.resize(epochs, (EPOCHS, *epochs.shape[1:]))
     apart = np.abs(our_cv(few) - np.abs(peer_cv(peer, few)))
-    works = (lambda: peer_cv(peer, few), lambda: our_cv(many), lambda: fft.rfft(many))
+    works = (
+        lambda: peer_cv(peer, few),
+        lambda: our_cv(many),
+        lambda: our_cv(many, "mle-whitened"),
+    )
     rounds = [[cpu_s(work) for work in works] for _ in range(ROUNDS)]
-    theirs, ours, floor = np.median(rounds, axis=0) / (len(few), EPOCHS, EPOCHS)
+    theirs, plain, default = np.median(rounds, axis=0) / (len(few), EPOCHS, EPOCHS)
     print(
-        f"| {name} | {1e3 * theirs:.1f} ms | {1e3 * ours:.3f} ms | {theirs / ours:.0f} "
-        f"| {theirs / floor:.0f} | {apart.mean():.4f} | {apart.max():.4f} |"
+        f"| {name} | {1e3 * theirs:.1f} ms | {theirs / plain:.0f} | {theirs / default:.0f} "
+        f"| {apart.mean():.4f} | {apart.max():.4f} |"
     )
 
 
@@ -77,8 +81,8 @@ def main() -> None:
     )
     parser.add_argument("peer_folder", type=Path)
     peer, rng = load_peer(parser.parse_args().peer_folder), np.random.default_rng(0)
-    print("| Epochs | openhdemg | stimrec | Ratio | FFT alone | Mean apart, m/s | Most apart |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| Epochs | openhdemg | Ratio, mle | Ratio, default | mle apart, m/s | At most |")
+    print("| --- | --- | --- | --- | --- | --- |")
     compare("Closed form, 15 dB", peer, noisy(rng, travelling(rng, 6, batch=(EPOCHS,)), 15))
     if VASTUS.exists():
         # The peer needs its channels in the direction of travel.

@@ -28,7 +28,7 @@ def coverage(found, cv=4.0):
 def test_likelihood_is_unbiased_and_efficient_and_its_intervals_cover(rng, channels):
     clean = travelling(rng, channels, batch=(600,))
     for snr_db in (5, 10, 20):
-        found = estimate_cv(noisy(rng, clean, snr_db), FS, IED, montage="dd")
+        found = estimate_cv(noisy(rng, clean, snr_db), FS, IED, montage="dd", method="mle")
         assert found.cv_m_s.mean() == pytest.approx(4, rel=0.005)
         assert 0.9 < found.cv_m_s.std() / cramer_rao_m_s(channels, snr_db) < 1.2
         assert 0.90 <= coverage(found) <= 0.98
@@ -37,7 +37,8 @@ def test_likelihood_is_unbiased_and_efficient_and_its_intervals_cover(rng, chann
 @pytest.mark.parametrize(("montage", "channels"), [("monopolar", 4), ("sd", 3)])
 def test_noise_that_neighbours_share_does_not_bias_cv(rng, montage, channels):
     x = noisy(rng, travelling(rng, channels, ied=5, batch=(300,)), 5)
-    found = estimate_cv(x, FS, 5, montage=montage)
+    assert estimate_cv(x, FS, 5, montage=montage).cv_m_s.mean() == pytest.approx(4, rel=0.03)
+    found = estimate_cv(x, FS, 5, montage=montage, method="mle")
     assert found.cv_m_s.mean() == pytest.approx(4, rel=0.005)
     assert 0.88 <= coverage(found) <= 0.98
 
@@ -96,7 +97,7 @@ def farina_error(delay_ms, x, sigma_ms):
 def test_the_windowed_form_finds_the_minimum_of_the_papers_error(rng, sigma_ms):
     x = noisy(rng, travelling(rng, 4), 20)
     best = optimize.minimize_scalar(farina_error, bounds=(1.5, 2.5), args=(x, sigma_ms))
-    found = estimate_cv(x, FS, IED, montage="dd", window_ms=sigma_ms)
+    found = estimate_cv(x, FS, IED, montage="dd", method="mle", window_ms=sigma_ms)
     assert abs(found.cv_m_s - IED / best.x) < found.cv_sd_m_s
 
 

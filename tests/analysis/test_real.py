@@ -25,7 +25,7 @@ def plateau(vastus, channels, **options):
 
 @pytest.mark.parametrize(("channels", "direction"), [("27-34", -1), ("34-27", 1)])
 def test_the_reference_cv_comes_back_in_either_order(vastus, channels, direction):
-    epochs = plateau(vastus, channels)
+    epochs = plateau(vastus, channels, cv_method="mle")
     cv = column(epochs, "cv_m_s")
     assert cv.mean() == pytest.approx(REFERENCE_M_S, abs=0.01)
     assert column(epochs, "cv_sd_m_s").mean() == pytest.approx(cv.std(ddof=1), rel=0.3)
@@ -33,7 +33,9 @@ def test_the_reference_cv_comes_back_in_either_order(vastus, channels, direction
     assert all(epoch.force for epoch in epochs)
 
 
-@pytest.mark.parametrize("method", ["mle-windowed", "spectral-matching", "xcorr", "phase"])
+@pytest.mark.parametrize(
+    "method", ["mle-whitened", "mle-windowed", "spectral-matching", "xcorr", "phase"]
+)
 def test_the_other_methods_keep_the_epochs(vastus, method):
     cv = column(plateau(vastus, "27-34", cv_method=method), "cv_m_s")
     assert cv.mean() == pytest.approx(REFERENCE_M_S, abs=0.1)
@@ -42,7 +44,7 @@ def test_the_other_methods_keep_the_epochs(vastus, method):
 def test_the_whole_column_gives_its_zone_and_cv_unaided(vastus):
     epochs = plateau(vastus, "26-38")
     np.testing.assert_allclose(26 + column(epochs, "iz_mm") / 8, 35.5, atol=0.7)
-    np.testing.assert_allclose(column(epochs, "cv_m_s"), 3.95, atol=0.15)
+    np.testing.assert_allclose(column(epochs, "cv_m_s"), 3.9, atol=0.15)
 
 
 def test_four_electrodes_astride_the_real_zone_get_no_cv(vastus):

@@ -65,16 +65,16 @@ def test_four_bars_astride_the_zone_say_so(rng, zone_mm):
     assert epoch.iz_mm == pytest.approx(zone_mm, abs=5)
 
 
-def test_a_cv_from_close_to_a_zone_carries_a_caution(rng):
+def test_a_lone_pair_beside_a_zone_gives_a_cv_with_a_wide_interval(rng):
     epoch = block(noisy(rng, from_zone(rng, 9.5, 7), 30), 5)
-    assert (epoch.flags, epoch.cv_m_s) == (("near_zone", "lone_pair"), pytest.approx(4, rel=0.01))
+    assert (epoch.cv_channels, epoch.cv_m_s) == ((4, 5, 6, 7), pytest.approx(4, rel=0.01))
+    assert epoch.cv_ci_m_s == pytest.approx((3.2, 5.0), abs=0.1)
 
 
-def test_a_fading_end_is_left_out_and_a_short_run_beside_it_carries_a_caution(rng):
+def test_a_fading_end_is_left_out(rng):
     x = np.diff(travelling(rng, 9, ied=5), axis=0) * np.c_[[1, 1, 1, 1, 0.95, 0.7, 0.4, 0.2]]
     epoch = block(x, 5, "sd")
-    assert (epoch.flags, epoch.quality[-2:]) == (("near_tendon",), ("fading", "fading"))
-    assert epoch.iz_mm is None
+    assert (epoch.flags, epoch.quality[-2:], epoch.iz_mm) == ((), ("fading", "fading"), None)
 
 
 def test_a_signal_common_to_all_single_differentials_does_no_harm(rng):

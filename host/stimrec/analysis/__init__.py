@@ -1,16 +1,13 @@
 """EMG analysis: recordings in, variables and fatigue indices out. No I/O happens here."""
 
 from stimrec.analysis.auxiliary import auxiliary_rows as auxiliary_rows
+from stimrec.analysis.conduction.assessment import MAX_RELATIVE_SD as MAX_RELATIVE_SD
 from stimrec.analysis.conduction.batch import Velocity, estimate_cv
-from stimrec.analysis.conduction.lines import Lines as Lines
-from stimrec.analysis.conduction.lines import axis_of as axis_of
-from stimrec.analysis.conduction.pairs import Pairs as Pairs
 from stimrec.analysis.conduction.pairs import neighbour_delays as neighbour_delays
-from stimrec.analysis.conduction.trust import LONG_RUN as LONG_RUN
-from stimrec.analysis.conduction.trust import MAX_RELATIVE_SD as MAX_RELATIVE_SD
-from stimrec.analysis.conduction.trust import MIN_CORRELATION as MIN_CORRELATION
-from stimrec.analysis.conduction.trust import MIN_RUN_CORRELATION as MIN_RUN_CORRELATION
-from stimrec.analysis.conduction.windows import Whole as Whole
+from stimrec.analysis.conduction.selection import LONG_RUN as LONG_RUN
+from stimrec.analysis.conduction.selection import MIN_CORRELATION as MIN_CORRELATION
+from stimrec.analysis.conduction.selection import MIN_RUN_CORRELATION as MIN_RUN_CORRELATION
+from stimrec.analysis.electrode_array import ElectrodeArray as ElectrodeArray
 from stimrec.analysis.flags import CV_CAUTIONS as CV_CAUTIONS
 from stimrec.analysis.flags import FLAGS, QUALITIES, explain
 from stimrec.analysis.mains import remove_mains as remove_mains

@@ -13,13 +13,13 @@ SIGNAL = {
     "noisy_channel": "A channel is far stronger than the others, as with a loose electrode, "
     "and was left out.",
     "movement": "Much of the power lies under 20 Hz, as when skin or cables move, which lowers "
-    "MDF and MNF and raises ARV and RMS. Consider --band-hz 20 500.",
+    "MDF and MNF and raises ARV and RMS. Consider `band_hz=(20, 500)`.",
     "mostly_movement": "Most of the power lies under 20 Hz, so it is not EMG. "
-    "Secure the cables, or raise the lower end of --band-hz.",
+    "Secure the cables, or raise the lower end of `band_hz`.",
     "noise_only": "The spectrum is as flat as an amplifier's noise: the muscle is at rest, "
     "and the values describe that noise.",
     "unit_unknown": "The unit is no known voltage, so ARV and RMS are in the file's own unit "
-    "(arv_raw, rms_raw). If it is a voltage, give --units.",
+    "(arv_raw, rms_raw). If it is a voltage, give `units`.",
     "rate_too_low": "The sampling rate is under 400 Hz, too low for CV, MDF and MNF; "
     "ARV and RMS miss most of the signal's band.",
     "low_rate": "The sampling rate is under 900 Hz, so the top of the band is missing "
@@ -30,7 +30,7 @@ SIGNAL = {
 }
 CONDUCTION = {
     "no_array": "Each channel was analysed alone, so there is no CV. "
-    "If they are one array, give --montage and --ied-mm.",
+    "If they are one array, give `montage` and `ied_mm`.",
     "too_few_channels": "CV needs four neighbouring electrodes (three SD or two DD channels) "
     "that are all sound.",
     "low_correlation": "Neighbouring channels are too unlike for a CV: the muscle is at rest, "
@@ -41,6 +41,19 @@ CONDUCTION = {
     "either side for a CV. Move it along the muscle.",
     "over_tendon": "The signal dies away along the array, as it does where the fibres end. "
     "Move the array towards its stronger end.",
+    "cv_out_of_range": "The delay gives a CV outside the accepted range. "
+    "Check `ied_mm` and `fs_hz`, or widen `cv_range_m_s`.",
+    "uncertain_cv": "The channels agree too little on the delay: its standard error is over 10 %, "
+    "or it could be off by half. Move the array, or use longer epochs.",
+    "no_dip": "The spectrum has no clear dip at CV over spacing, which may lie above the "
+    "signal's band. Use another `cv_method`.",
+}
+GRIDS = {
+    "marked_bad": "The file marks some electrodes as bad, and they were left out.",
+    "other_axis": "Potentials travel along the grid's rows, not its columns, so it has no CV. "
+    "Swap the axes with a T after the size or code in `grid`, as in 13x5T.",
+}
+RETIRED = {
     "near_zone": "The only channels that give a CV lie within 7 mm of an innervation zone, "
     "so it may be off by 10 % or more. Move the array away from the zone.",
     "near_tendon": "The few channels that give a CV lie beside others where the signal dies away, "
@@ -51,25 +64,28 @@ CONDUCTION = {
     "fibres' ends, so CV may read high by 5 % or more. Try further from zone and tendon.",
     "uneven_delays": "The delay changes along the array by more than a third, so CV depends on "
     "which channels give it. Check that the array lies along the fibres, clear of zones.",
-    "cv_out_of_range": "The delay gives a CV outside the accepted range. "
-    "Check --ied-mm and --fs, or widen --cv-range-m-s.",
-    "uncertain_cv": "The standard error of the CV is over 10 % of it.",
-    "no_dip": "The spectrum has no clear dip at CV over spacing, which may lie above the "
-    "signal's band. Use another --cv-method.",
 }
+"""In results that earlier versions stored. The width of `cv_ci_m_s` says what these said."""
 CONTRACTIONS = {
-    "too_short": "The contraction is shorter than one epoch. Lower --epoch-s.",
-    "cut": "--start, --stop or the end of the file cuts this contraction, "
+    "too_short": "The contraction is shorter than one epoch. Lower `epoch_s`.",
+    "cut": "`start_s`, `stop_s` or the end of the file cuts this contraction, "
     "so its fits do not cover all of it.",
-    "signal_left_out": "Some activity lies in no contraction, as it is too brief or too weak; "
-    'left_out_s lists it. To analyse all of the span, use `mode="voluntary"`.',
-    "unmarked_train": "The signal repeats like a train of stimuli, so it is not voluntary signal "
-    'alone. Name the pulses\' channel with `trigger`, or use `mode="evoked"`.',
+    "signal_left_out": "Some activity is too brief or too weak to be a contraction, and lies in "
+    'left_out_s. To analyse all of the span, use `mode="voluntary"`.',
     "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
 }
-CV_CAUTIONS = ("near_zone", "near_tendon", "lone_pair", "standing_part", "uneven_delays")
-"""These come with a CV that is given, but may be biased."""
-FLAGS = {**FATIGUE, **DYNAMIC, **EVOKED, **SIGNAL, **CONDUCTION, **CONTRACTIONS, **PROTOCOLS}
+CV_CAUTIONS = tuple(RETIRED)
+FLAGS = {
+    **FATIGUE,
+    **DYNAMIC,
+    **EVOKED,
+    **SIGNAL,
+    **CONDUCTION,
+    **GRIDS,
+    **RETIRED,
+    **CONTRACTIONS,
+    **PROTOCOLS,
+}
 
 QUALITIES = {
     "used": "It gave the CV.",

@@ -1,23 +1,28 @@
-"""Every variable of one block of channels. All three modes, and live streams, come through here.
+"""Every variable of blocks of channels. All three modes, and live streams, come through here.
 
-A result depends on its own block alone, never on an earlier or later one.
+Blocks are measured many at a time, which spreads the interpreter's cost. A result depends on its
+own block alone, never on an earlier or later one.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stimrec.analysis.conduction.lines import axis_of
-from stimrec.analysis.conduction.trust import Conduction, assess
-from stimrec.analysis.conduction.windows import Gaussian, Tapered, Whole
+from stimrec.analysis.channel_roles import Roles, roles_of
+from stimrec.analysis.conduction.assessment import assess
+from stimrec.analysis.conduction.channel_spectra import axis_of
+from stimrec.analysis.conduction.columns import combine
+from stimrec.analysis.conduction.selection import Conduction
+from stimrec.analysis.conduction.windows import GaussianWindow, RectangularWindow, TaperedWindow
+from stimrec.analysis.electrode_array import ElectrodeArray, Indices
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
-from stimrec.analysis.mains import remove_mains
+from stimrec.analysis.mains import subtract_mains
 from stimrec.analysis.quality import held, screen
-from stimrec.analysis.results import Epoch, Shapes
-from stimrec.analysis.setup import STEPS_TO_DD, Setup
+from stimrec.analysis.results import Epoch, GridColumn, GridMaps, Shapes
 from stimrec.analysis.spectrum import (
     FULL_RATE_HZ,
     MIN_SPECTRUM_RATE_HZ,
@@ -25,8 +30,8 @@ from stimrec.analysis.spectrum import (
     detrend,
     in_band,
     is_flat,
+    median_and_mean_hz,
     periodogram,
-    spectral_variables,
 )
 from stimrec.recording import Floats
 
@@ -34,78 +39,65 @@ FAULT_FLAGS = {"gap": "gap", "clipped": "clipped", "dead": "dead_channel", "nois
 SUBEPOCH_S = 0.5
 """Merletti 1990 averages the periodograms of two such halves."""
 MOVEMENT_HZ = 20.0
+"""The usual lower edge of surface EMG's band. Artifacts of movement lie below it."""
 MOVEMENT_SHARE = 0.25
-"""A tired muscle's SD signal has about a tenth of its power under `MOVEMENT_HZ`."""
-AT_ZONE = 1.0
-"""A channel whose centre is within so many spacings of a zone lies at it."""
+"""Of the power. A tired muscle's SD signal has about a tenth of its own under `MOVEMENT_HZ`."""
 MAX_SHAPES = 60
+"""Epochs whose spectra are kept for plots: more than a figure can tell apart."""
+BATCH_SAMPLES = 400_000
+"""Measured at once, over all blocks and channels. It changes the speed, and no result."""
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Measured:
-    """An epoch and the spectrum behind it, which is all NaN if no channel was sound."""
+    """An epoch and the spectrum behind it, which is all NaN if every channel has a fault."""
 
     epoch: Epoch
     frequency_hz: Floats
     power: Floats
-    picked: NDArray[np.intp]
-    """The rows of `setup.single` that gave amplitude and spectrum."""
+    picked: Indices
+    """The channels of `ElectrodeArray.single` that gave amplitude and spectrum."""
+    maps: GridMaps | None = None
 
 
-def measure_ongoing(block: Floats, setup: Setup, t_s: float) -> Measured:
-    """One epoch of voluntary signal: (channels, samples) as recorded, NaN where missing."""
-    return _measure_raw(block, setup, t_s, Tapered(block.shape[1], setup.fs_hz))
-
-
-def measure_window(block: Floats, setup: Setup, t_s: float, sigma_s: float) -> Measured:
-    """The same under a Gaussian window at the block's centre (Farina 2004, Eq. 4)."""
-    return _measure_raw(block, setup, t_s, Gaussian(block.shape[1], setup.fs_hz, 1000 * sigma_s))
-
-
-def measure_wave(
-    wave: Floats,
-    setup: Setup,
-    t_s: float,
-    *,
-    faults: Sequence[str] | None = None,
-) -> Measured:
-    """One transient, such as an averaged M-wave, free of baseline and artifact.
-
-    `faults` are those of the samples that it was made from, as `screen` words them. ARV and RMS
-    are means over the wave's length.
-    """
-    window = Whole(wave.shape[1], setup.fs_hz)
-    faults = _with_gaps(faults or [""] * len(wave), ~np.isfinite(wave.sum(axis=1)))
-    x, sound = _differentials(wave, faults, setup)
-    return _measure(x, sound, faults, setup, t_s, window)
-
-
-def measure_epochs(blocks: Floats, setup: Setup, times_s: Sequence[float]) -> list[Measured]:
-    """`measure_ongoing` for (epochs, channels, samples)."""
-    return [measure_ongoing(x, setup, t_s) for x, t_s in zip(blocks, times_s, strict=True)]
+def measure_epochs(
+    blocks: Floats, array: ElectrodeArray, times_s: Sequence[float]
+) -> list[Measured]:
+    """Epochs of voluntary signal: (epochs, channels, samples) as recorded, NaN where missing."""
+    return _measure_recorded(blocks, array, times_s, TaperedWindow(blocks.shape[-1], array.fs_hz))
 
 
 def measure_windows(
-    blocks: Floats, setup: Setup, times_s: Sequence[float], sigma_s: float
+    blocks: Floats, array: ElectrodeArray, times_s: Sequence[float], sigma_s: float
 ) -> list[Measured]:
-    """`measure_window` for (windows, channels, samples)."""
-    return [measure_window(x, setup, t, sigma_s) for x, t in zip(blocks, times_s, strict=True)]
+    """The same under a Gaussian window at each block's centre (Farina 2004, Eq. 4)."""
+    window = GaussianWindow(blocks.shape[-1], array.fs_hz, 1000 * sigma_s)
+    return _measure_recorded(blocks, array, times_s, window)
 
 
 def measure_waves(
-    singles: Floats, setup: Setup, times_s: Sequence[float], faults: Sequence[Sequence[str]]
+    singles: Floats,
+    array: ElectrodeArray,
+    times_s: Sequence[float],
+    faults: Sequence[Sequence[str]],
 ) -> list[Measured]:
-    """`measure_wave` for (waves, SD channels, samples), as `setup.single` gives them."""
-    if setup.montage == "monopolar":
-        singles = np.cumsum(np.pad(singles, ((0, 0), (1, 0), (0, 0))), axis=1)
-    return [
-        measure_wave(x, setup, t_s, faults=its)
-        for x, t_s, its in zip(singles, times_s, faults, strict=True)
-    ]
+    """Transients free of baseline and artifact, such as averaged M-waves.
+
+    `singles` is (waves, channels, samples), as `ElectrodeArray.single` gives them. `faults` are
+    those of the recorded channels behind each wave, as `screen` words them. ARV and RMS are means
+    over a wave's length.
+    """
+    window, measured = RectangularWindow(singles.shape[-1], array.fs_hz), []
+    for batch in _batches(singles):
+        x, good = _without_faults(singles[batch], faults[batch], array)
+        measured += _measure(x, good, faults[batch], array, times_s[batch], window)
+    return measured
 
 
 def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
-    """The spectra of up to `MAX_SHAPES` epochs, evenly spread among those that have one."""
+    """The spectra and maps of up to `MAX_SHAPES` epochs, evenly spread among those with any."""
     kept = [one for one in measured if one.epoch.mdf_hz is not None]
     if not kept:
         return None
@@ -114,195 +106,201 @@ def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
         kept[i]
         for i in np.linspace(0, len(kept) - 1, min(len(kept), MAX_SHAPES)).round().astype(int)
     ]
+    maps = [one.maps for one in kept if one.maps]
     return Shapes(
         t_s=np.array([one.epoch.t_s for one in kept]),
         frequency_hz=kept[0].frequency_hz,
         spectra=np.array([one.power for one in kept]),
+        maps=GridMaps(*map(np.array, zip(*maps, strict=True))) if maps else None,
     )
 
 
-def _measure_raw(block: Floats, setup: Setup, t_s: float, window: Tapered) -> Measured:
-    faults = screen(block, setup)
-    if not isinstance(window, Gaussian):  # Between bursts, a gated amplifier may give silence.
-        faults = _with_gaps(faults, held(block, setup.fs_hz))
-    x, sound = _differentials(block, faults, setup)
-    # With the offsets gone, single precision is ample, and halves the cost of each transform.
-    x = cast(Floats, detrend(x, setup.fs_hz).astype(np.float32))
-    x, mains_hz = remove_mains(x, setup.fs_hz, setup.options.mains_hz)
-    if setup.fs_hz >= MIN_SPECTRUM_RATE_HZ:
-        x = band_limit(x, setup.fs_hz, setup.options.band_hz)
-    measured = _measure(x, sound, faults, setup, t_s, window)
-    return replace(measured, epoch=replace(_judge_spectrum(measured, setup), mains_hz=mains_hz))
+def _batches(blocks: Floats) -> Iterator[slice]:
+    size = max(BATCH_SAMPLES // max(math.prod(blocks.shape[1:]), 1), 1)
+    return (slice(first, first + size) for first in range(0, len(blocks), size))
 
 
-def _with_gaps(faults: Sequence[str], lost: NDArray[np.bool_]) -> list[str]:
-    return [fault or ("gap" if gap else "") for fault, gap in zip(faults, lost, strict=True)]
+def _measure_recorded(
+    blocks: Floats, array: ElectrodeArray, times_s: Sequence[float], window: TaperedWindow
+) -> list[Measured]:
+    fs_hz, measured = array.fs_hz, []
+    for batch in _batches(blocks):
+        faults = screen(blocks[batch], array)
+        if not isinstance(window, GaussianWindow):  # Between bursts, a gated amplifier is silent.
+            for block, row in np.argwhere(held(blocks[batch], fs_hz)):
+                faults[block][row] = faults[block][row] or "gap"
+        with np.errstate(invalid="ignore"):
+            x, good = _without_faults(array.single(blocks[batch]), faults, array)
+        # With the offsets gone, single precision is ample, and halves the cost of each transform.
+        x = cast(Floats, detrend(x, fs_hz).astype(np.float32))
+        mains_hz = subtract_mains(x, fs_hz, array.options.mains_hz)
+        if fs_hz >= MIN_SPECTRUM_RATE_HZ:
+            x = band_limit(x, fs_hz, array.options.band_hz)
+        measured += _measure(x, good, faults, array, times_s[batch], window, mains_hz)
+    return measured
 
 
-def _judge_spectrum(measured: Measured, setup: Setup) -> Epoch:
-    epoch, power = measured.epoch, measured.power
-    if epoch.mdf_hz is None:
-        return epoch
-    if epoch.mdf_hz < MOVEMENT_HZ:
-        faults = (flag for flag in epoch.flags if flag in FAULT_FLAGS.values())
-        flags = (*faults, "mostly_movement", *_limits(setup))
-        return Epoch(t_s=epoch.t_s, quality=epoch.quality, flags=flags)
-    if power[measured.frequency_hz < MOVEMENT_HZ].sum() > MOVEMENT_SHARE * power.sum():
-        return replace(epoch, flags=(*epoch.flags, "movement"))
-    # A CV or a zone shows that the muscle is active, whatever the picked channels hold.
-    if epoch.cv_m_s is None and epoch.iz_mm is None and is_flat(measured.frequency_hz, power):
-        return replace(epoch, flags=(*epoch.flags, "noise_only"))
-    return epoch
-
-
-def _differentials(
-    block: Floats, faults: Sequence[str], setup: Setup
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """`setup.single` of the block with its faulty rows zeroed, and which rows are sound."""
-    sound = np.array([not fault for fault in faults])
-    if sound.all():
-        x = setup.single(block)
-        return x, _varies(x)
-    x = setup.single(np.where(sound[:, None], block, 0))
-    if setup.montage == "monopolar":
-        sound = sound[1:] & sound[:-1]
-    return np.where(sound[:, None], x, 0), sound & _varies(x)
-
-
-def _varies(x: Floats) -> NDArray[np.bool_]:
-    return np.asarray((x != x[:, :1]).any(axis=1))
+def _without_faults(
+    singles: Floats, faults: Sequence[Sequence[str]], array: ElectrodeArray
+) -> tuple[Floats, Mask]:
+    """The channels with the faulty and the constant ones zeroed, and which are good."""
+    good = array.single_good(np.array(faults) == "")
+    with np.errstate(invalid="ignore"):
+        span = singles.max(axis=-1) - singles.min(axis=-1)
+    good &= (span > 0) & (span < np.inf)
+    return singles if good.all() else np.where(good[..., None], singles, 0), good
 
 
 def _measure(
     x: Floats,
-    sound: NDArray[np.bool_],
-    faults: Sequence[str],
-    setup: Setup,
-    t_s: float,
-    window: Whole,
-) -> Measured:
-    conduction = _conduction(x, sound, setup, window)
-    picked = _pick(sound, conduction, setup)
-    frequency_hz, power, arv, rms = _spectrum_and_amplitude(x[picked], setup, window)
-    mdf_hz, mnf_hz = spectral_variables(frequency_hz, power, setup)
-    in_uv, ied_mm = setup.unit == "uV", setup.ied_mm or 0
-    zones_mm = [zone * ied_mm for zone in conduction.zones]
-    flags = [flag for fault, flag in FAULT_FLAGS.items() if fault in faults]
-    if not sound.all() and not flags:
-        flags.append("dead_channel")  # Two electrodes are bridged.
-    epoch = Epoch(
-        t_s=t_s,
-        cv_m_s=conduction.cv_m_s,
-        cv_sd_m_s=conduction.cv_sd_m_s,
-        correlation=conduction.correlation,
-        iz_mm=zones_mm[0] if zones_mm else None,
-        zones_mm=tuple(sorted(zones_mm)),
-        direction=conduction.direction,
-        mdf_hz=mdf_hz,
-        mnf_hz=mnf_hz,
-        arv_uv=arv if in_uv else None,
-        rms_uv=rms if in_uv else None,
-        arv_raw=None if in_uv else arv,
-        rms_raw=None if in_uv else rms,
-        zero_crossing_ms=None if mdf_hz is None else _zero_crossing_ms(frequency_hz, power),
-        cv_channels=tuple(setup.rows[i] + 1 for i in _cv_rows(conduction, setup)),
-        spectrum_channels=tuple(setup.rows[i] + 1 for i in _recorded(picked, setup)),
-        quality=_quality(faults, conduction, setup),
-        flags=(*flags, *conduction.flags, *_limits(setup)),
+    good: Mask,
+    faults: Sequence[Sequence[str]],
+    array: ElectrodeArray,
+    times_s: Sequence[float],
+    window: RectangularWindow,
+    mains_hz: Sequence[float | None] | None = None,
+) -> list[Measured]:
+    """`mains_hz` is given for ongoing signal, whose spectrum is also judged."""
+    conduction = _conduction(x, good, array, window)
+    roles = [roles_of(*its, array) for its in zip(conduction, good.tolist(), faults, strict=True)]
+    shares = np.zeros(good.shape, np.float32)
+    for share, its in zip(shares, roles, strict=True):
+        share[its.picked or slice(None)] = 1 / len(its.picked) if its.picked else np.nan
+    frequency_hz, powers, arv, rms = _spectra_and_amplitudes(x, array, window)
+    power = (shares[:, None] @ powers)[:, 0].astype(float)
+    mdf_hz, mnf_hz = median_and_mean_hz(frequency_hz, power, array)
+    unit = "uv" if array.unit == "uV" else "raw"
+    table = {
+        "mdf_hz": mdf_hz,
+        "mnf_hz": mnf_hz,
+        f"arv_{unit}": np.vecdot(arv, shares),
+        f"rms_{unit}": np.vecdot(rms, shares),
+        "zero_crossing_ms": zero_crossing_ms(frequency_hz, power[:, None])[:, 0] + 0 * mdf_hz,
+    }
+    verdicts = _spectrum_flags(frequency_hz, power, mdf_hz) if mains_hz else [""] * len(x)
+    limits, measured = _limits(array), []
+    for n, values in enumerate(np.array(list(table.values())).T.tolist()):
+        whole, verdict = combine(conduction[n]), verdicts[n]
+        variables: dict[str, Any] = {
+            name: value for name, value in zip(table, values, strict=True) if value == value
+        }
+        flags = [flag for fault, flag in FAULT_FLAGS.items() if fault in faults[n]]
+        if not flags and not good[n].all():
+            flags.append("dead_channel")  # Two electrodes are bridged.
+        if verdict == "mostly_movement":  # The band that carries the delay may still give a CV.
+            variables, whole = {}, whole if whole.cv_m_s else Conduction()
+        elif verdict == "noise_only" and (whole.cv_m_s or whole.zones):
+            verdict = ""  # The muscle is active, whatever the picked channels hold.
+        epoch = Epoch(
+            t_s=times_s[n],
+            **variables,
+            **_cv_fields(whole, array),
+            zones_mm=tuple(sorted(zone * (array.ied_mm or 0) for zone in whole.zones)),
+            mains_hz=mains_hz[n] if mains_hz else None,
+            cv_channels=sum(roles[n].cv_channels, ()),
+            spectrum_channels=roles[n].spectrum_channels if variables else (),
+            quality=roles[n].quality,
+            flags=(*flags, *whole.flags, *limits, *[verdict] * bool(verdict)),
+            columns=_columns(conduction[n], roles[n], array) if array.grid else (),
+        )
+        measured.append(Measured(epoch, frequency_hz, power[n], np.array(roles[n].picked, np.intp)))
+    if array.grid is None:
+        return measured
+    by_channel = np.where(good, [rms, median_and_mean_hz(frequency_hz, powers, array)[0]], np.nan)
+    rms_map, mdf_map = np.where(
+        array.single_places < 0, np.nan, by_channel[..., array.single_places]
     )
-    return Measured(epoch, frequency_hz, power, picked)
+    return [
+        replace(one, maps=GridMaps(rms_map[n], mdf_map[n], _cv_map(conduction[n], array)))
+        for n, one in enumerate(measured)
+    ]
 
 
-def _conduction(x: Floats, sound: NDArray[np.bool_], setup: Setup, window: Whole) -> Conduction:
-    if setup.fs_hz < MIN_SPECTRUM_RATE_HZ or not sound.any() or "no_array" in setup.flags:
-        return Conduction()
-    if setup.dd_count < 2:
-        return Conduction(flags=("too_few_channels",))
-    return assess(x, sound, setup, axis_of(window, setup.options.band_hz))
+def _conduction(
+    x: Floats, good: Mask, array: ElectrodeArray, window: RectangularWindow
+) -> list[list[Conduction]]:
+    """For each block, what each of its columns gives."""
+    places = array.single_places
+    if array.fs_hz < MIN_SPECTRUM_RATE_HZ or "no_array" in array.flags:
+        return [[Conduction() for _ in places] for _ in x]
+    if array.montage is None or places.shape[1] < (2 if array.montage == "dd" else 3):
+        flags = [("too_few_channels",) * bool(its.any()) for its in good]
+        return [[Conduction(flags=its) for _ in places] for its in flags]
+    if array.grid:
+        x, good = x[:, places], good[:, places] & (places >= 0)
+        x[:, places < 0] = 0
+    lines = x.reshape(-1, *x.shape[-2:]), good.reshape(-1, places.shape[1])
+    found = assess(*lines, array, axis_of(window, array.options.band_hz))
+    return [
+        found[n * len(places) : (n + 1) * len(places)]
+        if its.any()
+        else [Conduction()] * len(places)
+        for n, its in enumerate(good)
+    ]
 
 
-def _limits(setup: Setup) -> list[str]:
-    """The flags that hold for every epoch of this setup."""
-    flags = [*setup.flags]
-    if setup.fs_hz < FULL_RATE_HZ:
-        flags.append("rate_too_low" if setup.fs_hz < MIN_SPECTRUM_RATE_HZ else "low_rate")
-    return flags if setup.unit == "uV" else [*flags, "unit_unknown"]
+def _cv_fields(found: Conduction, array: ElectrodeArray) -> dict[str, Any]:
+    """The fields that an epoch and a grid's column share."""
+    return {
+        "cv_m_s": found.cv_m_s,
+        "cv_sd_m_s": found.cv_sd_m_s,
+        "cv_ci_m_s": found.cv_ci_m_s,
+        "correlation": found.correlation,
+        "iz_mm": found.zones[0] * (array.ied_mm or 0) if found.zones else None,
+        "direction": found.direction,
+    }
 
 
-def _pick(sound: NDArray[np.bool_], conduction: Conduction, setup: Setup) -> NDArray[np.intp]:
-    """The channels for amplitude and spectrum: with four bars, the middle SD (Merletti 1990).
-
-    They are the inner channels of all trusted runs, not only the best, so that the variables do
-    not jump when two runs take turns. Without a run, they are those clear of zones and ends.
-    """
-    rows = np.arange(len(sound))
-    is_dd = setup.montage == "dd"
-    inner = np.zeros_like(sound)
-    for run in conduction.runs:
-        inner[run.first + (not is_dd) : run.last + 1] = True
-    if inner.any():
-        return rows[inner]
-    away = sound.copy()
-    away[list(conduction.faded)] = False
-    for zone in conduction.zones:
-        away &= np.abs(rows + (1 if is_dd else 0.5) - zone) >= AT_ZONE
-    middle = (rows > 0) & (rows < rows[-1])
-    return next((rows[kept] for kept in (away & middle, sound & middle) if kept.any()), rows[sound])
+def _columns(
+    columns: Sequence[Conduction], roles: Roles, array: ElectrodeArray
+) -> tuple[GridColumn, ...]:
+    return tuple(
+        GridColumn(**_cv_fields(found, array), cv_channels=channels, flags=found.flags)
+        for found, channels in zip(columns, roles.cv_channels, strict=True)
+    )
 
 
-def _spectrum_and_amplitude(
-    x: Floats, setup: Setup, window: Whole
-) -> tuple[Floats, Floats, float | None, float | None]:
-    """Frequencies, the channels' mean power spectrum, and their mean ARV and RMS (Eq. 5, 6)."""
-    fs_hz, samples, band_hz = setup.fs_hz, window.samples, setup.options.band_hz
-    weights = np.full(samples, 1 / samples)
-    if isinstance(window, Gaussian):
-        q = window.weights()
-        weights, pieces, size = q**2 / (q @ q), (x * q)[:, None], max(round(fs_hz), samples)
-    elif isinstance(window, Tapered):
+def _cv_map(columns: Sequence[Conduction], array: ElectrodeArray) -> Floats:
+    pairs = max(array.single_places.shape[1] - (1 if array.montage == "dd" else 2), 0)
+    delays_ms = np.full((len(columns), pairs), np.nan)
+    for row, found in zip(delays_ms, columns, strict=True):
+        for run in found.runs:
+            row[run.pairs] = found.delays_ms[run.pairs]
+    return (array.ied_mm or np.nan) / np.abs(delays_ms)
+
+
+def _limits(array: ElectrodeArray) -> list[str]:
+    """The flags that hold for every epoch of this array."""
+    flags = [*array.flags]
+    if array.fs_hz < FULL_RATE_HZ:
+        flags.append("rate_too_low" if array.fs_hz < MIN_SPECTRUM_RATE_HZ else "low_rate")
+    return flags if array.unit == "uV" else [*flags, "unit_unknown"]
+
+
+def _spectrum_flags(frequency_hz: Floats, power: Floats, mdf_hz: Floats) -> list[str]:
+    """For each spectrum of (blocks, lines), what it holds besides EMG, or an empty text."""
+    if np.isnan(mdf_hz).all():
+        return [""] * len(power)
+    moving = power[:, frequency_hz < MOVEMENT_HZ].sum(axis=1) > MOVEMENT_SHARE * power.sum(axis=1)
+    signs = [mdf_hz < MOVEMENT_HZ, moving, is_flat(frequency_hz, power)]
+    return np.select(signs, ["mostly_movement", "movement", "noise_only"], "").tolist()
+
+
+def _spectra_and_amplitudes(
+    x: Floats, array: ElectrodeArray, window: RectangularWindow
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Frequencies, and each channel's power spectrum, ARV and RMS (Merletti 1992, Eq. 5, 6)."""
+    fs_hz, samples = array.fs_hz, window.samples
+    weights, size = np.full(samples, 1 / samples, x.dtype), max(round(fs_hz), samples)
+    pieces = cast(Floats, x.astype(np.float32, copy=False)[..., None, :])
+    if isinstance(window, GaussianWindow):
+        q = window.weights().astype(np.float32)
+        weights, pieces = q**2 / (q @ q), pieces * q
+    elif isinstance(window, TaperedWindow):
         count = max(round(samples / fs_hz / SUBEPOCH_S), 1)
         size = samples // count
-        pieces = x[:, : count * size].reshape(len(x), count, size)
-    else:
-        pieces, size = x[:, None], max(round(fs_hz), samples)
-    frequency_hz, power = periodogram(
-        cast(Floats, pieces.astype(np.float32, copy=False)), fs_hz, size
-    )
-    kept = in_band(frequency_hz, band_hz)
-    frequency_hz = frequency_hz[kept].copy()
-    if len(x) == 0:
-        return frequency_hz, np.full(len(frequency_hz), np.nan), None, None
-    arv, rms = np.mean(np.abs(x) @ weights), np.mean(np.sqrt(np.square(x) @ weights))
-    return frequency_hz, power[..., kept].mean(axis=(0, 1), dtype=float), float(arv), float(rms)
-
-
-def _zero_crossing_ms(frequency_hz: Floats, power: Floats) -> float | None:
-    value = float(zero_crossing_ms(frequency_hz, power))
-    return value if np.isfinite(value) else None
-
-
-def _recorded(singles: NDArray[np.intp], setup: Setup) -> list[int]:
-    """The recorded channels behind rows of `setup.single`."""
-    rows = singles.tolist()
-    return sorted({*rows, *(row + 1 for row in rows)}) if setup.montage == "monopolar" else rows
-
-
-def _cv_rows(conduction: Conduction, setup: Setup) -> range:
-    run = conduction.run
-    return range(run.first, run.last + 1 + STEPS_TO_DD[setup.montage or "dd"]) if run else range(0)
-
-
-def _quality(faults: Sequence[str], conduction: Conduction, setup: Setup) -> tuple[str, ...]:
-    steps = STEPS_TO_DD[setup.montage or "dd"]
-    words = ["not_propagating" if conduction.correlation is not None else "sound"] * len(faults)
-    for row in _recorded(np.array(conduction.faded, dtype=np.intp), setup):
-        words[row] = "fading"
-    for zone in conduction.zones:
-        for row in range(len(words)):
-            if abs(row + 1 - steps / 2 - zone) < AT_ZONE:
-                words[row] = "zone"
-    for run in conduction.runs:
-        words[run.first : run.last + 1 + steps] = ["propagating"] * (run.channels + steps)
-    for row in _cv_rows(conduction, setup):
-        words[row] = "used"
-    return tuple(fault or word for fault, word in zip(faults, words, strict=True))
+        pieces = pieces[..., : count * size].reshape(*x.shape[:-1], count, size)
+    frequency_hz, power = periodogram(pieces, fs_hz, size)
+    kept = in_band(frequency_hz, array.options.band_hz)
+    arv, rms = np.abs(x) @ weights, np.sqrt(np.square(x) @ weights)
+    return frequency_hz[kept].copy(), power[..., kept].mean(axis=-2), arv, rms

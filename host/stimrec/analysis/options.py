@@ -3,14 +3,18 @@
 import math
 from dataclasses import dataclass, fields
 from numbers import Real
+from os import PathLike, fspath
 from typing import Any, Literal, Self, get_args
 
 from stimrec._util.channel_list import ChannelList
 from stimrec.errors import InputError
+from stimrec.grid import Grid
 from stimrec.recording import Montage
 
 ModeChoice = Literal["auto", "voluntary", "evoked", "dynamic"]
-CvMethod = Literal["mle", "mle-windowed", "spectral-matching", "xcorr", "dips", "phase"]
+CvMethod = Literal[
+    "mle-whitened", "mle", "mle-windowed", "spectral-matching", "xcorr", "dips", "phase"
+]
 Strategy = Literal["average", "periodic", "each"]
 Mains = Literal["auto", "off", "50", "60"]
 
@@ -58,7 +62,7 @@ class Options:
     """The distance between neighbouring electrodes."""
     separate: bool = False
     """The channels are no array: give each its own amplitude and spectrum."""
-    cv_method: CvMethod = "mle"
+    cv_method: CvMethod = "mle-whitened"
     """How the delay between channels is estimated."""
     cv_range_m_s: tuple[float, float] = (1.5, 8.5)
     """A CV outside this range is refused."""
@@ -88,6 +92,8 @@ class Options:
     """A known load over the change in reading that it causes. It outranks a logged calibration."""
     mvc_force: float | None = None
     """The calibrated force of a maximal voluntary contraction, which gives `force_pct_mvc`."""
+    grid: str | Grid | None = None
+    """The channels' layout: rows by columns as in `"13x5"`, a maker's code or a layout file."""
 
     @classmethod
     def of(cls, **options: Any) -> Self:
@@ -103,15 +109,23 @@ class Options:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 allowed = ", ".join(filter(None, choices))
-                raise InputError(f"{flag(name)} must be one of {allowed}, not {value!r}.")
+                raise InputError(f"`{name}` must be one of {allowed}, not {value!r}.")
         for name in RANGES:
             if (value := getattr(self, name)) is not None:
                 checked = _pair(name, value) if name in PAIRS else _number(name, value)
                 object.__setattr__(self, name, checked)
         if self.stop_s is not None and self.stop_s <= (self.start_s or 0):
-            raise InputError(f"--stop {self.stop_s:g} must be after --start {self.start_s or 0:g}.")
+            raise InputError(
+                f"`stop_s={self.stop_s:g}` must be after `start_s={self.start_s or 0:g}`."
+            )
         if self.band_hz[1] - self.band_hz[0] < MIN_BAND_HZ:
-            raise InputError(f"--band-hz must be at least {MIN_BAND_HZ} Hz wide.")
+            raise InputError(f"`band_hz` must be at least {MIN_BAND_HZ} Hz wide.")
+        if isinstance(self.grid, PathLike):
+            object.__setattr__(self, "grid", fspath(self.grid))
+        if not isinstance(self.grid, str | Grid | None):
+            raise InputError(f"`grid` must be a text such as '13x5', not {self.grid!r}.")
+        if self.grid is not None and self.separate:
+            raise InputError("`separate=True` takes each channel alone, so leave `grid` out.")
 
 
 def flag(name: str) -> str:
@@ -124,7 +138,7 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high:
         return float(value)
     allowed = f"{low:g} {unit} or more" if high == math.inf else f"from {low:g} to {high:g} {unit}"
-    raise InputError(f"{flag(name)} must be {allowed.strip()}, not {value!r}.")
+    raise InputError(f"`{name}` must be {allowed.strip()}, not {value!r}.")
 
 
 def _pair(name: str, value: Any) -> tuple[float, float]:
@@ -132,4 +146,4 @@ def _pair(name: str, value: Any) -> tuple[float, float]:
         low, high = (_number(name, item) for item in value)
         if low < high:
             return low, high
-    raise InputError(f"{flag(name)} must be two numbers, the lower first, not {value!r}.")
+    raise InputError(f"`{name}` must be two numbers, the lower first, not {value!r}.")

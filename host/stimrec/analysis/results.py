@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,22 @@ if TYPE_CHECKING:  # Those packages import this module.
 
 SCHEMA = 1
 PLOT_ONLY = {"json": False}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GridColumn(Brief):
+    """What one column of a grid gives in one epoch. The fields mean what those of `Epoch` do."""
+
+    cv_m_s: float | None = None
+    cv_sd_m_s: float | None = None
+    cv_ci_m_s: tuple[float, float] | None = None
+    correlation: float | None = None
+    iz_mm: float | None = None
+    """From the grid's first row."""
+    direction: int | None = None
+    cv_channels: tuple[int, ...] = ()
+    flags: tuple[str, ...] = ()
+    """Why the column has no CV."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -76,20 +92,38 @@ class Epoch(Brief):
     flags: tuple[str, ...] = ()
     force_pct_mvc: float | None = None
     """`force` above rest, as a share of the maximal voluntary contraction's."""
+    columns: tuple[GridColumn, ...] = ()
+    """Each column of a grid, of which `cv_m_s` is the weighted mean. Empty for a line."""
 
     def without_cv(self) -> Epoch:
         """Return the epoch with its CV, standard error and interval withdrawn."""
-        return replace(self, cv_m_s=None, cv_sd_m_s=None, cv_ci_m_s=None)
+        none = dict.fromkeys(("cv_m_s", "cv_sd_m_s", "cv_ci_m_s"))
+        return replace(self, **none, columns=tuple(replace(one, **none) for one in self.columns))
 
     def with_cv_scaled(self, factor: float) -> Epoch:
         """Return the epoch with its CV, standard error and interval multiplied by `factor`."""
-        interval = self.cv_ci_m_s
-        return replace(
-            self,
-            cv_m_s=self.cv_m_s and factor * self.cv_m_s,
-            cv_sd_m_s=self.cv_sd_m_s and factor * self.cv_sd_m_s,
-            cv_ci_m_s=interval and (factor * interval[0], factor * interval[1]),
-        )
+        columns = tuple(replace(one, **_scaled(one, factor)) for one in self.columns)
+        return replace(self, **_scaled(self, factor), columns=columns)
+
+
+def _scaled(result: Epoch | GridColumn, factor: float) -> dict[str, Any]:
+    interval = result.cv_ci_m_s
+    return {
+        "cv_m_s": result.cv_m_s and factor * result.cv_m_s,
+        "cv_sd_m_s": result.cv_sd_m_s and factor * result.cv_sd_m_s,
+        "cv_ci_m_s": interval and (factor * interval[0], factor * interval[1]),
+    }
+
+
+class GridMaps(NamedTuple):
+    """Values over a grid, each (..., columns, places along the fibres); NaN where there is none."""
+
+    rms: Floats
+    """Of each SD channel, in the contraction's `amplitude_unit`."""
+    mdf_hz: Floats
+    """Of each SD channel."""
+    cv_m_s: Floats
+    """From each DD channel to the next, within the runs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +140,8 @@ class Shapes:
     """(samples,): time since the pulse."""
     m_waves_uv: Floats | None = None
     """(epochs, SD channels, samples): averaged M-waves."""
+    maps: GridMaps | None = None
+    """Of a grid, with a first axis of epochs."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -157,7 +193,7 @@ class Analysis(ShownAnalysis):
     """The names of the channels that were analysed."""
     flags: tuple[str, ...] = ()
     left_out_s: tuple[tuple[float, float], ...] = ()
-    """Spans in which the muscle is active or stimulated, but which lie in no epoch."""
+    """The spans that lie in no contraction, where contractions were found from the amplitude."""
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `stimrec analyze --json`."""

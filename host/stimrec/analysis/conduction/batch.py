@@ -1,36 +1,74 @@
 """CV of many epochs at once, for channels that the caller has already chosen."""
 
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stimrec.analysis.conduction.likelihood import search
-from stimrec.analysis.conduction.lines import Axis, Lines, axis_of, turn
-from stimrec.analysis.conduction.methods import Signals, estimate_delay, lines_for, max_delay_ms
-from stimrec.analysis.conduction.trust import MAX_RELATIVE_SD
-from stimrec.analysis.conduction.windows import Gaussian, Tapered, Whole
+from stimrec.analysis.conduction.assessment import MAX_RELATIVE_SD
+from stimrec.analysis.conduction.channel_spectra import (
+    ChannelSpectra,
+    Complex64Array,
+    FrequencyAxis,
+    axis_of,
+    delay_phasor,
+)
+from stimrec.analysis.conduction.interval import interval_of, speed_of, widths_of
+from stimrec.analysis.conduction.likelihood import Delay, search
+from stimrec.analysis.conduction.low_frequencies import without_low_noise
+from stimrec.analysis.conduction.methods import Signals, estimate_delay, max_delay_ms, spectra_for
+from stimrec.analysis.conduction.whitened import whitened_delay
+from stimrec.analysis.conduction.windows import GaussianWindow, RectangularWindow, TaperedWindow
+from stimrec.analysis.electrode_array import STEPS_TO_DD
 from stimrec.analysis.options import CvMethod, Options
-from stimrec.analysis.setup import STEPS_TO_DD
 from stimrec.analysis.spectrum import MIN_SPECTRUM_RATE_HZ
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Montage
 
-CHUNK_SAMPLES = 800_000
-"""Enough to spread the interpreter's cost over many epochs, in a few tens of MB."""
-CACHED_EPOCHS = 2
+CHUNK_SAMPLES = 400_000
+"""Analysed at once. It changes the speed, and no result."""
 MIN_EPOCH_S = 0.05
+"""A shorter epoch holds under three action potentials' lengths of signal."""
 ROUGH_S = 0.125
+"""Of each epoch, for a first delay. It changes the speed, and the result by under 0.05 %."""
 
 
-class Velocity(NamedTuple):
-    """Arrays with the batch's shape. CV and its standard error are NaN where there is none."""
-
+class _Fields(NamedTuple):
     cv_m_s: Floats
     cv_sd_m_s: Floats
     correlation: Floats
     direction: Floats
-    """+1 towards later channels, -1 back."""
+
+
+class Velocity(_Fields):
+    """What `estimate_cv` finds: arrays with the batch's shape, NaN where there is no CV.
+
+    It unpacks as the first four attributes.
+
+    Attributes
+    ----------
+    cv_m_s
+        The conduction velocity in m/s.
+    cv_sd_m_s
+        Its standard error in m/s, which is the random error alone.
+    correlation
+        Between neighbouring double differentials, once aligned. A refused CV has it too.
+    direction
+        +1 where potentials travel towards later channels, -1 where back.
+    cv_ci_m_s
+        The 95 % interval of the fibres' CV in m/s, bias included, on a last axis of (low, high).
+    """
+
+    _intervals: Sequence[Callable[[], Floats]] = ()
+
+    @cached_property
+    def cv_ci_m_s(self) -> Floats:
+        """Worked out when first asked for, as with other methods it takes a second estimate."""
+        found = np.concatenate([np.empty((0, 2)), *(part() for part in self._intervals)])
+        given = np.isfinite(self.cv_m_s)[..., None]
+        return np.where(given, found.reshape(*np.shape(self.cv_m_s), 2), np.nan)
 
 
 def estimate_cv(
@@ -39,15 +77,34 @@ def estimate_cv(
     ied_mm: float,
     *,
     montage: Montage,
-    method: CvMethod = "mle",
+    method: CvMethod = "mle-whitened",
     window_ms: float | None = None,
 ) -> Velocity:
-    """CV from all the channels of each epoch in (..., channels, samples).
+    """Estimate the conduction velocity (CV) from all the channels of each epoch.
 
-    This is the estimator alone: unlike `analyze`, it looks for no zone, fault, drift or mains, so
-    judge it by `correlation`. It is NaN for an epoch with missing samples, a CV outside
-    1.5-8.5 m/s or a standard error over 10 %. `window_ms` is the deviation of a Gaussian window
-    at the centre.
+    This is the estimator alone. Unlike `analyze` it looks for no zone, fault, drift or mains, so
+    give it channels from one side of the innervation zone.
+
+    Parameters
+    ----------
+    epochs
+        Samples of the shape (..., channels, samples), in any unit.
+    fs_hz
+        The sampling rate in Hz.
+    ied_mm
+        The distance between neighbouring electrodes in mm.
+    montage
+        What the channels are: electrodes, or their single or double differentials.
+    method
+        As `Options.cv_method`.
+    window_ms
+        The standard deviation in ms of a Gaussian window at each epoch's centre, if any.
+
+    Returns
+    -------
+    Velocity
+        It is NaN for an epoch with missing samples, a CV outside 1.5-8.5 m/s or a standard error
+        over 10 %.
     """
     options = Options.of(montage=montage, ied_mm=ied_mm, cv_method=method, window_ms=window_ms)
     x = np.asarray(epochs)
@@ -56,58 +113,71 @@ def estimate_cv(
     fewest = STEPS_TO_DD[montage] + 2
     if x.ndim < 2 or x.shape[-2] < fewest or x.shape[-1] < MIN_EPOCH_S * fs_hz:
         raise InputError(
-            f"Epochs must be (..., channels, samples), with at least {fewest} {montage} channels "
+            f"`epochs` must be (..., channels, samples), with at least {fewest} {montage} channels "
             f"and {MIN_EPOCH_S} s; these have the shape {x.shape}."
         )
     channels, samples = x.shape[-2:]
-    window = Gaussian(samples, fs_hz, window_ms) if window_ms else Tapered(samples, fs_hz)
+    window = (
+        GaussianWindow(samples, fs_hz, window_ms) if window_ms else TaperedWindow(samples, fs_hz)
+    )
     flat = x.reshape(-1, channels, samples)
-    found = np.full((len(Velocity._fields), len(flat)), np.nan)
     together = max(CHUNK_SAMPLES // (channels * samples), 1)
-    for first in range(0, len(flat), together):
-        found[:, first : first + together] = _chunk(flat[first : first + together], window, options)
-    return Velocity(*found.reshape(len(found), *x.shape[:-2]))
+    parts = [
+        _chunk(flat[at : at + together], window, options) for at in range(0, len(flat), together)
+    ]
+    found = np.concatenate([np.empty((4, 0)), *(fields for fields, _ in parts)], axis=1)
+    velocity = Velocity(*found.reshape(4, *x.shape[:-2]))
+    velocity._intervals = [interval for _, interval in parts]
+    return velocity
 
 
-def _chunk(x: Floats, window: Tapered, options: Options) -> Velocity:
-    ied_mm, steps = options.ied_mm, STEPS_TO_DD[options.montage or "dd"]
+def _chunk(
+    x: Floats, window: TaperedWindow, options: Options
+) -> tuple[_Fields, Callable[[], Floats]]:
+    """The fields of (epochs, channels, samples), and a way to their intervals."""
+    ied_mm, method, steps = options.ied_mm, options.cv_method, STEPS_TO_DD[options.montage or "dd"]
     assert ied_mm is not None
     with np.errstate(invalid="ignore"):
-        x = _centred(np.diff(x.astype(float), axis=-2) if steps == 2 else x)
+        x = _centred(np.diff(x.astype(float, copy=False), axis=-2) if steps == 2 else x)
     whole = np.isfinite(x[..., 0]).all(axis=-1)  # Centring spreads a NaN over its row.
     if not whole.all():
         x[~whole] = 0
     sd, dd = (x, np.diff(x, axis=-2)) if steps else (None, x)
     axis = axis_of(window, options.band_hz)
     limit_ms = max_delay_ms(ied_mm, options, axis)
-    lines = lines_for(dd, axis, options.cv_method, _rough_delay_ms(dd, axis, limit_ms))
-    delay = estimate_delay(Signals(dd, lines, sd), options.cv_method, limit_ms)
-    size_ms = np.abs(delay.ms) + 1e-12
-    cv_m_s, relative_sd = ied_mm / size_ms, delay.sd_ms / size_ms
-    slowest, fastest = options.cv_range_m_s
-    valid = (cv_m_s >= slowest) & (cv_m_s <= fastest) & (relative_sd <= MAX_RELATIVE_SD)
-    cv_m_s = np.where(valid, cv_m_s, np.nan)
-    aligned = lines.values[:, 1:] * turn(lines.axis, delay.ms)[:, None]
-    likeness = np.vecdot(aligned.view(np.float32), lines.values[:, :-1].view(np.float32))
-    return Velocity(
-        cv_m_s,
-        cv_m_s * relative_sd,
-        np.where(whole, np.minimum(likeness / lines.norms(), 1).mean(axis=-1), np.nan),
-        np.where(valid, np.sign(delay.ms), np.nan),
-    )
+    if method == "mle-whitened":
+        spectra = without_low_noise(ChannelSpectra.of(dd, axis))
+        estimate = whitened_delay(spectra, limit_ms)
+        delay, widths = estimate.delay, widths_of(estimate, spectra.channels)
+        interval = partial(interval_of, estimate, widths, delay, ied_mm)
+    else:
+        spectra = spectra_for(dd, axis, method, _rough_delay_ms(dd, axis, limit_ms))
+        delay = estimate_delay(Signals(dd, spectra, sd), method, limit_ms)
+        interval = partial(_interval, spectra.values, spectra.axis, limit_ms, delay, ied_mm)
+    aligned = spectra.values[:, 1:] * delay_phasor(spectra.axis, delay.ms)[:, None]
+    products = np.vecdot(aligned.view(np.float32), spectra.values[:, :-1].view(np.float32))
+    correlation = np.where(whole, np.minimum(products / spectra.norms(), 1).mean(axis=-1), np.nan)
+    (cv_m_s, cv_sd_m_s), (slowest, fastest) = speed_of(delay, ied_mm), options.cv_range_m_s
+    valid = (cv_m_s >= slowest) & (cv_m_s <= fastest) & (cv_sd_m_s <= MAX_RELATIVE_SD * cv_m_s)
+    cv_m_s, cv_sd_m_s, direction = np.where(valid, [cv_m_s, cv_sd_m_s, np.sign(delay.ms)], np.nan)
+    return _Fields(cv_m_s, cv_sd_m_s, correlation, direction), interval
+
+
+def _interval(
+    dd: Complex64Array, axis: FrequencyAxis, limit_ms: float, delay: Delay, ied_mm: float
+) -> Floats:
+    estimate = whitened_delay(without_low_noise(ChannelSpectra(dd, axis)), limit_ms)
+    return interval_of(estimate, widths_of(estimate, dd.shape[-2]), delay, ied_mm)
 
 
 def _centred(x: Floats) -> Floats:
-    """Each row less its mean, in single precision, and a few epochs at a time to stay in cache."""
-    centred = np.empty(x.shape, np.float32)
-    share = np.full(x.shape[-1], 1 / x.shape[-1])
-    for first in range(0, len(x), CACHED_EPOCHS):
-        part = x[first : first + CACHED_EPOCHS]
-        centred[first : first + CACHED_EPOCHS] = part - (part @ share)[..., None]
+    """Each row less its mean, in single precision: that resolves 0.03 µV on an offset of 0.3 V."""
+    centred = x.astype(np.float32)
+    centred -= (centred @ np.full(x.shape[-1], 1 / x.shape[-1], np.float32))[..., None]
     return cast(Floats, centred)
 
 
-def _rough_delay_ms(dd: Floats, axis: Axis, limit_ms: float) -> Floats:
+def _rough_delay_ms(dd: Floats, axis: FrequencyAxis, limit_ms: float) -> Floats:
     """A delay from the middle of each epoch, for the window to travel by.
 
     If it is wrong, the window's ends add an error near 0.05 %, which shows only in signals so
@@ -116,5 +186,5 @@ def _rough_delay_ms(dd: Floats, axis: Axis, limit_ms: float) -> Floats:
     fs_hz, samples = axis.window.fs_hz, dd.shape[-1]
     size = min(round(ROUGH_S * fs_hz), samples)
     middle = dd[..., (samples - size) // 2 :][..., :size]
-    lines = Lines.of(middle, axis_of(Whole(size, fs_hz), axis.band_hz))
-    return search(lines.cross().sum(axis=-2, keepdims=True), lines.axis, limit_ms)
+    spectra = ChannelSpectra.of(middle, axis_of(RectangularWindow(size, fs_hz), axis.band_hz))
+    return search(spectra.cross().sum(axis=-2, keepdims=True), spectra.axis, limit_ms)

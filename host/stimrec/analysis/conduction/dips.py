@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 
 from stimrec.analysis.conduction.likelihood import Delay
-from stimrec.analysis.conduction.windows import Tapered, Whole
+from stimrec.analysis.conduction.windows import RectangularWindow, TaperedWindow
 from stimrec.analysis.spectrum import periodogram
 from stimrec.recording import Floats
 
@@ -22,13 +22,13 @@ SMOOTH_SHARE = 0.06
 MIN_SMOOTH_LINES = 12
 
 
-def dip_delay(x: Floats, order: int, window: Whole, near_ms: Floats) -> Delay:
+def dip_delay(x: Floats, order: int, window: RectangularWindow, near_ms: Floats) -> Delay:
     """`x` is (..., channels, samples) of SD (`order` 1) or DD (2); NaN where no dip shows.
 
     `near_ms` gives the sign, which a spectrum lacks, and tells the first dip from any other.
     """
     fs_hz, q = window.fs_hz, window.weights()
-    ongoing = isinstance(window, Tapered)
+    ongoing = isinstance(window, TaperedWindow)
     if ongoing:  # The dip lies where the spectrum is weak, so leakage would fill it.
         q = q * np.sin(np.pi * (np.arange(len(q)) + 0.5) / len(q))
     size = max(round(fs_hz), len(q))

@@ -8,6 +8,7 @@ where C[d] is the sum of the cross spectra of all channels d apart. So the chann
 once, a grid over both directions finds the right maximum, and Newton's steps refine it.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,15 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.conduction.lines import (
+from stimrec.analysis.conduction.channel_spectra import (
     TINY,
-    Axis,
-    Complexes,
-    Lines,
-    Singles,
+    ChannelSpectra,
+    Complex64Array,
+    Float32Array,
+    FrequencyAxis,
     correlate,
+    delay_phasor,
     peak,
-    turn,
 )
 from stimrec.recording import Floats
 
@@ -33,8 +34,6 @@ MAX_STEPS = 8
 CLOSE_ENOUGH = 0.05
 """Of the grid's spacing. Newton's error falls with its cube, so after such a step none is left."""
 MAX_LEVERAGE = 0.7
-LOW_BAND_SHARE = 0.3
-"""Of the information on the delay, most of which lies at high frequencies."""
 QUIETEST = 1e-14
 """The power of a line that holds only rounding errors."""
 
@@ -49,74 +48,89 @@ class Delay(NamedTuple):
 class _Sums(NamedTuple):
     """J's first two derivatives at one delay, line by line: (..., lines)."""
 
-    slope: Singles
-    bend: Singles
+    slope: Float32Array
+    curvature: Float32Array
     """Minus the second derivative."""
 
 
-def most_likely_delay(lines: Lines, max_delay_ms: float, max_apart: int | None = None) -> Delay:
+class Spectrum(NamedTuple):
+    """What a first delay shows of each line, smoothed: (..., lines)."""
+
+    travelling: Float32Array
+    """The mean cross power of the aligned channels."""
+    power: Float32Array
+    phase: Float32Array
+    """From one channel to the next, in radians."""
+    channels: int
+
+
+def most_likely_delay(
+    spectra: ChannelSpectra, max_delay_ms: float, max_apart: int | None = None
+) -> Delay:
     """The delay that aligns all channels best, within `max_delay_ms` either way.
 
     `max_apart=1` matches only neighbours' spectra.
     """
-    axis, channels = lines.axis, lines.channels
+    return weighted_delay(spectra, max_delay_ms, _wiener, max_apart)[0]
+
+
+def weighted_delay(
+    spectra: ChannelSpectra,
+    max_delay_ms: float,
+    weigh: Callable[[Spectrum], Float32Array],
+    max_apart: int | None = None,
+) -> tuple[Delay, Float32Array]:
+    """The same with the weights that `weigh` gives the lines, and those weights."""
+    axis, channels = spectra.axis, spectra.channels
     max_apart = max_apart or channels - 1
-    cross = _cross_sums(lines, max_apart)
+    cross = _cross_sums(spectra, max_apart)
     delay = search(cross, axis, max_delay_ms)
-    phasor = turn(axis, delay)
-    turned = _turned(cross, phasor)
-    sums = _sums(turned, axis)
+    phasor = delay_phasor(axis, delay)
+    aligned = _aligned(cross, phasor)
+    sums = _sums(aligned, axis)
 
     # A first estimate tells signal from noise, and shows the noise that neighbours share.
     pairs = sum(range(channels - max_apart, channels))
-    power = _smooth(lines.mean_power, axis)
-    weights = _wiener(_smooth(turned.sum(axis=-2).real / pairs, axis), power, channels)
-    nearest, step = turned[..., 0, :], _step(sums, weights, axis, max_apart)
+    power = smooth(spectra.mean_power, axis)
+    travelling = smooth(aligned.real.sum(axis=-2) / pairs, axis)
+    phase = np.abs(delay[..., None]).astype(np.float32) * axis.omega
+    weights = weigh(Spectrum(travelling, power, phase, channels))
+    nearest, step = aligned[..., 0, :], _step(sums, weights, axis, max_apart)
     out_of_phase = nearest.imag + step[..., None] * axis.omega * nearest.real
     shared = _shared_noise(out_of_phase / (channels - 1), phasor, power) * (channels - 1)
     cross[..., 0, :] -= shared
     sums = _Sums(
         sums.slope + shared * axis.omega * phasor.imag,
-        sums.bend - shared * axis.omega**2 * phasor.real,
+        sums.curvature - shared * axis.omega**2 * phasor.real,
     )
 
     for _ in range(MAX_STEPS):
         step = _step(sums, weights, axis, max_apart)
         delay = delay + step
         far = np.abs(step) > CLOSE_ENOUGH * axis.lag_ms / max_apart
-        sums.slope[...] -= step[..., None] * sums.bend
+        sums.slope[...] -= step[..., None] * sums.curvature
         if not far.any():
             break
         # Only those epochs go on, so none depends on the others of its batch.
-        sums.slope[far], sums.bend[far] = _sums(_turned(cross[far], turn(axis, delay[far])), axis)
-    return Delay(delay, _standard_error(sums, weights, axis))
+        sums.slope[far], sums.curvature[far] = _sums(
+            _aligned(cross[far], delay_phasor(axis, delay[far])), axis
+        )
+    return Delay(delay, _standard_error(sums, weights, axis)), weights
 
 
-def plain_error(lines: Lines, delay_ms: Floats) -> Floats:
+def plain_error(spectra: ChannelSpectra, delay_ms: Floats) -> Floats:
     """The standard error of a delay that matches neighbours with every line counted alike."""
-    sums = _sums(_turned(_cross_sums(lines, 1), turn(lines.axis, delay_ms)), lines.axis)
-    return _standard_error(sums, np.ones_like(sums.slope), lines.axis)
+    sums = _sums(
+        _aligned(_cross_sums(spectra, 1), delay_phasor(spectra.axis, delay_ms)), spectra.axis
+    )
+    return _standard_error(sums, np.ones_like(sums.slope), spectra.axis)
 
 
-def band_delays(lines: Lines, near_ms: float) -> Delay:
-    """(2,): one run's delay in the lower and the upper part of its band, by a step from near it."""
-    axis = lines.axis
-    turned = _turned(_cross_sums(lines, 1), turn(axis, np.asarray(near_ms)))
-    alike = np.clip(_smooth(turned[0].real, axis) / (_smooth(lines.mean_power, axis) + TINY), 0, 1)
-    information = np.cumsum(alike * lines.mean_power * axis.omega**2)
-    low = information < LOW_BAND_SHARE * information[-1]
-    weights, sums = alike * np.stack([low, ~low]), _sums(turned, axis)
-    step = sums.slope @ weights.T / np.maximum(sums.bend @ weights.T, TINY)
-    step = np.clip(step, -abs(near_ms), abs(near_ms))
-    left = _Sums(sums.slope - step[:, None] * sums.bend, sums.bend)
-    return Delay(near_ms + step, _standard_error(left, weights, axis))
-
-
-def _cross_sums(lines: Lines, max_apart: int) -> Complexes:
+def _cross_sums(spectra: ChannelSpectra, max_apart: int) -> Complex64Array:
     """C: (..., max_apart, lines)."""
-    later, earlier = lines.values, lines.values.conj()
+    later, earlier = spectra.values, spectra.values.conj()
     cross = later[..., 1 : max_apart + 1, :] * earlier[..., :1, :]
-    for channel in range(1, lines.channels - 1):
+    for channel in range(1, spectra.channels - 1):
         products = (
             later[..., channel + 1 : channel + 1 + max_apart, :] * earlier[..., channel, None, :]
         )
@@ -124,7 +138,7 @@ def _cross_sums(lines: Lines, max_apart: int) -> Complexes:
     return cross
 
 
-def search(cross: Complexes, axis: Axis, max_delay_ms: float) -> Floats:
+def search(cross: Complex64Array, axis: FrequencyAxis, max_delay_ms: float) -> Floats:
     """The highest maximum of J, from correlation functions read at multiples of each delay."""
     grid_ms, below, share = _grid(axis, cross.shape[-2], max_delay_ms)
     by_lag = correlate(cross, axis).reshape(*cross.shape[:-2], -1)
@@ -134,8 +148,8 @@ def search(cross: Complexes, axis: Axis, max_delay_ms: float) -> Floats:
 
 @lru_cache(maxsize=64)
 def _grid(
-    axis: Axis, max_apart: int, max_delay_ms: float
-) -> tuple[NDArray[np.floating], NDArray[np.intp], Singles]:
+    axis: FrequencyAxis, max_apart: int, max_delay_ms: float
+) -> tuple[NDArray[np.floating], NDArray[np.intp], Float32Array]:
     """Trial delays, and the (lags, delays) indices and weights that interpolate J at them."""
     step_ms = axis.lag_ms / max_apart
     reach = int(max_delay_ms / step_ms) + 2
@@ -153,45 +167,47 @@ def _grid(
     return trials * step_ms, np.concatenate(index), np.concatenate(cubic).astype(np.float32)
 
 
-def _turned(cross: Complexes, once: Complexes) -> Complexes:
+def _aligned(cross: Complex64Array, once: Complex64Array) -> Complex64Array:
     """The terms of J, before their real part is taken."""
-    turned, phasor = np.empty_like(cross), once
+    aligned, phasor = np.empty_like(cross), once
     for row in range(cross.shape[-2]):
         phasor = phasor * once if row else once
-        np.multiply(cross[..., row, :], phasor, out=turned[..., row, :])
-    return turned
+        np.multiply(cross[..., row, :], phasor, out=aligned[..., row, :])
+    return aligned
 
 
-def _sums(turned: Complexes, axis: Axis) -> _Sums:
-    apart = np.arange(1, turned.shape[-2] + 1, dtype=np.float32)
-    moments = (np.array([apart, apart**2]) @ turned.view(np.float32)).view(np.complex64)
+def _sums(aligned: Complex64Array, axis: FrequencyAxis) -> _Sums:
+    apart = np.arange(1, aligned.shape[-2] + 1, dtype=np.float32)
+    moments = (np.array([apart, apart**2]) @ aligned.view(np.float32)).view(np.complex64)
     omega = axis.omega
     return _Sums(-omega * moments[..., 0, :].imag, omega**2 * moments[..., 1, :].real)
 
 
-def _step(sums: _Sums, weights: Singles, axis: Axis, max_apart: int) -> Singles:
+def _step(sums: _Sums, weights: Float32Array, axis: FrequencyAxis, max_apart: int) -> Float32Array:
     """Newton's step (Eq. 11), held to the grid's spacing so that it stays on its maximum."""
-    slope, bend = np.vecdot(sums.slope, weights), np.vecdot(sums.bend, weights)
+    slope, curvature = np.vecdot(sums.slope, weights), np.vecdot(sums.curvature, weights)
     limit = axis.lag_ms / max_apart
-    return np.minimum(np.maximum(slope / np.where(bend > 0, bend, np.inf), -limit), limit)
+    return np.minimum(np.maximum(slope / np.where(curvature > 0, curvature, np.inf), -limit), limit)
 
 
-def _smooth(values: Singles, axis: Axis) -> Singles:
+def smooth(values: Float32Array, axis: FrequencyAxis) -> Float32Array:
     width = max(SMOOTH_HZ / axis.step_hz, MIN_SMOOTH_LINES * axis.redundancy)
     return uniform_filter1d(values, int(width) | 1, axis=-1)
 
 
-def _wiener(signal: Singles, power: Singles, channels: int) -> Singles:
+def _wiener(spectrum: Spectrum) -> Float32Array:
     """The signal's share of the aligned channels' mean, line by line.
 
     It is near 1 wherever there is signal. Without it, lines that hold only noise would add to
     the scatter in proportion to their frequency.
     """
-    signal = np.maximum(signal, 0)
+    signal, power, channels = np.maximum(spectrum.travelling, 0), spectrum.power, spectrum.channels
     return signal / (signal + np.maximum(power - signal, 0) / channels + np.float32(TINY))
 
 
-def _shared_noise(out_of_phase: Singles, phasor: Complexes, power: Singles) -> Singles:
+def _shared_noise(
+    out_of_phase: Float32Array, phasor: Complex64Array, power: Float32Array
+) -> Float32Array:
     """(..., 1): the white noise that two neighbours share, as it appears in their cross spectrum.
 
     Neighbouring differentials have electrodes in common, with opposite signs, and that pushes
@@ -204,13 +220,15 @@ def _shared_noise(out_of_phase: Singles, phasor: Complexes, power: Singles) -> S
     return np.clip(level[..., None], -floor, 0)
 
 
-def _standard_error(sums: _Sums, weights: Singles, axis: Axis) -> Floats:
+def _standard_error(sums: _Sums, weights: Float32Array, axis: FrequencyAxis) -> Floats:
     """A jackknife over the lines: each is an independent witness to the delay.
 
     It assumes nothing about the noise's colour, or about its correlation between channels.
     """
-    bend = np.vecdot(sums.bend, weights)
-    bend = np.where(bend > 0, bend, np.nan)
-    leverage = sums.bend * weights * (axis.redundancy / bend[..., None]).astype(np.float32)
+    curvature = np.vecdot(sums.curvature, weights)
+    curvature = np.where(curvature > 0, curvature, np.nan)
+    leverage = (
+        sums.curvature * weights * (axis.redundancy / curvature[..., None]).astype(np.float32)
+    )
     moves = sums.slope * weights / (1 - np.clip(leverage, 0, MAX_LEVERAGE))
-    return np.sqrt(axis.redundancy * np.vecdot(moves, moves).astype(float)) / bend
+    return np.sqrt(axis.redundancy * np.vecdot(moves, moves).astype(float)) / curvature

@@ -1,4 +1,4 @@
-"""The delay between neighbouring channels, by each method that `--cv-method` names.
+"""The delay between neighbouring channels, by each of the papers' methods that `cv_method` names.
 
 All start from a search over every delay in both directions, so none can settle on a side lobe,
 and reversing the channels changes only the sign.
@@ -9,10 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from stimrec.analysis.conduction.channel_spectra import (
+    TINY,
+    ChannelSpectra,
+    FrequencyAxis,
+    axis_of,
+    delay_phasor,
+    peak,
+)
 from stimrec.analysis.conduction.dips import dip_delay
 from stimrec.analysis.conduction.likelihood import Delay, most_likely_delay, plain_error
-from stimrec.analysis.conduction.lines import TINY, Axis, Lines, axis_of, peak, turn
-from stimrec.analysis.conduction.windows import Gaussian, Tapered
+from stimrec.analysis.conduction.windows import GaussianWindow, TaperedWindow
 from stimrec.analysis.options import CvMethod, Options
 from stimrec.recording import Floats
 
@@ -31,47 +38,50 @@ class Signals(NamedTuple):
 
     dd: Floats
     """(..., channels, samples)"""
-    lines: Lines
-    """Of `dd`, from `lines_for`."""
+    spectra: ChannelSpectra
+    """Of `dd`, from `spectra_for`."""
     sd: Floats | None = None
     """(..., channels + 1, samples), unless double differentials were recorded."""
 
 
-def max_delay_ms(ied_mm: float, options: Options, axis: Axis) -> float:
+def max_delay_ms(ied_mm: float, options: Options, axis: FrequencyAxis) -> float:
     """How far to search. Beyond half the block, a delay is the same as one the other way."""
     return min(
         SEARCH_BEYOND * ied_mm / options.cv_range_m_s[0], 500 / axis.step_hz - 2 * axis.lag_ms
     )
 
 
-def lines_for(dd: Floats, axis: Axis, method: CvMethod, near_ms: Floats | float) -> Lines:
+def spectra_for(
+    dd: Floats, axis: FrequencyAxis, method: CvMethod, near_ms: Floats | float
+) -> ChannelSpectra:
     """The lines that a method works on. `near_ms` is a rough delay, for the window to follow."""
     window = axis.window
-    if method == "mle-windowed" and type(window) is Tapered:
+    if method == "mle-windowed" and type(window) is TaperedWindow:
         sigma_ms = EPOCH_SIGMA * 1000 * window.samples / window.fs_hz
-        axis = axis_of(Gaussian(window.samples, window.fs_hz, sigma_ms), axis.band_hz)
-    return Lines.of(dd, axis, near_ms)
+        axis = axis_of(GaussianWindow(window.samples, window.fs_hz, sigma_ms), axis.band_hz)
+    return ChannelSpectra.of(dd, axis, near_ms)
 
 
 def estimate_delay(signals: Signals, method: CvMethod, limit_ms: float) -> Delay:
-    lines = signals.lines
+    """The delay by any method but the default, which `whitened_delay` gives."""
+    spectra = signals.spectra
     if method == "xcorr":
-        return _cross_correlation(lines, limit_ms)
+        return _cross_correlation(spectra, limit_ms)
     if method in ("mle", "mle-windowed"):
-        return most_likely_delay(lines, limit_ms)
+        return most_likely_delay(spectra, limit_ms)
     # With neighbours alone, the likelihood is the spectral matching of McGill and Dorfman.
-    matched = most_likely_delay(lines, limit_ms, max_apart=1)
+    matched = most_likely_delay(spectra, limit_ms, max_apart=1)
     if method == "dips":
         x, order = (signals.dd, 2) if signals.sd is None else (signals.sd, 1)
-        return dip_delay(x, order, lines.axis.window, matched.ms)
-    return _phase_slope(lines, matched.ms) if method == "phase" else matched
+        return dip_delay(x, order, spectra.axis.window, matched.ms)
+    return _phase_slope(spectra, matched.ms) if method == "phase" else matched
 
 
-def _cross_correlation(lines: Lines, limit_ms: float) -> Delay:
+def _cross_correlation(spectra: ChannelSpectra, limit_ms: float) -> Delay:
     """The peak of neighbours' mean cross-correlation, interpolated with sin(x)/x (Roy 1986)."""
-    axis, per_ms = lines.axis, lines.axis.window.fs_hz / 1000
-    cross = np.zeros((*lines.values.shape[:-2], axis.size // 2 + 1), complex)
-    cross[..., axis.kept] = (lines.cross() / lines.norms()[..., None]).mean(axis=-2)
+    axis, per_ms = spectra.axis, spectra.axis.window.fs_hz / 1000
+    cross = np.zeros((*spectra.values.shape[:-2], axis.size // 2 + 1), complex)
+    cross[..., axis.kept] = (spectra.cross() / spectra.norms()[..., None]).mean(axis=-2)
     by_lag = np.asarray(fft.irfft(cross, axis.size))
     lags = np.arange(-int(limit_ms * per_ms) - 1, int(limit_ms * per_ms) + 2)
     top = lags[by_lag.take(lags, axis=-1, mode="wrap").argmax(axis=-1)]
@@ -81,20 +91,20 @@ def _cross_correlation(lines: Lines, limit_ms: float) -> Delay:
     kernel = np.sinc(offsets) * np.cos(np.pi / 2 * offsets / (SINC_LAGS + 1)) ** 4
     fine = np.take_along_axis(by_lag, (top[..., None] + near) % axis.size, axis=-1) @ kernel
     delay_ms = (top + peak(fine)[0] / SINC_STEPS - 1) / per_ms
-    return Delay(delay_ms, plain_error(lines, delay_ms))
+    return Delay(delay_ms, plain_error(spectra, delay_ms))
 
 
-def _phase_slope(lines: Lines, near_ms: Floats) -> Delay:
+def _phase_slope(spectra: ChannelSpectra, near_ms: Floats) -> Delay:
     """The slope of the phase response from one channel to the next (Merletti 1992, VI.C.4).
 
     Phases are unwrapped about `near_ms`, and each band counts by its coherent power.
     """
-    axis = lines.axis
+    axis = spectra.axis
     width = max(round(PHASE_BAND_HZ / axis.step_hz), round(axis.redundancy))
     starts = np.arange(0, len(axis.omega), width)
-    turned = lines.cross().sum(axis=-2) * turn(axis, near_ms)
-    cross = np.add.reduceat(turned.astype(complex), starts, axis=-1)
-    power = np.add.reduceat(lines.mean_power, starts, axis=-1) * (lines.channels - 1)
+    aligned = spectra.cross().sum(axis=-2) * delay_phasor(axis, near_ms)
+    cross = np.add.reduceat(aligned.astype(complex), starts, axis=-1)
+    power = np.add.reduceat(spectra.mean_power, starts, axis=-1) * (spectra.channels - 1)
     omega = np.add.reduceat(axis.omega, starts) / np.diff(starts, append=len(axis.omega))
     # Smoothed over its neighbours, a band's weight does not depend on its own phase error.
     padded = np.pad(np.real(cross), [(0, 0)] * (cross.ndim - 1) + [(1, 1)], mode="edge")

@@ -1,32 +1,22 @@
 """Runs: neighbouring DD channels along which one potential travels at one speed."""
 
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Sequence
+from itertools import groupby
+from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from stimrec.analysis.conduction.pairs import Pairs
-from stimrec.analysis.options import Options
-from stimrec.analysis.spans import true_spans
 
-MIN_LIKENESS = 0.45
-"""A pair that correlates less breaks a run. Real pairs dip to 0.5 in a run that is sound."""
-PAIR_SLACK = 1.2
-"""Single pairs may stray this far outside the range that their run's CV must keep."""
+MIN_PAIR_CORRELATION = 0.45
+"""A pair that correlates less breaks a run. On the real vastus, pairs dip to 0.5 inside a run."""
 END_TOLERANCE = 0.16
-INNER_TOLERANCE = 0.35
-"""How far a pair's delay may be from its run's median. Real pairs scatter by 12 %; those that
-a zone or a tendon distorts lie at the run's ends, so the ends are judged harder."""
-END_MISFIT = 5
-LEAST_MISFIT = 0.025
-"""An end pair also goes if it falls this many times further short of 1 than the median pair."""
-BEST_LIKENESS = 0.9
-"""Above this a pair counts no more, as a standing signal can be very alike too."""
-
-Vote = tuple[float, float]
-"""A pair's delay, and one minus its correlation, which grows with the delay's variance."""
+INNER_TOLERANCE = 0.4
+"""The share by which a pair's delay may differ from its run's median. On the real vastus, pairs
+scatter by 12 %, and inside a run they may stray by three times that. A zone or a tendon distorts
+the pairs at a run's ends, which are therefore judged harder."""
+MAX_END_DROP = 0.2
+"""Of correlation, from the run's median to an end pair. A real run's pairs span 0.73 to 0.87; an
+end electrode over another source takes off 0.3 or more."""
 
 
 class Run(NamedTuple):
@@ -45,48 +35,38 @@ class Run(NamedTuple):
         return slice(self.first, self.last)
 
 
-def find_runs(
-    pairs: Pairs, usable: NDArray[np.bool_], ied_mm: float, options: Options
-) -> list[Run]:
-    """The runs among the usable DD channels, in order along the array."""
-    slowest, fastest = options.cv_range_m_s
-    size = np.abs(pairs.delay_ms)
-    travels = usable[1:] & usable[:-1] & (pairs.likeness >= MIN_LIKENESS)
-    travels &= (size >= ied_mm / fastest / PAIR_SLACK) & (size <= ied_mm / slowest * PAIR_SLACK)
-    votes = list(zip(pairs.delay_ms.tolist(), (1 - pairs.likeness).tolist(), strict=True))
-    return sorted(
-        run
-        for way in (pairs.delay_ms > 0, pairs.delay_ms < 0)
-        for first, last in true_spans(travels & way)
-        for run in _agreeing(votes, first, last)
-    )
+def find_runs(pairs: Pairs, usable: Sequence[bool], delays_ms: tuple[float, float]) -> list[Run]:
+    """The runs among the usable DD channels, in order along the array.
+
+    `delays_ms` are the shortest and longest delay of a travelling potential.
+    """
+    shortest, longest = delays_ms[0] * (1 - END_TOLERANCE), delays_ms[1] * (1 + END_TOLERANCE)
+
+    def direction(k: int) -> int:
+        delay_ms = pairs.delay_ms[k]
+        alike = usable[k] and usable[k + 1] and pairs.correlation[k] >= MIN_PAIR_CORRELATION
+        return (1 if delay_ms > 0 else -1) if alike and shortest <= abs(delay_ms) <= longest else 0
+
+    stretches = (list(ks) for way, ks in groupby(range(len(usable) - 1), direction) if way)
+    return [run for ks in stretches for run in _agreeing(pairs, ks[0], ks[-1] + 1)]
 
 
-def _agreeing(votes: list[Vote], first: int, last: int) -> Iterator[Run]:
-    """Cut pairs `first` to `last` (excluded) at their worst outlier until the rest agree."""
-    if last <= first:
-        return
-    here, median = [delay for delay, _ in votes[first:last]], _median(votes[first:last])
-    errors = [abs(delay / median - 1) for delay in here]
-    tolerance = [END_TOLERANCE, *[INNER_TOLERANCE] * (len(here) - 2), END_TOLERANCE]
-    excess = [error / allowed for error, allowed in zip(errors, tolerance, strict=False)]
-    if len(here) > 2:
-        usual = max(sorted(misfit for _, misfit in votes[first:last])[len(here) // 2], LEAST_MISFIT)
-        for end, (_, misfit) in ((0, votes[first]), (-1, votes[last - 1])):
-            excess[end] = max(excess[end], misfit / usual / END_MISFIT)
-    if max(excess) <= 1:
-        yield Run(first, last, median)
-    elif len(here) > 2:  # Of two pairs that disagree, nothing tells which is right.
-        worst = first + excess.index(max(excess))
-        yield from _agreeing(votes, first, worst)
-        yield from _agreeing(votes, worst + 1, last)
+def _agreeing(pairs: Pairs, first: int, last: int) -> list[Run]:
+    """The longest stretch that agrees among pairs `first` to `last` (excluded), and then those
+    on either side of it. Of two pairs that disagree, nothing tells which is right."""
+    for count in range(last - first, int(last - first > 1), -1):
+        tried = (_run(pairs, start, start + count) for start in range(first, last - count + 1))
+        if found := [run for run in tried if run]:
+            best = max(found, key=lambda run: sum(pairs.correlation[run.pairs]))
+            before, after = (first, best.first - 1), (best.last + 1, last)
+            return [*_agreeing(pairs, *before), best, *_agreeing(pairs, *after)]
+    return []
 
 
-def _median(votes: list[Vote]) -> float:
-    """The weighted median, interpolated between the two delays about it."""
-    delays, misfits = zip(*sorted(votes), strict=True)
-    weights = [1 / max(misfit, 1 - BEST_LIKENESS) for misfit in misfits]
-    middles = [
-        total - weight / 2 for total, weight in zip(accumulate(weights), weights, strict=True)
-    ]
-    return float(np.interp(sum(weights) / 2, middles, delays))
+def _run(pairs: Pairs, first: int, last: int) -> Run | None:
+    delays_ms, correlations = pairs.delay_ms[first:last], pairs.correlation[first:last]
+    middle = median(delays_ms)
+    errors = [abs(ms / middle - 1) for ms in delays_ms]
+    agrees = max(errors[0], errors[-1]) <= END_TOLERANCE and max(errors) <= INNER_TOLERANCE
+    alike = min(correlations[0], correlations[-1]) >= median(correlations) - MAX_END_DROP
+    return Run(first, last, middle) if agrees and alike else None

@@ -19,7 +19,7 @@ MAX_SHIFT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class Whole:
+class RectangularWindow:
     """Every sample counts fully: for a wave within its block, or one period of a train of them."""
 
     samples: int
@@ -34,7 +34,7 @@ class Whole:
 
 
 @dataclass(frozen=True)
-class Tapered(Whole):
+class TaperedWindow(RectangularWindow):
     """Flat with short cosine ends: for a stretch of ongoing signal."""
 
     def apply(self, x: NDArray[np.floating], delay_ms: Floats) -> None:
@@ -55,7 +55,7 @@ class Tapered(Whole):
 
 
 @dataclass(frozen=True)
-class Gaussian(Tapered):
+class GaussianWindow(TaperedWindow):
     """Farina's window, centred on the block. `sigma_ms` is that of p(n), the square of q(n)."""
 
     sigma_ms: float
@@ -67,7 +67,7 @@ class Gaussian(Tapered):
 
 
 @lru_cache(maxsize=16)
-def _at_rest(window: Whole) -> Floats:
+def _at_rest(window: RectangularWindow) -> Floats:
     q = np.ones((1, window.samples))
     window.apply(q, np.zeros(()))
     q.flags.writeable = False

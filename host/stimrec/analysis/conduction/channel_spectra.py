@@ -3,6 +3,7 @@
 Single precision halves the work, and resolves delays a thousand times finer than noise does.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
@@ -11,29 +12,29 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from stimrec.analysis.conduction.windows import Tapered, Whole
+from stimrec.analysis.conduction.windows import RectangularWindow, TaperedWindow
 from stimrec.analysis.spectrum import in_band
 from stimrec.recording import Floats
 
-Singles = NDArray[np.floating]
+Float32Array = NDArray[np.floating]
 """Of single precision, which NumPy's annotations lose in arithmetic."""
-Complexes = NDArray[np.complex64]
+Complex64Array = NDArray[np.complex64]
 
 TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Axis:
+class FrequencyAxis:
     """The frequencies of the lines, and what the window did to them."""
 
-    window: Whole
+    window: RectangularWindow
     band_hz: tuple[float, float]
 
     @cached_property
     def size(self) -> int:
         """The length of the transform. A wave is not padded: it may be one period of a train."""
         samples = self.window.samples
-        tapered = isinstance(self.window, Tapered)
+        tapered = isinstance(self.window, TaperedWindow)
         return int(fft.next_fast_len(samples, real=True) or 0) if tapered else samples
 
     @cached_property
@@ -46,7 +47,7 @@ class Axis:
         return in_band(np.arange((self.size + 1) // 2) * self.step_hz, self.band_hz)
 
     @cached_property
-    def omega(self) -> Singles:
+    def omega(self) -> Float32Array:
         """(lines,) in rad/ms."""
         lines = np.arange(self.kept.start, self.kept.stop, dtype=np.float32)
         return lines * np.float32(2 * np.pi * self.step_hz / 1000)
@@ -68,19 +69,19 @@ class Axis:
 
 
 @lru_cache(maxsize=64)
-def axis_of(window: Whole, band_hz: tuple[float, float]) -> Axis:
-    return Axis(window, band_hz)
+def axis_of(window: RectangularWindow, band_hz: tuple[float, float]) -> FrequencyAxis:
+    return FrequencyAxis(window, band_hz)
 
 
 @dataclass(frozen=True)
-class Lines:
+class ChannelSpectra:
     """`values` is (..., channels, lines), in arbitrary units."""
 
-    values: Complexes
-    axis: Axis
+    values: Complex64Array
+    axis: FrequencyAxis
 
     @classmethod
-    def of(cls, x: Floats, axis: Axis, delay_ms: Floats | float | None = None) -> Self:
+    def of(cls, x: Floats, axis: FrequencyAxis, delay_ms: Floats | float | None = None) -> Self:
         """Transform (..., channels, samples), under a window that travels by `delay_ms`."""
         windowed = x.astype(np.float32)
         if delay_ms is None:
@@ -97,56 +98,58 @@ class Lines:
         return self.values.shape[-2]
 
     @cached_property
-    def power(self) -> Singles:
+    def power(self) -> Float32Array:
         """(..., channels, lines)"""
         squares = np.square(self.values.view(np.float32))
         return squares[..., ::2] + squares[..., 1::2]
 
     @cached_property
-    def energy(self) -> Singles:
+    def energy(self) -> Float32Array:
         """(..., channels)"""
         return _energy(self.values)
 
     @cached_property
-    def mean_power(self) -> Singles:
+    def mean_power(self) -> Float32Array:
         """(..., lines), over the channels."""
         parts = self.values.view(np.float32)
         squares = np.einsum("...kf,...kf->...f", parts, parts)
         return (squares[..., ::2] + squares[..., 1::2]) / self.channels
 
-    def pick(self, channels: list[int]) -> Self:
-        return replace(self, values=self.values[..., channels, :])
+    def take(self, blocks: Sequence[int]) -> Self:
+        """Some blocks of (blocks, channels, lines)."""
+        return replace(self, values=self.values[blocks])
 
-    def blurred(self, sigma_ms: float) -> Self:
-        """Smoothed in time with a Gaussian."""
-        return replace(self, values=self.values * np.exp(-((sigma_ms * self.axis.omega) ** 2) / 2))
+    def weighted(self, gain: Float32Array) -> Self:
+        """With every channel multiplied by (..., lines)."""
+        return replace(self, values=self.values * gain[..., None, :])
 
     def differences(self) -> Self:
-        return replace(self, values=np.diff(self.values, axis=-2))
+        """The next higher order of spatial filter: each channel less the one before."""
+        return replace(self, values=self.values[..., 1:, :] - self.values[..., :-1, :])
 
-    def cross(self, apart: int = 1) -> Complexes:
+    def cross(self, apart: int = 1) -> Complex64Array:
         """(..., pairs, lines): cross spectra, whose phase is -omega times the later one's delay."""
         return self.values[..., apart:, :] * self.values[..., :-apart, :].conj()
 
-    def norms(self, apart: int = 1) -> Singles:
+    def norms(self, apart: int = 1) -> Float32Array:
         """(..., pairs): what turns a sum over `cross` into a correlation coefficient."""
         root = np.sqrt(self.energy)
         return root[..., apart:] * root[..., :-apart]
 
 
-def _energy(values: Complexes) -> Singles:
+def _energy(values: Complex64Array) -> Float32Array:
     parts = values.view(np.float32)
     return np.vecdot(parts, parts) + np.float32(TINY)
 
 
-def correlate(cross: Complexes, axis: Axis) -> Singles:
-    """(..., lags): the real sum over lines of `cross` turned by each lag. Negative lags wrap."""
+def correlate(cross: Complex64Array, axis: FrequencyAxis) -> Float32Array:
+    """(..., lags): the real sum over lines of `cross` delayed by each lag. Negative lags wrap."""
     padded = np.zeros((*cross.shape[:-1], axis.lag_size // 2 + 1), np.complex64)
     np.multiply(cross, np.float32(0.5), out=padded[..., axis.kept])
     return np.asarray(fft.irfft(padded, axis.lag_size, norm="forward", overwrite_x=True))
 
 
-def turn(axis: Axis, delay_ms: Floats) -> Complexes:
+def delay_phasor(axis: FrequencyAxis, delay_ms: Floats) -> Complex64Array:
     """(..., lines): the factor that undoes a delay."""
     angle = np.asarray(delay_ms, np.float32)[..., None] * axis.omega
     phasor = np.empty(angle.shape, np.complex64)
@@ -160,6 +163,6 @@ def peak(values: NDArray[np.floating]) -> tuple[Floats, Floats]:
     top = np.minimum(np.maximum(values.argmax(axis=-1), 1), lags - 2)
     flat, at = values.ravel().astype(float), top + lags * np.arange(top.size).reshape(top.shape)
     before, here, after = flat[at - 1], flat[at], flat[at + 1]
-    slope, bend = (after - before) / 2, np.maximum(2 * here - before - after, TINY)
-    offset = slope / np.maximum(bend, np.abs(slope))  # No further than the neighbours.
-    return top + offset, here + offset * (slope - bend * offset / 2)
+    slope, curvature = (after - before) / 2, np.maximum(2 * here - before - after, TINY)
+    offset = slope / np.maximum(curvature, np.abs(slope))  # No further than the neighbours.
+    return top + offset, here + offset * (slope - curvature * offset / 2)

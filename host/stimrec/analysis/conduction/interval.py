@@ -1,0 +1,62 @@
+"""A CV from a delay, and the 95 % interval of the fibres' CV, bias included.
+
+Widths are natural logarithms, so 0.05 is about 5 %. Each pair of them is (below, above) the CV:
+most of what can go wrong shortens the delay, so the truth lies below more often than above.
+"""
+
+import numpy as np
+
+from stimrec.analysis.conduction.likelihood import Delay
+from stimrec.analysis.conduction.whitened import Estimate
+from stimrec.recording import Floats
+
+Z_95 = 1.96
+"""Standard deviations on either side of a 95 % interval."""
+MISMATCH_FACTORS = (Z_95, Z_95 / 2)
+"""Times the error that the mismatch of amplitudes implies. If phase and amplitude erred alike and
+independently from pair to pair, both would be `Z_95`. These hold 95 % on the tuning part of the
+population, as part of the mismatch is a harmless trend along the array."""
+SHARED_BIAS = (0.025, 0.015)
+"""What all channels share, so that no array sees it. Fibres at 12° to the array read 2.2 % high,
+and the weights of fast and slow motor units in their mean are a matter of 1 to 2 %."""
+ONE_PAIR_BIAS = (0.23, 0.23)
+"""What one pair of DD channels can be off by with no sign of it. On the real vastus, pairs that
+correlate well scatter by 11 %. In a longer run, such a pair is one of several."""
+MAX_WIDTH = 0.45
+"""A CV that may be over half too high (exp(0.45) = 1.57) tells no muscle from another, and is what
+the standing fields beyond a tendon give."""
+
+
+def speed_of(delay: Delay, ied_mm: float) -> tuple[Floats, Floats]:
+    """CV and its standard error in m/s."""
+    size_ms = np.abs(delay.ms) + 1e-12
+    return ied_mm / size_ms, ied_mm * delay.sd_ms / size_ms**2
+
+
+def widths_of(estimate: Estimate, channels: int) -> Floats:
+    """(..., 2): how far below and above the estimate of a run of DD `channels` the truth may be."""
+    size_ms, pairs = np.abs(estimate.delay.ms)[..., None] + 1e-12, channels - 1
+    seen_ms2 = (
+        np.square(Z_95 * estimate.delay.sd_ms[..., None])
+        + np.square(estimate.mismatch_ms[..., None] * MISMATCH_FACTORS) / pairs
+        + np.square(estimate.disagreement_ms[..., None])
+    )
+    widths = np.sqrt(seen_ms2 / size_ms**2 + np.square(SHARED_BIAS))
+    # With no standard error, or a wild one, anything within a factor of e.
+    return np.fmin(np.maximum(widths, np.divide(ONE_PAIR_BIAS, pairs)), 1)
+
+
+def interval_of(estimate: Estimate, widths: Floats, delay: Delay, ied_mm: float) -> Floats:
+    """(..., 2) in m/s, for the CV of `delay`, by whichever method.
+
+    The interval belongs to the fibres and not to a method. So it is that of the least biased
+    estimate, widened if need be to hold this CV with its random error.
+    """
+    fibres = speed_of(estimate.delay, ied_mm)[0][..., None] * np.exp(widths * (-1, 1))
+    cv_m_s, cv_sd_m_s = speed_of(delay, ied_mm)
+    spread = np.exp(np.fmin(Z_95 * cv_sd_m_s / cv_m_s, 1))
+    low, high = (
+        np.minimum(fibres[..., 0], cv_m_s / spread),
+        np.maximum(fibres[..., 1], cv_m_s * spread),
+    )
+    return np.stack([low, high], axis=-1)
