@@ -89,7 +89,8 @@ def _cross_correlation(spectra: ChannelSpectra, limit_ms: float) -> Delay:
     between = np.arange(-SINC_STEPS, SINC_STEPS + 1) / SINC_STEPS
     offsets = near[:, None] - between
     kernel = np.sinc(offsets) * np.cos(np.pi / 2 * offsets / (SINC_LAGS + 1)) ** 4
-    fine = np.take_along_axis(by_lag, (top[..., None] + near) % axis.size, axis=-1) @ kernel
+    around = np.take_along_axis(by_lag, (top[..., None] + near) % axis.size, axis=-1)
+    fine = np.vecdot(around[..., None, :], kernel.T)  # A matrix product rounds by the batch's size.
     delay_ms = (top + peak(fine)[0] / SINC_STEPS - 1) / per_ms
     return Delay(delay_ms, plain_error(spectra, delay_ms))
 

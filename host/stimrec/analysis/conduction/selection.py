@@ -26,7 +26,7 @@ MIN_SIGNIFICANCE = 3.5
 LOBE_MARGIN = 1.2
 """Standard errors by which a peak must outdo the inverted one; it binds on short windows too."""
 ZONE_MARGIN_MM = 3.5
-"""End plates are scattered over a band about twice as wide (Roy 1986), in which delays are short."""
+"""Half the width of a compact zone, within which potentials travel both ways."""
 NOISE_INVERSE = 0.25
 """Taken off an inverted correlation, so that the -2/3 of electrode noise does not count as one."""
 STANDING_MS = 0.3
