@@ -113,7 +113,14 @@ def test_an_effort_that_no_step_marks_has_the_same_epochs_live_and_offline(tmp_p
     assert_same(taker.readings[2:4], analysis)
 
 
-@pytest.mark.parametrize("options", [{"epoch_s": 99}, {"mode": "evoked"}, {"channels": "9"}])
-def test_wrong_options_are_refused_at_once(options):
-    with rig.bench() as device, pytest.raises(InputError):
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"epoch_s": 99}, "epoch.s"),
+        ({"mode": "evoked"}, "`mode` itself"),
+        ({"channels": "9"}, "1-"),
+    ],
+)
+def test_wrong_options_are_refused_at_once(options, named):
+    with rig.bench() as device, pytest.raises(InputError, match=named):
         EpochStream(device, **options)

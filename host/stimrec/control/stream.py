@@ -21,7 +21,7 @@ _Span = tuple[float, float, Literal["voluntary", "evoked"]]
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """One finished epoch. Times are file times."""
+    """One finished epoch. Times are file times, in seconds."""
 
     start_s: float
     stop_s: float
@@ -38,15 +38,22 @@ class Reading:
 
 
 class EpochStream:
-    """The epochs of a recording device, from now on. The keywords are those of `analyze`.
+    """The epochs of a recording device, from now on, as `analyze` will later give them.
 
     Evoked epochs count from the first pulse of their train or burst. Voluntary ones count from
     the start of their step, or outside steps from the start of the recording.
+
+    Parameters
+    ----------
+    device
+        One that is recording.
+    **options
+        The keywords of `analyze`, but for `mode`, `start_s` and `stop_s`.
     """
 
     def __init__(self, device: Device, **options: Any) -> None:
         if fixed := sorted({"mode", "start_s", "stop_s"} & set(options)):
-            raise InputError(f"A stream chooses each epoch's {fixed[0]} itself. Leave it out.")
+            raise InputError(f"A stream chooses each epoch's `{fixed[0]}` itself. Leave it out.")
         self._device = device
         self._options = options
         self._epoch_s = Options.of(**options).epoch_s
@@ -58,11 +65,17 @@ class EpochStream:
             self._read(recording, (0, self._epoch_s, mode))
 
     def take(self) -> list[Reading]:
-        """The epochs that have ended since the last call, oldest first.
+        """Measure the epochs that have ended since the last call.
 
         It neither waits nor polls, so any one thread may call it while another runs the device.
+
+        Returns
+        -------
+        list of Reading
+            The oldest comes first.
         """
-        idle = not self._device.stimulating  # asked first: then no pulse is left unreported
+        # Asked first: then no pulse is left unreported. Another stimulator's may come at any time.
+        idle = self._device.can_stimulate and not self._device.stimulating
         recording = self._device.snapshot()
         settled_s = recording.duration_s - SETTLE_S
         spans = [*self._evoked(recording, settled_s, idle), *self._voluntary(recording, settled_s)]
