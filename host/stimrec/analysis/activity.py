@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.probe import Probe
-from stimrec.analysis.setup import Setup
 from stimrec.analysis.spans import joined, true_spans
 from stimrec.recording import Floats, Recording
 
@@ -41,13 +41,15 @@ class Activity(NamedTuple):
     """Whether there is activity outside `spans`."""
 
 
-def find_activity(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Activity:
-    probe = Probe.of(recording, setup, 5, setup.fs_hz)
-    size = max(round(FRAME_S * setup.fs_hz), 4)
-    level = _amplitudes(probe, round(start_s * setup.fs_hz), round(stop_s * setup.fs_hz), size)
+def find_activity(
+    recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float
+) -> Activity:
+    probe = Probe.of(recording, array, 5, array.fs_hz)
+    size = max(round(FRAME_S * array.fs_hz), 4)
+    level = _amplitudes(probe, round(start_s * array.fs_hz), round(stop_s * array.fs_hz), size)
     # A gap takes the level around it, so it neither ends a contraction nor begins one.
     known = np.flatnonzero(np.isfinite(level))
-    frame_s = size / setup.fs_hz
+    frame_s = size / array.fs_hz
     pause = max(round(MAX_PAUSE_S / frame_s), 1)
     if len(known) < pause:
         return Activity([])
@@ -68,7 +70,7 @@ def find_activity(recording: Recording, setup: Setup, start_s: float, stop_s: fl
     for first, last in found:
         begin_s = start_s + (known[first] * frame_s if first else 0)
         end_s = start_s + (known[last - 1] + 1) * frame_s if last < len(known) else stop_s
-        if end_s - begin_s >= setup.options.epoch_s:
+        if end_s - begin_s >= array.options.epoch_s:
             spans.append((float(begin_s), float(end_s)))
             outside[max(first - pause, 0) : last + pause] = False
     # Between bursts a muscle seldom comes fully to rest, so onsets are counted higher up too.

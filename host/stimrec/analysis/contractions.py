@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from stimrec.analysis.activity import Span, find_activity
 from stimrec.analysis.dynamic import find_movement
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked import between, find_pulses, find_trains
-from stimrec.analysis.setup import Setup
 from stimrec.analysis.voluntary import Effort
 from stimrec.errors import InputError
 from stimrec.recording import Recording, Step
@@ -28,20 +28,20 @@ class Found:
     """Whether the muscle is active somewhere outside them."""
 
 
-def with_pulses(recording: Recording, setups: Sequence[Setup], span: Span) -> Recording:
+def with_pulses(recording: Recording, arrays: Sequence[ElectrodeArray], span: Span) -> Recording:
     """The recording with its pulses listed, if it has any that the analysis should follow."""
-    options = setups[0].options
+    options = arrays[0].options
     if options.mode in ("voluntary", "dynamic"):
         return recording
     # A file that marks its steps would list its pulses too.
     listed = recording.pulses or marked_steps(recording)
     if listed and options.trigger is None and (recording.pulses or options.mode == "auto"):
         return recording
-    return replace(recording, pulses=find_pulses(recording, setups, *span))
+    return replace(recording, pulses=find_pulses(recording, [each.probe for each in arrays], *span))
 
 
-def find_contractions(recording: Recording, setup: Setup, span: Span) -> Found:
-    mode = setup.options.mode
+def find_contractions(recording: Recording, array: ElectrodeArray, span: Span) -> Found:
+    mode = array.options.mode
     marked = [step for step in marked_steps(recording) if _overlap(step, span)]
     if mode in ("voluntary", "dynamic"):
         unstimulated = [step for step in marked if step.mode != "evoked"]
@@ -56,9 +56,9 @@ def find_contractions(recording: Recording, setup: Setup, span: Span) -> Found:
         )
     if not found.steps:
         for block in _blocks(recording, span):
-            _add_activity(found, recording, setup, block)
+            _add_activity(found, recording, array.probe, block)
     elif mode == "auto" and not marked_steps(recording):
-        _add_between_trains(found, recording, setup, span)
+        _add_between_trains(found, recording, array.probe, span)
     found.steps.sort(key=lambda step: step.start_s)
     return found
 
@@ -80,13 +80,15 @@ def _unmarked_trains(recording: Recording, marked: list[Step], span: Span) -> li
     ]
 
 
-def _add_between_trains(found: Found, recording: Recording, setup: Setup, span: Span) -> None:
+def _add_between_trains(
+    found: Found, recording: Recording, array: ElectrodeArray, span: Span
+) -> None:
     """Voluntary efforts that stand out in the pauses, such as a trial of maximal force."""
     starts_s = [span[0], *(train.stop_s + TRAIN_MARGIN_S for train in found.steps)]
     stops_s = [*(train.start_s - TRAIN_MARGIN_S for train in found.steps), span[1]]
     for start_s, stop_s in zip(starts_s, stops_s, strict=True):
-        if stop_s - start_s > setup.options.epoch_s:
-            activity = find_activity(recording, setup, start_s, stop_s)
+        if stop_s - start_s > array.options.epoch_s:
+            activity = find_activity(recording, array, start_s, stop_s)
             found.steps += [Effort("", *s, mode="voluntary", within_s=span) for s in activity.spans]
             found.by_amplitude |= bool(activity.onsets)
             found.activity_remains |= activity.remains
@@ -101,10 +103,10 @@ def _blocks(recording: Recording, span: Span) -> list[Step]:
     ]
 
 
-def _add_activity(found: Found, recording: Recording, setup: Setup, block: Step) -> None:
+def _add_activity(found: Found, recording: Recording, array: ElectrodeArray, block: Step) -> None:
     within_s = (block.start_s, block.stop_s)
-    activity = find_activity(recording, setup, *within_s)
-    if activity.onsets > 2 and (movement := find_movement(recording, setup, block)):
+    activity = find_activity(recording, array, *within_s)
+    if activity.onsets > 2 and (movement := find_movement(recording, array, block)):
         found.steps.append(movement)
     elif activity.spans:
         effort = Effort(**{**vars(block), "mode": "voluntary"}, within_s=within_s)

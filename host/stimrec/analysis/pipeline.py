@@ -12,6 +12,7 @@ from stimrec.analysis.activity import FRAME_S, Span
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
 from stimrec.analysis.contractions import find_contractions, with_pulses
 from stimrec.analysis.dynamic import analyze_dynamic
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, evoked_epoch
 from stimrec.analysis.fatigue import add_fatigue, with_like_curves
 from stimrec.analysis.fatigue.temperature import correct_temperature
@@ -25,7 +26,7 @@ from stimrec.analysis.protocols import (
     with_force_channel,
 )
 from stimrec.analysis.results import Analysis, Contraction, Epoch
-from stimrec.analysis.setup import Setup, find_setups
+from stimrec.analysis.setup import find_setups
 from stimrec.analysis.sources import watched, without_infinities
 from stimrec.analysis.voluntary import analyze_voluntary, voluntary_epoch
 from stimrec.errors import InputError
@@ -68,20 +69,20 @@ def analyze(
     recording = with_force_channel(recording, settings)
     if holds_force_alone(recording, settings):
         return analyze_force_alone(recording, settings, _span(recording, settings))
-    setups = _setups(recording, settings)
+    arrays = _arrays(recording, settings)
     span = _span(recording, settings)
-    recording = with_pulses(without_infinities(recording), setups, span)
-    found = [find_contractions(recording, setup, span) for setup in setups]
-    work = [(setup, step) for setup, its in zip(setups, found, strict=True) for step in its.steps]
+    recording = with_pulses(without_infinities(recording), arrays, span)
+    found = [find_contractions(recording, array, span) for array in arrays]
+    work = [(array, step) for array, its in zip(arrays, found, strict=True) for step in its.steps]
     contractions = []
-    for number, (setup, step) in enumerate(work):
+    for number, (array, step) in enumerate(work):
         shares = (number / len(work), (number + 1) / len(work))
         seen = watched(recording, step, progress, shares) if progress else recording
-        contraction = _contraction(seen, setup, step, span)
-        contractions.append(replace(contraction, array=setup.name if len(setups) > 1 else ""))
+        contraction = _contraction(seen, array, step, span)
+        contractions.append(replace(contraction, array=array.name if len(arrays) > 1 else ""))
     if progress:
         progress(1.0)
-    described = max(setups, key=lambda setup: len(setup.rows))
+    described = max(arrays, key=lambda array: len(array.rows))
     contractions = with_like_curves(sorted(contractions, key=lambda one: one.start_s))
     flags = {
         "incomplete_file": not recording.complete,
@@ -91,7 +92,7 @@ def analyze(
         contractions=add_protocols(recording, add_comparisons(contractions), settings),
         options=replace(settings, montage=described.montage, ied_mm=described.ied_mm),
         fs_hz=recording.fs_hz,
-        channels=tuple(recording.channels[row].name for setup in setups for row in setup.rows),
+        channels=tuple(recording.channels[row].name for array in arrays for row in array.rows),
         flags=tuple(flag for flag, holds in flags.items() if holds),
         left_out_s=_left_out([its.steps for its in found if its.by_amplitude], span),
     )
@@ -130,7 +131,7 @@ def analyze_epoch(
         settings.mode == "auto" and between(recording.pulses, start_s, stop_s)
     ):
         measure = evoked_epoch
-    epochs = [measure(recording, setup, start_s, stop_s) for setup in _setups(recording, settings)]
+    epochs = [measure(recording, array, start_s, stop_s) for array in _arrays(recording, settings)]
     epochs = add_auxiliary(recording, epochs, stop_s - start_s)
     if (reference_degc := settings.reference_degc) is None:
         return epochs
@@ -161,7 +162,7 @@ def analyze_block(samples: ArrayLike, fs_hz: float, **options: Any) -> Epoch:
     return epoch
 
 
-def _setups(recording: Recording, options: Options) -> list[Setup]:
+def _arrays(recording: Recording, options: Options) -> list[ElectrodeArray]:
     if options.reference_degc is not None and "temperature" not in auxiliary_rows(recording):
         raise InputError(
             "`reference_degc` needs a channel of skin temperature, and the recording has none. "
@@ -198,10 +199,12 @@ def _left_out(by_array: list[list[Step]], span: Span) -> tuple[Span, ...]:
     return tuple(spans)
 
 
-def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) -> Contraction:
+def _contraction(
+    recording: Recording, array: ElectrodeArray, whole: Step, span: Span
+) -> Contraction:
     step = replace(whole, start_s=max(whole.start_s, span[0]), stop_s=min(whole.stop_s, span[1]))
-    options = setup.options
-    found = ANALYSERS[step.mode or "voluntary"](recording, setup, step)
+    options = array.options
+    found = ANALYSERS[step.mode or "voluntary"](recording, array, step)
     if step.mode != "evoked":  # Evoked epochs differ in length, and come with these filled in.
         span_s = 2 * options.window_ms / 1000 if step.mode == "dynamic" else options.epoch_s
         found = replace(found, epochs=add_auxiliary(recording, found.epochs, span_s))
@@ -216,9 +219,9 @@ def _contraction(recording: Recording, setup: Setup, whole: Step, span: Span) ->
         found,
         name=step.name,
         settings={**step.settings, **found.settings},
-        channels=tuple(row + 1 for row in setup.rows),
-        sd_names=setup.single_names(recording),
-        amplitude_unit=setup.unit,
+        channels=tuple(row + 1 for row in array.rows),
+        sd_names=array.single_names(recording),
+        amplitude_unit=array.unit,
         force_unit=None if force is None else recording.channels[force].unit,
         flags=(*found.flags, *(flag for flag, holds in flags.items() if holds)),
     )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from stimrec.analysis.setup import Setup
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.recording import Floats, Recording
 
 CHUNK_SAMPLES = 1 << 19
@@ -19,33 +19,33 @@ class Probe:
     """Some SD channels, spread evenly along one line of electrodes."""
 
     recording: Recording
-    setup: Setup
+    array: ElectrodeArray
     """Its rows are the chosen channels; for electrodes, each one's neighbour follows them all."""
     channels: int
     decimation: int
     """So many samples are averaged into one by `single`."""
 
     @classmethod
-    def of(cls, recording: Recording, setup: Setup, most: int, least_hz: float) -> "Probe":
+    def of(cls, recording: Recording, array: ElectrodeArray, most: int, least_hz: float) -> "Probe":
         """Up to `most` channels, at a rate from `least_hz` to twice that if there is as much."""
-        paired = setup.montage == "monopolar"
-        count = len(setup.rows) - paired
+        paired = array.montage == "monopolar"
+        count = len(array.rows) - paired
         chosen = np.linspace(0, count - 1, min(count, most)).round().astype(int)
-        rows = tuple(setup.rows[n] for n in (*chosen, *(chosen + 1 if paired else ())))
-        decimation = max(int(setup.fs_hz // least_hz), 1)
-        return cls(recording, replace(setup, rows=rows), len(chosen), decimation)
+        rows = tuple(array.rows[n] for n in (*chosen, *(chosen + 1 if paired else ())))
+        decimation = max(int(array.fs_hz // least_hz), 1)
+        return cls(recording, replace(array, rows=rows), len(chosen), decimation)
 
     @property
     def rate_hz(self) -> float:
-        return self.setup.fs_hz / self.decimation
+        return self.array.fs_hz / self.decimation
 
     def only(self, channel: int) -> "Probe":
-        rows = self.setup.rows[channel :: self.channels]
-        return replace(self, setup=replace(self.setup, rows=rows), channels=1)
+        rows = self.array.rows[channel :: self.channels]
+        return replace(self, array=replace(self.array, rows=rows), channels=1)
 
     def recorded(self, start: int, stop: int) -> Floats:
         """The recorded samples behind [start, stop) at `rate_hz`; NaN outside the file."""
-        return self.setup.read(self.recording, start * self.decimation, stop * self.decimation)
+        return self.array.read(self.recording, start * self.decimation, stop * self.decimation)
 
     def single(self, recorded: Floats) -> Floats:
         """(channels, samples at `rate_hz`) of what `recorded` gave."""
@@ -69,7 +69,7 @@ class Probe:
 
     @property
     def _paired(self) -> bool:
-        return len(self.setup.rows) > self.channels
+        return len(self.array.rows) > self.channels
 
 
 def matched_filter(x: Floats, width_s: float, rate_hz: float) -> Floats:

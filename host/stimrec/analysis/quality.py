@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stimrec.analysis.setup import Setup
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.spans import true_spans
 from stimrec.recording import Floats
 
@@ -39,25 +39,25 @@ MIN_HELD_JUMP_STEPS = 4
 rests on one step of a coarse converter leaves it by one or two."""
 
 
-def screen(blocks: Floats, setup: Setup) -> list[Any]:
+def screen(blocks: Floats, array: ElectrodeArray) -> list[Any]:
     """Each channel's fault, in nested lists: "gap", "clipped", "dead", "noisy" or ""."""
     faults = np.full(blocks.shape[:-1], "", dtype=object)
     if blocks.shape[-1] == 0:
         return (faults + "gap").tolist()
     low, high = blocks.min(axis=-1), blocks.max(axis=-1)
     faults[low == high] = "dead"
-    faults[_clipped(blocks, low, high, setup)] = "clipped"
+    faults[_clipped(blocks, low, high, array)] = "clipped"
     faults[~(np.isfinite(low) & np.isfinite(high))] = "gap"
-    if setup.montage:
+    if array.montage:
         # Differences across 2 ms ignore offsets and drift, and weigh the same band at every rate.
         with np.errstate(invalid="ignore"):
-            slopes = np.diff(blocks[..., :: max(round(setup.fs_hz / 500), 1)])
+            slopes = np.diff(blocks[..., :: max(round(array.fs_hz / 500), 1)])
             amplitude = np.sqrt(np.vecdot(slopes, slopes))
         even = amplitude.max(axis=-1) <= JUMP_RATIO * amplitude.min(axis=-1)
         for block in map(tuple, np.argwhere(~even)):
             rows = np.flatnonzero(faults[block] == "")
             if len(rows) >= 3:
-                faults[block][rows] = _outliers(slopes[block], amplitude[block], rows, setup)
+                faults[block][rows] = _outliers(slopes[block], amplitude[block], rows, array)
     return faults.tolist()
 
 
@@ -84,13 +84,15 @@ def held(blocks: Floats, fs_hz: float) -> NDArray[np.bool_]:
     return found
 
 
-def _outliers(slopes: Floats, amplitude: Floats, rows: NDArray[np.intp], setup: Setup) -> list[str]:
+def _outliers(
+    slopes: Floats, amplitude: Floats, rows: NDArray[np.intp], array: ElectrodeArray
+) -> list[str]:
     """For each of `rows`, whether it is "noisy" or "dead" beside the others."""
     slopes, amplitude = slopes[rows], amplitude[rows]
 
     def mirrored(apart: int) -> NDArray[np.bool_]:
         least = MAX_MIRRORED_CORRELATION * amplitude[apart:] * amplitude[:-apart]
-        return (np.vecdot(slopes[apart:], slopes[:-apart]) < least) & (setup.montage == "sd")
+        return (np.vecdot(slopes[apart:], slopes[:-apart]) < least) & (array.montage == "sd")
 
     # A loose electrode gives the same noise, inverted, to both channels that share it. With four
     # bars those two are the majority, so the median would take their side.
@@ -115,12 +117,12 @@ def _abrupt(odd: NDArray[np.bool_], amplitude: Floats) -> NDArray[np.bool_]:
     return odd
 
 
-def _clipped(x: Floats, low: Floats, high: Floats, setup: Setup) -> NDArray[np.bool_]:
+def _clipped(x: Floats, low: Floats, high: Floats, array: ElectrodeArray) -> NDArray[np.bool_]:
     """(..., channels): whether a row is cut off by a rail. One extreme sample alone is not.
 
     A rail that the file does not state, such as an amplifier's, shows as many equal extremes.
     """
-    rails = np.array([clip or (np.nan, np.nan) for clip in setup.clip or (None,)])
+    rails = np.array([clip or (np.nan, np.nan) for clip in array.clip or (None,)])
     margin = RAIL_MARGIN * (rails[:, 1] - rails[:, 0])
     found = np.zeros(low.shape, bool)
     for extreme, limit, beyond in (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from stimrec.analysis.setup import Setup
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.recording import Floats
 
 MIN_SPECTRUM_RATE_HZ = 400
@@ -26,22 +26,16 @@ def periodogram(x: Floats, fs_hz: float, n: int) -> tuple[Floats, Floats]:
     return np.arange(n // 2 + 1, dtype=np.float64) * (fs_hz / n), power
 
 
-def spectral_variables(
-    frequency_hz: Floats, power: Floats, setup: Setup
-) -> tuple[float | None, float | None]:
-    """`median_and_mean_hz` of one spectrum, with `None` for NaN."""
-    mdf_hz, mnf_hz = median_and_mean_hz(frequency_hz, power, setup)
-    return (float(mdf_hz), float(mnf_hz)) if np.isfinite(mdf_hz) else (None, None)
-
-
-def median_and_mean_hz(frequency_hz: Floats, power: Floats, setup: Setup) -> tuple[Floats, Floats]:
+def median_and_mean_hz(
+    frequency_hz: Floats, power: Floats, array: ElectrodeArray
+) -> tuple[Floats, Floats]:
     """MDF and MNF within the band (Eq. 7 and 8) of spectra (..., lines); NaN where there is none.
 
     Each line's power is spread evenly over its width, so MDF is not tied to the lines.
     """
-    kept = in_band(frequency_hz, setup.options.band_hz)
+    kept = in_band(frequency_hz, array.options.band_hz)
     frequency_hz, power = frequency_hz[kept], power[..., kept]
-    if setup.fs_hz < MIN_SPECTRUM_RATE_HZ or len(frequency_hz) < 2:
+    if array.fs_hz < MIN_SPECTRUM_RATE_HZ or len(frequency_hz) < 2:
         return np.full(power.shape[:-1], np.nan), np.full(power.shape[:-1], np.nan)
     below = np.cumsum(power, axis=-1)
     total = np.where(below[..., -1:] > 0, below[..., -1:], np.nan)

@@ -8,11 +8,11 @@ from itertools import groupby
 import numpy as np
 
 from stimrec.analysis.activity import FRAME_S
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.trains import between
 from stimrec.analysis.measure import MAX_SHAPES, Measured, measure_epochs, shapes_of
 from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.analysis.results import Contraction, Epoch
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Recording, Step
 
 END_SLACK = 0.02
@@ -31,10 +31,10 @@ class Effort(Step):
     within_s: tuple[float, float] = (0, math.inf)
 
 
-def analyze_voluntary(recording: Recording, setup: Setup, step: Step) -> Contraction:
-    spans = _epoch_spans(step, setup.options.epoch_s)
+def analyze_voluntary(recording: Recording, array: ElectrodeArray, step: Step) -> Contraction:
+    spans = _epoch_spans(step, array.options.epoch_s)
     epochs, shown = [], []
-    for number, measured in enumerate(_measure(recording, setup, spans)):
+    for number, measured in enumerate(_measure(recording, array, spans)):
         epochs.append(measured.epoch)
         if number % max(len(spans) // MAX_SHAPES, 1) == 0:  # More spectra would only fill memory.
             shown.append(measured)
@@ -48,9 +48,11 @@ def analyze_voluntary(recording: Recording, setup: Setup, step: Step) -> Contrac
     )
 
 
-def voluntary_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Epoch:
+def voluntary_epoch(
+    recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float
+) -> Epoch:
     """One epoch, exactly as `analyze_voluntary` gives it."""
-    return next(_measure(recording, setup, [(start_s, stop_s)])).epoch
+    return next(_measure(recording, array, [(start_s, stop_s)])).epoch
 
 
 def _epoch_spans(step: Step, epoch_s: float) -> list[tuple[float, float]]:
@@ -72,18 +74,18 @@ def _flags(epochs: list[Epoch]) -> tuple[str, ...]:
 
 
 def _measure(
-    recording: Recording, setup: Setup, spans: Sequence[tuple[float, float]]
+    recording: Recording, array: ElectrodeArray, spans: Sequence[tuple[float, float]]
 ) -> Iterator[Measured]:
-    fs_hz = setup.fs_hz
+    fs_hz = array.fs_hz
     for size, alike in groupby(spans, lambda span: round(round(span[1] - span[0], 9) * fs_hz)):
         starts = [round(start_s * fs_hz) for start_s, _ in alike]
-        together = max(CHUNK_SAMPLES // (size * len(setup.rows)), 1)
+        together = max(CHUNK_SAMPLES // (size * len(array.rows)), 1)
         for first in range(0, len(starts), together):
             some = starts[first : first + together]
-            chunk = setup.read(recording, some[0], some[-1] + size)
+            chunk = array.read(recording, some[0], some[-1] + size)
             blocks = np.array([chunk[:, start - some[0] :][:, :size] for start in some])
             times_s = [(start + size / 2) / fs_hz for start in some]
-            for start, one in zip(some, measure_epochs(blocks, setup, times_s), strict=True):
+            for start, one in zip(some, measure_epochs(blocks, array, times_s), strict=True):
                 if between(recording.pulses, start / fs_hz, (start + size) / fs_hz):
                     flags = (*one.epoch.flags, "stimulated")
                     one = replace(one, epoch=replace(one.epoch, flags=flags))

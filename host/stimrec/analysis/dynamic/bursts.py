@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from stimrec.analysis.activity import FAINTEST_SHARE
 from stimrec.analysis.dynamic.envelope import WIDTHS_S, Float32Array, matched_power
-from stimrec.analysis.setup import Setup
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.spans import joined, true_spans
 from stimrec.recording import Recording
 
@@ -38,9 +38,11 @@ class Burst(NamedTuple):
     """Whether it stands out from the pauses beside it, and is no mere swell of a weak hold."""
 
 
-def find_bursts(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> list[Burst]:
+def find_bursts(
+    recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float
+) -> list[Burst]:
     """A high threshold finds each burst's body, and a low one then places its edges."""
-    power, rate_hz, origin_s = matched_power(recording, setup, start_s, stop_s)
+    power, rate_hz, origin_s = matched_power(recording, array, start_s, stop_s)
     known = np.isfinite(power)
     width = max(round(SMOOTHING_S * rate_hz), 1)
     if known.sum() < 4 * width:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from stimrec.analysis.dynamic.bursts import SMOOTHING_S, Burst, find_bursts, usual_length
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.measure import MAX_SHAPES, Measured, measure_windows, shapes_of
 from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.analysis.results import Contraction
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Recording, Step
 
 POSITIONS_PCT = (25, 50, 75)
@@ -36,9 +36,9 @@ class Movement(Step):
     bursts: tuple[Burst, ...] = ()
 
 
-def find_movement(recording: Recording, setup: Setup, step: Step) -> Movement | None:
+def find_movement(recording: Recording, array: ElectrodeArray, step: Step) -> Movement | None:
     """The step with its bursts, if its activity comes in many like ones and not in a few holds."""
-    bursts = find_bursts(recording, setup, step.start_s, step.stop_s)
+    bursts = find_bursts(recording, array, step.start_s, step.stop_s)
     if len(bursts) < 2:
         return None
     starts_s, stops_s, _, power, distinct = np.array(bursts).T
@@ -54,11 +54,11 @@ def find_movement(recording: Recording, setup: Setup, step: Step) -> Movement | 
     return Movement(**{**vars(step), "mode": "dynamic"}, bursts=tuple(bursts)) if moves else None
 
 
-def analyze_dynamic(recording: Recording, setup: Setup, step: Step) -> Contraction:
+def analyze_dynamic(recording: Recording, array: ElectrodeArray, step: Step) -> Contraction:
     """Analyse the bursts within a step. Time is counted from the start of the first."""
     if isinstance(step, Movement):
         bursts = step.bursts
-    elif not (bursts := find_bursts(recording, setup, step.start_s, step.stop_s)):
+    elif not (bursts := find_bursts(recording, array.probe, step.start_s, step.stop_s)):
         return Contraction(
             mode="dynamic", start_s=step.start_s, stop_s=step.stop_s, flags=("no_bursts",)
         )
@@ -68,7 +68,7 @@ def analyze_dynamic(recording: Recording, setup: Setup, step: Step) -> Contracti
         bursts[n].start_s * (1 - pct / 100) + bursts[n].stop_s * pct / 100 for n, pct in places
     ]
     epochs, shown = [], []
-    for (n, pct), measured in zip(places, _windows(recording, setup, times_s), strict=True):
+    for (n, pct), measured in zip(places, _windows(recording, array, times_s), strict=True):
         flags = (*measured.epoch.flags, *["warm_up"] * (n < settling))
         flags += ("burst_cut",) * (not bursts[n].whole)
         epochs.append(replace(measured.epoch, burst=n + 1, burst_pct=pct, flags=flags))
@@ -84,18 +84,20 @@ def analyze_dynamic(recording: Recording, setup: Setup, step: Step) -> Contracti
     )
 
 
-def _windows(recording: Recording, setup: Setup, times_s: Sequence[float]) -> Iterator[Measured]:
-    fs_hz, sigma_s = setup.fs_hz, setup.options.window_ms / 1000
+def _windows(
+    recording: Recording, array: ElectrodeArray, times_s: Sequence[float]
+) -> Iterator[Measured]:
+    fs_hz, sigma_s = array.fs_hz, array.options.window_ms / 1000
     # So many samples to either side make a block whose transforms are fast.
     odd = (2 * n + 1 for n in count(round(REACH_SIGMAS * sigma_s * fs_hz)))
     full = next(size for size in odd if next_fast_len(size) == size) // 2
-    together = max(CHUNK_SAMPLES // ((2 * full + 1) * len(setup.rows)), 1)
+    together = max(CHUNK_SAMPLES // ((2 * full + 1) * len(array.rows)), 1)
     centres = (round(t_s * fs_hz) for t_s in times_s)
     for reach, group in groupby(centres, lambda at: min(full, at, recording.samples - 1 - at)):
         alike = list(group)
         for first in range(0, len(alike), together):
             some = alike[first : first + together]
-            blocks = np.empty((len(some), len(setup.rows), 2 * reach + 1))
+            blocks = np.empty((len(some), len(array.rows), 2 * reach + 1))
             for block, at in zip(blocks, some, strict=True):
-                block[:] = setup.read(recording, at - reach, at + reach + 1)
-            yield from measure_windows(blocks, setup, [at / fs_hz for at in some], sigma_s)
+                block[:] = array.read(recording, at - reach, at + reach + 1)
+            yield from measure_windows(blocks, array, [at / fs_hz for at in some], sigma_s)

@@ -7,8 +7,8 @@ output counts, in units of that filter's output at rest (Farina 2004, II.B).
 import numpy as np
 from numpy.typing import NDArray
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.probe import Probe, matched_filter, matched_reach
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Recording
 
 Float32Array = NDArray[np.float32]
@@ -21,14 +21,14 @@ in cyclic work rests for longer."""
 
 
 def matched_power(
-    recording: Recording, setup: Setup, start_s: float, stop_s: float
+    recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float
 ) -> tuple[Float32Array, float, float]:
     """The array's power, NaN in gaps and near 1 at rest; its rate in Hz; and when it starts.
 
     The paper joins the channels with a logical AND, which one dead channel defeats. This takes
     the median of five, so that a burst is what most of the array sees.
     """
-    probe = Probe.of(recording, setup, 5, 1000)
+    probe = Probe.of(recording, array, 5, 1000)
     start = int(np.ceil(start_s * probe.rate_hz - 1e-6))
     pieces = list(probe.chunks(start, int(stop_s * probe.rate_hz + 1e-6)))
     if not pieces:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec.analysis.auxiliary import add_auxiliary
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.epoch import Evoked, measure_spans
 from stimrec.analysis.evoked.hum import locked_hum
 from stimrec.analysis.evoked.recruitment import intensities, recruitment_curve
@@ -25,14 +26,13 @@ from stimrec.analysis.evoked.triggers import FoundPulse
 from stimrec.analysis.mains import MAINS_HZ
 from stimrec.analysis.measure import MAX_SHAPES, shapes_of
 from stimrec.analysis.results import Contraction, Epoch, Shapes
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Pulse, Recording, Step
 
 MAX_HUM_SHARE = 0.025
 """Of the M-waves' RMS. So much hum moves CV and MDF by about 1 %."""
 
 
-def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contraction:
+def analyze_evoked(recording: Recording, array: ElectrodeArray, step: Step) -> Contraction:
     """Analyse the pulses within a step. Time is counted from the first of them."""
     pulses = between(recording.pulses, step.start_s, step.stop_s)
     if not pulses:
@@ -41,10 +41,10 @@ def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contractio
         )
     runs = split_runs(pulses)
     epochs, shapes = _measure(
-        recording, setup, pulses, epoch_spans(runs, setup.options.epoch_s, step.stop_s)
+        recording, array, pulses, epoch_spans(runs, array.options.epoch_s, step.stop_s)
     )
     levels, unit = intensities(recording, pulses)
-    recruitment = recruitment_curve(recording, setup, runs, levels, unit)
+    recruitment = recruitment_curve(recording, array, runs, levels, unit)
     steady, times = Counter(levels).most_common(1)[0]
     varies = 2 * times <= len(pulses) or len(runs) == len(pulses) > times
     source = pulses[0].source if isinstance(pulses[0], FoundPulse) else "file"
@@ -57,7 +57,7 @@ def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contractio
         epochs = [_flag_if(w, e, "below_threshold") for w, e in zip(weak, epochs, strict=True)]
     flags = {
         "current_varies": varies,
-        "mains_locked": _keeps_hum(recording, setup, runs[0], epochs[0]),
+        "mains_locked": _keeps_hum(recording, array, runs[0], epochs[0]),
     }
     return Contraction(
         mode="evoked",
@@ -74,13 +74,13 @@ def analyze_evoked(recording: Recording, setup: Setup, step: Step) -> Contractio
 
 def _measure(
     recording: Recording,
-    setup: Setup,
+    array: ElectrodeArray,
     pulses: Sequence[Pulse],
     spans: Sequence[tuple[float, float]],
 ) -> tuple[list[Epoch], Shapes | None]:
     drawn = set(np.linspace(0, len(spans) - 1, min(len(spans), MAX_SHAPES)).round().astype(int))
     epochs, shown = [], []
-    for number, one in enumerate(measure_spans(recording, setup, spans)):
+    for number, one in enumerate(measure_spans(recording, array, spans)):
         span = spans[number]
         count = bisect_left(pulses, one.epoch.t_s - EDGE_S / 2, key=lambda pulse: pulse.t_s)
         counted = replace(one.epoch, pulse_count=count)
@@ -101,21 +101,23 @@ def _flag_if(holds: bool, epoch: Epoch, flag: str) -> Epoch:
     )
 
 
-def _keeps_hum(recording: Recording, setup: Setup, run: Sequence[Pulse], first: Epoch) -> bool:
+def _keeps_hum(
+    recording: Recording, array: ElectrodeArray, run: Sequence[Pulse], first: Epoch
+) -> bool:
     """Whether the rest before a train shows hum that its first epoch cannot have got rid of."""
     rest_s = 0.2  # Whole cycles of either mains frequency.
     rms, start_s = first.rms_uv or first.rms_raw, run[0].t_s - LEAD_S - rest_s
     earlier = between(recording.pulses, start_s - LONGEST_RESPONSE_S, run[0].t_s)
     if not rms or first.mains_hz or earlier or len(run) < 2:
         return False
-    start = round(start_s * setup.fs_hz)
-    rest = setup.single(setup.read(recording, start, start + round(rest_s * setup.fs_hz)))
+    start = round(start_s * array.fs_hz)
+    rest = array.single(array.read(recording, start, start + round(rest_s * array.fs_hz)))
     times_s = np.array(
-        [p.t_s for p in between(run, run[0].t_s, run[0].t_s + setup.options.epoch_s)]
+        [p.t_s for p in between(run, run[0].t_s, run[0].t_s + array.options.epoch_s)]
     )
     return any(
-        locked_hum(rest, times_s, setup.fs_hz, mains_hz) > MAX_HUM_SHARE * rms
-        for mains_hz in MAINS_HZ[setup.options.mains_hz]
+        locked_hum(rest, times_s, array.fs_hz, mains_hz) > MAX_HUM_SHARE * rms
+        for mains_hz in MAINS_HZ[array.options.mains_hz]
     )
 
 

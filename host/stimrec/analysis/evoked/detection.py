@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.artifacts import SEARCH_RATE_HZ, SHADOW_S, find_spikes, steady_trains
 from stimrec.analysis.evoked.epoch import evoked_epoch
 from stimrec.analysis.evoked.repeats import (
@@ -26,7 +27,6 @@ from stimrec.analysis.evoked.trains import ARTIFACT_S, LONGEST_RESPONSE_S
 from stimrec.analysis.evoked.triggers import MIN_MARKS, FoundPulse
 from stimrec.analysis.mains import MAINS_DRIFT, MAINS_HZ
 from stimrec.analysis.probe import Probe, matched_filter
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Recording
 
 MIN_TOWERING_RATIO = 18.0
@@ -61,20 +61,20 @@ class Detected(NamedTuple):
     """The spikes outside every train: single pulses, or an electrode's pops."""
 
 
-def search_probe(recording: Recording, setup: Setup) -> Probe:
+def search_probe(recording: Recording, array: ElectrodeArray) -> Probe:
     """Both ends and the middle of the array: a zone or a fault leaves at least one of them."""
-    return Probe.of(recording, setup, 3, SEARCH_RATE_HZ)
+    return Probe.of(recording, array, 3, SEARCH_RATE_HZ)
 
 
-def detect(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Detected:
+def detect(recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float) -> Detected:
     """The trains of a span, in order, and its other spikes."""
-    probe = search_probe(recording, setup)
+    probe = search_probe(recording, array)
     span = (round(start_s * probe.rate_hz), round(stop_s * probe.rate_hz))
     (at, contrast), repeats = _scan(probe, span)
-    steady = [train / setup.fs_hz for train in steady_trains(at, setup.fs_hz)]
-    clear_s = at[contrast > MIN_STRAY_RATIO] / setup.fs_hz
+    steady = [train / array.fs_hz for train in steady_trains(at, array.fs_hz)]
+    clear_s = at[contrast > MIN_STRAY_RATIO] / array.fs_hz
     sharp = [t for t in steady if not _is_ripple(t) or 2 * _within(clear_s, t).sum() > len(t)]
-    trains = _stimuli_among(probe, setup, sharp)
+    trains = _stimuli_among(probe, array, sharp)
     settled = [
         times_s
         for times_s, *_ in trains
@@ -89,7 +89,7 @@ def detect(recording: Recording, setup: Setup, start_s: float, stop_s: float) ->
         if len(times_s := follow_train(probe, repeat, span) / probe.rate_hz):
             settled.append(times_s)
             if is_followed_by_response(probe.only(repeat.channel), times_s[:MOST_SAMPLED]):
-                trains = _with_waves(probe, setup, trains, times_s)
+                trains = _with_waves(probe, array, trains, times_s)
     for times_s in (*steady, *(train.times_s for train in trains)):
         clear_s = clear_s[~_within(clear_s, times_s)]
     trains = [train for train in trains if not _is_digital(probe, train.times_s)]
@@ -115,7 +115,7 @@ def is_followed_by_response(probe: Probe, times_s: Floats) -> bool:
 
 def _scan(probe: Probe, span: tuple[int, int]) -> tuple[Floats, list[Repeat]]:
     """One reading of the span: its spikes as `find_spikes` gives them, and its repeats."""
-    margin, fs_hz = round(SHADOW_S * probe.rate_hz) + 16, probe.setup.fs_hz
+    margin, fs_hz = round(SHADOW_S * probe.rate_hz) + 16, probe.array.fs_hz
     spikes, repeats = [np.empty((2, 0))], []
     for first, last in probe.chunks(*span, round(FRAME_S * probe.rate_hz)):
         recorded = probe.recorded(first - margin, last + margin)
@@ -137,7 +137,7 @@ def _similarity(sweeps: Floats) -> float:
     return float(np.vdot(sweeps[1:], sweeps[:-1]) / (sizes[1:] @ sizes[:-1] + 1e-30))
 
 
-def _stimuli_among(probe: Probe, setup: Setup, steady: list[Floats]) -> list[Train]:
+def _stimuli_among(probe: Probe, array: ElectrodeArray, steady: list[Floats]) -> list[Train]:
     """Steady spikes are stimuli if a response follows them, or they tower over the signal.
 
     Towering does not count for a source that fails to elsewhere, nor at a rate of the mains.
@@ -147,22 +147,22 @@ def _stimuli_among(probe: Probe, setup: Setup, steady: list[Floats]) -> list[Tra
     trains = []
     for times_s, responds, towers in signs:
         if responds or (towers and not np.isclose(failed_s, np.diff(times_s).mean(), 0.01).any()):
-            sure = not _is_mains(times_s) or (responds and _outlasts_mains(probe, setup, times_s))
+            sure = not _is_mains(times_s) or (responds and _outlasts_mains(probe, array, times_s))
             trains.append(Train(times_s, "artifacts", doubtful=not sure))
     return trains
 
 
 def _signs(probe: Probe, times_s: Floats) -> tuple[bool, bool]:
     """Whether something besides hum follows steady spikes, and whether they tower."""
-    setup, towers = probe.setup, False
+    array, towers = probe.array, False
     interval_s = np.diff(times_s).mean()
-    length = int(min(interval_s - ARTIFACT_S / 2, SHADOW_S) * setup.fs_hz)
-    spike = min(round(ARTIFACT_S * setup.fs_hz), length // 2)
-    phases = 2 * np.pi * np.outer(np.arange(length - spike) / setup.fs_hz, MAINS_HZ["auto"])
+    length = int(min(interval_s - ARTIFACT_S / 2, SHADOW_S) * array.fs_hz)
+    spike = min(round(ARTIFACT_S * array.fs_hz), length // 2)
+    phases = 2 * np.pi * np.outer(np.arange(length - spike) / array.fs_hz, MAINS_HZ["auto"])
     hum = np.linalg.qr(np.hstack([np.ones_like(phases[:, :1]), np.cos(phases), np.sin(phases)])).Q
     for few_s in np.array_split(times_s, 3):
-        starts = np.rint(few_s[len(few_s) // 3 :][:MOST_SAMPLED] * setup.fs_hz).astype(int) - 1
-        sweeps = np.array([probe.setup.read(probe.recording, s, s + length) for s in starts])
+        starts = np.rint(few_s[len(few_s) // 3 :][:MOST_SAMPLED] * array.fs_hz).astype(int) - 1
+        sweeps = np.array([probe.array.read(probe.recording, s, s + length) for s in starts])
         sweeps = sweeps[np.isfinite(sweeps).all(axis=(1, 2))]
         if len(sweeps) < 2 or length - spike < 4:
             continue
@@ -184,7 +184,9 @@ def _is_digital(probe: Probe, times_s: Floats) -> bool:
     return bool(np.all(np.minimum(x - low, high - x) <= (high - low) / 100))
 
 
-def _with_waves(probe: Probe, setup: Setup, trains: list[Train], waves_s: Floats) -> list[Train]:
+def _with_waves(
+    probe: Probe, array: ElectrodeArray, trains: list[Train], waves_s: Floats
+) -> list[Train]:
     """The trains and one more, found by its waves; those that are parts of it give their times."""
     interval_s = np.diff(waves_s).mean()
     parts = [t for t in trains if t.times_s[0] < waves_s[-1] and t.times_s[-1] > waves_s[0]]
@@ -193,12 +195,12 @@ def _with_waves(probe: Probe, setup: Setup, trains: list[Train], waves_s: Floats
     if not parts:
         if _is_ripple(waves_s):  # M-waves at such a rate would leave no silence.
             return trains
-        sure = not _is_mains(waves_s) or _outlasts_mains(probe, setup, waves_s)
+        sure = not _is_mains(waves_s) or _outlasts_mains(probe, array, waves_s)
         return [*trains, Train(waves_s, "waves", doubtful=not sure)]
     if len(spikes_s) < 2 or np.diff(spikes_s).min() < 0.75 * interval_s:
         return trains
     times_s = _on_artifacts(waves_s, np.sort(spikes_s), interval_s)
-    sure = not _is_mains(times_s) or _outlasts_mains(probe, setup, times_s)
+    sure = not _is_mains(times_s) or _outlasts_mains(probe, array, times_s)
     return [*others, Train(times_s, "artifacts", doubtful=not sure)]
 
 
@@ -251,7 +253,7 @@ def _goes_on(probe: Probe, times_s: Floats) -> bool:
     return False
 
 
-def _outlasts_mains(probe: Probe, setup: Setup, times_s: Floats) -> bool:
+def _outlasts_mains(probe: Probe, array: ElectrodeArray, times_s: Floats) -> bool:
     """Whether a train at a rate of the mains starts or stops abruptly, or its waves travel."""
     first_s, last_s = times_s[0] - ARTIFACT_S, times_s[-1]
     for pair_s in (
@@ -262,6 +264,6 @@ def _outlasts_mains(probe: Probe, setup: Setup, times_s: Floats) -> bool:
         if np.any((inside > MIN_EDGE_RATIO * outside) & (outside > 0)):
             return True
     pulses = Train(times_s[:MOST_SAMPLED], "waves").pulses()
-    unfiltered = replace(setup, options=replace(setup.options, mains_hz="off"))
+    unfiltered = replace(array, options=replace(array.options, mains_hz="off"))
     stimulated = replace(probe.recording, pulses=tuple(pulses))
     return evoked_epoch(stimulated, unfiltered, pulses[0].t_s, pulses[-1].t_s).cv_m_s is not None

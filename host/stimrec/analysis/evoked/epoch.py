@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.features import describe, has_transient, m_wave_window
 from stimrec.analysis.evoked.responses import Responses, TailModels, gather
 from stimrec.analysis.evoked.results import MWave
@@ -18,7 +19,7 @@ from stimrec.analysis.measure import Measured
 from stimrec.analysis.options import Options
 from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.analysis.results import Epoch
-from stimrec.analysis.setup import Setup, find_setups
+from stimrec.analysis.setup import find_setups
 from stimrec.recording import Floats, Pulse, Recording
 
 MARGIN_S = LONGEST_RESPONSE_S + 10 * EDGE_S
@@ -66,25 +67,29 @@ def measure_m_wave(recording: Recording, pulses: Sequence[Pulse], **options: Any
     MWave
         Its size in the recording's unit, and its times in ms from the pulse.
     """
-    setup = find_setups(recording, Options.of(**options))[0]
-    return describe_responses(recording, setup, sorted(pulses, key=lambda pulse: pulse.t_s)).m_wave
+    array = find_setups(recording, Options.of(**options))[0]
+    return describe_responses(recording, array, sorted(pulses, key=lambda pulse: pulse.t_s)).m_wave
 
 
-def evoked_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Epoch:
+def evoked_epoch(
+    recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float
+) -> Epoch:
     """The variables of the responses to the pulses in [start_s, stop_s)."""
-    return measure_epoch(recording, setup, start_s, stop_s).epoch
+    return measure_epoch(recording, array, start_s, stop_s).epoch
 
 
-def measure_epoch(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Evoked:
+def measure_epoch(
+    recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float
+) -> Evoked:
     """The same, with its averaged waves."""
-    return next(measure_spans(recording, setup, [(start_s, stop_s)]))
+    return next(measure_spans(recording, array, [(start_s, stop_s)]))
 
 
 def measure_spans(
-    recording: Recording, setup: Setup, spans: Sequence[tuple[float, float]]
+    recording: Recording, array: ElectrodeArray, spans: Sequence[tuple[float, float]]
 ) -> Iterator[Evoked]:
     """`measure_epoch` for each of some spans in order, a batch at a time."""
-    size = max(int(2 * CHUNK_SAMPLES / (len(setup.rows) * setup.fs_hz * setup.options.epoch_s)), 1)
+    size = max(int(2 * CHUNK_SAMPLES / (len(array.rows) * array.fs_hz * array.options.epoch_s)), 1)
     models: TailModels = {}
     fitted_s = last_s = -np.inf
     times_s = [(start_s + stop_s) / 2 for start_s, stop_s in spans]
@@ -97,26 +102,32 @@ def measure_spans(
             if not follows or start_s > fitted_s + TAIL_MODEL_S - EDGE_S:
                 models, fitted_s = {}, start_s
             last_s = stop_s + EDGE_S
-            batch.append(describe_responses(recording, setup, pulses, models))
-        yield from measure_described(recording, setup, batch, times_s[first : first + size])
+            batch.append(describe_responses(recording, array, pulses, models))
+        yield from measure_described(recording, array, batch, times_s[first : first + size])
 
 
 def measure_described(
-    recording: Recording, setup: Setup, batch: Sequence[Described], times_s: Sequence[float]
+    recording: Recording,
+    array: ElectrodeArray,
+    batch: Sequence[Described],
+    times_s: Sequence[float],
 ) -> Iterator[Evoked]:
     """Add CV, spectrum and amplitude to each M-wave that is present."""
-    prepared = [_prepared(recording, setup, *each) for each in zip(batch, times_s, strict=True)]
-    measured = iter(measure_averages([averaged for _, averaged in prepared if averaged], setup))
+    prepared = [_prepared(recording, array, *each) for each in zip(batch, times_s, strict=True)]
+    measured = iter(measure_averages([averaged for _, averaged in prepared if averaged], array))
     for epoch, averaged in prepared:
         yield _joined(epoch, averaged.responses, next(measured)) if averaged else Evoked(epoch)
 
 
 def describe_responses(
-    recording: Recording, setup: Setup, pulses: Sequence[Pulse], models: TailModels | None = None
+    recording: Recording,
+    array: ElectrodeArray,
+    pulses: Sequence[Pulse],
+    models: TailModels | None = None,
 ) -> Described:
     try:
-        responses = gather(recording, setup, pulses, models)
-        window_ms = m_wave_window(responses, setup)
+        responses = gather(recording, array, pulses, models)
+        window_ms = m_wave_window(responses, array)
     except UnusableError as error:
         return Described(pulses, MWave(flags=error.args))
     m_wave = describe(responses, window_ms)
@@ -126,7 +137,7 @@ def describe_responses(
 
 
 def _prepared(
-    recording: Recording, setup: Setup, described: Described, t_s: float
+    recording: Recording, array: ElectrodeArray, described: Described, t_s: float
 ) -> tuple[Epoch, Averaged | None]:
     """The epoch with its M-wave's features alone, and what gives the rest if it has a wave."""
     pulses, m_wave, responses, window_ms = described
@@ -136,7 +147,7 @@ def _prepared(
     first_s = pulses[0].t_s
     opens_train = not between(recording.pulses, first_s - LONGEST_RESPONSE_S - EDGE_S, first_s)
     flags += ("first_pulses_transient",) * (opens_train and has_transient(responses))
-    start_ms = setup.options.m_wave_ms[0] if setup.options.m_wave_ms else -np.inf
+    start_ms = array.options.m_wave_ms[0] if array.options.m_wave_ms else -np.inf
     kept = slice(*np.searchsorted(responses.t_ms, (start_ms, window_ms[1] + 1e-6)))
     epoch = Epoch(t_s=t_s, m_wave=m_wave, flags=flags)
     return epoch, Averaged.of(t_s, responses, kept, m_wave.noise or 0)

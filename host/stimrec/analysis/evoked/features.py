@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.responses import MAX_BLANKED_SHARE, Responses
 from stimrec.analysis.evoked.results import MWave
 from stimrec.analysis.evoked.sweeps import MIN_WAVE_S, MIN_WAVE_SAMPLES, UnusableError
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats
 
 EDGE_SHARE = 0.08
@@ -59,19 +59,19 @@ def refine(waves: Floats, t_ms: Floats) -> tuple[Floats, Floats]:
     return fine, t_ms[0] + np.arange(kept) * step_ms / factor
 
 
-def m_wave_window(responses: Responses, setup: Setup) -> tuple[float, float]:
+def m_wave_window(responses: Responses, array: ElectrodeArray) -> tuple[float, float]:
     """The span in ms that holds the M-wave: after the artifact, and before any reflex."""
     t_ms, sweeps = responses.t_ms, responses.sweeps
     start_ms, stop_ms = float(t_ms[sweeps.blanked_span.stop]), float(t_ms[-1])
-    if chosen := setup.options.m_wave_ms:
+    if chosen := array.options.m_wave_ms:
         start_ms, stop_ms = max(start_ms, chosen[0]), min(stop_ms, chosen[1])
-        if (stop_ms - start_ms) * setup.fs_hz / 1000 < MIN_WAVE_SAMPLES - 2:
+        if (stop_ms - start_ms) * array.fs_hz / 1000 < MIN_WAVE_SAMPLES - 2:
             raise UnusableError("no_room_for_wave")
         return start_ms, stop_ms
     if sweeps.interval_s is not None or stop_ms <= LATE_MS:
         return start_ms, stop_ms
     power = np.mean(responses.average[sweeps.good_channels] ** 2, axis=0)
-    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(MIN_WAVE_S * setup.fs_hz) | 1)))
+    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(MIN_WAVE_S * array.fs_hz) | 1)))
     earliest, late = np.searchsorted(t_ms, (LULL_MS, LATE_MS))
     peak = late + envelope[late:].argmax()
     lull = earliest + envelope[earliest : peak + 1].argmin()

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.detection import (
     MOST_SAMPLED,
     Detected,
@@ -25,31 +26,30 @@ from stimrec.analysis.evoked.triggers import (
     chosen_series,
     listed_series,
 )
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
 
 def find_pulses(
-    recording: Recording, setups: Sequence[Setup], start_s: float, stop_s: float
+    recording: Recording, arrays: Sequence[ElectrodeArray], start_s: float, stop_s: float
 ) -> tuple[Pulse, ...]:
     """The pulses in a span, by the surest means that gives any on one of the arrays."""
     span = (round(start_s * recording.fs_hz), round(stop_s * recording.fs_hz))
-    trigger, asked = setups[0].options.trigger, setups[0].options.mode == "evoked"
+    trigger, asked = arrays[0].options.trigger, arrays[0].options.mode == "evoked"
     if trigger is not None:
         series = chosen_series(recording, trigger, span)
-        answered = _answered(recording, setups, series)[0] if len(series) > 1 else []
+        answered = _answered(recording, arrays, series)[0] if len(series) > 1 else []
         return _joined(answered or series, start_s, stop_s, ARTIFACT_S)
     series = list(listed_series(recording, span))
-    answered, responding = _answered(recording, setups, series)
+    answered, responding = _answered(recording, arrays, series)
     listed = _joined(answered, start_s, stop_s)
     doubtful: list[Series] = [each for each in series if each.named] if asked else []
     # Beside listed stimuli, only the muscle that answers them can show a train that they omit.
-    for setup in responding[:1] if listed else setups:
-        found = detect(recording, setup, start_s, stop_s)
+    for array in responding[:1] if listed else arrays:
+        found = detect(recording, array, start_s, stop_s)
         marked = listed or _joined([s for s in series if _marks(s, found)], start_s, stop_s)
         trains = [train.pulses() for train in found.trains if not train.doubtful]
         strays = [FoundPulse(t_s) for t_s in found.strays_s.tolist()]
-        singles = strays if not marked and (asked or _evoke_waves(recording, setup, strays)) else []
+        singles = strays if not marked and (asked or _evoke_waves(recording, array, strays)) else []
         pulses = sorted([*_completed(marked, trains), *singles], key=lambda pulse: pulse.t_s)
         if pulses := between(pulses, start_s, stop_s):
             return tuple(pulses)
@@ -62,19 +62,19 @@ def _times_s(pulses: Iterable[Pulse]) -> Floats:
 
 
 def _answered(
-    recording: Recording, setups: Sequence[Setup], series: Sequence[Series]
-) -> tuple[list[Series], list[Setup]]:
+    recording: Recording, arrays: Sequence[ElectrodeArray], series: Sequence[Series]
+) -> tuple[list[Series], list[ElectrodeArray]]:
     """The series that are stimuli and not sync or trial marks, and the arrays that show it."""
-    probes = [search_probe(recording, setup) for setup in setups]
+    probes = [search_probe(recording, array) for array in arrays]
     answered, responding = [], []
     for each in series:
         times_s = _times_s(each.pulses)
         shows = (
-            s for s, p in zip(setups, probes, strict=True) if is_followed_by_response(p, times_s)
+            s for s, p in zip(arrays, probes, strict=True) if is_followed_by_response(p, times_s)
         )
-        if each.sure or (setup := next(shows, None)):
+        if each.sure or (array := next(shows, None)):
             answered.append(each)
-            responding += [] if each.sure else [setup]
+            responding += [] if each.sure else [array]
     return answered, responding
 
 
@@ -120,13 +120,13 @@ def _completed(marked: Sequence[Pulse], trains: Iterable[Sequence[Pulse]]) -> li
     return pulses
 
 
-def _evoke_waves(recording: Recording, setup: Setup, spikes: Sequence[Pulse]) -> bool:
+def _evoke_waves(recording: Recording, array: ElectrodeArray, spikes: Sequence[Pulse]) -> bool:
     """Whether a separate wave follows uneven spikes. None follows an electrode's pops."""
     if len(spikes) < MIN_MARKS:
         return False
     some = spikes[max((len(spikes) - MOST_SAMPLED) // 2, 0) :][:MOST_SAMPLED]
     _, wave, responses, _ = describe_responses(
-        replace(recording, pulses=tuple(spikes)), setup, some
+        replace(recording, pulses=tuple(spikes)), array, some
     )
     if responses is None or not responses.sweeps.blanked_span.stop:
         return False

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.counting import Graded, count_motor_units
 from stimrec.analysis.evoked.epoch import Described, describe_responses, measure_described
 from stimrec.analysis.evoked.features import extent_of, refine, stands_out
@@ -15,7 +16,6 @@ from stimrec.analysis.evoked.results import Recruitment, RecruitmentPoint
 from stimrec.analysis.evoked.sweeps import fault_flags
 from stimrec.analysis.evoked.trains import LONGEST_RESPONSE_S
 from stimrec.analysis.results import Epoch
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
 THRESHOLD, HALF, MAXIMAL = 0.05, 0.5, 0.95
@@ -50,7 +50,7 @@ def intensities(recording: Recording, pulses: Sequence[Pulse]) -> tuple[list[flo
 
 def recruitment_curve(
     recording: Recording,
-    setup: Setup,
+    array: ElectrodeArray,
     runs: Sequence[Sequence[Pulse]],
     currents: Sequence[float | None],
     unit: str,
@@ -59,14 +59,14 @@ def recruitment_curve(
     by_current, in_train = _sweep(runs, currents)
     if len(by_current) < MIN_LEVELS:
         return None
-    levels, flags = _gather_levels(recording, setup, by_current)
+    levels, flags = _gather_levels(recording, array, by_current)
     if len(levels) < MIN_LEVELS:
         return Recruitment(unit=unit, flags=flags)
     good = levels[0].responses.sweeps.good_channels
-    window_ms, late_ms = _windows(levels, setup, good)
+    window_ms, late_ms = _windows(levels, array, good)
     if window_ms is None:
         return Recruitment(unit=unit, flags=(*flags, "no_m_wave"))
-    epochs = measure_described(recording, setup, [v.described for v in levels], [0] * len(levels))
+    epochs = measure_described(recording, array, [v.described for v in levels], [0] * len(levels))
     measured = [
         _measure(level, evoked.epoch, good, window_ms, late_ms)
         for level, evoked in zip(levels, epochs, strict=True)
@@ -113,12 +113,12 @@ def _sweep(
 
 
 def _gather_levels(
-    recording: Recording, setup: Setup, by_current: dict[float, list[Pulse]]
+    recording: Recording, array: ElectrodeArray, by_current: dict[float, list[Pulse]]
 ) -> tuple[list[_Level], tuple[str, ...]]:
     """The responses by rising current, all with the same good channels, and what was amiss."""
     levels, flags = [], []
     for current in sorted(by_current):
-        described = describe_responses(recording, setup, by_current[current][:MAX_RESPONSES])
+        described = describe_responses(recording, array, by_current[current][:MAX_RESPONSES])
         if described.responses is None:
             flags += [*described.m_wave.flags, "levels_lost"]
         else:
@@ -132,7 +132,7 @@ def _gather_levels(
 
 
 def _windows(
-    levels: Sequence[_Level], setup: Setup, good: np.ndarray
+    levels: Sequence[_Level], array: ElectrodeArray, good: np.ndarray
 ) -> tuple[tuple[float, float] | None, float | None]:
     """One M-wave window for all levels, from the largest wave; and where any reflex begins."""
     spans = [level.described.window_ms for level in levels]
@@ -150,7 +150,7 @@ def _windows(
     present = stands_out(np.ptp(waves[:, inside], axis=1), noise)
     if not max(sizes) or not present.any():
         return None, None
-    if setup.options.m_wave_ms:
+    if array.options.m_wave_ms:
         return (start_ms, stop_ms), late_ms
     extent = extent_of(waves[present][:, inside], t_ms[inside], noise[present])
     guard_ms = float(np.median(extent.offset_ms - extent.onset_ms)) / 12  # Weaker waves differ.

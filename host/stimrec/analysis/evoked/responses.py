@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.hum import fit_hum
 from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps, fault_flags, levels, mean_response
 from stimrec.analysis.evoked.tail import NEGLIGIBLE_SHARE, TailModel, fit_step, fit_tail
 from stimrec.analysis.evoked.trains import ARTIFACT_S
 from stimrec.analysis.mains import MAINS_HZ
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
 MAX_BLANKED_SHARE = 0.2
@@ -75,27 +75,30 @@ class Responses:
 
 
 def gather(
-    recording: Recording, setup: Setup, pulses: Sequence[Pulse], models: TailModels | None = None
+    recording: Recording,
+    array: ElectrodeArray,
+    pulses: Sequence[Pulse],
+    models: TailModels | None = None,
 ) -> Responses:
     """The responses to some pulses, from their own samples alone. Raises `UnusableError`.
 
     Only with `models` may they borrow the model of their artifacts' tails, or leave theirs there.
     """
-    each, sweeps = cut_sweeps(recording, setup, pulses)
-    late = np.array([pulse.t_s for pulse in sweeps.pulses]) * setup.fs_hz - sweeps.starts
+    each, sweeps = cut_sweeps(recording, array, pulses)
+    late = np.array([pulse.t_s for pulse in sweeps.pulses]) * array.fs_hz - sweeps.starts
     usual = float(late.mean())
     models = {} if models is None else models
-    long_tail = _remove_tails(each, sweeps, round(usual), setup.fs_hz, models)
-    mains_hz = _remove_hum(each, sweeps, setup)
-    bridge(each, sweeps.blanked_span, round(usual), setup.fs_hz)
+    long_tail = _remove_tails(each, sweeps, round(usual), array.fs_hz, models)
+    mains_hz = _remove_hum(each, sweeps, array)
+    bridge(each, sweeps.blanked_span, round(usual), array.fs_hz)
     each = _aligned(each, late - usual, by_shape=sweeps.pulses[0].blanked_s is None)
     average = mean_response(each).astype(float)
     return Responses(
         sweeps=sweeps,
         each=each,
         average=average - _baseline(average),
-        t_ms=(np.arange(average.shape[1]) - usual) * 1000 / setup.fs_hz,
-        period_s=sweeps.interval_s or average.shape[1] / setup.fs_hz,
+        t_ms=(np.arange(average.shape[1]) - usual) * 1000 / array.fs_hz,
+        period_s=sweeps.interval_s or average.shape[1] / array.fs_hz,
         mains_hz=mains_hz,
         flags=(*sweeps.flags, *fault_flags(sweeps.faults), *["long_artifact"] * long_tail),
     )
@@ -143,11 +146,11 @@ def _remove_tails(
     )
 
 
-def _remove_hum(each: Floats, sweeps: Sweeps, setup: Setup) -> float | None:
+def _remove_hum(each: Floats, sweeps: Sweeps, array: ElectrodeArray) -> float | None:
     """Subtract mains in place, and return its frequency if there was any."""
     after = each[..., sweeps.blanked_span.stop :]
-    starts_s = (sweeps.starts - sweeps.starts[0]) / setup.fs_hz
-    if not (found := fit_hum(after, starts_s, setup.fs_hz, MAINS_HZ[setup.options.mains_hz])):
+    starts_s = (sweeps.starts - sweeps.starts[0]) / array.fs_hz
+    if not (found := fit_hum(after, starts_s, array.fs_hz, MAINS_HZ[array.options.mains_hz])):
         return None
     mains_hz, hum = found
     after -= hum

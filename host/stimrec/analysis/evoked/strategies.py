@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.responses import MAX_BLANKED_SHARE, Responses
 from stimrec.analysis.evoked.separation import MWaveSeparation
 from stimrec.analysis.fatigue.scaling import zero_crossing_ms
 from stimrec.analysis.measure import Measured, measure_waves
-from stimrec.analysis.setup import Setup
 from stimrec.analysis.spectrum import in_band, median_and_mean_hz, periodogram
 from stimrec.recording import Floats
 
@@ -40,7 +40,7 @@ class Averaged:
         return self.separation.apply(average) if self.separation else average
 
 
-def measure_averages(epochs: Sequence[Averaged], setup: Setup) -> list[Measured]:
+def measure_averages(epochs: Sequence[Averaged], array: ElectrodeArray) -> list[Measured]:
     """The strategy decides amplitude and spectrum. The average gives CV and the channels."""
     waves, alike, measured = [each.wave() for each in epochs], defaultdict(list), {}
     for n, wave in enumerate(waves):
@@ -48,32 +48,32 @@ def measure_averages(epochs: Sequence[Averaged], setup: Setup) -> list[Measured]
     for group in alike.values():
         found = measure_waves(
             np.array([waves[n] for n in group]),
-            setup,
+            array,
             [epochs[n].t_s for n in group],
             [epochs[n].responses.sweeps.faults for n in group],
         )
         measured.update(zip(group, found, strict=True))
-    return [_by_strategy(each, measured[n], setup) for n, each in enumerate(epochs)]
+    return [_by_strategy(each, measured[n], array) for n, each in enumerate(epochs)]
 
 
-def _by_strategy(averaged: Averaged, measured: Measured, setup: Setup) -> Measured:
+def _by_strategy(averaged: Averaged, measured: Measured, array: ElectrodeArray) -> Measured:
     responses, separation = averaged.responses, averaged.separation
-    picked, strategy = measured.picked, setup.options.strategy
+    picked, strategy = measured.picked, array.options.strategy
     if not len(picked):
         return measured
     waves = responses.average[None] if strategy == "average" else responses.levelled()
     waves = waves[:, picked, averaged.kept]
-    amplitudes = _amplitudes(waves, responses.period_s, setup)
+    amplitudes = _amplitudes(waves, responses.period_s, array)
     if responses.blanked_share[picked].mean() > MAX_BLANKED_SHARE:
         return _refused(measured, "wave_blanked", dict.fromkeys(amplitudes))
     if strategy == "periodic" and len(waves) > 1:
-        measured = _with_spectrum(measured, _in_a_row(waves, responses.sweeps.starts), setup)
+        measured = _with_spectrum(measured, _in_a_row(waves, responses.sweeps.starts), array)
         amplitudes["flags"] = (*measured.epoch.flags, "line_spectrum")
     elif separation and separation.shared[picked].mean() > MAX_SHARED_ENERGY:
         return _refused(measured, "waves_merge", amplitudes)
     elif strategy == "each":
         waves = separation.apply(waves, picked) if separation else waves
-        measured = _with_spectrum(measured, waves, setup)
+        measured = _with_spectrum(measured, waves, array)
     return replace(measured, epoch=replace(measured.epoch, **amplitudes))
 
 
@@ -82,9 +82,9 @@ def _refused(measured: Measured, flag: str, amplitudes: dict[str, object]) -> Me
     return replace(measured, epoch=replace(epoch, **blank, flags=(*epoch.flags, flag)))
 
 
-def _amplitudes(waves: Floats, period_s: float, setup: Setup) -> dict[str, object]:
+def _amplitudes(waves: Floats, period_s: float, array: ElectrodeArray) -> dict[str, object]:
     """ARV and RMS (Eq. 5 and 6) of (responses, channels, samples)."""
-    suffix, samples = "uv" if setup.unit == "uV" else "raw", period_s * setup.fs_hz * len(waves)
+    suffix, samples = "uv" if array.unit == "uV" else "raw", period_s * array.fs_hz * len(waves)
     energies = np.vecdot(waves, waves).sum(axis=0)
     return {
         f"arv_{suffix}": float(np.abs(waves).sum() / samples / len(energies)),
@@ -92,12 +92,12 @@ def _amplitudes(waves: Floats, period_s: float, setup: Setup) -> dict[str, objec
     }
 
 
-def _with_spectrum(measured: Measured, waves: Floats, setup: Setup) -> Measured:
+def _with_spectrum(measured: Measured, waves: Floats, array: ElectrodeArray) -> Measured:
     """Put in the mean spectrum of (responses, channels, samples), padded to lines 1 Hz apart."""
-    frequency_hz, power = periodogram(waves, setup.fs_hz, max(round(setup.fs_hz), waves.shape[-1]))
-    band = in_band(frequency_hz, setup.options.band_hz)
+    frequency_hz, power = periodogram(waves, array.fs_hz, max(round(array.fs_hz), waves.shape[-1]))
+    band = in_band(frequency_hz, array.options.band_hz)
     frequency_hz, power = frequency_hz[band], power[..., band].mean(axis=(0, 1), dtype=float)
-    mdf_hz, mnf_hz = median_and_mean_hz(frequency_hz, power, setup)
+    mdf_hz, mnf_hz = median_and_mean_hz(frequency_hz, power, array)
     values = (mdf_hz, mnf_hz, zero_crossing_ms(frequency_hz, power) + 0 * mdf_hz)
     known = [float(value) if np.isfinite(value) else None for value in values]
     epoch = replace(measured.epoch, **dict(zip(_SPECTRAL, known, strict=True)))

@@ -8,11 +8,11 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.spike_span import past_rails, spike_span
 from stimrec.analysis.evoked.trains import ARTIFACT_S, EDGE_S, LONGEST_RESPONSE_S, between
 from stimrec.analysis.measure import FAULT_FLAGS
 from stimrec.analysis.quality import screen
-from stimrec.analysis.setup import Setup
 from stimrec.recording import Floats, Pulse, Recording
 
 LEAD_S = 0.012
@@ -48,7 +48,7 @@ class Sweeps:
 
 
 def cut_sweeps(
-    recording: Recording, setup: Setup, pulses: Sequence[Pulse]
+    recording: Recording, array: ElectrodeArray, pulses: Sequence[Pulse]
 ) -> tuple[Floats, Sweeps]:
     """Cut a sweep for each pulse, leaving out those that a gap or an early pulse breaks.
 
@@ -56,7 +56,7 @@ def cut_sweeps(
     """
     if not pulses:
         raise UnusableError("no_pulses")
-    fs_hz, lead = setup.fs_hz, math.ceil(LEAD_S * setup.fs_hz)
+    fs_hz, lead = array.fs_hz, math.ceil(LEAD_S * array.fs_hz)
     at = _nearest(pulses, fs_hz)
     behind, room, followed = _room(recording, pulses, at)
     usual = np.sort(room)[(len(room) - 1) // 2]
@@ -68,12 +68,12 @@ def cut_sweeps(
     _check_room(length, fs_hz)
     spoiled = _blanked(pulses, at, fs_hz)
     lead = min(lead, max(-spoiled[0], 0) if spoiled else round(ARTIFACT_S / 2 * fs_hz) + 6)
-    raw, single = _read(recording, setup, at - lead, lead + length)
+    raw, single = _read(recording, array, at - lead, lead + length)
     single[..., : max(lead - int(behind[whole].min()), 0)] = np.nan
 
     spike_size = np.full(len(single), np.inf)
     if spoiled is None:
-        spoiled = _spike(raw, single, lead, setup)
+        spoiled = _spike(raw, single, lead, array)
         spike_size = np.ptp(np.nan_to_num(single[..., : lead + spoiled[1] + 1]), axis=-1).max(
             axis=1
         )
@@ -81,8 +81,8 @@ def cut_sweeps(
     span = slice(max(spoiled[0] - first, 0), spoiled[1] - first)
     _check_room(length - span.stop, fs_hz)
     kept = slice(lead + first, lead + first + length)
-    intact, faults = _screen(raw[..., kept][..., span.stop :], setup)
-    good = np.isfinite(setup.single(np.where(np.array(faults) == "", 0, np.nan)[:, None])[:, 0])
+    intact, faults = _screen(raw[..., kept][..., span.stop :], array)
+    good = array.single_good(np.array(faults) == "")
     if not good.any():
         raise UnusableError(*fault_flags(faults))
     single = single[..., kept].copy() if intact.all() else single[:, intact, kept]
@@ -149,20 +149,20 @@ def _room(
 
 
 def _read(
-    recording: Recording, setup: Setup, starts: NDArray[np.int64], length: int
+    recording: Recording, array: ElectrodeArray, starts: NDArray[np.int64], length: int
 ) -> tuple[Floats, Floats]:
     """(channels, len(starts), length) as recorded, and as SD channels without their offsets."""
     first, last = int(starts[0]), int(starts[-1]) + length
-    raw = np.empty((len(setup.rows), len(starts), length))
+    raw = np.empty((len(array.rows), len(starts), length))
     if last - first > 4 * len(starts) * length:
         for n, start in enumerate(starts.tolist()):
-            raw[:, n] = setup.read(recording, start, start + length)
+            raw[:, n] = array.read(recording, start, start + length)
     else:
-        block = setup.read(recording, first, last)
+        block = array.read(recording, first, last)
         for n, start in enumerate((starts - first).tolist()):
             raw[:, n] = block[:, start : start + length]
     with np.errstate(invalid="ignore"):
-        single = setup.single(raw.reshape(len(raw), -1))
+        single = array.single(raw.reshape(len(raw), -1))
         offset = single[:, length // 2, None]
         offset = np.where(np.isfinite(offset), offset, 0)
         single = np.subtract(single, offset, out=np.empty(single.shape, np.float32))
@@ -179,21 +179,21 @@ def _blanked(
     return math.ceil(spans[:, 0].min() - 1e-6), math.floor(spans[:, 1].max() + 1e-6) + 1
 
 
-def _spike(raw: Floats, single: Floats, lead: int, setup: Setup) -> tuple[int, int]:
+def _spike(raw: Floats, single: Floats, lead: int, array: ElectrodeArray) -> tuple[int, int]:
     with np.errstate(invalid="ignore"):
-        if not (found := spike_span(single, lead, setup.fs_hz)):
+        if not (found := spike_span(single, lead, array.fs_hz)):
             return 0, 0
     first, last = found
-    stop = lead + max(last, round(ARTIFACT_S * setup.fs_hz))
+    stop = lead + max(last, round(ARTIFACT_S * array.fs_hz))
     last += past_rails(raw[..., lead + first : stop], last - first - 1)
-    if window_ms := setup.options.m_wave_ms:
-        last = min(last, math.ceil(window_ms[0] / 1000 * setup.fs_hz))
+    if window_ms := array.options.m_wave_ms:
+        last = min(last, math.ceil(window_ms[0] / 1000 * array.fs_hz))
     return min(first, last), last
 
 
-def _screen(known: Floats, setup: Setup) -> tuple[NDArray[np.bool_], list[str]]:
+def _screen(known: Floats, array: ElectrodeArray) -> tuple[NDArray[np.bool_], list[str]]:
     """Which sweeps are whole, and each channel's fault. Half of the sweeps must be left."""
-    faults, intact = screen(known.reshape(len(known), -1), setup), np.ones(known.shape[1], bool)
+    faults, intact = screen(known.reshape(len(known), -1), array), np.ones(known.shape[1], bool)
     if "gap" not in faults:
         return intact, faults
     finite = np.isfinite(known).all(axis=-1)
@@ -201,4 +201,4 @@ def _screen(known: Floats, setup: Setup) -> tuple[NDArray[np.bool_], list[str]]:
     intact = np.asarray(finite[present].all(axis=0))
     if not present.any() or intact.mean() < 0.5:
         raise UnusableError("gap")
-    return intact, screen(known[:, intact].reshape(len(known), -1), setup)
+    return intact, screen(known[:, intact].reshape(len(known), -1), array)
