@@ -4,12 +4,13 @@ import contextlib
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import numpy as np
 
-from stimrec import Gap, analyze, read
+from stimrec import Gap, analyze, open_board, read
 from tests.lsl.namespace import assert_isolated
 
 PATIENCE_S = 60
@@ -169,6 +170,28 @@ def troubled(folder):
     assert (logged.gaps, logged.samples, logged.complete) == ((Gap(3000, 100),), 6000, True)
     assert np.nanmax(np.abs(logged.read() - np.arange(6000))) == 0
     np.testing.assert_allclose([pulse.t_s for pulse in logged.pulses], [0.25, 2], atol=0.002)
+
+
+def twice(folder):
+    """One amplifier records two logs, from a sender that stamps its packets as it sends them."""
+    pylsl, ended = load_pylsl(), threading.Event()
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo("amp", "EMG", 1, 2000, "float32", "amp-1"))
+
+    def send():
+        first_s, sent = time.monotonic(), 0
+        while not ended.wait(0.01):
+            due = round((time.monotonic() - first_s) * 2000)
+            outlet.push_chunk(np.arange(sent, due, dtype=np.float32)[:, None])
+            sent = due
+
+    threading.Thread(target=send, daemon=True).start()
+    with open_board("lsl://amp") as amplifier:
+        for name in "ab":
+            with amplifier.record(Path(folder) / name, seconds=1.5):
+                amplifier.wait(1.5)
+    ended.set()
+    for name in "ab":
+        assert np.diff(read(Path(folder) / name).read()).tolist() == [[1] * 2999]
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class Stream:
         self._stamps_s = 100 + clock_s + stamps_s
         self.name, self.nominal_srate, self.hostname = lambda: name, lambda: fs_hz, lambda: "lab"
         self.desc, self.time_correction = lambda: Node(channels), lambda _timeout_s: -clock_s
-        self.open_stream = self.close_stream = self.flush = lambda *_: None
+        self.open_stream = lambda _timeout_s: None
 
     def info(self, _timeout_s):
         return self

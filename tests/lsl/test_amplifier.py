@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from stimrec import Gap, analyze, read
+from stimrec import Gap, Train, analyze, open_board, read
 from stimrec.bench import Bench
+from stimrec.control import EpochStream
 from stimrec.device.lsl import Amplifier, amplifier
 from tests.lsl.standins import Stream, pylsl_with
 
@@ -76,21 +77,49 @@ def test_a_vanished_stream_ends_the_recording_and_keeps_the_log(cli, network, en
     assert (log.samples, log.complete, "vanished" in log.warnings[0]) == (FS_HZ, True, True)
 
 
-def test_a_wrong_rate_and_a_missing_unit_are_told(cli, network):
-    network(Stream("amp", FS_HZ, travelling(7), np.arange(7 * FS_HZ) / 2048))
-    err = cli(*RECORD, "--seconds", 6).err
+def test_a_wrong_rate_a_missing_unit_and_an_idle_trigger_are_told(cli, network):
+    network(Stream("amp", FS_HZ, np.zeros((7 * FS_HZ, 8)), np.arange(7 * FS_HZ) / 2048))
+    err = cli(*RECORD, "--seconds", 6, "--trigger", 8).err
+    assert "--trigger 8 marked no pulse" in err
     assert "its time stamps give 2048 Hz" in err
     assert "Amplitudes need --units" in err
 
 
 def test_markers_on_another_clock_become_pulses_and_notes(cli, network):
-    texts = np.array([[b"early"], [b"trial"], [b"Stim"], [b"stim"], [b"stim off"]], object)
-    markers = Stream("events", 0, texts, [-1, 0.25, 0.5001, 0.55, 0.6], clock_s=4321.5)
+    texts = np.array(
+        [[b"early"], [b"stim"], [b"trial"], [b"Stim"], [b"stim"], [b"stim off"]], object
+    )
+    markers = Stream("events", 0, texts, [-1, 1.7e9, 0.25, 0.5001, 0.55, 0.6], clock_s=4321.5)
     network(Stream("amp", FS_HZ, travelling(2), channels=LABELS), markers)
     assert cli(*RECORD, "--seconds", 1, "--trigger", "lsl://events#stim").status == 0
     log = read("a.stimrec")
     assert [pulse.t_s for pulse in log.pulses] == pytest.approx([0.5001, 0.55], abs=1e-9)
     assert [(note.t_s, note.text) for note in log.notes] == [(0.25, "trial"), (0.6, "stim off")]
+
+
+def test_a_trigger_channel_gives_the_live_epochs_of_the_log(network):
+    with open_board("emu", "pico-array8") as board:
+        board.record(None, fs_hz=FS_HZ)
+        board.wait(0.5)
+        board.stimulate(Train(rate_hz=20, current_ma=30, seconds=2))
+        board.wait(1.5)
+        source = board.snapshot()
+    data, edges = source.read().T, [round(pulse.t_s * FS_HZ) for pulse in source.pulses]
+    data[:, 7] = np.isin(np.arange(len(data)), edges)
+    stream = Stream("amp", FS_HZ, data)
+    network(stream)
+    pull, readings = stream.pull_chunk, []
+    stream.pull_chunk = lambda **options: pull(**options | {"max_samples": 100 * started})
+    started = False
+    with Amplifier("amp", units="uV", montage="sd", trigger="8") as device:
+        device.record("a.stimrec", ied_mm=5)
+        live, started = EpochStream(device), True
+        device.wait(3.8, lambda _seconds: readings.extend(live.take()))
+    log = read("a.stimrec")
+    assert [round(pulse.t_s * FS_HZ) for pulse in log.pulses] == edges
+    offline = [(e.t_s, e.cv_m_s) for e in analyze(log).contractions[0].epochs]
+    assert [(r.epoch.t_s, r.epoch.cv_m_s) for r in readings if r.mode == "evoked"] == offline
+    assert [cv_m_s is not None for _, cv_m_s in offline] == [True, True]
 
 
 def test_a_plan_of_holds_is_resumed_with_what_was_said_of_the_stream(cli, network, tmp_path):
@@ -158,7 +187,7 @@ def test_without_pylsl_the_error_names_the_extra(cli, tmp_path, flags):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_window_shows_a_stream_and_promises_no_stop(network, monkeypatch):
+def test_the_window_shows_a_stream_and_promises_no_stop(cli, network, monkeypatch, tmp_path):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     live = pytest.importorskip("stimrec.live", exc_type=ImportError)
     from tests.live.rig import discard
@@ -168,7 +197,8 @@ def test_the_window_shows_a_stream_and_promises_no_stop(network, monkeypatch):
     network(stream)
     pull, started = stream.pull_chunk, False
     stream.pull_chunk = lambda **options: pull(**options | {"max_samples": 4096 * started})
-    live.application()
+    outcome = cli("live", "--port", "lsl://amp", "--montage", "sd")
+    assert (outcome.status, "--ied-mm" in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
     with Amplifier("amp", montage="monopolar") as device:
         device.record(None, ied_mm=5)
         window = live.BenchWindow(live.StreamFeed(live.Worker(Bench(device)), "amp"))

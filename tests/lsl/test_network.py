@@ -24,3 +24,7 @@ def test_a_plain_reader_gets_every_sample_and_pulse_beside_one_that_is_stuck(tmp
 
 def test_late_lost_and_vanished_samples_with_markers(tmp_path):
     run_isolated(tmp_path, SCENES, "troubled", tmp_path)
+
+
+def test_two_recordings_from_a_sender_with_uneven_stamps(tmp_path):
+    run_isolated(tmp_path, SCENES, "twice", tmp_path)

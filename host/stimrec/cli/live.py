@@ -192,7 +192,9 @@ def _watch(
     yes: bool,
     clear_fault: bool,
 ) -> None:
+    from stimrec.analysis import Options, find_setups
     from stimrec.cli.terminal import get_consent
+    from stimrec.device.lsl import Amplifier
     from stimrec.live import BenchWindow, StreamFeed, Worker
     from stimrec.plans import Runner
 
@@ -200,6 +202,8 @@ def _watch(
     if not any(channel.kind == "emg" for channel in device.board.channels):
         raise InputError(f"{device.board.name} has no EMG channel to show. Use `stimrec record`.")
     runner = schedule and Runner(device, schedule, attended=True)
+    if isinstance(device, Amplifier):  # What cannot be shown is refused before there is a log.
+        find_setups(device.preview(opened.sitting.ied_mm), Options())
     if runner and yes:
         get_consent(opened, runner.propose, yes, clear_fault)
     elif clear_fault:

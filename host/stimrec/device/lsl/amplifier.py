@@ -15,14 +15,14 @@ from stimrec._util.tomlfile import validate
 from stimrec.device.capture import Capture
 from stimrec.device.lsl.description import AmplifierBoard, describe
 from stimrec.device.lsl.intake import Intake
-from stimrec.device.lsl.library import ANSWER_S, SCHEME, open_inlet
-from stimrec.device.lsl.markers import Markers
+from stimrec.device.lsl.library import ANSWER_S, SCHEME, Stream
+from stimrec.device.lsl.markers import Markers, find_markers
 from stimrec.device.lsl.timeline import LEAST_JITTERY_LOSS_S, Timeline
 from stimrec.device.recorder import Inputs, Recorder
 from stimrec.errors import InputError, RunError
 from stimrec.formats import check_flags
 from stimrec.formats.session import Header, SessionWriter
-from stimrec.recording import Montage
+from stimrec.recording import ArraySource, Montage, Recording
 
 NAP_S = 0.01
 SILENT_S = 5.0
@@ -69,19 +69,18 @@ class Amplifier(Recorder):
     ) -> None:
         super().__init__()
         check_flags(fs_hz, units, None, montage)
-        self._name = name
-        self._inlet, info = open_inlet(name, recover=True)
-        self._stream = stream = describe(info, fs_hz, units, channels)
+        self._source = Stream(name)
+        self._stream = stream = describe(self._source, fs_hz, units, channels)
         self.board = AmplifierBoard.of(name, stream)
         self.warnings = tuple(stream.warnings)
         listed = channels if isinstance(channels, str | None) else list(channels)
         said = {"fs_hz": fs_hz, "units": units, "montage": montage, "channels": listed}
-        self._about = {"host": info.hostname(), "said": said | {"trigger": trigger}}
+        self._about = {"host": self._source.info.hostname(), "said": said | {"trigger": trigger}}
         self._montage = montage
-        self._markers: Markers | None = None
+        self._markers: tuple[Stream, str] | None = None
         self._trigger_column: int | None = None
         if trigger is not None and trigger.startswith(SCHEME):
-            self._markers = Markers(trigger, self._inlet)
+            self._markers = find_markers(trigger)
         elif trigger is not None:
             self._trigger_column = self._find_trigger(trigger)
         self._ending = threading.Event()
@@ -96,6 +95,17 @@ class Amplifier(Recorder):
             else:
                 capture.failure_told = True
                 raise capture.failure
+
+    def preview(self, ied_mm: float | None = None) -> Recording:
+        """A recording of no length, with the channels and settings that a log would have.
+
+        Parameters
+        ----------
+        ied_mm
+            The spacing of the electrodes, as for `record`.
+        """
+        empty = ArraySource(np.empty((len(self._stream.channels), 0)))
+        return self._header(None, {"ied_mm": ied_mm}).recording(empty)
 
     def _find_trigger(self, trigger: str) -> int:
         stream = self._stream
@@ -137,16 +147,15 @@ class Amplifier(Recorder):
         self, header: Header, writer: SessionWriter | None, limit: int | None, inputs: Inputs
     ) -> Capture:
         try:
-            if self._markers:
-                self._markers.open()
-            self._inlet.flush()  # of an earlier recording
-            self._inlet.open_stream(ANSWER_S)
+            inlet = self._source.inlet(recover=True)
+            markers = self._markers and Markers(*self._markers, inlet)
+            inlet.open_stream(ANSWER_S)
         except RuntimeError as error:
             raise RunError(f"{self.board.name} or its trigger does not answer ({error})") from None
         capture = Capture(header, writer, limit)
         self._ending.clear()
         self._reader = threading.Thread(
-            target=self._read_on, args=(capture,), name="stimrec-lsl", daemon=True
+            target=self._read_on, args=(capture, inlet, markers), name="stimrec-lsl", daemon=True
         )
         self._reader.start()
         return capture
@@ -158,32 +167,32 @@ class Amplifier(Recorder):
         self._ending.set()
         if self._reader:
             self._reader.join()
-        for inlet in (self._inlet, *([self._markers.inlet] if self._markers else [])):
-            inlet.close_stream()
 
     def _release(self) -> None:
-        """The inlets end with this object."""
+        """The inlets ended with the thread that read them."""
 
-    def _read_on(self, capture: Capture) -> None:
+    def _read_on(self, capture: Capture, inlet: Any, markers: Markers | None) -> None:
         intake = Intake(capture, self._stream.columns, self._trigger_column)
         try:
-            failure = self._follow(intake)
+            failure = self._follow(intake, inlet, markers)
         except Exception as error:
             failure = f"Reading {self.board.name} failed ({error!r})."
         with self._lock:
             intake.take(intake.timeline.finish())
             self._judge_stamps(capture, intake.timeline)
+            if (trigger := self._about["said"]["trigger"]) and not capture.pulses:
+                self.warnings = (*self.warnings, f"`trigger={trigger}` marked no pulse.")
             if failure and capture.samples < (capture.limit or math.inf):
                 capture.fail(failure)
             self._lock.notify_all()
 
-    def _follow(self, intake: Intake) -> str:
+    def _follow(self, intake: Intake, inlet: Any, markers: Markers | None) -> str:
         """Until the recording ends. Returns what ended it early, if anything did."""
-        silent_s, markers = 0.0, self._markers
+        silent_s = 0.0
         vanished = f"{self.board.name} has vanished. Check the amplifier's program and the network."
         while not intake.capture.failure:
             try:
-                data, stamps_s = self._inlet.pull_chunk(max_samples=CHUNK_SAMPLES, as_numpy=True)
+                data, stamps_s = inlet.pull_chunk(max_samples=CHUNK_SAMPLES, as_numpy=True)
             except RuntimeError:
                 return vanished
             if not np.isfinite(stamps_s).all():

@@ -6,7 +6,7 @@ from typing import Any
 from stimrec._util.channel_list import ChannelList, parse_channels
 from stimrec._util.wording import printable
 from stimrec.board import Board
-from stimrec.device.lsl.library import SCHEME, channel_fields
+from stimrec.device.lsl.library import SCHEME, Stream
 from stimrec.errors import InputError
 from stimrec.formats import known_unit, lsl_channel, may_be_emg
 from stimrec.formats.session import Calibration
@@ -28,9 +28,10 @@ class Description:
 
 
 def describe(
-    info: Any, fs_hz: float | None, units: str | None, chosen: ChannelList | None
+    stream: Stream, fs_hz: float | None, units: str | None, chosen: ChannelList | None
 ) -> Description:
     """Every channel is kept. The `chosen` ones alone are EMG, and are put in the order given."""
+    info = stream.info
     name, declared_hz, warnings = info.name(), info.nominal_srate(), []
     if info.channel_format() == _STRING or not info.channel_count():
         raise InputError(f"The stream {name!r} holds text, not samples. Is it meant as `trigger`?")
@@ -46,7 +47,7 @@ def describe(
         )
     channels = [
         lsl_channel(printable(label) or f"ch{number}", printable(unit), kind)
-        for number, (label, unit, kind) in enumerate(channel_fields(info), 1)
+        for number, (label, unit, kind) in enumerate(stream.channel_fields(), 1)
     ]
     columns = list(range(len(channels)))
     # The unit is settled first, as EMG that is not chosen now may be analysed later.

@@ -14,6 +14,8 @@ from stimrec.recording import Pulse
 
 LONGEST_GAP_S = 600.0
 """LSL keeps six minutes for a reader that is held up. A longer jump is one of the clock."""
+MOST_AHEAD_S = 60.0
+"""A marker further ahead of the samples was stamped by some other clock, and is dropped."""
 
 
 class Intake:
@@ -41,9 +43,12 @@ class Intake:
                 for t_s in self._edges.add(start, data[:, self._trigger_column].astype(float)):
                     self._add_pulse(t_s)
         while self.markers and (origin_s := self.timeline.origin_s) is not None:
-            if (t_s := self.markers[0].stamp_s - origin_s) > capture.samples / fs_hz:
+            t_s = self.markers[0].stamp_s - origin_s
+            if 0 < (ahead_s := t_s - capture.samples / fs_hz) < MOST_AHEAD_S:
                 break
             marker = self.markers.popleft()
+            if not ahead_s <= 0:
+                continue
             if marker.is_pulse:
                 self._add_pulse(t_s)
             elif t_s >= 0:

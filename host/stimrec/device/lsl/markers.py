@@ -3,7 +3,7 @@
 import contextlib
 from typing import Any, NamedTuple
 
-from stimrec.device.lsl.library import ANSWER_S, SCHEME, open_inlet
+from stimrec.device.lsl.library import ANSWER_S, SCHEME, Stream
 from stimrec.errors import InputError
 
 
@@ -14,27 +14,29 @@ class Marker(NamedTuple):
     is_pulse: bool
 
 
+def find_markers(address: str) -> tuple[Stream, str]:
+    """The stream and the TEXT of `lsl://NAME#TEXT`. Without a TEXT, every marker is a pulse."""
+    name, _, pulse_text = address.removeprefix(SCHEME).partition("#")
+    stream = Stream(name)
+    if fs_hz := stream.info.nominal_srate():
+        raise InputError(
+            f"The stream {name!r} holds samples at {fs_hz:g} Hz, and `trigger` needs markers, or "
+            "a channel of the recorded stream."
+        )
+    return stream, pulse_text
+
+
 class Markers:
-    """`address` is `lsl://NAME`, where every marker is a pulse, or `lsl://NAME#TEXT`."""
+    """A subscription. Like its inlet, it raises `RuntimeError` once the stream is lost."""
 
-    def __init__(self, address: str, samples_inlet: Any) -> None:
-        self.name, _, self._pulse_text = address.removeprefix(SCHEME).partition("#")
-        # An inlet that waited for a lost stream's return would never say that it was lost.
-        self.inlet, info = open_inlet(self.name, recover=False)
-        if info.nominal_srate():
-            raise InputError(
-                f"The stream {self.name!r} holds samples at {info.nominal_srate():g} Hz, and "
-                "`trigger` needs markers, or a channel of the recorded stream."
-            )
-        self._samples_inlet = samples_inlet
-        self._offset_s = 0.0
-
-    def open(self) -> None:
+    def __init__(self, stream: Stream, pulse_text: str, samples_inlet: Any) -> None:
+        self._inlet, self._samples_inlet = stream.inlet(recover=False), samples_inlet
+        self._pulse_text = pulse_text
         self._compare_clocks(ANSWER_S)
-        self.inlet.open_stream(ANSWER_S)
+        self._inlet.open_stream(ANSWER_S)
 
     def pull(self) -> list[Marker]:
-        values, stamps_s = self.inlet.pull_chunk(max_samples=64, as_numpy=True)
+        values, stamps_s = self._inlet.pull_chunk(max_samples=64, as_numpy=True)
         if not len(stamps_s):
             return []
         with contextlib.suppress(RuntimeError):  # The last comparison serves.
@@ -47,7 +49,7 @@ class Markers:
         ]
 
     def _compare_clocks(self, timeout_s: float) -> None:
-        inlets = self.inlet, self._samples_inlet
+        inlets = self._inlet, self._samples_inlet
         markers_s, samples_s = (inlet.time_correction(timeout_s) for inlet in inlets)
         self._offset_s = markers_s - samples_s
 
