@@ -51,7 +51,7 @@ def assess(
         estimate = whitened_delay(
             ChannelSpectra(dd.values[blocks, rows[:, :channels]], axis), limit_ms
         )
-        delay, widths = estimate.delay, widths_of(estimate, channels)
+        delay, widths = estimate.delay, widths_of(estimate, channels, cut=channels < dd.channels)
         if (method := options.cv_method) != "mle-whitened":
             singles = None if is_dd else x[blocks, rows]
             doubles = x[blocks, rows] if singles is None else np.diff(singles, axis=1)

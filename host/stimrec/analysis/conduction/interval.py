@@ -12,16 +12,15 @@ from stimrec.recording import Floats
 
 Z_95 = 1.96
 """Standard deviations on either side of a 95 % interval."""
-MISMATCH_FACTORS = (Z_95, Z_95 / 2)
-"""Times the error that the mismatch of amplitudes implies. If phase and amplitude erred alike and
-independently from pair to pair, both would be `Z_95`. These hold 95 % on the tuning part of the
-population, as part of the mismatch is a harmless trend along the array."""
+UPPER_SHARE = 0.5
+"""Of the bias that the mismatch implies, which is taken in full below the CV. On three muscle
+models, errors that make the CV too low are half the size of those that make it too high."""
 SHARED_BIAS = (0.025, 0.015)
 """What all channels share, so that no array sees it. Fibres at 12° to the array read 2.2 % high,
-and the weights of fast and slow motor units in their mean are a matter of 1 to 2 %."""
-ONE_PAIR_BIAS = (0.23, 0.23)
-"""What one pair of DD channels can be off by with no sign of it. On the real vastus, pairs that
-correlate well scatter by 11 %. In a longer run, such a pair is one of several."""
+and how fast and slow motor units are weighed in their mean is a matter of 1 to 2 %."""
+ONE_PAIR_BIAS = 0.23
+"""What one pair of DD channels can be off by, either way, with no sign of it: twice the scatter of
+pairs on the real vastus. In a longer run, such a pair is one of several."""
 MAX_WIDTH = 0.45
 """A CV that may be over half too high (exp(0.45) = 1.57) tells no muscle from another, and is what
 the standing fields beyond a tendon give."""
@@ -33,17 +32,21 @@ def speed_of(delay: Delay, ied_mm: float) -> tuple[Floats, Floats]:
     return ied_mm / size_ms, ied_mm * delay.sd_ms / size_ms**2
 
 
-def widths_of(estimate: Estimate, channels: int) -> Floats:
-    """(..., 2): how far below and above the estimate of a run of DD `channels` the truth may be."""
+def widths_of(estimate: Estimate, channels: int, *, cut: bool = False) -> Floats:
+    """(..., 2): how far below and above the estimate from so many DD channels the truth may be.
+
+    One pair's bias is the least that it can be. If the run was `cut` from a longer array, that
+    bias is added, as whatever ends the run may have reached its last pair.
+    """
     size_ms, pairs = np.abs(estimate.delay.ms)[..., None] + 1e-12, channels - 1
     seen_ms2 = (
         np.square(Z_95 * estimate.delay.sd_ms[..., None])
-        + np.square(estimate.mismatch_ms[..., None] * MISMATCH_FACTORS) / pairs
+        + np.square(Z_95 * estimate.mismatch_ms[..., None] * (1, UPPER_SHARE)) / pairs
         + np.square(estimate.disagreement_ms[..., None])
     )
     widths = np.sqrt(seen_ms2 / size_ms**2 + np.square(SHARED_BIAS))
-    # With no standard error, or a wild one, anything within a factor of e.
-    return np.fmin(np.maximum(widths, np.divide(ONE_PAIR_BIAS, pairs)), 1)
+    widths = (np.hypot if cut else np.maximum)(widths, ONE_PAIR_BIAS / pairs)
+    return np.fmin(widths, 1)  # With no standard error, or a wild one: within a factor of e.
 
 
 def interval_of(estimate: Estimate, widths: Floats, delay: Delay, ied_mm: float) -> Floats:
