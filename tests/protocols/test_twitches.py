@@ -73,6 +73,16 @@ def test_slowly_sampled_force_gives_the_same(step):
     assert after.time_to_peak_ms == pytest.approx(1000 * PEAK_S, rel=0.03)
 
 
+def test_analyze_takes_a_file_of_force_and_trigger_alone(cli, tmp_path):
+    force, pulses_s = trial()
+    trigger = 5.0 * np.isin(np.arange(len(T_S)), np.multiply(pulses_s, FS_HZ))
+    path, header = tmp_path / "trial.csv", "time (s),torque (Nm),trigger (V)"
+    np.savetxt(path, np.c_[T_S, force, trigger], "%.4f", ",", header=header, comments="")
+    (found,) = cli("analyze", path, "--json").json["contractions"]
+    assert (found["activation_pct"], found["force_unit"]) == (pytest.approx(80, abs=0.5), "Nm")
+    assert "Voluntary activation" in cli("analyze", path, "--out", tmp_path / "report").out
+
+
 def test_a_10_hz_doublet_is_compared_with_the_100_hz_one_beside_it():
     pulses_s = (2, 2.01, 4, 4.1, 30, 30.1)
     force = sum(twitch(t_s, 40) for t_s in pulses_s)

@@ -40,11 +40,13 @@ def run(across_mm: tuple[int, ...] = ACROSS_MM) -> Result:
         subject.place_array(across_mm=mm, array="B")
         recording = record(subject, lambda lab: lab.stimulate("train", train), fs_hz=4000)
         own, other = analyze(recording).contractions
-        if not (own.shapes and other.shapes) or own.shapes.m_wave_ms is None:
+        shapes = [each.shapes for each in (own, other) if each.shapes]
+        waves = [each.m_waves_uv[0] for each in shapes if each.m_waves_uv is not None]
+        if len(waves) < 2 or shapes[0].m_wave_ms is None:
             raise RuntimeError(f"The analysis found no M-waves at {mm} mm.")
         index_pct[mm] = own.crosstalk[0].index_pct or np.nan
-        m_waves_uv[mm] = np.array([own.shapes.m_waves_uv, other.shapes.m_waves_uv])[:, 0]
-        t_ms = own.shapes.m_wave_ms
+        m_waves_uv[mm] = np.array(waves)
+        t_ms = shapes[0].m_wave_ms
     return Result(index_pct, m_waves_uv, t_ms)
 
 

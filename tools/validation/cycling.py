@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from stimrec import Recording
 from stimrec.analysis import Contraction
+from stimrec.analysis.conduction.channel_spectra import ChannelSpectra, axis_of
 from stimrec.analysis.conduction.likelihood import most_likely_delay
-from stimrec.analysis.conduction.lines import Lines, axis_of
-from stimrec.analysis.conduction.windows import Gaussian
+from stimrec.analysis.conduction.windows import GaussianWindow
 from stimrec.emulator.subject import Subject
 from stimrec.recording import Floats
 from tools.validation.lab import Lab, by_name, record, series
@@ -46,10 +46,12 @@ class Result:
         reach = 4 * window_ms * FS_HZ // 1000
         centres = np.rint(series(contraction, "t_s") * FS_HZ).astype(int)
         blocks = double[:, centres[:, None] + np.arange(-reach, reach)].swapaxes(0, 1)
-        axis = axis_of(Gaussian(2 * reach, FS_HZ, window_ms), (10, 500))
+        axis = axis_of(GaussianWindow(2 * reach, FS_HZ, window_ms), (10, 500))
         delay_ms = np.zeros(len(blocks))
         for _ in range(2):  # The second time, the window travels with the potentials.
-            delay_ms = most_likely_delay(Lines.of(blocks, axis, delay_ms), IED_MM / SLOWEST_M_S).ms
+            delay_ms = most_likely_delay(
+                ChannelSpectra.of(blocks, axis, delay_ms), IED_MM / SLOWEST_M_S
+            ).ms
         return _scatter_m_s(contraction, IED_MM / np.abs(delay_ms))
 
 

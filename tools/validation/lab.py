@@ -63,8 +63,9 @@ def record(
 
 
 def by_name(recording: stimrec.Recording, **options: Any) -> dict[str, Contraction]:
-    """The product's analysis of each marked contraction."""
-    return {each.name: each for each in stimrec.analyze(recording, **options).contractions}
+    """The product's analysis of each marked contraction, with the papers' estimator of CV."""
+    analysis = stimrec.analyze(recording, cv_method="mle", **options)
+    return {each.name: each for each in analysis.contractions}
 
 
 def series(contraction: Contraction, variable: str) -> Floats:

@@ -178,7 +178,7 @@ class Variation(Strict):
     """CV while the muscle moves: under stimulation, and from burst to burst."""
     burst_drive: float = Field(default=0.08, ge=0, le=0.25)
     """The neural drive from burst to burst."""
-    excitability: float = Field(default=0.01, ge=0, le=0.1)
+    excitability: float = Field(default=0.004, ge=0, le=0.1)
     """The share of the current that reaches the axons."""
     m_wave: float = Field(default=0.01, ge=0, le=0.1)
     """The size of the M-wave from one pulse to the next."""
@@ -297,9 +297,9 @@ class FrontEnd(Strict, metaclass=_Refusing):
     """The capacitance under the stimulation electrode."""
     tissue_ohm: float = Field(default=500, ge=100, le=5000)
     """The resistance between the stimulation electrodes."""
-    blocking_uf: float | None = Field(default=None, ge=1, le=1000)
-    """The stage's blocking capacitor, which keeps the short from emptying the skin. The reference
-    circuit has 23.5 µF. `None` leaves it out, which gives the artifact of Merletti 1992."""
+    blocking_uf: float | None = Field(default=23.5, ge=1, le=1000)
+    """The stage's blocking capacitor, which keeps the short from emptying the skin. The default is
+    the reference circuit's. `None` leaves it out, which gives the artifact of Merletti 1992."""
 
 
 def builtin_muscles() -> list[str]:
