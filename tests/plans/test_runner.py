@@ -310,11 +310,11 @@ def test_a_resumed_plan_keeps_order_and_levels_and_waits_for_confirmation(crashe
 def test_a_resumed_plan_can_itself_be_resumed(crashed, log):
     folder, todo, measured = crashed
     with rig.bench(log=log) as device:
-        runner = Runner(device, resume(folder / "cut.stimrec", device.board, ceiling_ma=60))
+        runner = Runner(device, resume(folder / "cut.stimrec", device.board, ceiling_ma=68))
         once(device, lambda: runner.status.number == 5, runner.abort)
         runner.run(confirmed=True)
     again = resume(log, "pico-bar4")
-    assert (again.entries[0].name, again.ceiling_ma) == (todo.entries[4].name, 60)
+    assert (again.entries[0].name, again.ceiling_ma) == (todo.entries[4].name, 68)
     assert again.resumed.measured == measured
 
 

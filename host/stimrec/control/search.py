@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ BLIND_SHARE = 0.7
 """Of the ceiling. With no M-wave by then, no plateau can lie under it, so the search gives up."""
 FALLEN_SHARE = 0.7
 """A response under this share of an earlier one at less current is not to be believed."""
+HEARD_FACTOR, PLATEAU_FACTOR = 1.5, 3.0
+"""Slow noise can pass for an M-wave in one sweep, and a row of such sweeps for a plateau. So each
+must be this many times the usual peak-to-peak of a sweep with no M-wave."""
 RETRIES = 2
 """In a whole search."""
 HALVINGS = 2
@@ -131,7 +135,7 @@ class Search:
         low_ma, low_uv = self._low(plateau_uv)
         currents, sizes = self._curve()
         return Levels(
-            threshold_ma=round(threshold_ma, 2),
+            threshold_ma=round(max(threshold_ma, self._highest_silent_ma()), 2),
             low_ma=low_ma,
             low_pct=round(100 * low_uv / plateau_uv, 1),
             maximal_ma=round(maximal_ma, 2),
@@ -143,19 +147,21 @@ class Search:
     def _threshold(self, limit_ma: float) -> float:
         self._waves.clear()
         self._retries = 0
-        self._current_ma = silent_ma = 0.0
+        self._current_ma = 0.0
         self._guard.listen(lambda: self._progress(0.0))
-        while not self._climb(limit_ma).present:
-            silent_ma = self._current_ma
-            if silent_ma >= limit_ma:
+        if self._step_ma < limit_ma:
+            self._climb(limit_ma)  # One response alone has nothing to be compared with.
+        while not self._is_heard(self._climb(limit_ma)):
+            if self._current_ma >= limit_ma:
                 raise ControlError(
                     f"No M-wave came up to {limit_ma:g} mA. Check that both sets of electrodes "
                     "lie on the muscle, before raising the ceiling."
                 )
-        heard_ma = self._current_ma
+        silent_ma = self._highest_silent_ma()
+        heard_ma = min(current for current in self._waves if current > silent_ma)
         for _ in range(HALVINGS):
             middle_ma = (silent_ma + heard_ma) / 2
-            if self._probe(middle_ma).present:
+            if self._is_heard(self._probe(middle_ma)):
                 heard_ma = middle_ma
             else:
                 silent_ma = middle_ma
@@ -164,7 +170,7 @@ class Search:
     def _climb(self, limit_ma: float) -> MWave:
         """Go one step above the highest current so far. A response that fell is tried again."""
         current_ma = min(round(max(self._waves, default=0) + self._step_ma, 3), limit_ma)
-        heard = [wave for waves in self._waves.values() for wave in waves if wave.present]
+        heard = filter(self._is_heard, chain(*self._waves.values()))
         least_uv = FALLEN_SHARE * max(map(_size_uv, heard), default=0)
         while _size_uv(wave := self._probe(current_ma)) < least_uv:
             self._waves[current_ma].pop()
@@ -176,6 +182,17 @@ class Search:
                 )
         return wave
 
+    def _floor_uv(self) -> float:
+        silent = [_size_uv(wave) for wave in chain(*self._waves.values()) if not wave.present]
+        return float(np.median(silent or [0]))
+
+    def _is_heard(self, wave: MWave) -> bool:
+        return wave.present and _size_uv(wave) >= HEARD_FACTOR * self._floor_uv()
+
+    def _highest_silent_ma(self) -> float:
+        silent = (ma for ma, waves in self._waves.items() if not any(map(self._is_heard, waves)))
+        return max(silent, default=0.0)
+
     def _plateau_uv(self) -> float | None:
         """The maximal M-wave, once the curve has levelled off and the high level has been tried."""
         currents, sizes = self._curve()
@@ -183,20 +200,26 @@ class Search:
         plateau_uv = float(np.median(sizes[currents >= foot_ma]))
         high_ma = HIGH_FACTOR * crossing(currents, sizes, MAXIMAL_SHARE * plateau_uv)
         needed_ma = max(PLATEAU_SPAN * foot_ma, foot_ma + PLATEAU_STEPS * self._step_ma, high_ma)
-        return plateau_uv if currents[-1] >= needed_ma else None
+        is_plateau = currents[-1] >= needed_ma and plateau_uv >= PLATEAU_FACTOR * self._floor_uv()
+        return plateau_uv if is_plateau else None
 
     def _low(self, plateau_uv: float) -> tuple[float, float]:
         """The current that comes nearest to the middle of the low range, and its M-wave."""
         least_uv, most_uv = (plateau_uv * pct / 100 for pct in LOW_PCT)
-        aim_uv, tried = (least_uv + most_uv) / 2, {}
+        aim_uv = (least_uv + most_uv) / 2
         for _ in range(LOW_TRIES):
             current_ma = round(crossing(*self._curve(), aim_uv), 2)
             for _ in range(LOW_PULSES):
                 self._probe(current_ma)
-            tried[current_ma] = self._mean_uv(current_ma)
-            if least_uv <= tried[current_ma] <= most_uv:
-                break
-        return min(tried.items(), key=lambda trial: abs(trial[1] - aim_uv))
+            if least_uv <= self._mean_uv(current_ma) <= most_uv:
+                return current_ma, self._mean_uv(current_ma)
+        # One motor unit spans the range, and the tries have closed in on its threshold. There it
+        # would drop in and out, so take the middle of the ledge on the nearer side.
+        currents, sizes = self._curve()
+        nearest_uv = sizes[np.abs(sizes - aim_uv).argmin()]
+        ledge_ma = currents[np.abs(sizes - nearest_uv) <= (most_uv - least_uv)]
+        current_ma = round(float(ledge_ma[0] + ledge_ma[-1]) / 2, 2)
+        return current_ma, float(np.interp(current_ma, currents, sizes))
 
     def _curve(self) -> tuple[Floats, Floats]:
         """The rising curve that fits the responses best."""
