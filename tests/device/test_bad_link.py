@@ -51,15 +51,22 @@ def test_no_wrong_sample_and_no_lost_pulse_with_bytes_flipped_dropped_and_insert
 
 @pytest.mark.parametrize("frames", [1, 256, 65_536])
 def test_lost_wire_frames_are_an_exact_gap(log, frames):
-    emulator = patterned()
-    emulator.wire.damage_to_host = dropping(Samples, range(3, 3 + frames))
+    emulator, firsts = patterned(), []
+    drop = dropping(Samples, range(3, 3 + frames))
+
+    def damage(frame):
+        if frame[2] == Samples.TYPE:
+            firsts.append(int.from_bytes(frame[6:12], "little"))
+        return drop(frame)
+
+    emulator.wire.damage_to_host = damage
     with open_board(emulator) as board, board.record(log):
-        while board.time_s < (frames + 5) * 64 / 4000:
+        while len(firsts) < frames + 5:
             emulator.advance(min(frames * 0.016, 10))
             board.poll()
     recording = read_session(log)
-    assert recording.gaps[0] == Gap(3 * 64, frames * 64)
-    assert_only_true_samples(recording, start=(frames + 2) * 64)
+    assert recording.gaps[0] == Gap(firsts[3], firsts[3 + frames] - firsts[3])
+    assert_only_true_samples(recording, start=firsts[2 + frames])
 
 
 @pytest.mark.parametrize("frames", [256, 65_536])
