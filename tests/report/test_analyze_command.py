@@ -8,8 +8,9 @@ from typing import get_args
 import numpy as np
 import pytest
 
+from stimrec._util.wording import flag_of
 from stimrec.analysis import Options, analyze
-from stimrec.analysis.options import CHOICES, flag
+from stimrec.analysis.options import CHOICES
 from stimrec.cli.analyze import analyze as analyze_command
 from stimrec.cli.study import study as study_command
 from stimrec.formats import read
@@ -32,7 +33,7 @@ def test_every_option_is_a_flag_with_the_same_choices(command):
     parameters = inspect.signature(command).parameters
     for field in fields(Options):
         kind, option = get_args(parameters[field.name].annotation)
-        assert flag(field.name) in (option.default, *option.param_decls)
+        assert flag_of(field.name) in (option.default, *option.param_decls)
         if field.name in CHOICES:
             assert set(get_args(get_args(kind)[0])) == set(CHOICES[field.name]) - {None}
         elif said := re.search(r"Default: ([\d. ]*\d)\.$", option.help):

@@ -6,7 +6,7 @@ import pytest
 
 from stimrec.analysis import Contraction, Epoch, analyze
 from stimrec.analysis.fatigue import Fit
-from stimrec.report import print_summary, write_report
+from stimrec.report import print_summary, summary, write_report
 from stimrec.report.page import comparison
 from stimrec.report.page import contents as page
 from tests.fatigue.signals import stimulated
@@ -86,3 +86,15 @@ def test_variables_against_place(report, factor, title):
 def test_contractions_with_no_settings_are_compared_by_name(report):
     shown = report([made(name, -1, "voluntary") for name in ("_before", "$after$", "c", "d")])
     assert {"_before", "$after$"} <= set(shown.plots["Initial slope by condition"])
+
+
+def test_a_line_is_compared_with_a_curve_by_its_initial_slope_and_with_a_line_by_its_own():
+    def held(name, model):
+        fit = Fit(model=model, initial=100, slope_pct_s=-1, slope_initial_pct_s=-3)
+        return Contraction(
+            mode="voluntary", start_s=0, stop_s=9, name=name, fatigue={"cv_m_s": fit}
+        )
+
+    for other, shown in (("linear", "−1.00"), ("exponential", "−3.00")):
+        table = summary.overview([held("a", "linear"), held("b", other)])
+        assert [row[-3].text for row in table.rows] == [shown] * 2

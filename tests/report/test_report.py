@@ -98,11 +98,11 @@ def test_the_tables_hold_every_field_with_every_digit(evoked):
         rows(path.parent / f"{n}.csv") for n in ("epochs", "fits", "contractions")
     )
     for cls, prefix, table, elsewhere in (
-        (Epoch, "", epochs, ()),
+        (Epoch, "", epochs, ("columns",)),
         (MWave, "m_wave_", epochs, ()),
         (Fit, "", fits, ()),
         (Contraction, "", summary, OWN_TABLE),
-        (Recruitment, "recruitment_", summary, ("points", "motor_units")),
+        (Recruitment, "recruitment_", summary, ("points", "motor_units", "order")),
         (MotorUnitCount, "motor_units_", summary, ()),
     ):
         for name in {field.name for field in fields(cls)} - set(elsewhere):

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 import typer
 
 from stimrec.cli import flags
-from stimrec.cli.info import GridFlag
 
 _BIDS = "BIDS"
 
@@ -36,7 +35,7 @@ def export(
         float | None,
         typer.Option(metavar="HZ", help="The lab's mains frequency.", rich_help_panel=_BIDS),
     ] = None,
-    grid: GridFlag = None,
+    grid: flags.Grid = None,
 ) -> None:
     """Write a recording as BDF+, CSV or BIDS-EMG. What the flags supply is stored with it."""
     from rich.console import Console

@@ -82,6 +82,15 @@ Channels = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+Grid = Annotated[
+    str | None,
+    typer.Option(
+        "--grid",
+        metavar="LAYOUT",
+        help="An electrode grid: 13x5 (rows along the fibres), a maker's code, or a layout file.",
+        rich_help_panel=_PANEL,
+    ),
+]
 Variable = Annotated[
     str | None,
     typer.Option(

@@ -1,21 +1,8 @@
 """`stimrec info`: what a recording holds."""
 
 import json
-from typing import Annotated
-
-import typer
 
 from stimrec.cli import flags
-
-GridFlag = Annotated[
-    str | None,
-    typer.Option(
-        "--grid",
-        metavar="LAYOUT",
-        help="An electrode grid: 13x5 (rows along the fibres), a maker's code, or a layout file.",
-        rich_help_panel="What the file does not say",
-    ),
-]
 
 
 def info(
@@ -27,7 +14,7 @@ def info(
     montage: flags.Montage = None,
     channels: flags.Channels = None,
     variable: flags.Variable = None,
-    grid: GridFlag = None,
+    grid: flags.Grid = None,
 ) -> None:
     """Show a recording's rate, channels, pulses, steps and gaps."""
     from stimrec import formats

@@ -1,6 +1,6 @@
 """Which contractions repeat one condition, and the order in which conditions are shown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -29,6 +29,15 @@ class Condition:
 def is_compared(settings: Mapping[str, Any], flags: Sequence[str]) -> bool:
     left_out = settings.get("compare") is False or settings.get("interrupted")
     return not left_out and "current_varies" not in flags
+
+
+def comparable_slope(models: Iterable[str | None]) -> str:
+    """The field of `Fit` by which fits with these models can be compared.
+
+    A line's slope is a mean rate, and a curve's an initial one. Where they are mixed, each gives
+    its initial slope with a bend allowed for.
+    """
+    return "slope_pct_s" if len(set(models) - {None}) < 2 else "slope_initial_pct_s"
 
 
 def condition(

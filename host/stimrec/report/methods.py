@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from statistics import median
 
 from stimrec.analysis import (
-    CV_CAUTIONS,
     LONG_RUN,
     MAX_RELATIVE_SD,
     MIN_CORRELATION,
@@ -24,8 +24,9 @@ from stimrec.report.wording import VERSION, count, listed
 
 MONTAGES = {"monopolar": "monopolar", "sd": "single-differential", "dd": "double-differential"}
 CV_METHODS = {
-    "mle-whitened": "multichannel maximum likelihood (Farina et al., 2004), with the spectrum "
-    "partly whitened",
+    "mle-whitened": "multichannel maximum likelihood (Farina et al., 2004), on a partly "
+    "whitened spectrum, combined with the same estimate from triple differentials where five or "
+    "more electrodes allowed it",
     "mle": "multichannel maximum likelihood (Farina et al., 2004)",
     "mle-windowed": "multichannel maximum likelihood in a Gaussian window (Farina et al., 2004)",
     "spectral-matching": "spectral matching of neighbouring channels (Merletti et al., 1992)",
@@ -142,17 +143,25 @@ def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterat
         least = f"{MIN_CORRELATION} ({MIN_RUN_CORRELATION} in runs of {LONG_RUN} or more)"
     yield (
         "Muscle fibre conduction velocity (CV) was estimated from the double differentials by "
-        f"{CV_METHODS[options.cv_method]}, on a run of channels chosen in each epoch to avoid "
+        f"{CV_METHODS[options.cv_method]}. The channels were chosen in each epoch to avoid "
         "innervation zones, tendons and faulty electrodes."
     )
     yield (
         f"An estimate was refused if it lay outside {low:g}–{high:g} m/s, if the aligned channels "
         f"correlated under {least}, if nothing travelled steadily along "
-        f"them, or if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %; "
-        f"{len(given)} of {count(len(epochs), 'epoch')} had a CV."
+        f"them, if its standard error exceeded {100 * MAX_RELATIVE_SD:g} %, or if it could have "
+        f"been too high by half; {len(given)} of {count(len(epochs), 'epoch')} had a CV."
     )
-    if doubted := sum(not set(CV_CAUTIONS).isdisjoint(epoch.flags) for epoch in given):
-        yield f"Of those, {doubted} showed signs of bias from the array's position, and were kept."
+    if widths := [(ci[1] - ci[0]) / e.cv_m_s for e in given if e.cv_m_s and (ci := e.cv_ci_m_s)]:
+        yield (
+            "Each CV has a 95 % interval that includes bias; its median half-width was "
+            f"{50 * median(widths):.1f} %."
+        )
+    if any(epoch.columns for epoch in given):
+        yield (
+            "Each column of the grid was analysed as a linear array. The grid's CV is their "
+            "weighted mean, and its interval includes their disagreement."
+        )
 
 
 def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
@@ -163,9 +172,9 @@ def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
     sustained, cyclic = fitted(False), fitted(True)
     if sustained:
         yield (
-            "Each variable was fitted against time by least squares, with an exponential where "
-            "the course levelled off significantly and otherwise with a line (Merletti et al., "
-            "1990)."
+            "Each variable was fitted against time by least squares: in trains with an "
+            "exponential, and in voluntary contractions with an exponential where the course "
+            "levelled off significantly and otherwise with a line (Merletti et al., 1990)."
         )
     if cyclic:
         yield "Trends across bursts were second-order polynomials (Farina et al., 2004)."
@@ -174,13 +183,14 @@ def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
     if any("ramp" in epoch.flags for c in contractions for epoch in c.epochs):
         yield "Epochs in which the current was ramped were left out of the fits."
     raised = {flag for fit in fits for flag in fit.flags}
-    if "first_epoch_left_out" in raised:
-        yield "A first epoch that lay far off the course of the rest was left out of its curve."
+    if raised & {"first_epoch_left_out", "onset_left_out", "release_left_out"}:
+        yield "Epochs of the onset and the release were left out of every index."
     if "turns_back" in raised:
         yield "A variable that rose and then fell was fitted over its rise."
     yield (
-        "Slopes at time zero were normalised to the fitted initial value, with 95 % "
-        "profile-likelihood intervals that allow for serial correlation of the residuals."
+        "Slopes were normalised to the fitted initial value, with 95 % profile-likelihood "
+        "intervals that allow for serial correlation of the residuals and for a bias that changes "
+        "with fatigue."
     )
     if any(fit.slope_5s_pct_s is not None for fit in sustained):
         yield "A second slope came from a line through the first 5 s."

@@ -11,6 +11,7 @@ from stimrec.analysis import Contraction, Epoch
 from stimrec.analysis.fatigue import Fit, Interval, column
 from stimrec.recording import Floats
 from stimrec.report import wording
+from stimrec.report.conditions import comparable_slope
 from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope, slope_interval
 
 M_WAVE = {
@@ -78,7 +79,12 @@ def fit_table(contraction: Contraction) -> Table:
     """Every index of every variable, with intervals."""
     header = [
         *(Cell("Variable"), Cell("Model", "epochs, r"), Cell("Mean"), Cell("Initial value")),
-        *(Cell("Initial slope", "%/s"), Cell("5 s slope", "%/s"), Cell("Whole line", "%/s")),
+        *(
+            Cell("Model's slope", "%/s"),
+            Cell("Initial slope", "%/s"),
+            Cell("5 s slope", "%/s"),
+            Cell("Whole line", "%/s"),
+        ),
         *(Cell("Time constant", "s"), Cell("Area ratio")),
     ]
     rows = []
@@ -120,6 +126,11 @@ def brief_fits(contraction: Contraction) -> Table:
     return Table(header, rows, 2)
 
 
+def slope_kind(contractions: Sequence[Contraction]) -> str:
+    """The field of `Fit` that is shown wherever these contractions stand side by side."""
+    return comparable_slope(fit_of(c, name).model for c in contractions for name in SLOWING)
+
+
 def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Table:
     """One row for each contraction."""
     header = [
@@ -130,6 +141,7 @@ def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Tab
     ]
     header += [Cell(f"Mean {VARIABLES[name].label}", VARIABLES[name].unit) for name in SLOWING[:2]]
     header += [Cell(f"{VARIABLES[name].label} slope", "%/s") for name in SLOWING]
+    kind = slope_kind(contractions)
     rows = []
     for position, c in enumerate(contractions, 1):
         settings = [words for words in wording.settings(c) if not words.endswith("phases")]
@@ -142,7 +154,7 @@ def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Tab
                 Cell(fixed(c.start_s, 1)),
                 Cell(f"{with_cv}/{len(c.epochs)}"),
                 *(mean_cell(c, name) for name in SLOWING[:2]),
-                *(_slope(fit.slope_pct_s, fit.slope_pct_s_ci) for fit in fits),
+                *(_slope(getattr(fit, kind), getattr(fit, f"{kind}_ci")) for fit in fits),
             ]
         )
     if brief:
@@ -187,6 +199,7 @@ def _indices(fit: Fit) -> list[Cell]:
     return [
         Cell(number(fit.initial), wording.interval(fit.initial, fit.initial_ci)),
         _slope(fit.slope_pct_s, fit.slope_pct_s_ci),
+        _slope(fit.slope_initial_pct_s, fit.slope_initial_pct_s_ci),
         _slope(fit.slope_5s_pct_s, fit.slope_5s_pct_s_ci),
         _slope(fit.slope_line_pct_s, fit.slope_line_pct_s_ci),
         Cell(number(fit.tau_s, 2), wording.interval(fit.tau_s, fit.tau_s_ci, 2) + asymptote),

@@ -8,7 +8,14 @@ from typing import Any
 
 from stimrec._util.spreadsheet import write_csv
 from stimrec.analysis import Analysis, Contraction, Epoch
-from stimrec.analysis.evoked import MotorUnitCount, MWave, Recruitment, RecruitmentPoint
+from stimrec.analysis.evoked import (
+    LevelChange,
+    MotorUnitCount,
+    MWave,
+    Recruitment,
+    RecruitmentOrder,
+    RecruitmentPoint,
+)
 from stimrec.analysis.fatigue import Fit, Relation
 from stimrec.analysis.protocols import MotorPoint, Reflex
 from stimrec.recording import Recording
@@ -16,12 +23,23 @@ from stimrec.recording import Recording
 Row = dict[str, Any]
 
 ALWAYS = ("epochs.csv", "fits.csv", "contractions.csv")
-FILES = (*ALWAYS, "bursts.csv", "recruitment.csv", "crosstalk.csv", "twitches.csv", "events.csv")
+FILES = (
+    *ALWAYS,
+    "bursts.csv",
+    "recruitment.csv",
+    "crosstalk.csv",
+    "twitches.csv",
+    "columns.csv",
+    "events.csv",
+)
 NESTED = {
     "m_wave": MWave,
     "recruitment": Recruitment,
     "motor_units": MotorUnitCount,
     "reflex": Reflex,
+    "order": RecruitmentOrder,
+    "evoked": LevelChange,
+    "voluntary": LevelChange,
     "motor_point": MotorPoint,
 }
 """Fields that may be `None`, whose columns are there all the same."""
@@ -74,7 +92,7 @@ def keyed(contractions: Sequence[Contraction], about: Row) -> Iterator[tuple[Row
 def empty_columns(file: str) -> list[str]:
     """The columns of a table that has no rows, so that selecting one of them still works."""
     kind = {"epochs.csv": Epoch, "fits.csv": Fit, "recruitment.csv": RecruitmentPoint}.get(file)
-    return [*KEYS[2:], *(flatten(None, kind) if kind else ())]
+    return [*KEYS[2:], *(flatten(None, kind, skip=["columns"]) if kind else ())]
 
 
 def contraction_row(c: Contraction) -> Row:
@@ -114,7 +132,7 @@ def flatten(value: Any, cls: Any = None, prefix: str = "", skip: Sequence[str] =
             continue
         name, item = prefix + field.name, getattr(value, field.name, None)
         if field.name in NESTED:
-            row |= flatten(item, NESTED[field.name], f"{field.name}_", skip=["points"])
+            row |= flatten(item, NESTED[field.name], f"{field.name}_", skip=["points", "efforts"])
         elif name.endswith(PAIRS):
             row[f"{name}_low"], row[f"{name}_high"] = item or (None, None)
         else:
@@ -133,7 +151,13 @@ def _rows(c: Contraction) -> dict[str, list[Row]]:
     return {
         "contractions.csv": [contraction_row(c)],
         "epochs.csv": [
-            {"t_s": e.t_s, "elapsed_s": e.t_s - c.start_s} | flatten(e) for e in c.epochs
+            {"t_s": e.t_s, "elapsed_s": e.t_s - c.start_s} | flatten(e, skip=["columns"])
+            for e in c.epochs
+        ],
+        "columns.csv": [
+            {"t_s": e.t_s, "column": number} | flatten(column)
+            for e in c.epochs
+            for number, column in enumerate(e.columns, 1)
         ],
         "fits.csv": fit_rows(c),
         "bursts.csv": [{"start_s": start, "stop_s": stop} for start, stop in c.bursts],

@@ -35,9 +35,8 @@ def print_summary(analysis: Analysis) -> None:
     if twitches := protocols.twitch_table(contractions, brief=True):
         console.print("Twitches", style="bold")
         _print_table(console, twitches)
-    _print_pairs(
-        console, [("Recording", wording.explain_with_flags(flag)) for flag in analysis.flags]
-    )
+    remarks = [*map(wording.explain_with_flags, analysis.flags), wording.left_out(analysis)]
+    _print_pairs(console, [("Recording", remark) for remark in remarks if remark])
 
 
 def _print_table(console: Console, source: summary.Table) -> None:

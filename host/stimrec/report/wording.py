@@ -9,11 +9,12 @@ from itertools import groupby
 from typing import Any
 
 from stimrec._util.wording import as_flags, flag_of, printable
-from stimrec.analysis import Contraction, explain
+from stimrec.analysis import Analysis, Contraction, explain
 from stimrec.analysis.fatigue import Fit, Interval
 
 VERSION = version("stimrec")
 MISSING = "–"
+MOST_SPANS = 4
 
 
 @dataclass(frozen=True)
@@ -173,6 +174,13 @@ def conditions(contraction: Contraction) -> list[str]:
     words += settings(c)
     words += [count(c.pulses, "pulse")] if c.pulses else []
     return words + ([count(len(c.bursts), "burst")] if c.bursts else [])
+
+
+def left_out(analysis: Analysis) -> str:
+    """The spans that belong to no contraction, or nothing."""
+    spans = [f"{start:.1f} to {stop:.1f} s" for start, stop in analysis.left_out_s]
+    more = [f"{len(spans) - MOST_SPANS} more spans"] * (len(spans) > MOST_SPANS)
+    return f"Left out as rest: {listed(spans[:MOST_SPANS] + more)}." if spans else ""
 
 
 def flags(settings: Mapping[str, Any]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from stimrec._util.wording import as_flags
-from stimrec.report import FACTORS, Condition, Row, condition
+from stimrec.report import FACTORS, Condition, Row, comparable_slope, condition, wording
 from stimrec.study.sources import REPEATS, Source
 from stimrec.study.worker import Result
 
@@ -45,6 +45,8 @@ def collect(sources: Sequence[Source], results: Mapping[str, Result]) -> Collect
         for name in labels
         if name not in REPEATS and len({s.labels.get(name) for s in sources if s.labels}) > 1
     ]
+    compared = (fit for c in contractions if c["compared"] for fit in c["fits"])
+    slope = comparable_slope(f["model"] for f in compared if f["variable"] in wording.SLOWING)
     for source in sources:
         result = results[source.name]
         who = {"file": source.name} | {_column(name): source.labels.get(name) for name in labels}
@@ -56,7 +58,8 @@ def collect(sources: Sequence[Source], results: Mapping[str, Result]) -> Collect
             found.contractions.append(about | c["summary"])
             found.rows += [about | fit for fit in c["fits"]]
             if c["compared"]:
-                _add_values(found.values.setdefault(key, {}), source, c["fits"])
+                fits = [fit | {"slope_pct_s": fit.get(slope)} for fit in c["fits"]]
+                _add_values(found.values.setdefault(key, {}), source, fits)
         if result.get("contractions") and not found.methods[0]:
             found.methods = source.name, result["methods"]
     found.values = dict(sorted(found.values.items()))

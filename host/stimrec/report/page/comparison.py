@@ -10,13 +10,13 @@ from stimrec.report import wording
 from stimrec.report.conditions import FACTORS, PLACES, Condition, condition, is_compared
 from stimrec.report.figures import comparison as figures
 from stimrec.report.figures.canvas import Picture
-from stimrec.report.summary import Cell, Table
+from stimrec.report.summary import Cell, Table, slope_kind
 from stimrec.report.wording import SLOWING, VARIABLES
 
 MEASURES = {
     "slope_pct_s": (
         "Initial slope by condition",
-        "From the exponential or line through the whole contraction, as in Merletti 1990, Fig. 6.",
+        "As in Merletti 1990, Fig. 6. Lines give their mean rate, unless curves are compared too.",
     ),
     "slope_5s_pct_s": (
         "Slope over the first 5 s by condition",
@@ -37,8 +37,9 @@ def pictures(contractions: Sequence[Contraction]) -> Iterator[Picture | None]:
         return
     for measure, (title, caption) in MEASURES.items():
         single = {key: group[0] for key, group in groups.items() if len(group) == 1}
+        field = _field(groups, measure)
         intervals = {
-            key: {name: getattr(wording.fit_of(c, name), f"{measure}_ci") for name in SLOWING}
+            key: {name: getattr(wording.fit_of(c, name), f"{field}_ci") for name in SLOWING}
             for key, c in single.items()
         }
         caption += " A single contraction has its 95 % interval." * bool(single)
@@ -106,9 +107,16 @@ def _group(
     return dict(sorted(groups.items()))
 
 
+def _field(groups: figures.Groups, measure: str) -> str:
+    everything = [c for group in groups.values() for c in group]
+    return slope_kind(everything) if measure == "slope_pct_s" else measure
+
+
 def _slopes(groups: figures.Groups, measure: str) -> figures.Slopes:
+    field = _field(groups, measure)
+
     def values(group: Sequence[Contraction], name: str) -> list[float]:
-        found = (getattr(wording.fit_of(c, name), measure) for c in group)
+        found = (getattr(wording.fit_of(c, name), field) for c in group)
         return [value for value in found if value is not None]
 
     return {key: {name: values(group, name) for name in SLOWING} for key, group in groups.items()}

@@ -53,6 +53,7 @@ def render_report(recording: Recording, analysis: Analysis, files: Sequence[str]
         folded=folded,
         left_out=_left_out(len(contractions)),
         outline=outline,
+        rest=wording.left_out(analysis),
         events=_events(recording),
         methods=paragraph,
         references=references(paragraph),

@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 from stimrec.analysis import Contraction, Options
+from stimrec.analysis.fatigue import Fit
 from stimrec.recording import Recording
 from stimrec.report import summary, wording
 from stimrec.report.facts import facts
-from stimrec.report.figures import course, shapes, signals, trust
+from stimrec.report.figures import course, order, shapes, signals, trust
 from stimrec.report.figures.canvas import Picture
 from stimrec.report.summary import Table
 from stimrec.report.wording import VARIABLES
 
 MOST_EPOCH_ROWS = 120
-CAVEATS = {"poor_fit": "poor fit", "bend_unresolved": "overall"}
+MEAN_RATE = "mean rate"
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,9 @@ def _cards(c: Contraction) -> list[Card]:
         mean = cell.note and f"mean {cell.text}, 95 %: {cell.note}"
         if fit.slope_pct_s is not None:
             value, ends = fit.slope_pct_s, fit.slope_pct_s_ci
-            caveat = next((CAVEATS[code] for code in fit.flags if code in CAVEATS), "")
-            if (
-                c.mode == "dynamic"
-            ):  # A quadratic that steepens starts level, and would hide a fall.
-                value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, "overall"
+            caveat = _caveat(fit)
+            if c.mode == "dynamic":  # A quadratic that steepens starts level, and hides a fall.
+                value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, MEAN_RATE
             trend = wording.slope(value), wording.slope_interval(ends), caveat, mean
             cards.append(
                 Card(look.label, look.colour, wording.number(fit.initial), unit, "initial", *trend)
@@ -98,6 +97,10 @@ def _cards(c: Contraction) -> list[Card]:
         else:
             cards.append(Card(look.label, look.colour, wording.MISSING, "", "not measured"))
     return cards
+
+
+def _caveat(fit: Fit) -> str:
+    return "poor fit" if "poor_fit" in fit.flags else MEAN_RATE * (fit.model == "linear")
 
 
 def _main_plots(c: Contraction) -> list[Picture | None]:
@@ -120,6 +123,7 @@ def all_plots(
     return {
         "": [fatigue or curve, beside, shapes.spectra(c)],
         "Recruitment during the ramp": [fatigue and curve],
+        "Order of recruitment": [*order.recruitment_order(c)],
         "Bursts": [course.within_bursts(c, "cv_m_s"), course.within_bursts(c, "mdf_hz")],
         "Conduction velocity and its evidence": [
             None if beside is velocity else velocity,
