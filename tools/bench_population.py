@@ -36,7 +36,7 @@ def slope_errors(
         fit = one.fatigue[name]
         true = {
             "initial_": truth.initial_slope_pct_s(name, channels),
-            "line_": truth.slope_pct_s(name, channels=channels),
+            "line_": truth.slope_pct_s(name, (fit.until_s or 20) + 0.5, channels),
             "5s_": truth.slope_pct_s(name, 5, channels),
         }
         true[""] = true["line_" if fit.model == "linear" else "initial_"]

@@ -46,22 +46,22 @@ def outline(analysis):
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"mode": "static"}, "--mode"),
-        ({"cv_method": "best"}, "--cv-method"),
-        ({"montage": "bipolar"}, "--montage"),
-        ({"mains_hz": 55}, "--mains-hz"),
-        ({"ied_mm": 0.008}, "--ied-mm"),
-        ({"ied_mm": float("nan")}, "--ied-mm"),
-        ({"ied_mm": "8"}, "--ied-mm"),
-        ({"start_s": -1}, "--start"),
+        ({"mode": "static"}, "`mode"),
+        ({"cv_method": "best"}, "`cv_method"),
+        ({"montage": "bipolar"}, "`montage"),
+        ({"mains_hz": 55}, "`mains_hz"),
+        ({"ied_mm": 0.008}, "`ied_mm"),
+        ({"ied_mm": float("nan")}, "`ied_mm"),
+        ({"ied_mm": "8"}, "`ied_mm"),
+        ({"start_s": -1}, "`start_s"),
         ({"start_s": 9}, "`start_s=9` is not before"),
-        ({"start_s": 1, "stop_s": 1}, "--stop"),
-        ({"stop_s": 0}, "--stop"),
-        ({"epoch_s": 0}, "--epoch-s"),
-        ({"band_hz": (400, 20)}, "--band-hz"),
-        ({"band_hz": (1500, 2000)}, "--band-hz"),
+        ({"start_s": 1, "stop_s": 1}, "`stop_s"),
+        ({"stop_s": 0}, "`stop_s"),
+        ({"epoch_s": 0}, "`epoch_s"),
+        ({"band_hz": (400, 20)}, "`band_hz"),
+        ({"band_hz": (1500, 2000)}, "`band_hz"),
         ({"channels": "1-9"}, "`channels` 1-9"),
-        ({"channels": "1,2,4,5"}, "--ied-mm"),
+        ({"channels": "1,2,4,5"}, "`ied_mm"),
         ({"reference_degc": 32}, "`reference_degc` needs"),
         ({"mode": "evoked"}, "`trigger`"),
         ({"ied": 8}, "ied_mm"),
@@ -72,7 +72,7 @@ def test_a_wrong_option_is_refused_by_name(options, named):
         analyze(array(emg(2)), **options)
 
 
-@pytest.mark.parametrize(("missing", "named"), [("montage", "--montage"), ("ied_mm", "--ied-mm")])
+@pytest.mark.parametrize(("missing", "named"), [("montage", "`montage"), ("ied_mm", "`ied_mm")])
 def test_montage_and_spacing_are_never_guessed(missing, named):
     recording = array(emg(1), **{missing: None})
     with pytest.raises(InputError, match=named):
@@ -82,13 +82,13 @@ def test_montage_and_spacing_are_never_guessed(missing, named):
 
 
 def test_undescribed_channels_are_analysed_one_by_one_and_say_so():
-    analysis = analyze(Recording.from_array(emg(1, channels=3), FS))
+    analysis = analyze(Recording.from_array(100 * emg(1, channels=3), FS))
     assert [c.array for c in analysis.contractions] == ["ch1", "ch2", "ch3"]
     assert {c.epochs[0].flags for c in analysis.contractions} == {("no_array",)}
 
 
 def test_a_whole_grid_needs_its_column_named():
-    with pytest.raises(InputError, match="--channels"):
+    with pytest.raises(InputError, match="`grid`"):
         analyze(array(np.zeros((64, 2048))))
 
 

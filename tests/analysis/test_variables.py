@@ -7,7 +7,7 @@ from stimrec.analysis import analyze, analyze_block
 from stimrec.recording import Channel, Recording
 from tests.analysis.signals import FS, IED, column, emg_amplitude, epochs_of, noisy, travelling
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Taken as µV")  # Signals of unit RMS.
 VARIABLES = ("cv_m_s", "mdf_hz", "mnf_hz", "arv_uv", "rms_uv")
 T = np.arange(2048) / FS
 

@@ -116,7 +116,7 @@ def test_an_effort_that_no_step_marks_has_the_same_epochs_live_and_offline(tmp_p
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"epoch_s": 99}, "epoch.s"),
+        ({"epoch_s": 99}, "`epoch_s`"),
         ({"mode": "evoked"}, "`mode` itself"),
         ({"channels": "9"}, "1-"),
     ],

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from stimrec.analysis import analyze
+from stimrec.analysis.evoked import RecruitmentPoint
+from stimrec.analysis.evoked.order import level_change
 from stimrec.recording import ArraySource, Step
 from stimrec.report.figures.order import recruitment_order
 from tests.dynamic.signals import bursting
@@ -67,3 +69,32 @@ def test_the_figures_share_their_axes_and_state_the_order():
     assert "From 15" in cv.caption
     assert cv.caption.endswith("Slow fibres are recruited first, as by voluntary effort.")
     assert mdf[0].caption.endswith("MDF changes by +15 %.")
+
+
+def test_a_change_has_the_errors_of_both_levels():
+    low, high = (
+        RecruitmentPoint(current=cv, peak_to_peak=0, cv_m_s=cv, cv_ci_m_s=(cv / 1.05, cv * 1.05))
+        for cv in (4, 4.4)
+    )
+    assert level_change(low, high).cv_pct_ci == pytest.approx((2.7, 17.9), abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_built_in_plan_measures_efforts_and_currents(cli, tmp_path):
+    log = tmp_path / "order.stimrec"
+    done = cli(
+        "record",
+        "--out",
+        log,
+        "--port",
+        "emu",
+        "--board",
+        "pico-array8",
+        "--plan",
+        "recruitment-order",
+    )
+    assert done.status == 0, done.err
+    order = cli("analyze", log, "--json").json["contractions"][-1]["recruitment"]["order"]
+    assert [point["effort_pct_mvc"] for point in order["efforts"]] == [20, 40, 60, 80]
+    assert order["voluntary"]["cv_pct"] > 0
+    assert order["evoked"]["high"] > 2 * order["evoked"]["low"]

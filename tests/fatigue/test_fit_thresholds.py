@@ -102,3 +102,16 @@ def test_which_skin_temperatures_are_believed():
 @pytest.mark.parametrize("hz", [8, 1800])
 def test_which_zero_crossings_can_be_found(hz):
     assert zero_crossing_ms(np.array([hz * 1.0]), np.ones(1)) == pytest.approx(250 / hz, rel=0.001)
+
+
+def test_how_much_the_intervals_allow_for_bias():
+    def half_widths(fit):
+        return [np.ptp(ends) / 2 for ends in (fit.slope_line_pct_s_ci, fit.slope_initial_pct_s_ci)]
+
+    exact = fitted(mdf_hz=100 - T, cv_m_s=4 + 0 * T, cv_ci_m_s=[(3.6, 4.4)] * 20).fatigue
+    assert half_widths(exact["mdf_hz"]) == pytest.approx([0.1, 0.2], rel=0.01)
+    assert half_widths(exact["cv_m_s"]) == pytest.approx([0.13, 0.26], rel=0.02)
+    level = fitted("evoked", mdf_hz=100 + ZIGZAG).fatigue["mdf_hz"]
+    assert half_widths(level) == pytest.approx(
+        half_widths(fit_course(T, 100 + ZIGZAG)) * np.array([1, 1.5]), 0.05
+    )

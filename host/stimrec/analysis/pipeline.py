@@ -16,6 +16,7 @@ from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, evoked_epoch
 from stimrec.analysis.fatigue import add_fatigue, with_like_curves
 from stimrec.analysis.fatigue.temperature import correct_temperature
+from stimrec.analysis.grid_axis import check_axis
 from stimrec.analysis.keywords import takes_options
 from stimrec.analysis.options import Options
 from stimrec.analysis.protocols import (
@@ -205,6 +206,7 @@ def _contraction(
     step = replace(whole, start_s=max(whole.start_s, span[0]), stop_s=min(whole.stop_s, span[1]))
     options = array.options
     found = ANALYSERS[step.mode or "voluntary"](recording, array, step)
+    found = check_axis(recording, array, found)
     if step.mode != "evoked":  # Evoked epochs differ in length, and come with these filled in.
         span_s = 2 * options.window_ms / 1000 if step.mode == "dynamic" else options.epoch_s
         found = replace(found, epochs=add_auxiliary(recording, found.epochs, span_s))

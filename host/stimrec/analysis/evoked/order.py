@@ -23,9 +23,6 @@ from stimrec.analysis.results import Contraction
 
 LOW_SHARE = 0.3
 """Of the largest M-wave: the paper's low level (Fig. 17). Half to twice this will serve."""
-UNSHARED_BIAS = 0.7
-"""Of the half-width of CV's interval. So much of it does not cancel between two levels, since they
-recruit different fibres. It was set on the tuning part of the emulated population."""
 
 Point = RecruitmentPoint | EffortPoint
 
@@ -59,10 +56,11 @@ def _by_current(curve: Recruitment) -> LevelChange | None:
 
 
 def level_change(low: Point, high: Point) -> LevelChange | None:
+    """The two errors count as independent: the levels recruit different fibres."""
     if not (low.cv_m_s and high.cv_m_s and low.cv_ci_m_s and high.cv_ci_m_s):
         return None
     ratio, widths = high.cv_m_s / low.cv_m_s, np.diff(np.log([low.cv_ci_m_s, high.cv_ci_m_s])) / 2
-    reach = float(np.exp(UNSHARED_BIAS * np.linalg.norm(widths)))
+    reach = float(np.exp(np.linalg.norm(widths)))
     levels = (
         p.current if isinstance(p, RecruitmentPoint) else p.effort_pct_mvc for p in (low, high)
     )

@@ -158,8 +158,16 @@ def _fits(
     for name, fit in fits.items():
         if rate_hz and fit.slope_pct_s is not None:
             fit = replace(fit, slope_pct_pulse=fit.slope_pct_s / rate_hz)
-        fits[name] = fit if name == "force" else with_bias(fit)
+        if name != "force":
+            fit = with_bias(fit, _cv_error_pct(epochs) if name.startswith("cv_m_s") else 0)
+        fits[name] = fit
     return fits
+
+
+def _cv_error_pct(epochs: Sequence["Epoch"]) -> float:
+    """The usual half-width of CV's interval."""
+    ends = [epoch.cv_ci_m_s for epoch in epochs if epoch.cv_ci_m_s]
+    return 50 * float(np.median(np.diff(np.log(ends)))) if ends else 0
 
 
 def _effort(epochs: Sequence["Epoch"]) -> Floats:
