@@ -92,6 +92,7 @@ def test_the_built_in_plan_measures_efforts_and_currents(cli, tmp_path):
         "pico-array8",
         "--plan",
         "recruitment-order",
+        "--yes",
     )
     assert done.status == 0, done.err
     order = cli("analyze", log, "--json").json["contractions"][-1]["recruitment"]["order"]

@@ -21,14 +21,15 @@ by chance about any smooth peak."""
 TIE_STEPS = 25
 MAX_TIE_CHANCE = 0.45
 """The chance that the next highest sample equals the highest is about `TIE_STEPS` converter steps
-over the signal's range, and at most this. Both come from rounded Gaussian noise."""
+over the signal's range, and at most this. Both are empirical: with them, rounded EMG of
+1 to 50 steps RMS is not called clipped."""
 FALSE_RAIL_CHANCE = 1e-5
 """Of a channel and epoch: once in two hours of 16 channels."""
 JUMP_RATIO = 3.0
-"""Of amplitude, from one channel to the next. Neighbours on the real vastus differ by under 2."""
+"""Of amplitude, from one channel to the next. Neighbours in a real vastus differ by under 2."""
 NOISY_RATIO = 5.0
 DEAD_RATIO = 0.08
-"""Of amplitude, against the array's median. A channel over a zone keeps more than a tenth."""
+"""Of amplitude, against the array's median. They are empirical, and err towards keeping a channel."""
 MAX_MIRRORED_CORRELATION = -0.9
 """Two SD channels that correlate below this hold one signal, inverted."""
 MIN_HELD_S = 0.02

@@ -21,7 +21,8 @@ Its edges lie at half of this."""
 BODY_SHARE = 0.15
 """Of the strong bursts' amplitude. Less is a muscle's tone between its bursts."""
 MIN_CONTRAST = 12.0
-"""Of the strong bursts' power to that between them. A steady effort wavers by a third of this."""
+"""Of the strong bursts' power to that between them. It is empirical: 3.5 times in amplitude,
+where fatigue alone can give 2."""
 BLIP_SHARE = 0.2
 """Of the usual burst's length. What is briefer and weak too is no burst, and a pause of under half
 of this ends none."""

@@ -23,12 +23,12 @@ THRESHOLD, HALF, MAXIMAL = 0.05, 0.5, 0.95
 MIN_LEVELS = 4
 """The fewest that can show a floor, a rise and a plateau."""
 MAX_RESPONSES = 8
-"""At one level. A train at 40 Hz has slowed by 1 % after so many."""
+"""At one level. At 40 Hz and 5 % a second, fatigue has slowed the fibres by 1 % after so many."""
 TOP_SHARE = 0.1
 """Of the highest current. A stimulus is called supramaximal if it is this far on the plateau."""
 MAX_TOP_SLOPE = 0.3
-"""Over that last stretch, as a share of the mean slope of the rise. A logistic curve has it where
-it reaches 95 %."""
+"""Over that last stretch, as a share of the mean slope of the rise. A logistic curve has that much
+where it reaches 95 %."""
 
 
 @dataclass(frozen=True)

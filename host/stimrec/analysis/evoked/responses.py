@@ -17,10 +17,10 @@ from stimrec.analysis.mains import MAINS_HZ
 from stimrec.recording import Floats, Pulse, Recording
 
 MAX_BLANKED_SHARE = 0.2
-"""Of a wave's energy. With more in the blanked span, it would be mostly estimated there."""
+"""Of a wave's energy. With more in the blanked span, the estimate would set its peak."""
 LARGE_TAIL_SHARE = 0.3
-"""Of the wave's range. A tail that is still so large under the wave is removed less surely: with a
-second decay of 12 ms, errors reach 5 %."""
+"""Of the wave's range. A tail that is still so large under the wave is removed less surely. It is
+empirical, from tails that decay in 5 to 12 ms."""
 MAX_SHIFT_ERROR = 0.1
 """In samples. A response is aligned by its own shape only if that beats rounding, which has 0.3."""
 QUIET_SHARE = 0.4

@@ -15,7 +15,7 @@ from stimrec.analysis.spectrum import in_band, median_and_mean_hz, periodogram
 from stimrec.recording import Floats
 
 MAX_SHARED_ENERGY = 0.01
-"""As a share of a wave's. With more that could be its neighbours', MDF is off by 5 % or more."""
+"""As a share of a wave's. With more that could be its neighbours', errors pass about 5 %."""
 _SPECTRAL = ("mdf_hz", "mnf_hz", "zero_crossing_ms")
 
 

@@ -16,7 +16,7 @@ from stimrec.analysis.quality import screen
 from stimrec.recording import Floats, Pulse, Recording
 
 LEAD_S = 0.012
-"""How much is read ahead of a pulse: the longest blanking before it, with the converter's smear."""
+"""How much is read ahead of a pulse: ample for blanking before it, and the converter's smear."""
 MIN_WAVE_S = 0.003
 MIN_WAVE_SAMPLES = 6
 """Less signal than this holds no M-wave, not even a rodent's."""

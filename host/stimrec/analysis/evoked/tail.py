@@ -38,7 +38,7 @@ AFTER_BLANKING_S = (0.008, 0.032)
 """Blanking outlasts the fast decays. What it leaves is the step from a blocking capacitor, which
 fades with a high-pass filter of 5 to 20 Hz."""
 MAX_AFTER_BLANKING_UV = 500.0
-"""Twice the step that the reference circuit leaves of its longest pulse. More is an M-wave that
+"""Twice the step that the reference circuit leaves after 55 mA for 500 µs. More is an M-wave that
 began under the blanking."""
 
 

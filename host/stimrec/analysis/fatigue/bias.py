@@ -3,7 +3,7 @@
 A variable's bias changes as the muscle tires: the wave moves under the blanking and out of the
 band, and its standing part grows. The exponential is also only close to the true course, and a slow
 waver passes for a part of its bend. All of these are smooth, so a fit follows them and its
-residuals stay small. The three allowances are the least, on a coarse grid, with which every kind of
+residuals stay small. The three allowances were chosen on a coarse grid, so that every kind of
 slope held the truth in over 92 % of the tuning part of the emulated population.
 """
 
@@ -17,8 +17,8 @@ from stimrec.analysis.fatigue.results import Fit
 SLOPE_BIAS_SHARE = 0.1
 """Of a line's slope, at 95 %."""
 CV_DRIFT_SHARE = 0.25
-"""Of the half-width of CV's interval: by so much its bias may change over the fitted span. A curve's
-initial slope gets twice this allowance, and twice the one above."""
+"""Of the half-width of CV's interval: by so much its bias may change over the fitted span. A
+curve's initial slope gets twice this allowance, and twice the one above."""
 WAVER_RATIO = 1.5
 """Of the random error of a curve's initial slope to that which its residuals suggest."""
 

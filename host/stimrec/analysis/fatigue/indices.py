@@ -23,8 +23,8 @@ from stimrec.recording import Floats
 EARLY_S = 5.0
 """The span of the second measure of Merletti 1990."""
 LATEST_START_SHARE = 1 / 3
-"""Time zero is not extrapolated to from values that begin after this share of their span: a line's
-error there would be over twice that at its own start."""
+"""Time zero is not extrapolated to from values that begin after this share of the contraction:
+the fastest usual bend is three quarters over by then."""
 
 
 @dataclass(frozen=True)

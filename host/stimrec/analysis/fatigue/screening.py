@@ -15,8 +15,8 @@ ONSET_S = 3.0
 """A subject settles on a target force within this time. Merletti 1990 (General Comments) warns that
 the initial slope is sensitive to what happens then, as the muscle moves under the electrodes."""
 ONSET_SHARE = 0.8
-"""An effort under this share of that in the next `ONSET_S` is still rising. Fatigue raises the
-amplitude by at most 5 % a second."""
+"""An effort under this share of that in the next `ONSET_S` is still rising. Fatigue would have to
+raise the amplitude by 12 % a second for that."""
 SCREEN_P = 0.001
 """Points are set aside only on evidence this strong, as each course has several chances."""
 MATERIAL_SHARE = 0.02
