@@ -96,6 +96,6 @@ def test_the_built_in_plan_measures_efforts_and_currents(cli, tmp_path):
     )
     assert done.status == 0, done.err
     order = cli("analyze", log, "--json").json["contractions"][-1]["recruitment"]["order"]
-    assert [point["effort_pct_mvc"] for point in order["efforts"]] == [20, 40, 60, 80]
-    assert order["voluntary"]["cv_pct"] > 0
+    assert [point["effort_pct_mvc"] for point in order["efforts"]] == [20, 40, 60, 80, 100]
+    assert all(4 < point["cv_m_s"] < 5 for point in order["efforts"])
     assert order["evoked"]["high"] > 2 * order["evoked"]["low"]

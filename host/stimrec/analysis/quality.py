@@ -29,7 +29,7 @@ JUMP_RATIO = 3.0
 """Of amplitude, from one channel to the next. Neighbours in a real vastus differ by under 2."""
 NOISY_RATIO = 5.0
 DEAD_RATIO = 0.08
-"""Of amplitude, against the array's median. They are empirical, and err towards keeping a channel."""
+"""Of amplitude, against the array's median. Empirical; they err towards keeping a channel."""
 MAX_MIRRORED_CORRELATION = -0.9
 """Two SD channels that correlate below this hold one signal, inverted."""
 MIN_HELD_S = 0.02

@@ -16,8 +16,8 @@ from stimrec.analysis.results import Contraction, Epoch
 from stimrec.recording import Recording, Step
 
 END_SLACK = 0.02
-"""A last epoch that lacks no more than this share of its length still counts: a step or a file that is
-meant to last whole seconds can be a few samples short."""
+"""A last epoch that lacks no more than this share of its length still counts: a step or a file
+that is meant to last whole seconds can be a few samples short."""
 
 
 @dataclass(frozen=True)

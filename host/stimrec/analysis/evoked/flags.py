@@ -41,8 +41,8 @@ FLAGS = {
     "levels_lost": "Some intensities are missing from the curve, as their samples are faulty.",
     "no_threshold": "Even the weakest stimulus gives an M-wave. Start the sweep lower.",
     "no_plateau": "The M-wave still grows at the strongest stimulus, so its maximum is unknown.",
-    "no_low_level": "The sweep has no CV both at about 30 % of the largest M-wave and on the "
-    "plateau, so the order of recruitment is unknown.",
+    "no_low_level": "The sweep has no CV both at about 30 % of the largest M-wave and near the "
+    "top, so the order of recruitment is unknown.",
     "order_unresolved": "CV changes too little with the current to show the order of recruitment.",
     "steps_too_coarse": "The M-wave does not grow in five or more distinct steps of about three "
     "intensities each, so motor units cannot be counted. Use finer steps near the threshold.",

@@ -18,7 +18,6 @@ from stimrec.analysis.evoked.results import (
     RecruitmentOrder,
     RecruitmentPoint,
 )
-from stimrec.analysis.fatigue.screening import ONSET_S
 from stimrec.analysis.results import Contraction
 
 LOW_SHARE = 0.3
@@ -52,7 +51,7 @@ def _by_current(curve: Recruitment) -> LevelChange | None:
     known = [point for point in curve.points if point.cv_m_s]
     low = min(known, key=lambda point: abs(point.peak_to_peak / largest - LOW_SHARE))
     spanned = LOW_SHARE / 2 <= low.peak_to_peak / known[-1].peak_to_peak <= 2 * LOW_SHARE
-    return level_change(low, known[-1]) if spanned and "no_plateau" not in curve.flags else None
+    return level_change(low, known[-1]) if spanned else None
 
 
 def level_change(low: Point, high: Point) -> LevelChange | None:
@@ -74,24 +73,31 @@ def level_change(low: Point, high: Point) -> LevelChange | None:
 
 
 def _efforts(holds: Sequence[Contraction]) -> tuple[EffortPoint, ...]:
-    """A point for each stated effort, from the first seconds of its holds, before they tire."""
-    early = defaultdict(list)
+    """A point for each stated effort, from the initial values of its holds."""
+    alike = defaultdict(list)
     for hold in holds:
         if isinstance(effort := hold.settings.get("effort_pct_mvc"), Real):
-            fit = hold.fatigue.get("rms_uv" if hold.amplitude_unit == "uV" else "rms_raw")
-            first_s = hold.start_s + ((fit and fit.from_s) or 0) - 1e-6
-            early[float(effort)] += [e for e in hold.epochs if 0 <= e.t_s - first_s < ONSET_S]
+            alike[float(effort)].append(hold)
     points = []
-    for effort, epochs in sorted(early.items()):
-        cv = [(e.cv_m_s, *e.cv_ci_m_s) for e in epochs if e.cv_m_s and e.cv_ci_m_s]
-        mdf_hz = [e.mdf_hz for e in epochs if e.mdf_hz]
-        middle, *ends = np.mean(cv, axis=0).tolist() if cv else [None]
+    for effort, its in sorted(alike.items()):
+        cv_m_s, interval = _initial(its, "cv_m_s"), None
+        known = [(e.cv_m_s, *e.cv_ci_m_s) for hold in its for e in hold.epochs if e.cv_ci_m_s]
+        if cv_m_s and known:  # It is as sure as one epoch, whose bias it shares.
+            middle, low, high = np.mean(known, axis=0).tolist()
+            interval = (cv_m_s * low / middle, cv_m_s * high / middle)
+        mdf_hz = _initial(its, "mdf_hz")
         points.append(
-            EffortPoint(
-                effort_pct_mvc=effort,
-                cv_m_s=middle,
-                cv_ci_m_s=(ends[0], ends[1]) if cv else None,
-                mdf_hz=float(np.mean(mdf_hz)) if mdf_hz else None,
-            )
+            EffortPoint(effort_pct_mvc=effort, cv_m_s=cv_m_s, cv_ci_m_s=interval, mdf_hz=mdf_hz)
         )
     return tuple(points)
+
+
+def _initial(holds: Sequence[Contraction], name: str) -> float | None:
+    """The mean of the fitted initial values, or of the first values where there is no fit."""
+    values = []
+    for hold in holds:
+        fit, first = hold.fatigue.get(name), (getattr(epoch, name) for epoch in hold.epochs)
+        fitted = fit.initial if fit and fit.slope_pct_s is not None else None
+        values.append(fitted or next(filter(None, first), None))
+    known = list(filter(None, values))
+    return sum(known) / len(known) if known else None

@@ -53,7 +53,7 @@ class RecruitmentPoint(Brief):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class EffortPoint(Brief):
-    """The first three seconds of the voluntary holds at one effort."""
+    """The initial values of the voluntary holds at one effort, before any fatigue."""
 
     effort_pct_mvc: float
     """The target force, in % of the maximal voluntary contraction."""
@@ -82,7 +82,7 @@ class RecruitmentOrder(Brief):
     first: Literal["slow", "fast"] | None = None
     """`slow` is the order of voluntary effort. It is `None` unless CV's change is significant."""
     evoked: LevelChange | None = None
-    """From an M-wave of about 30 % to the maximal one."""
+    """From an M-wave of about 30 % of the largest to the strongest stimulus."""
     voluntary: LevelChange | None = None
     """From the lowest of `efforts` to the highest."""
     efforts: tuple[EffortPoint, ...] = ()
