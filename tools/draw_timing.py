@@ -14,7 +14,7 @@ from tests.chip.bench import Bench
 from tests.chip.rig import ChipModel
 
 OUTPUT = Path(__file__).resolve().parent.parent / "docs" / "img" / "timing.png"
-LINES = ("adc_drdy", "due", "blank", "mode", "cathodic", "anodic")
+LINES = ("adc_drdy", "due", "dac_cs", "blank", "mode", "cathodic", "anodic")
 Changes = dict[str, list[tuple[float, bool]]]
 
 
@@ -50,7 +50,7 @@ def draw(axes: Axes, changes: Changes, span_us: tuple[int, int], labelled: tuple
 def main() -> None:
     changes = capture()
     figure, (whole, detail) = plt.subplots(
-        1, 2, figsize=(10, 3.4), sharey=True, width_ratios=(3, 2), layout="constrained"
+        1, 2, figsize=(10, 3.7), sharey=True, width_ratios=(3, 2), layout="constrained"
     )
     draw(whole, changes, (-300, 3000), ("blank",))
     draw(detail, changes, (590, 940), ("mode", "cathodic", "anodic"))

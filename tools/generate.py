@@ -48,6 +48,7 @@ def render() -> dict[Path, str]:
     context = {
         "messages": MESSAGES.values(),
         "codes": (State, Fault, Refusal),
+        "commands": messages.Command.__subclasses__(),
         "version": messages.VERSION,
         "frames": frames,
         "slots": lambda message: list(slots(message)),

@@ -1,6 +1,6 @@
 """Assemble firmware/pio/*.pio into the firmware's `programs` module.
 
-python tools/generate_pio.py
+python -m tools.generate_pio
 """
 
 import re
@@ -13,6 +13,8 @@ BLOCKS = (FIRMWARE / "pio" / "converter.pio", FIRMWARE / "pio" / "stage.pio")
 OUTPUT = FIRMWARE / "stimrec_fw" / "rp2" / "programs.py"
 SLOTS = 32
 OPCODE_MASK, JMP = 0xE000, 0x0000
+OPERAND = re.compile(r"(gpio|set pins,) ([a-z]\w*)")
+"""A name that the driver fills in as it loads the program."""
 HEADER = '''"""The PIO programs. Made by tools/generate_pio.py from firmware/pio: do not edit."""
 
 from .pio import Program
@@ -23,7 +25,7 @@ from .pio import Program
 
 def _assemble(block: int, origin: int, name: str, text: str) -> tuple[list[str], int]:
     """The lines that define one program placed at `origin`, and its length."""
-    program = Program(re.sub(r"gpio \w+", "gpio 0", text), build_debuginfo=True)
+    program = Program(OPERAND.sub(r"\1 0", text), build_debuginfo=True)
     assert program.debuginfo
     options, source = program.pio_kwargs, text.split("\n")
     optional = bool(options["sideset_enable"])
@@ -39,10 +41,10 @@ def _assemble(block: int, origin: int, name: str, text: str) -> tuple[list[str],
     ]
     for word, line_number in zip(program.assembled, program.debuginfo[0], strict=True):
         instruction = " ".join(source[line_number].split())
-        pin = re.search(r"gpio (\w+)", instruction)
+        named = OPERAND.search(instruction)
         placed = word + origin if word & OPCODE_MASK == JMP else word
-        pin_name = f'"{pin[1]}"' if pin else "None"
-        lines.append(f"        (0x{placed:04X}, {pin_name}),  # {instruction}")
+        operand = f'"{named[2]}"' if named else "None"
+        lines.append(f"        (0x{placed:04X}, {operand}),  # {instruction}")
     lines += ["    ),", ")"]
     for label, offset in program.public_labels.items():
         lines.append(f"{name.upper()}_{label.upper()} = {origin + offset}")

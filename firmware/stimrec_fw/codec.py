@@ -4,6 +4,11 @@ Each message is one object that is used again and again, so nothing here allocat
 fixed part of its payload, and `out_of_range` gives the first bad field's position, or 0.
 """
 
+# Viper takes a buffer as `object`, and cannot be told that a function returns None.
+# ruff: noqa: ANN201
+
+from .emitters import ptr8, viper
+
 PROTOCOL_VERSION = 1
 SYNC_0 = 0xA5
 SYNC_1 = 0x5A
@@ -88,12 +93,15 @@ class Hello(Message):
         self.seq = buffer[at] | buffer[at + 1] << 8
         self.session = buffer[at + 2] | buffer[at + 3] << 8 | buffer[at + 4] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
-        buffer[at + 2] = self.session & 0xFF
-        buffer[at + 3] = self.session >> 8 & 0xFF
-        buffer[at + 4] = self.session >> 16 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        value = int(self.session)
+        data[at + 2] = value & 0xFF
+        data[at + 3] = value >> 8 & 0xFF
+        data[at + 4] = value >> 16 & 0xFF
 
 
 class StartStream(Message):
@@ -110,12 +118,16 @@ class StartStream(Message):
         self.rate_hz = buffer[at + 2] | buffer[at + 3] << 8
         self.mux = buffer[at + 4]
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
-        buffer[at + 2] = self.rate_hz & 0xFF
-        buffer[at + 3] = self.rate_hz >> 8 & 0xFF
-        buffer[at + 4] = self.mux & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        value = int(self.rate_hz)
+        data[at + 2] = value & 0xFF
+        data[at + 3] = value >> 8 & 0xFF
+        value = int(self.mux)
+        data[at + 4] = value & 0xFF
 
     def out_of_range(self) -> int:
         if not 0 <= self.mux <= 3:
@@ -133,9 +145,11 @@ class StopStream(Message):
     def unpack(self, buffer: bytearray, at: int) -> None:
         self.seq = buffer[at] | buffer[at + 1] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
 
 
 class Configure(Message):
@@ -178,46 +192,63 @@ class Configure(Message):
         self.ramp_up_pulses = buffer[at + 33] | buffer[at + 34] << 8 | buffer[at + 35] << 16
         self.ramp_down_pulses = buffer[at + 36] | buffer[at + 37] << 8 | buffer[at + 38] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
-        buffer[at + 2] = self.rate_mhz & 0xFF
-        buffer[at + 3] = self.rate_mhz >> 8 & 0xFF
-        buffer[at + 4] = self.rate_mhz >> 16 & 0xFF
-        buffer[at + 5] = self.pulses & 0xFF
-        buffer[at + 6] = self.pulses >> 8 & 0xFF
-        buffer[at + 7] = self.pulses >> 16 & 0xFF
-        buffer[at + 8] = self.current_ua & 0xFF
-        buffer[at + 9] = self.current_ua >> 8 & 0xFF
-        buffer[at + 10] = self.current_ua >> 16 & 0xFF
-        buffer[at + 11] = self.ceiling_ua & 0xFF
-        buffer[at + 12] = self.ceiling_ua >> 8 & 0xFF
-        buffer[at + 13] = self.ceiling_ua >> 16 & 0xFF
-        buffer[at + 14] = self.phase1_us & 0xFF
-        buffer[at + 15] = self.phase1_us >> 8 & 0xFF
-        buffer[at + 16] = self.gap_us & 0xFF
-        buffer[at + 17] = self.gap_us >> 8 & 0xFF
-        buffer[at + 18] = self.phase2_us & 0xFF
-        buffer[at + 19] = self.phase2_us >> 8 & 0xFF
-        buffer[at + 20] = self.anodic_first & 0xFF
-        buffer[at + 21] = self.pre_blank_us & 0xFF
-        buffer[at + 22] = self.pre_blank_us >> 8 & 0xFF
-        buffer[at + 23] = self.post_blank_us & 0xFF
-        buffer[at + 24] = self.post_blank_us >> 8 & 0xFF
-        buffer[at + 25] = self.on_pulses & 0xFF
-        buffer[at + 26] = self.on_pulses >> 8 & 0xFF
-        buffer[at + 27] = self.on_pulses >> 16 & 0xFF
-        buffer[at + 28] = self.off_pulses & 0xFF
-        buffer[at + 29] = self.off_pulses >> 8 & 0xFF
-        buffer[at + 30] = self.ramp_from_ua & 0xFF
-        buffer[at + 31] = self.ramp_from_ua >> 8 & 0xFF
-        buffer[at + 32] = self.ramp_from_ua >> 16 & 0xFF
-        buffer[at + 33] = self.ramp_up_pulses & 0xFF
-        buffer[at + 34] = self.ramp_up_pulses >> 8 & 0xFF
-        buffer[at + 35] = self.ramp_up_pulses >> 16 & 0xFF
-        buffer[at + 36] = self.ramp_down_pulses & 0xFF
-        buffer[at + 37] = self.ramp_down_pulses >> 8 & 0xFF
-        buffer[at + 38] = self.ramp_down_pulses >> 16 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        value = int(self.rate_mhz)
+        data[at + 2] = value & 0xFF
+        data[at + 3] = value >> 8 & 0xFF
+        data[at + 4] = value >> 16 & 0xFF
+        value = int(self.pulses)
+        data[at + 5] = value & 0xFF
+        data[at + 6] = value >> 8 & 0xFF
+        data[at + 7] = value >> 16 & 0xFF
+        value = int(self.current_ua)
+        data[at + 8] = value & 0xFF
+        data[at + 9] = value >> 8 & 0xFF
+        data[at + 10] = value >> 16 & 0xFF
+        value = int(self.ceiling_ua)
+        data[at + 11] = value & 0xFF
+        data[at + 12] = value >> 8 & 0xFF
+        data[at + 13] = value >> 16 & 0xFF
+        value = int(self.phase1_us)
+        data[at + 14] = value & 0xFF
+        data[at + 15] = value >> 8 & 0xFF
+        value = int(self.gap_us)
+        data[at + 16] = value & 0xFF
+        data[at + 17] = value >> 8 & 0xFF
+        value = int(self.phase2_us)
+        data[at + 18] = value & 0xFF
+        data[at + 19] = value >> 8 & 0xFF
+        value = int(self.anodic_first)
+        data[at + 20] = value & 0xFF
+        value = int(self.pre_blank_us)
+        data[at + 21] = value & 0xFF
+        data[at + 22] = value >> 8 & 0xFF
+        value = int(self.post_blank_us)
+        data[at + 23] = value & 0xFF
+        data[at + 24] = value >> 8 & 0xFF
+        value = int(self.on_pulses)
+        data[at + 25] = value & 0xFF
+        data[at + 26] = value >> 8 & 0xFF
+        data[at + 27] = value >> 16 & 0xFF
+        value = int(self.off_pulses)
+        data[at + 28] = value & 0xFF
+        data[at + 29] = value >> 8 & 0xFF
+        value = int(self.ramp_from_ua)
+        data[at + 30] = value & 0xFF
+        data[at + 31] = value >> 8 & 0xFF
+        data[at + 32] = value >> 16 & 0xFF
+        value = int(self.ramp_up_pulses)
+        data[at + 33] = value & 0xFF
+        data[at + 34] = value >> 8 & 0xFF
+        data[at + 35] = value >> 16 & 0xFF
+        value = int(self.ramp_down_pulses)
+        data[at + 36] = value & 0xFF
+        data[at + 37] = value >> 8 & 0xFF
+        data[at + 38] = value >> 16 & 0xFF
 
     def out_of_range(self) -> int:
         if not 1000 <= self.rate_mhz <= 100000:
@@ -259,11 +290,14 @@ class Arm(Message):
         self.seq = buffer[at] | buffer[at + 1] << 8
         self.timeout_ms = buffer[at + 2] | buffer[at + 3] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
-        buffer[at + 2] = self.timeout_ms & 0xFF
-        buffer[at + 3] = self.timeout_ms >> 8 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        value = int(self.timeout_ms)
+        data[at + 2] = value & 0xFF
+        data[at + 3] = value >> 8 & 0xFF
 
     def out_of_range(self) -> int:
         if not 100 <= self.timeout_ms <= 500:
@@ -281,9 +315,11 @@ class Start(Message):
     def unpack(self, buffer: bytearray, at: int) -> None:
         self.seq = buffer[at] | buffer[at + 1] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
 
 
 class SetCurrent(Message):
@@ -298,12 +334,15 @@ class SetCurrent(Message):
         self.seq = buffer[at] | buffer[at + 1] << 8
         self.current_ua = buffer[at + 2] | buffer[at + 3] << 8 | buffer[at + 4] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
-        buffer[at + 2] = self.current_ua & 0xFF
-        buffer[at + 3] = self.current_ua >> 8 & 0xFF
-        buffer[at + 4] = self.current_ua >> 16 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        value = int(self.current_ua)
+        data[at + 2] = value & 0xFF
+        data[at + 3] = value >> 8 & 0xFF
+        data[at + 4] = value >> 16 & 0xFF
 
 
 class Stop(Message):
@@ -316,9 +355,11 @@ class Stop(Message):
     def unpack(self, buffer: bytearray, at: int) -> None:
         self.seq = buffer[at] | buffer[at + 1] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
 
 
 class ClearFault(Message):
@@ -331,9 +372,11 @@ class ClearFault(Message):
     def unpack(self, buffer: bytearray, at: int) -> None:
         self.seq = buffer[at] | buffer[at + 1] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
 
 
 class Exit(Message):
@@ -346,9 +389,11 @@ class Exit(Message):
     def unpack(self, buffer: bytearray, at: int) -> None:
         self.seq = buffer[at] | buffer[at + 1] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
 
 
 class Heartbeat(Message):
@@ -363,13 +408,16 @@ class Heartbeat(Message):
         self.samples_seen = buffer[at] | buffer[at + 1] << 8 | buffer[at + 2] << 16
         self.pulses_seen = buffer[at + 3] | buffer[at + 4] << 8 | buffer[at + 5] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.samples_seen & 0xFF
-        buffer[at + 1] = self.samples_seen >> 8 & 0xFF
-        buffer[at + 2] = self.samples_seen >> 16 & 0xFF
-        buffer[at + 3] = self.pulses_seen & 0xFF
-        buffer[at + 4] = self.pulses_seen >> 8 & 0xFF
-        buffer[at + 5] = self.pulses_seen >> 16 & 0xFF
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.samples_seen)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        data[at + 2] = value >> 16 & 0xFF
+        value = int(self.pulses_seen)
+        data[at + 3] = value & 0xFF
+        data[at + 4] = value >> 8 & 0xFF
+        data[at + 5] = value >> 16 & 0xFF
 
 
 class Identity(Message):
@@ -404,28 +452,42 @@ class Identity(Message):
         self.max_train_s = buffer[at + 18] | buffer[at + 19] << 8
         self.max_pulse_rate_hz = buffer[at + 20]
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.protocol & 0xFF
-        buffer[at + 1] = self.firmware_major & 0xFF
-        buffer[at + 2] = self.firmware_minor & 0xFF
-        buffer[at + 3] = self.firmware_patch & 0xFF
-        buffer[at + 4] = self.emulated & 0xFF
-        buffer[at + 5] = self.channels & 0xFF
-        buffer[at + 6] = self.max_current_ua & 0xFF
-        buffer[at + 7] = self.max_current_ua >> 8 & 0xFF
-        buffer[at + 8] = self.max_current_ua >> 16 & 0xFF
-        buffer[at + 9] = self.max_charge_nc & 0xFF
-        buffer[at + 10] = self.max_charge_nc >> 8 & 0xFF
-        buffer[at + 11] = self.max_charge_nc >> 16 & 0xFF
-        buffer[at + 12] = self.max_imbalance_nc & 0xFF
-        buffer[at + 13] = self.max_imbalance_nc >> 8 & 0xFF
-        buffer[at + 14] = self.max_imbalance_nc >> 16 & 0xFF
-        buffer[at + 15] = self.max_rms_ua & 0xFF
-        buffer[at + 16] = self.max_rms_ua >> 8 & 0xFF
-        buffer[at + 17] = self.max_rms_ua >> 16 & 0xFF
-        buffer[at + 18] = self.max_train_s & 0xFF
-        buffer[at + 19] = self.max_train_s >> 8 & 0xFF
-        buffer[at + 20] = self.max_pulse_rate_hz & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.protocol)
+        data[at] = value & 0xFF
+        value = int(self.firmware_major)
+        data[at + 1] = value & 0xFF
+        value = int(self.firmware_minor)
+        data[at + 2] = value & 0xFF
+        value = int(self.firmware_patch)
+        data[at + 3] = value & 0xFF
+        value = int(self.emulated)
+        data[at + 4] = value & 0xFF
+        value = int(self.channels)
+        data[at + 5] = value & 0xFF
+        value = int(self.max_current_ua)
+        data[at + 6] = value & 0xFF
+        data[at + 7] = value >> 8 & 0xFF
+        data[at + 8] = value >> 16 & 0xFF
+        value = int(self.max_charge_nc)
+        data[at + 9] = value & 0xFF
+        data[at + 10] = value >> 8 & 0xFF
+        data[at + 11] = value >> 16 & 0xFF
+        value = int(self.max_imbalance_nc)
+        data[at + 12] = value & 0xFF
+        data[at + 13] = value >> 8 & 0xFF
+        data[at + 14] = value >> 16 & 0xFF
+        value = int(self.max_rms_ua)
+        data[at + 15] = value & 0xFF
+        data[at + 16] = value >> 8 & 0xFF
+        data[at + 17] = value >> 16 & 0xFF
+        value = int(self.max_train_s)
+        data[at + 18] = value & 0xFF
+        data[at + 19] = value >> 8 & 0xFF
+        value = int(self.max_pulse_rate_hz)
+        data[at + 20] = value & 0xFF
 
 
 class Reply(Message):
@@ -442,13 +504,18 @@ class Reply(Message):
         self.refusal = buffer[at + 2]
         self.value = buffer[at + 3] | buffer[at + 4] << 8 | buffer[at + 5] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.seq & 0xFF
-        buffer[at + 1] = self.seq >> 8 & 0xFF
-        buffer[at + 2] = self.refusal & 0xFF
-        buffer[at + 3] = self.value & 0xFF
-        buffer[at + 4] = self.value >> 8 & 0xFF
-        buffer[at + 5] = self.value >> 16 & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.seq)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        value = int(self.refusal)
+        data[at + 2] = value & 0xFF
+        value = int(self.value)
+        data[at + 3] = value & 0xFF
+        data[at + 4] = value >> 8 & 0xFF
+        data[at + 5] = value >> 16 & 0xFF
 
 
 class Samples(Message):
@@ -465,14 +532,19 @@ class Samples(Message):
         self.index_hi = buffer[at + 3] | buffer[at + 4] << 8 | buffer[at + 5] << 16
         self.channels = buffer[at + 6]
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.index_lo & 0xFF
-        buffer[at + 1] = self.index_lo >> 8 & 0xFF
-        buffer[at + 2] = self.index_lo >> 16 & 0xFF
-        buffer[at + 3] = self.index_hi & 0xFF
-        buffer[at + 4] = self.index_hi >> 8 & 0xFF
-        buffer[at + 5] = self.index_hi >> 16 & 0xFF
-        buffer[at + 6] = self.channels & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.index_lo)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        data[at + 2] = value >> 16 & 0xFF
+        value = int(self.index_hi)
+        data[at + 3] = value & 0xFF
+        data[at + 4] = value >> 8 & 0xFF
+        data[at + 5] = value >> 16 & 0xFF
+        value = int(self.channels)
+        data[at + 6] = value & 0xFF
 
 
 class PulseEvent(Message):
@@ -507,35 +579,49 @@ class PulseEvent(Message):
         self.pre_blank_us = buffer[at + 24] | buffer[at + 25] << 8
         self.post_blank_us = buffer[at + 26] | buffer[at + 27] << 8
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.number & 0xFF
-        buffer[at + 1] = self.number >> 8 & 0xFF
-        buffer[at + 2] = self.number >> 16 & 0xFF
-        buffer[at + 3] = self.train & 0xFF
-        buffer[at + 4] = self.train >> 8 & 0xFF
-        buffer[at + 5] = self.index_lo & 0xFF
-        buffer[at + 6] = self.index_lo >> 8 & 0xFF
-        buffer[at + 7] = self.index_lo >> 16 & 0xFF
-        buffer[at + 8] = self.index_hi & 0xFF
-        buffer[at + 9] = self.index_hi >> 8 & 0xFF
-        buffer[at + 10] = self.index_hi >> 16 & 0xFF
-        buffer[at + 11] = self.current_ua & 0xFF
-        buffer[at + 12] = self.current_ua >> 8 & 0xFF
-        buffer[at + 13] = self.current_ua >> 16 & 0xFF
-        buffer[at + 14] = self.current2_ua & 0xFF
-        buffer[at + 15] = self.current2_ua >> 8 & 0xFF
-        buffer[at + 16] = self.current2_ua >> 16 & 0xFF
-        buffer[at + 17] = self.phase1_us & 0xFF
-        buffer[at + 18] = self.phase1_us >> 8 & 0xFF
-        buffer[at + 19] = self.gap_us & 0xFF
-        buffer[at + 20] = self.gap_us >> 8 & 0xFF
-        buffer[at + 21] = self.phase2_us & 0xFF
-        buffer[at + 22] = self.phase2_us >> 8 & 0xFF
-        buffer[at + 23] = self.anodic_first & 0xFF
-        buffer[at + 24] = self.pre_blank_us & 0xFF
-        buffer[at + 25] = self.pre_blank_us >> 8 & 0xFF
-        buffer[at + 26] = self.post_blank_us & 0xFF
-        buffer[at + 27] = self.post_blank_us >> 8 & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.number)
+        data[at] = value & 0xFF
+        data[at + 1] = value >> 8 & 0xFF
+        data[at + 2] = value >> 16 & 0xFF
+        value = int(self.train)
+        data[at + 3] = value & 0xFF
+        data[at + 4] = value >> 8 & 0xFF
+        value = int(self.index_lo)
+        data[at + 5] = value & 0xFF
+        data[at + 6] = value >> 8 & 0xFF
+        data[at + 7] = value >> 16 & 0xFF
+        value = int(self.index_hi)
+        data[at + 8] = value & 0xFF
+        data[at + 9] = value >> 8 & 0xFF
+        data[at + 10] = value >> 16 & 0xFF
+        value = int(self.current_ua)
+        data[at + 11] = value & 0xFF
+        data[at + 12] = value >> 8 & 0xFF
+        data[at + 13] = value >> 16 & 0xFF
+        value = int(self.current2_ua)
+        data[at + 14] = value & 0xFF
+        data[at + 15] = value >> 8 & 0xFF
+        data[at + 16] = value >> 16 & 0xFF
+        value = int(self.phase1_us)
+        data[at + 17] = value & 0xFF
+        data[at + 18] = value >> 8 & 0xFF
+        value = int(self.gap_us)
+        data[at + 19] = value & 0xFF
+        data[at + 20] = value >> 8 & 0xFF
+        value = int(self.phase2_us)
+        data[at + 21] = value & 0xFF
+        data[at + 22] = value >> 8 & 0xFF
+        value = int(self.anodic_first)
+        data[at + 23] = value & 0xFF
+        value = int(self.pre_blank_us)
+        data[at + 24] = value & 0xFF
+        data[at + 25] = value >> 8 & 0xFF
+        value = int(self.post_blank_us)
+        data[at + 26] = value & 0xFF
+        data[at + 27] = value >> 8 & 0xFF
 
 
 class Status(Message):
@@ -564,27 +650,38 @@ class Status(Message):
         self.crc_errors = buffer[at + 14] | buffer[at + 15] << 8 | buffer[at + 16] << 16
         self.damaged = buffer[at + 17] | buffer[at + 18] << 8 | buffer[at + 19] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.state & 0xFF
-        buffer[at + 1] = self.fault & 0xFF
-        buffer[at + 2] = self.streaming & 0xFF
-        buffer[at + 3] = self.index_lo & 0xFF
-        buffer[at + 4] = self.index_lo >> 8 & 0xFF
-        buffer[at + 5] = self.index_lo >> 16 & 0xFF
-        buffer[at + 6] = self.index_hi & 0xFF
-        buffer[at + 7] = self.index_hi >> 8 & 0xFF
-        buffer[at + 8] = self.index_hi >> 16 & 0xFF
-        buffer[at + 9] = self.train & 0xFF
-        buffer[at + 10] = self.train >> 8 & 0xFF
-        buffer[at + 11] = self.pulses & 0xFF
-        buffer[at + 12] = self.pulses >> 8 & 0xFF
-        buffer[at + 13] = self.pulses >> 16 & 0xFF
-        buffer[at + 14] = self.crc_errors & 0xFF
-        buffer[at + 15] = self.crc_errors >> 8 & 0xFF
-        buffer[at + 16] = self.crc_errors >> 16 & 0xFF
-        buffer[at + 17] = self.damaged & 0xFF
-        buffer[at + 18] = self.damaged >> 8 & 0xFF
-        buffer[at + 19] = self.damaged >> 16 & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.state)
+        data[at] = value & 0xFF
+        value = int(self.fault)
+        data[at + 1] = value & 0xFF
+        value = int(self.streaming)
+        data[at + 2] = value & 0xFF
+        value = int(self.index_lo)
+        data[at + 3] = value & 0xFF
+        data[at + 4] = value >> 8 & 0xFF
+        data[at + 5] = value >> 16 & 0xFF
+        value = int(self.index_hi)
+        data[at + 6] = value & 0xFF
+        data[at + 7] = value >> 8 & 0xFF
+        data[at + 8] = value >> 16 & 0xFF
+        value = int(self.train)
+        data[at + 9] = value & 0xFF
+        data[at + 10] = value >> 8 & 0xFF
+        value = int(self.pulses)
+        data[at + 11] = value & 0xFF
+        data[at + 12] = value >> 8 & 0xFF
+        data[at + 13] = value >> 16 & 0xFF
+        value = int(self.crc_errors)
+        data[at + 14] = value & 0xFF
+        data[at + 15] = value >> 8 & 0xFF
+        data[at + 16] = value >> 16 & 0xFF
+        value = int(self.damaged)
+        data[at + 17] = value & 0xFF
+        data[at + 18] = value >> 8 & 0xFF
+        data[at + 19] = value >> 16 & 0xFF
 
 
 class FaultEvent(Message):
@@ -601,14 +698,19 @@ class FaultEvent(Message):
         self.index_lo = buffer[at + 1] | buffer[at + 2] << 8 | buffer[at + 3] << 16
         self.index_hi = buffer[at + 4] | buffer[at + 5] << 8 | buffer[at + 6] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.fault & 0xFF
-        buffer[at + 1] = self.index_lo & 0xFF
-        buffer[at + 2] = self.index_lo >> 8 & 0xFF
-        buffer[at + 3] = self.index_lo >> 16 & 0xFF
-        buffer[at + 4] = self.index_hi & 0xFF
-        buffer[at + 5] = self.index_hi >> 8 & 0xFF
-        buffer[at + 6] = self.index_hi >> 16 & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.fault)
+        data[at] = value & 0xFF
+        value = int(self.index_lo)
+        data[at + 1] = value & 0xFF
+        data[at + 2] = value >> 8 & 0xFF
+        data[at + 3] = value >> 16 & 0xFF
+        value = int(self.index_hi)
+        data[at + 4] = value & 0xFF
+        data[at + 5] = value >> 8 & 0xFF
+        data[at + 6] = value >> 16 & 0xFF
 
 
 class Load(Message):
@@ -617,14 +719,18 @@ class Load(Message):
 
     def __init__(self) -> None:
         self.load_pct = 0
-        self.longest_turn_us = 0
+        self.longest_loop_ms = 0
 
     def unpack(self, buffer: bytearray, at: int) -> None:
         self.load_pct = buffer[at]
-        self.longest_turn_us = buffer[at + 1] | buffer[at + 2] << 8 | buffer[at + 3] << 16
+        self.longest_loop_ms = buffer[at + 1] | buffer[at + 2] << 8 | buffer[at + 3] << 16
 
-    def pack(self, buffer: bytearray, at: int) -> None:
-        buffer[at] = self.load_pct & 0xFF
-        buffer[at + 1] = self.longest_turn_us & 0xFF
-        buffer[at + 2] = self.longest_turn_us >> 8 & 0xFF
-        buffer[at + 3] = self.longest_turn_us >> 16 & 0xFF
+    @viper
+    def pack(self, buffer: object, at: int):
+        data = ptr8(buffer)
+        value = int(self.load_pct)
+        data[at] = value & 0xFF
+        value = int(self.longest_loop_ms)
+        data[at + 1] = value & 0xFF
+        data[at + 2] = value >> 8 & 0xFF
+        data[at + 3] = value >> 16 & 0xFF

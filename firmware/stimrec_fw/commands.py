@@ -141,7 +141,7 @@ class Commands:
         self._stimulator.configure(None)  # a refused train must not leave an older one to be armed
         if not self._stream.is_open():
             return Refusal.NOT_STREAMING
-        refusal, self._last.value = check_train(self._settings, command, self._stream.rate_hz)
+        refusal, self._last.value = check_train(self._settings, command, self._stream.fs_hz)
         if not refusal:
             self._stimulator.configure(command)
         return refusal

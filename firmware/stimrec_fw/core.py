@@ -3,9 +3,11 @@
 from . import VERSION, codec
 from .codec import Fault
 from .commands import Commands
+from .emitters import native
 from .events import Events
 from .framing import OVERHEAD_BYTES, Inbox, Outbox, seal
 from .hal import Converter, Link, Stage, System, ms_since
+from .load import WINDOW_MS, LoadMeter
 from .states import is_live
 from .stimulator import Stimulator
 from .stream import Stream
@@ -29,16 +31,19 @@ class Core:
         self._outbox = Outbox(link, system)
         self._stream = Stream(converter, system, len(settings["inputs"]))
         self._events = Events(self._stream, system, settings["step_ua"])
-        self._stimulator = Stimulator(stage, self._stream, self._events, settings["step_ua"])
+        self._stimulator = Stimulator(stage, self._stream, self._events, settings)
         self._commands = Commands(settings, self._stream, self._events, self._stimulator)
         self._identity = _identity_frame(settings, system)
         self._status = codec.Status()  # as last sent
+        self._load = LoadMeter(system)
+        self._streamed = False  # when the last turn began
         self._crashes = 0
         self._turn_ms = self._drained_ms = self._status_ms = system.now_ms()
         if system.watchdog_reset:
             self._stimulator.trip(Fault.WATCHDOG, self._turn_ms)
             self._status.state = self._stimulator.state  # no frame goes out before a host asks
             self._status.fault = Fault.WATCHDOG
+            self._stream.pad_cut_block(self._outbox)
 
     def run(self) -> None:
         """Loop until the host asks for the REPL. However this ends, the outputs are safe."""
@@ -56,20 +61,22 @@ class Core:
         finally:
             self._stage.safe()
 
+    @native
     def step(self) -> bool:
         """One turn of the loop. Returns whether work is left that could be done at once."""
         try:
             busy = self._turn()
-        except Exception:
+        except Exception as error:
             self._stage.safe()
             self._crashes += 1
             if self._crashes >= _MAX_CRASHES:
-                raise
+                raise error  # machine code has no bare `raise`
             self._stimulator.trip(Fault.CRASH, self._system.now_ms())
             return True
         self._crashes = 0
         return busy
 
+    @native
     def _turn(self) -> bool:
         now_ms = self._system.now_ms()
         self._system.feed_watchdog()
@@ -94,27 +101,37 @@ class Core:
         # 4. Replies, events and samples.
         return self._send(now_ms) or not drained
 
+    @native
     def _loop_fault(self, now_ms: int) -> int:
         paused_ms = ms_since(self._turn_ms, now_ms)
         self._turn_ms = now_ms
+        if not (self._stream.running and self._streamed):
+            self._load.restart(now_ms)  # which leaves out the long turn that starts the converter
+        elif paused_ms > self._load.report.longest_loop_ms:
+            self._load.report.longest_loop_ms = paused_ms
+        self._streamed = self._stream.running
+        if paused_ms <= _STALL_MS and self._link.connected():
+            return Fault.NONE
         if not is_live(self._stimulator.state) or self._stage.emergency_stop():
             return Fault.NONE
-        if paused_ms > _STALL_MS:
-            return Fault.STALLED
-        return Fault.NONE if self._link.connected() else Fault.LINK_DOWN
+        return Fault.STALLED if paused_ms > _STALL_MS else Fault.LINK_DOWN
 
+    @native
     def _send(self, now_ms: int) -> bool:
-        """Send the short frames that are due, then one block at most: a block takes milliseconds,
-        and the stage must be fed between them. Returns whether more could be sent."""
+        """Send the short frames that are due, the events, then one block at most: a block takes
+        milliseconds, and the stage must be fed between them. Returns whether more could be sent."""
         outbox = self._outbox
         for _ in range(_SHORT_FRAMES):
             if not outbox.push():
                 return False
             if not self._begin_short_frame(now_ms):
+                if self._events.send(outbox, now_ms) and not outbox.push():
+                    return False
                 began = self._stream.send(outbox, now_ms)
                 return began and outbox.push() and self._stream.has_backlog()
         return outbox.push()
 
+    @native
     def _begin_short_frame(self, now_ms: int) -> bool:
         """Give the empty outbox the most urgent one that is due."""
         commands, outbox, latched = self._commands, self._outbox, self._stimulator.latched
@@ -131,10 +148,13 @@ class Core:
         elif commands.reply:
             outbox.send(commands.reply)
             commands.reply = None
+        elif self._streamed and ms_since(self._load.began_ms, now_ms) >= WINDOW_MS:
+            outbox.send(self._load.end_window(now_ms))
         else:
-            return self._events.send(outbox, now_ms)
+            return False
         return True
 
+    @native
     def _status_is_due(self, now_ms: int) -> bool:
         running = self._stream.running
         return (

@@ -1,6 +1,7 @@
 """Pulse events, kept and sent again until the host confirms them."""
 
 from .codec import PulseEvent
+from .emitters import native
 from .framing import OVERHEAD_BYTES, Outbox, seal
 from .hal import QUEUE_PULSES, TICK_MASK, Pulse, System, ms_since
 from .stream import Stream
@@ -8,6 +9,7 @@ from .stream import Stream
 _SLOTS = 256  # 2.5 s at 100 Hz; a power of two, so that it divides the numbers' wrap
 _SLOT_BYTES = OVERHEAD_BYTES + PulseEvent.SIZE
 _RESEND_MS = 150
+_AT_ONCE = 16  # events in one turn, so that a backlog of them cannot hold up the loop
 
 
 class Events:
@@ -30,24 +32,29 @@ class Events:
     def _unconfirmed(self, number: int) -> int:
         return (number - self._confirmed) & TICK_MASK
 
+    @native
     def full(self) -> bool:
         """Whether the pulses that may be queued could overwrite an unconfirmed event."""
-        return self._unconfirmed(self.played) + 2 * QUEUE_PULSES > _SLOTS
+        return ((self.played - self._confirmed) & TICK_MASK) + 2 * QUEUE_PULSES > _SLOTS
 
-    def add(self, pulse: Pulse, train: int) -> None:
+    def begin_train(self, number: int, shape: Pulse) -> None:
+        message = self._message
+        message.train = number
+        message.phase1_us = shape.phase1_us
+        message.gap_us = shape.gap_us
+        message.phase2_us = shape.phase2_us
+        message.anodic_first = shape.anodic_first
+        message.pre_blank_us = shape.pre_blank_us
+        message.post_blank_us = shape.post_blank_us
+
+    @native
+    def add(self, pulse: Pulse) -> None:
         message = self._message
         message.number = self.played
-        message.train = train
         message.index_lo = pulse.tick
         message.index_hi = self._stream.index_hi(pulse.tick)
         message.current_ua = pulse.code1 * self._step_ua
         message.current2_ua = pulse.code2 * self._step_ua
-        message.phase1_us = pulse.phase1_us
-        message.gap_us = pulse.gap_us
-        message.phase2_us = pulse.phase2_us
-        message.anodic_first = pulse.anodic_first
-        message.pre_blank_us = pulse.pre_blank_us
-        message.post_blank_us = pulse.post_blank_us
         seal(self._system, message, self._ring, self.played % _SLOTS * _SLOT_BYTES, 0)
         self.played = (self.played + 1) & TICK_MASK
 
@@ -62,13 +69,17 @@ class Events:
         elif ms_since(self._waiting_ms, now_ms) > _RESEND_MS:
             self._sent = self._confirmed
 
+    @native
     def send(self, outbox: Outbox, now_ms: int) -> bool:
-        """Give the empty outbox the next event, if there is one."""
+        """Give the empty outbox the next events, if there are any."""
         if self._sent == self.played:
             return False
         if self._sent == self._confirmed:
             self._waiting_ms = now_ms
-        at = self._sent % _SLOTS * _SLOT_BYTES
-        outbox.send_frame(self._ring, at, at + _SLOT_BYTES)
-        self._sent = (self._sent + 1) & TICK_MASK
+        slot = self._sent % _SLOTS
+        count = (self.played - self._sent) & TICK_MASK
+        if count > _AT_ONCE or slot + count > _SLOTS:
+            count = min(count, _AT_ONCE, _SLOTS - slot)
+        outbox.send_frame(self._ring, slot * _SLOT_BYTES, (slot + count) * _SLOT_BYTES)
+        self._sent = (self._sent + count) & TICK_MASK
         return True

@@ -1,25 +1,34 @@
 """Frames in and out, in buffers that are made once."""
 
 from .codec import CRC_BYTES, HEADER_BYTES, MAX_COMMAND_BYTES, SYNC_0, SYNC_1, Message
+from .emitters import native, ptr8, viper
 from .hal import TICK_MASK, Link, System
 
 OVERHEAD_BYTES = HEADER_BYTES + CRC_BYTES
 _INBOX_BYTES = 2 * (MAX_COMMAND_BYTES + OVERHEAD_BYTES)
 
 
+@viper
 def _header_check(type_byte: int, length: int) -> int:
-    return ~(type_byte + length + (length >> 8)) & 0xFF
+    return (type_byte + length + (length >> 8)) & 0xFF ^ 0xFF
 
 
+@viper
+def _put_header(buffer: object, at: int, type_byte: int, length: int):  # noqa: ANN202
+    data = ptr8(buffer)
+    data[at] = int(SYNC_0)
+    data[at + 1] = int(SYNC_1)
+    data[at + 2] = type_byte
+    data[at + 3] = length & 0xFF
+    data[at + 4] = length >> 8
+    data[at + 5] = int(_header_check(type_byte, length))
+
+
+@native
 def seal(system: System, message: Message, buffer: bytearray, at: int, tail_bytes: int) -> int:
     """Frame `message` at `at`, around `tail_bytes` that are already in place. Returns the end."""
     length = message.SIZE + tail_bytes
-    buffer[at] = SYNC_0
-    buffer[at + 1] = SYNC_1
-    buffer[at + 2] = message.TYPE
-    buffer[at + 3] = length & 0xFF
-    buffer[at + 4] = length >> 8
-    buffer[at + 5] = _header_check(message.TYPE, length)
+    _put_header(buffer, at, message.TYPE, length)
     message.pack(buffer, at + HEADER_BYTES)
     stop = at + HEADER_BYTES + length
     system.crc32(buffer, at, stop, buffer, stop)
@@ -42,6 +51,7 @@ class Inbox:
         self.length = 0
         self.payload_at = 0
 
+    @native
     def fill(self) -> int:
         """Read what has arrived, and return how many bytes that was."""
         buffer, start = self.buffer, self._start
@@ -54,6 +64,7 @@ class Inbox:
         self._stop += count
         return count
 
+    @native
     def next_frame(self) -> bool:
         buffer = self.buffer
         while self._stop - self._start >= HEADER_BYTES:
@@ -79,6 +90,7 @@ class Inbox:
             self.damaged = (self.damaged + 1) & TICK_MASK
         return False
 
+    @native
     def _crc_holds(self, at: int, crc_at: int) -> bool:
         self._system.crc32(self.buffer, at, crc_at, self._crc, 0)
         for i in range(CRC_BYTES):  # noqa: SIM110 (a generator would allocate)
@@ -101,6 +113,7 @@ class Outbox:
     def empty(self) -> bool:
         return self._at == self._stop
 
+    @native
     def send_frame(self, buffer: bytearray, at: int, stop: int) -> None:
         """Begin a sealed frame. The outbox must be empty, and it borrows `buffer` until it is."""
         self._buffer = buffer
@@ -111,6 +124,7 @@ class Outbox:
         """Begin a short message. The outbox must be empty."""
         self.send_frame(self._small, 0, seal(self._system, message, self._small, 0, 0))
 
+    @native
     def push(self) -> bool:
         """Hand the link what it will take, and say whether the outbox is then empty."""
         if self._at < self._stop:

@@ -4,8 +4,10 @@ No method may block or allocate unless it says so. Every integer stays below 2**
 32-bit MicroPython allocates. A *tick* is a conversion's index modulo 2**24.
 """
 
+from .emitters import viper
+
 TICK_MASK = 0xFFFFFF
-MS_MASK = 0x3FFFFFFF
+CLOCK_MASK = 0x3FFFFFFF
 
 LOOKAHEAD_MS = 60
 """The core queues no pulse further ahead than this, so a hung interpreter ends the train."""
@@ -15,7 +17,7 @@ QUEUE_PULSES = 8
 """The most pulses that the core keeps queued and unfinished."""
 MODE_GUARD_US = 10
 """Current mode begins this long before the first phase, and ends this long after the second."""
-TRIGGER_MARGIN_US = 20
+TRIGGER_MARGIN_US = 50
 """The trigger for an external stimulator lies at least this far inside the blanking."""
 
 # What the converter's inputs are switched to: the values of the ADS131M08's MUX field.
@@ -25,13 +27,15 @@ MUX_TEST_POSITIVE = 2
 MUX_TEST_NEGATIVE = 3
 
 
+@viper
 def ticks_between(earlier: int, later: int) -> int:
     """Signed distance between two ticks, across the wrap."""
-    return ((later - earlier + 0x800000) & TICK_MASK) - 0x800000
+    return ((later - earlier + 0x800000) & int(TICK_MASK)) - 0x800000
 
 
+@viper
 def ms_since(earlier_ms: int, now_ms: int) -> int:
-    return (now_ms - earlier_ms) & MS_MASK
+    return (now_ms - earlier_ms) & int(CLOCK_MASK)
 
 
 class Pulse:
@@ -46,7 +50,8 @@ class Pulse:
     end + MODE_GUARD           active short
     end + post_blank           blanking off
 
-    The first phase is on the cathodic line, unless `anodic_first`.
+    The first phase is on the cathodic line, unless `anodic_first`. For an external stage the
+    phases are only declared, and its trigger begins the stimulator's delay before the first.
     """
 
     def __init__(self) -> None:
@@ -68,10 +73,18 @@ class Stage:
     until the next `enable`. It sees to that by itself, without waiting for the core.
     """
 
-    def enable(self) -> None:
-        """Empty the queue, zero `finished`, clear the inputs' latches, turn high voltage on.
+    def test_lines(self) -> bool:
+        """Whether the lines follow, as far as that can be tried without current. Only while safe.
 
-        The converter is running, and no pulse is under way. May take a millisecond.
+        May take a millisecond.
+        """
+        raise NotImplementedError
+
+    def enable(self, shape: Pulse) -> None:
+        """Empty the queue, zero `finished`, clear the latches, and turn high voltage on.
+
+        The converter is running, and no pulse is under way. Every pulse until `safe` differs from
+        `shape` only in its tick and its codes. May take a millisecond.
         """
         raise NotImplementedError
 
@@ -108,6 +121,17 @@ class Stage:
         """
         raise NotImplementedError
 
+    def line_fault(self) -> bool:
+        """Whether `enable` or `finished` found a stuck line. It holds its value after `safe`."""
+        raise NotImplementedError
+
+    def missing_phase(self) -> int:
+        """1 or 2 if that phase's line stayed idle in the newest pulse that `finished` counted.
+
+        No pulse follows such a one. Otherwise 0.
+        """
+        raise NotImplementedError
+
 
 class Converter:
     """The ADC chips and their ring of frames."""
@@ -117,7 +141,7 @@ class Converter:
     crc_errors = 0
     """Frames dropped for a bad CRC since `start`, modulo 2**24."""
 
-    def start(self, rate_hz: int, mux: int) -> bool:
+    def start(self, fs_hz: int, mux: int) -> bool:
         """Reset, check and configure the chips, then convert from tick 0 on.
 
         False where a chip fails a check. May allocate, and take up to 100 ms.
@@ -135,7 +159,7 @@ class Converter:
         raise NotImplementedError
 
     def pending(self) -> int:
-        """How many conversions `read` has neither given nor skipped yet."""
+        """Conversions that `read` has not given or skipped, as of the last `tick` or `read`."""
         raise NotImplementedError
 
     def read(self, buffer: bytearray, offset: int, frames: int) -> int:
@@ -157,7 +181,7 @@ class Link:
     def write(self, buffer: bytearray, offset: int, size: int) -> int:
         """Send up to `size` bytes, and return how many.
 
-        It may go on while the host keeps taking them, and waits about a millisecond otherwise.
+        It may go on while the host keeps taking them, and waits a few milliseconds otherwise.
         """
         raise NotImplementedError
 
@@ -174,6 +198,10 @@ class System:
 
     def now_ms(self) -> int:
         """Milliseconds modulo 2**30."""
+        raise NotImplementedError
+
+    def slept_us(self) -> int:
+        """The time spent asleep so far, in microseconds modulo 2**30."""
         raise NotImplementedError
 
     def feed_watchdog(self) -> None:

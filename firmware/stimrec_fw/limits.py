@@ -1,6 +1,7 @@
 """The board's limits on a train. The host runs this same check before it asks."""
 
 from .codec import Configure, Refusal
+from .emitters import native
 from .hal import TRIGGER_MARGIN_US
 
 SAMPLE_RATES_HZ = (2000, 4000, 8000)
@@ -9,6 +10,7 @@ SAMPLE_RATES_HZ = (2000, 4000, 8000)
 SPARE_SAMPLES = 2
 
 
+@native
 def balancing_code(code1: int, phase1_us: int, phase2_us: int) -> int:
     """The second phase's DAC code that best cancels the first phase's charge."""
     return (code1 * phase1_us + phase2_us // 2) // phase2_us

@@ -2,6 +2,7 @@
 
 from . import states
 from .codec import Configure, Fault, FaultEvent, Refusal, State
+from .emitters import native
 from .events import Events
 from .hal import (
     LOOKAHEAD_MS,
@@ -26,11 +27,12 @@ _HEARTBEAT_MARGIN_MS = 20
 
 
 class Stimulator:
-    def __init__(self, stage: Stage, stream: Stream, events: Events, step_ua: int) -> None:
+    def __init__(self, stage: Stage, stream: Stream, events: Events, settings: dict) -> None:
         self._stage = stage
         self._stream = stream
         self._events = events
-        self._step_ua = step_ua
+        self._step_ua = settings["step_ua"]
+        self._external = bool(settings["trigger"])
         self._pulses = [Pulse() for _ in range(QUEUE_PULSES)]
         self._queued = 0
         self._finished = 0
@@ -59,7 +61,7 @@ class Stimulator:
         self.state = state
         if state == State.ARMED:
             self._queued = self._finished = 0
-            self._stage.enable()
+            self._stage.enable(self._pulses[0])
         elif not states.is_live(state):
             self._stage.safe()
             if event != states.CLEAR:
@@ -73,7 +75,9 @@ class Stimulator:
         self._schedule = None
         if train:
             self._train = train
-            self._schedule = Schedule(train, self._stream.rate_hz, self._step_ua)
+            self._schedule = Schedule(train, self._stream.fs_hz, self._step_ua)
+            for pulse in self._pulses:
+                self._schedule.shape(pulse)
 
     def arm(self, timeout_ms: int, now_ms: int) -> int:
         if self._refusal(states.ARM):
@@ -82,6 +86,9 @@ class Stimulator:
             return Refusal.NOT_STREAMING
         if self._schedule is None:
             return Refusal.NOT_CONFIGURED
+        if not self._stage.test_lines():
+            self.trip(Fault.LINE_STUCK, now_ms)
+            return Refusal.FAULT_LATCHED
         self._timeout_ms = timeout_ms
         self._armed_ms = self.heartbeat_ms = now_ms
         return self._move(states.ARM, now_ms)
@@ -91,9 +98,10 @@ class Stimulator:
             return self._refusal(states.START)
         # The last train's final period runs out first: short trains cannot beat the rms limit.
         rest_ms = self._last_period_ms - ms_since(self._last_pulse_ms, now_ms)
-        lead = max(_START_LEAD_MS, rest_ms) * self._stream.rate_hz // 1000
+        lead = max(_START_LEAD_MS, rest_ms) * self._stream.fs_hz // 1000
         self._schedule.tick = (self._stream.made + lead) & TICK_MASK
         self.train_number = (self.train_number + 1) & 0xFFFF
+        self._events.begin_train(self.train_number, self._pulses[0])
         return self._move(states.START, now_ms)
 
     def ceiling_ua(self) -> int:
@@ -110,9 +118,15 @@ class Stimulator:
     def stop(self, now_ms: int) -> int:
         was_live = states.is_live(self.state)
         refusal = self._move(states.STOP, now_ms)
-        if was_live and self._stage.compliance_fault():  # in the pulse that was let finish
-            self.trip(Fault.COMPLIANCE, now_ms)
+        if was_live and self._stage_fault():  # in the pulse that was let finish
+            self.trip(self._stage_fault(), now_ms)
         return refusal
+
+    @native
+    def _stage_fault(self) -> int:
+        if self._stage.line_fault():
+            return Fault.LINE_STUCK
+        return Fault.COMPLIANCE if self._stage.compliance_fault() else Fault.NONE
 
     def trip(self, fault: int, now_ms: int) -> None:
         """Latch a fault. The first one is kept, but an emergency stop is never hidden."""
@@ -131,21 +145,25 @@ class Stimulator:
             self.latched.fault = Fault.NONE
         return refusal
 
+    @native
     def watch(self, now_ms: int) -> int:
         """The `Fault` that the safety inputs or the host's silence show, if any."""
         if self._stage.emergency_stop():
             return Fault.EMERGENCY_STOP
         if not states.is_live(self.state):
             return Fault.NONE
-        if self._stage.compliance_fault():
-            return Fault.COMPLIANCE
+        fault = self._stage_fault()
+        if fault:
+            return fault
         if self._deadline_ms(now_ms) <= _HEARTBEAT_MARGIN_MS:
             return Fault.HEARTBEAT
         return Fault.UNCONFIRMED if self._events.full() else Fault.NONE
 
+    @native
     def _deadline_ms(self, now_ms: int) -> int:
         return self._timeout_ms - ms_since(self.heartbeat_ms, now_ms)
 
+    @native
     def feed(self, now_ms: int) -> None:
         """Report the pulses that have been played, and queue those that are nearly due."""
         schedule = self._schedule
@@ -159,20 +177,24 @@ class Stimulator:
                 self._end_train(now_ms)
                 return
         elif self._lead_ms(self._pulses[self._finished % QUEUE_PULSES].tick) < -_OVERDUE_MS:
-            self.trip(self.watch(now_ms) or Fault.STALLED, now_ms)
+            self.trip(self.watch(now_ms) or self._why_missed(), now_ms)
             return
         # Nothing is queued past the heartbeat's deadline, which so holds even if this loop dies.
-        horizon_ms = min(LOOKAHEAD_MS, self._deadline_ms(now_ms) - _ONSET_MS)
+        horizon_ms = self._deadline_ms(now_ms) - _ONSET_MS
         while schedule.left and self._queued - self._finished < QUEUE_PULSES:
             lead_ms = self._lead_ms(schedule.tick)
             if lead_ms < MIN_LEAD_MS:
                 self.trip(Fault.STALLED, now_ms)
-            if not MIN_LEAD_MS <= lead_ms < horizon_ms:
+            if not MIN_LEAD_MS <= lead_ms < LOOKAHEAD_MS or lead_ms >= horizon_ms:
                 return
             pulse = self._pulses[self._queued % QUEUE_PULSES]
             schedule.take(pulse)
             self._queued += 1
             self._stage.queue(pulse)
+
+    def _why_missed(self) -> int:
+        self._stage.safe()
+        return Fault.STALLED if self._stage.test_lines() else Fault.LINE_STUCK
 
     def _end_train(self, now_ms: int) -> None:
         """Look at the inputs once more: disarming would forget a brief emergency stop."""
@@ -182,13 +204,26 @@ class Stimulator:
         else:
             self.stop(now_ms)
 
+    @native
     def _lead_ms(self, tick: int) -> int:
-        return ticks_between(self._stream.made, tick) // (self._stream.rate_hz // 1000)
+        return ticks_between(self._stream.made, tick) // (self._stream.fs_hz // 1000)
 
+    @native
     def _collect(self, now_ms: int) -> None:
-        finished = min(self._stage.finished(), self._queued)
-        while self._finished < finished:
-            self._events.add(self._pulses[self._finished % QUEUE_PULSES], self.train_number)
-            self._finished += 1
+        finished = self._stage.finished()
+        if finished > self._finished:
+            missing_phase = self._stage.missing_phase()
+            if missing_phase:
+                self._amend(self._pulses[(finished - 1) % QUEUE_PULSES], missing_phase)
+            while self._finished < finished:
+                self._events.add(self._pulses[self._finished % QUEUE_PULSES])
+                self._finished += 1
             self._last_pulse_ms = now_ms
             self._last_period_ms = 1_000_000 // self._train.rate_mhz + 1
+
+    def _amend(self, pulse: Pulse, missing_phase: int) -> None:
+        """A pulse is reported as it was played. Without its trigger, neither phase was."""
+        if missing_phase == 1 or self._external:
+            pulse.code1 = 0
+        if missing_phase == 2 or self._external:
+            pulse.code2 = 0

@@ -1,10 +1,14 @@
 """The converter's frames as sample blocks, its ticks as a 48-bit index, and its health."""
 
 from .codec import HEADER_BYTES, SAMPLE_BYTES, Fault, Samples
+from .emitters import native, viper
 from .framing import OVERHEAD_BYTES, Outbox, seal
 from .hal import TICK_MASK, Converter, System, ms_since, ticks_between
 
+# A block is sent once it has the first size, and takes all that waits up to the second. So a slower
+# loop sends fewer blocks, and each costs about as much as its samples do.
 _BLOCK_BYTES = 1536
+_MOST_BYTES = 2304
 _BLOCKS_PER_S = 50  # at least, so that a heartbeat always has new samples to confirm
 _SILENT_MS = 50  # without a tick
 _DRY_MS = 100  # with ticks, which a driver may keep counting, but without a good frame
@@ -18,15 +22,16 @@ class Stream:
         self._converter = converter
         self._system = system
         self._frame_bytes = channels * SAMPLE_BYTES
-        self._buffer = bytearray(OVERHEAD_BYTES + Samples.SIZE + _BLOCK_BYTES)
+        self._buffer = bytearray(OVERHEAD_BYTES + Samples.SIZE + _MOST_BYTES)
         self._message = Samples()
         self._message.channels = channels
         self.running = False
-        self.rate_hz = 0
+        self.fs_hz = 0
         self._restart()
 
     def _restart(self) -> None:
-        self._block_frames = min(_BLOCK_BYTES // self._frame_bytes, self.rate_hz // _BLOCKS_PER_S)
+        self._block_frames = min(_BLOCK_BYTES // self._frame_bytes, self.fs_hz // _BLOCKS_PER_S)
+        self._most_frames = self._block_frames * _MOST_BYTES // _BLOCK_BYTES
         self._ending = False
         self._end_tick = 0
         self._moved_ms = self._window_ms = self._system.now_ms()
@@ -37,9 +42,13 @@ class Stream:
         self.sent_lo = 0  # the index before which every sample has been sent or lost
         self.sent_hi = 0
 
-    def start(self, rate_hz: int, mux: int) -> bool:
-        self.rate_hz = rate_hz
-        self.running = self._converter.start(rate_hz, mux)
+    def pad_cut_block(self, outbox: Outbox) -> None:
+        """Send zeros. The host may await the rest of a block that the last run left half sent."""
+        outbox.send_frame(self._buffer, 0, len(self._buffer))
+
+    def start(self, fs_hz: int, mux: int) -> bool:
+        self.fs_hz = fs_hz
+        self.running = self._converter.start(fs_hz, mux)
         self._restart()
         return self.running
 
@@ -61,10 +70,13 @@ class Stream:
     def crc_errors(self) -> int:
         return self._converter.crc_errors
 
+    @viper
     def index_hi(self, tick: int) -> int:
         """The upper half of the index of a tick near the present."""
-        return (self._made_hi + ((self.made + ticks_between(self.made, tick)) >> 24)) & TICK_MASK
+        made = int(self.made)
+        return (int(self._made_hi) + (made + int(ticks_between(made, tick)) >> 24)) & 0xFFFFFF
 
+    @native
     def watch(self, now_ms: int) -> int:
         """Follow the converter's count, and return the `Fault` that it shows, if any."""
         if not self.running:
@@ -81,13 +93,15 @@ class Stream:
             errors = (self._converter.crc_errors - self._window_errors) & TICK_MASK
             self._window_errors = self._converter.crc_errors
             self._window_ms = now_ms
-            if 4 * errors > self.rate_hz * _CRC_WINDOW_MS // 1000:
+            if 4 * errors > self.fs_hz * _CRC_WINDOW_MS // 1000:
                 return Fault.CONVERTER_CRC
         return Fault.CONVERTER_SILENT if self._is_dry(now_ms) else Fault.NONE
 
+    @native
     def _is_dry(self, now_ms: int) -> bool:
         return self._dry_ms >= 0 and ms_since(self._dry_ms, now_ms) > _DRY_MS
 
+    @native
     def send(self, outbox: Outbox, now_ms: int) -> bool:
         """Give the empty outbox a block if one is due. Returns whether anything was done."""
         if not self.running:
@@ -101,7 +115,7 @@ class Stream:
                 return True
         elif pending < self._block_frames:
             return False
-        frames = converter.read(self._buffer, _DATA_AT, self._block_frames)
+        frames = converter.read(self._buffer, _DATA_AT, self._most_frames)
         if not frames and self._dry_ms < 0:
             self._dry_ms = now_ms
         if frames:
@@ -114,6 +128,7 @@ class Stream:
             outbox.send_frame(self._buffer, 0, stop)
         return frames > 0
 
+    @native
     def has_backlog(self) -> bool:
         """After a `send` that did something: whether more blocks or the last status must follow."""
         return self._ending or self._converter.pending() >= self._block_frames
@@ -123,6 +138,7 @@ class Stream:
             self._mark_sent(self._end_tick)  # so that a loss at the very end is counted too
         self.abandon()
 
+    @native
     def _mark_sent(self, tick: int) -> None:
         self.sent_lo = tick
         self.sent_hi = self.index_hi(tick)

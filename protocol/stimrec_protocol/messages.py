@@ -186,5 +186,5 @@ class FaultEvent(Message):
 class Load(Message):
     """How hard the processor has worked in this stream. Sent twice a second, from firmware 0.2."""
 
-    load_pct: int = wire(Int8ul, "The largest share of any half second that the loop was busy")
-    longest_turn_us: int = wire(Int24ul, "The longest turn of the loop")
+    load_pct: int = wire(Int8ul, "The largest share of any half second not spent asleep")
+    longest_loop_ms: int = wire(Int24ul, "The longest time from one turn of the loop to the next")

@@ -7,6 +7,7 @@ from stimrec._util.channel_list import parse_channels
 from stimrec.board import builtin_boards
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.toml"
+EXTERNAL = FORMAT_1.with_name("format-1-external.toml")
 TEXT = FORMAT_1.read_text(encoding="utf-8")
 
 
@@ -98,3 +99,46 @@ def test_channel_lists(text, rows):
 def test_wrong_channel_lists(text):
     with pytest.raises(InputError, match="`channels`"):
         parse_channels(text, NAMES)
+
+
+def test_the_sampling_rate_has_two_spellings(tmp_path):
+    path = tmp_path / "mine.toml"
+    new = TEXT.replace("\nrate_hz = 4000", "\nfs_hz = 2000").replace("max_rate_hz", "max_fs_hz")
+    path.write_text(new, encoding="utf-8")
+    converter = load_board(path).converter
+    assert (converter.fs_hz, converter.rate_hz, converter.max_fs_hz) == (2000, 2000, 8000)
+    path.write_text(TEXT.replace("\nrate_hz", "\nfs_hz = 2000\nrate_hz"), encoding="utf-8")
+    with pytest.raises(InputError, match="fs_hz and rate_hz are the same setting"):
+        load_board(path)
+
+
+def test_no_built_in_board_uses_the_pin_that_usb_borrows():
+    assert all(15 not in load_board(name).pins.lines().values() for name in builtin_boards())
+
+
+def test_format_1_with_an_external_stage_opens_whole():
+    """As above: never change this file."""
+    board = load_board(EXTERNAL)
+    stage = board.stage
+    assert (board.external, stage.trigger_us, stage.trigger_active) == (True, 200, "low")
+    assert (stage.delay_us, board.pins.trigger, board.converter.fs_hz) == (20, 16, 4000)
+    assert type(board).model_validate_json(board.model_dump_json()) == board
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("max_train_s", "max_current_ma = 20\nmax_train_s", "limits: max_current_ma cannot be"),
+        ('"external"', '"bought"', 'stage: kind must be "internal" or "external"'),
+        ('kind = "external"', "", "stage.step_ua: Field required"),
+        ("trigger_us = 200", "trigger_us = 2", "stage.trigger_us: .* 5"),
+        ("delay_us = 20", "delay_us = 600", "stage: pre_blank_us must be at least 650"),
+        ("trigger = 16", "cathodic = 16", "pins.trigger: Field required"),
+        ("trigger = 16", "trigger = 15", "USB borrows GPIO 15"),
+    ],
+)
+def test_a_wrong_external_stage_names_the_cause(tmp_path, old, new, words):
+    path = tmp_path / "mine.toml"
+    path.write_text(EXTERNAL.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=words):
+        load_board(path)

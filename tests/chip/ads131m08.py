@@ -14,6 +14,7 @@ FRAME_BITS = 240
 DATA_BITS = 216
 ID, STATUS, MODE, CLOCK, GAIN1, CH0_CFG = 0x00, 0x01, 0x02, 0x03, 0x04, 0x09
 RESET_VALUES = {ID: 0x28A5, MODE: 0x0510, CLOCK: 0xFF0E, 0x06: 0x0600}
+XTAL_DIS = 0x0080
 MODELLED_MODE_BITS = 0x0400  # changing any other bit of MODE changes the frame or data-ready
 START_UP_PERIODS = (856, 1112, 1624, 2648, 4696, 8792, 16984, 33368)
 RESET_PERIODS = 2048
@@ -43,7 +44,7 @@ class Ads131m08:
         self.corrupt_bit = 100
         self.aligned_syncs = 0
         self.stuck_registers = {}
-        self._sync_fell_ns = 0.0
+        self._sync_fell_ns = None
         self._drdy = None
         self.reset()
 
@@ -74,14 +75,17 @@ class Ads131m08:
 
     def sync(self, level):
         now_ns = self._clock.nanos
+        if self.selected:
+            self.violations.append("SYNC within a frame")
+        fell_ns, self._sync_fell_ns = self._sync_fell_ns, None
         if not level:
             self._sync_fell_ns = now_ns
-        elif now_ns - self._sync_fell_ns >= RESET_PERIODS * self.clkin_ns:
+        elif now_ns - fell_ns >= RESET_PERIODS * self.clkin_ns:
             self.reset()
         elif self.aligned_syncs:
             self.aligned_syncs -= 1
-        elif now_ns - self._sync_fell_ns >= self.clkin_ns:
-            self._restart(self._sync_fell_ns)
+        elif now_ns - fell_ns >= self.clkin_ns:
+            self._restart(fell_ns)
 
     def _set_drdy(self, level):
         if level != self._drdy:
@@ -92,7 +96,7 @@ class Ads131m08:
         self._next_ns += self.period_ns
         self._alarm.schedule(self._next_ns - self._clock.nanos)
         self.number += 1
-        if self.silent:
+        if self.silent or self._sync_fell_ns is not None:  # SYNC/RESET held low is a reset
             return
         self._fifo.append([UNSETTLED] * CHANNELS if self._unsettled else self._sample())
         self._unsettled = max(0, self._unsettled - 1)
@@ -167,6 +171,8 @@ class Ads131m08:
     def _write(self, address, value):
         if address == MODE and (value ^ RESET_VALUES[MODE]) & ~MODELLED_MODE_BITS:
             self.violations.append(f"MODE {value:#06x} is not modelled")
+        if address == CLOCK and not value & XTAL_DIS:
+            self.violations.append("the crystal oscillator is on, against an external clock")
         if address not in (ID, STATUS, *self.stuck_registers):
             self.registers[address] = value
             self._unsettled = 3

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stimrec import Train, open_board
+from stimrec import Board, Train, load_board, open_board
+from stimrec.emulator import Lines
 from stimrec.emulator.stage import line_changes
 from stimrec_fw import hal
 from stimrec_protocol import messages
@@ -10,6 +11,12 @@ from stimrec_protocol.frames import Decoder, unpack_counts
 from tests.chip.circuit import numbered
 
 SLICE_US = 2000
+
+
+def external_board(active, **stage):
+    data = load_board("pico-array8-trigger").model_dump()
+    data["stage"] |= {"trigger_active": active, **stage}
+    return Board.model_validate(data)
 
 
 class VirtualLink:
@@ -120,45 +127,61 @@ class Bench:
 
     def assert_pulses_true(self):
         """The pulses seen are those reported, edge by edge. Returns the largest error in µs."""
-        events, step_ua = self.pulse_events(), self.model.board.stage.step_ua
+        events, stage = self.pulse_events(), self.model.board.stage
         assert [seen.conversion - self.lead() for seen in self.trace.pulses] == [
             event.index for event in events
         ]
         assert not self.circuit.violations
         return max(
-            seen.error_us(line_changes(as_pulse(event, step_ua), step_ua), step_ua)
+            seen.error_us(expected_lines(event, stage), stage.step_ua)
             for seen, event in zip(self.trace.pulses, events, strict=True)
         )
 
-    def measure_load(self, fs_hz, pulse_hz, log=None):
-        """Record and check a short train. Returns the share of it that the CPU was awake."""
+    def measure_load(self, fs_hz, pulse_hz, log=None, seconds=0.3):
+        """Record and check a train. Returns the share of it that the CPU was awake.
+
+        That is taken over whole turns of the loop, from the first pulse to the last.
+        """
         device, model = self.device, self.model
         self.forget()
         device.record(log, fs_hz=fs_hz)
         health = device.health()  # an earlier connection may have left half a frame
-        device.configure(Train(current_ma=30, rate_hz=pulse_hz, seconds=0.2))
-        device.arm()
-        device.start()
-        device.wait(0.04)
-        began_us, asleep_us = model.now_us, model.asleep_us
-        self.finish_train()
-        load = 1 - (model.asleep_us - asleep_us) / (model.now_us - began_us)
+        train = Train(current_ma=30, rate_hz=pulse_hz, seconds=seconds)
+        device.stimulate(train)
+        first_us, last_us = model.trace.pulses[0].edge_us, model.trace.pulses[-1].edge_us
+        turns = np.array([turn for turn in model.turns if first_us < turn[0] < last_us])
+        elapsed_us, asleep_us = turns[-1] - turns[0]
+        load = 1 - asleep_us / elapsed_us
         device.stop_recording()
         assert self.assert_samples_true() == []
-        assert len(model.trace.pulses) == pulse_hz // 5
+        assert len(model.trace.pulses) == train.count
         error_us = self.assert_pulses_true()
         assert error_us < 1
         assert model.trace.safe
         assert device.health() == health
         print(
             f"{len(model.board.channels)} x {fs_hz} Hz, pulses at {pulse_hz} Hz: "
-            f"CPU {100 * load:.0f} %, largest edge error {error_us:.2f} µs"
+            f"CPU {100 * load:.1f} %, longest loop {np.diff(turns[:, 0]).max() / 1000:.0f} ms, "
+            f"largest edge error {error_us:.2f} µs"
         )
         return load
 
 
-def as_pulse(event, step_ua):
-    pulse = hal.Pulse()
-    vars(pulse).update(vars(event))
-    pulse.code1, pulse.code2 = event.current_ua // step_ua, event.current2_ua // step_ua
-    return pulse
+def expected_lines(event, stage):
+    if not stage.external:
+        pulse = hal.Pulse()
+        vars(pulse).update(vars(event))
+        pulse.code1 = event.current_ua // stage.step_ua
+        pulse.code2 = event.current2_ua // stage.step_ua
+        return line_changes(pulse, stage.step_ua)
+    on_us = event.pre_blank_us - stage.delay_us
+    off_us = on_us + stage.trigger_us
+    end_us = event.pre_blank_us + event.phase1_us + event.gap_us + event.phase2_us
+    return (
+        Lines(0, blank=True),
+        Lines(on_us - hal.MODE_GUARD_US, blank=True, current_mode=True),
+        Lines(on_us, blank=True, current_mode=True, cathodic=True),
+        Lines(off_us, blank=True, current_mode=True),
+        Lines(off_us + hal.MODE_GUARD_US + 2, blank=True),  # `mode` leads nowhere on this board
+        Lines(end_us + event.post_blank_us),
+    )

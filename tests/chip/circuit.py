@@ -30,57 +30,76 @@ class Circuit:
         self.mcu.logger = ConsoleLogger(LogLevel.ERROR)
         Simulator(rp2040=self.mcu)  # without an owner, PIO runs ahead on its own
         self.clock = self.mcu.clock
-        self.trace = Trace()
+        self.trace = Trace(board.external)
         self.dac = Mcp4822(lambda: self._record(codes=tuple(self.dac.codes)))
         self._gpio = {name: self.mcu.gpio[n] for name, n in board.pins.lines().items()}
         self._drive_dout = self._gpio["adc_dout"].set_input_value
-        self._watchers = []
+        self._watchers = {}
+        self._stuck = {}
+        self.resistors = {}
         self._selected = None
         self._levels = {}
         self._probes = {}
         self._din = self._dout = 0
-        self.drdy_stuck = False
         self.adcs = [
             Ads131m08(
                 self.clock,
                 lambda n, first=CHANNELS * chip: [signal(n, first + c) for c in range(CHANNELS)],
-                self._drive_drdy if chip == 0 else lambda level: None,
+                partial(self.drive, "adc_drdy") if chip == 0 else lambda level: None,
                 ppm,
             )
             for chip in range(board.converter.chips)
         ]
         self.adcs[0].on_conversion = lambda number: self.trace.conversion(number, self.now_us)
-        self._connect()
+        self._connect(board)
 
-    def _connect(self):
-        self.drive("emergency_stop", False)
-        self.drive("compliance", False)
-        for name in STAGE_LINES:
+    def _connect(self, board):
+        for name in {"emergency_stop", "compliance"} & set(self._gpio):
+            self.drive(name, False)
+        for name in set(STAGE_LINES) & set(self._gpio):
             self._watch(name, partial(self._stage_line, name))
-        self._watch("due", partial(self.drive, "due"))  # rp2040py's pads do not read their outputs
+        if board.external:  # the trace shows a trigger as its one, cathodic, phase
+            low = board.stage.trigger_active == "low"
+            self._watch("trigger", lambda level: self._record(cathodic=level != low), idle=low)
+        self._watch("due", lambda level: None)
         self._watch("dac_cs", self.dac.select, idle=True)
         self._watch("dac_din", lambda level: None)
         self._watch("dac_sck", self._dac_clock)
         self._watch("adc_din", lambda level: setattr(self, "_din", level))
+        self._watch("adc_sync", self._adc_sync, idle=True)
         for number, adc in enumerate(self.adcs, 1):
-            self._watch("adc_sync", adc.sync, idle=True)
             self._watch(f"adc_cs[{number}]", partial(self._adc_select, adc), idle=True)
         self._gpio["adc_sck"].add_listener(self._adc_clock)
 
     def _watch(self, name, on_level, idle=False):
-        """Call `on_level` at each change. A resistor holds an undriven line at `idle`."""
-        pin, seen = self._gpio[name], idle
-        self._levels[name] = idle
+        """Call `on_level` at each change. The wiring page's resistor holds an undriven line."""
+        pin = self._gpio[name]
+        self.resistors[name] = idle
+        self.drive(name, idle)
 
         def look(*_states):
-            nonlocal seen
-            level = pin.value == HIGH if pin.value in (HIGH, LOW) else idle
-            if level != seen:
-                seen = self._levels[name] = level
+            level = pin.value == HIGH if pin.value in (HIGH, LOW) else self.resistors[name]
+            level = self._stuck.get(name, level)
+            if level != self._levels[name]:
+                self.drive(name, level)  # rp2040py's pads do not read their own outputs
                 on_level(level)
 
         pin.add_listener(look)
-        self._watchers.append(look)
+        self._watchers[name] = look
+
+    def stick(self, name, level):
+        """Short a line to a rail at the Pico's pin. None takes the short away."""
+        self._stuck.pop(name, None)
+        if level is not None:
+            self._stuck[name] = level
+        if name in self._watchers:
+            self._watchers[name]()
+        else:
+            self._dout = None
+            self.drive(name, self._levels.get(name, False))
+
+    def is_driven(self, name):
+        return self._gpio[name].value in (HIGH, LOW)
 
     @property
     def now_us(self):
@@ -95,6 +114,8 @@ class Circuit:
 
     def drive(self, name, level):
         """Set one of the Pico's inputs. None cuts its wire."""
+        self._levels[name] = level
+        level = self._stuck.get(name, level)
         if name in self._probes:
             self._probes[name].append((self.now_us, level))
         if level is None:
@@ -103,7 +124,7 @@ class Circuit:
             self._gpio[name].set_input_value(level)
 
     def probe(self, name):
-        """A list that gets (µs, level) at each change of data-ready, `due` or a stage line."""
+        """A list that gets (µs, level) at each change of a line, but for the converters' SPI."""
         return self._probes.setdefault(name, [(self.now_us, self._gpio[name].input_value)])
 
     def reset_chip(self):
@@ -111,19 +132,18 @@ class Circuit:
         self.mcu.enter_reset()
         self.mcu.watchdog.write_uint32(0, 0)
         self.mcu.leave_reset()
-        for look in self._watchers:
+        for look in self._watchers.values():
             look()
 
     def _record(self, **levels):
         self.trace.change(self.now_us, **levels)
 
     def _stage_line(self, name, level):
-        self.drive(name, level)
         self._record(**{name: level})
 
-    def _drive_drdy(self, level):
-        if not self.drdy_stuck:
-            self.drive("adc_drdy", level)
+    def _adc_sync(self, level):
+        for adc in self.adcs:
+            adc.sync(level)
 
     def _dac_clock(self, level):
         if level and not self._levels["dac_cs"]:
@@ -142,11 +162,11 @@ class Circuit:
 
     def _adc_clock(self, state, _before):
         """SPI mode 1: the chip shifts out on the rising edge, and takes in on the falling one."""
-        if not self._selected:
+        if not self._selected or "adc_sck" in self._stuck:
             return
         if state is HIGH:
             bit = next(self._sending, "0")
-            if bit != self._dout:
+            if bit != self._dout and "adc_dout" not in self._stuck:
                 self._dout = bit
                 self._drive_dout(bit == "1")
         else:

@@ -17,14 +17,15 @@ from tests.chip.usb_model import UsbModel
 BOARD_SIDE = Path(__file__).parent / "board_side"
 ACCESS_US = 5
 BOOT_US = 10_000
+SAME_TURN_US, BLOCK_US = 1000, 16_000
 COLLECTION_US = 19_000
 NOTHING, CRASH, EXIT, COLLECT, LOCK_HEAP, UNLOCK_HEAP = range(6)  # as in board_side/pipe.py
-COUNT = 8
 SRAM_AT = 0x10008
 SIO_SET, SIO_CLEAR, SIO_OE_SET, SIO_OE_CLEAR = 0xD0000014, 0xD0000018, 0xD0000024, 0xD0000028
 GPIO_CTRL, PADS = 0x40014004, 0x4001C004
 PAD_INPUT, PAD_PULL_UP = 0x52, 0x08
-CDC_IN_CONTROL = 0x50100090
+CDC_IN_CONTROL, SOF_RD = 0x50100090, 0x50110048
+POLLIN = 1
 
 
 def unix_command(folder, scripts):
@@ -45,11 +46,11 @@ class ChipModel:
         self._mcu.watchdog.on_watchdog_trigger = self._watchdog_reset
         self._process = None
         self._orders = []
-        self._read_hang_us = self._counts_in_a_row = 0
+        self._read_hang_us = self._counted_us = self._read_us = 0
         self._handlers = (
             *(self._read, self._write, self._sleep, self._clock, self._pin_mode, self._pin_set),
             *(self._pin_get, self._spi, self._count, self._usb_poll, self._usb_read),
-            *(self._usb_write, self._usb_control, self._soft_reset, self._repl),
+            *(self._usb_write, self._read_half, self._soft_reset, self._repl),
         )
         for name, text in source_files(self.board).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -119,7 +120,6 @@ class ChipModel:
         assert request, "the interpreter died"
         operation, first, second = struct.unpack("<III", request)
         self._resume_us = self.now_us + ACCESS_US
-        self._counts_in_a_row = self._counts_in_a_row + 1 if operation == COUNT else 0
         answer = self._handlers[operation](first, second)
         self._answer = answer if answer is None or isinstance(answer, tuple) else (answer, None)
 
@@ -164,9 +164,12 @@ class ChipModel:
 
     def _count(self, address, size):
         """The memory is taken when the answer leaves, so a hang in between lets DMA overtake."""
-        if self._counts_in_a_row == 2:  # the core's `pending`, and then the first of `read`
+        if self.now_us - self._counted_us < SAME_TURN_US:  # the check that ends a read
+            self._read_us = self.now_us
+        elif self.now_us - self._read_us >= BLOCK_US:  # the look from which the next will be made
             self._resume_us += self._read_hang_us
             self._read_hang_us = 0
+        self._counted_us = self.now_us
 
         def memory():
             count = self._mcu.read_uint32(address)
@@ -175,8 +178,8 @@ class ChipModel:
 
         return self._mcu.read_uint32(address), memory
 
-    def _usb_poll(self, *_):
-        return int(bool(self.usb.to_board))
+    def _usb_poll(self, event, _):
+        return int(self.usb.readable if event == POLLIN else self.usb.writable)
 
     def _usb_read(self, *_):
         return self.usb.to_board.pop(0)
@@ -186,9 +189,10 @@ class ChipModel:
         self._resume_us += waited_us
         return count
 
-    def _usb_control(self, address, _):
-        assert address == CDC_IN_CONTROL
-        return self.usb.control
+    def _read_half(self, address, _):
+        if address in (CDC_IN_CONTROL, SOF_RD):
+            return self.usb.control if address == CDC_IN_CONTROL else self.usb.frame
+        return self._mcu.read_uint32(address & ~3) >> 8 * (address & 2) & 0xFFFF
 
     def _soft_reset(self, *_):
         self.boot()

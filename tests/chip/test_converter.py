@@ -56,6 +56,12 @@ def test_a_second_chip_that_fails_a_check_is_refused(chip_bench, name, value):
     assert bench.model.watchdog_resets == 0
 
 
+def test_no_input_of_a_converter_floats_before_the_first_stream(chip_bench):
+    circuit = chip_bench("pico-array16").circuit
+    lines = ("adc_cs[1]", "adc_cs[2]", "adc_sync", "adc_sck", "adc_din", "dac_cs")
+    assert [line for line in lines if not circuit.is_driven(line)] == []
+
+
 def test_a_clock_of_8_mhz_is_refused(chip_bench):
     bench = chip_bench(ppm=(8.0 / 8.192 - 1) * 1e6)
     with pytest.raises(RunError, match="refused StartStream"):

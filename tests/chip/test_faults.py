@@ -11,13 +11,21 @@ import pytest
 from stimrec import BoardFaultError, RunError, Train
 from stimrec.formats.session import read_session
 from stimrec_protocol.codes import Fault, State
+from tests.chip.bench import external_board
 from tests.chip.rig import CRASH, EXIT
 
 TRAIN = Train(current_ma=20, rate_hz=100, seconds=10, phase_us=400, gap_us=100)
 PERIOD_US, CURRENT_US = 10_000, (640, 1540)
 HALT_FLAG = 1 << 4  # of stage.pio
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
-pytestmark = pytest.mark.parametrize("seed", SEEDS)
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+# The board's own stage, and a trigger for a bought stimulator of either polarity.
+MORE = [("own", seed) for seed in range(1, 6)] + [("high", 0), ("high", 1), ("low", 2), ("low", 3)]
+pytestmark = pytest.mark.parametrize(("stage", "seed"), [("own", 0), *(slow(*one) for one in MORE)])
 
 
 class Strike:
@@ -69,12 +77,11 @@ class Strike:
 
 
 @pytest.fixture
-def strike(chip_bench, tmp_path, seed):
-    return lambda **options: Strike(chip_bench(), tmp_path / "log.stimrec", seed, **options)
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
+def strike(chip_bench, tmp_path, stage, seed, request):
+    if stage != "own" and "compliance" in request.node.name:
+        pytest.skip("an external stage has no compliance input")
+    board = "pico-array8" if stage == "own" else external_board(stage, trigger_us=900)
+    return lambda **options: Strike(chip_bench(board), tmp_path / "log.stimrec", seed, **options)
 
 
 @pytest.mark.parametrize(
@@ -124,6 +131,7 @@ def test_a_compliance_fault_in_the_pulse_that_a_stop_lets_finish_is_latched(stri
         ("frozen", 100),
         ("not reading", 100),
         ("no DTR", 100),
+        ("suspended", 100),
         slow("frozen", 500),
         slow("cable", 100),
     ],
@@ -133,6 +141,8 @@ def test_a_lost_host_stops_the_train_by_its_deadline(strike, how, heartbeat_ms):
     bench, usb = case.bench, case.model.usb
     if how == "no DTR":
         case.do(lambda: setattr(usb, "dtr", False))
+    elif how == "suspended":
+        case.do(usb.suspend)
     elif how != "frozen":
         case.do(lambda: setattr(usb, "host_reads", False))
     while case.model.now_us < case.at_us or (
@@ -142,6 +152,7 @@ def test_a_lost_host_stops_the_train_by_its_deadline(strike, how, heartbeat_ms):
     case.run_alone_until_safe()
     deadline_us = bench.tap.heartbeat_us + 1000 * heartbeat_ms
     usb.dtr = usb.host_reads = True
+    usb.suspend(False)
     case.await_fault()
     assert case.model.watchdog_resets == 0
     case.check(Fault.HEARTBEAT, deadline_us - CURRENT_US[0])
@@ -211,14 +222,10 @@ def test_a_failing_converter_stops_the_train(strike, how, fault):
     case = strike()
     circuit, adc = case.circuit, case.circuit.adcs[0]
 
-    def stick():
-        circuit.drdy_stuck = True
-        circuit.drive("adc_drdy", False)
-
     actions = {
         "silent": lambda: setattr(adc, "silent", True),
         "bad CRC": lambda: setattr(adc, "frames_to_corrupt", 10**6),
-        "data-ready stuck low": stick,
+        "data-ready stuck low": lambda: circuit.stick("adc_drdy", False),
         "brown-out": adc.reset,
     }
     case.do(actions[how])

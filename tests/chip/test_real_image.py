@@ -1,9 +1,11 @@
 """The flashed product on the whole emulated chip. STIMREC_UF2 names a MicroPython image.
 
 rp2040py counts the cycles of each instruction, but knows no flash cache and no bus contention.
+The host sends start-of-frame packets throughout.
 """
 
 import os
+import random
 
 import pytest
 
@@ -16,6 +18,7 @@ from tests.chip.bench import Bench
 from tests.chip.image import RealImage
 
 BASE = os.environ.get("STIMREC_UF2")
+MOST_LOAD = 0.35
 TIMEOUT_S = 100  # the emulated chip is some 60 times slower than a Pico
 pytestmark = [
     pytest.mark.real_image,
@@ -33,9 +36,9 @@ def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_p
     assert "Kept the board's own main.py as main.py.1.bak" in first.out
 
     bench = Bench(image)
-    assert bench.measure_load(4000, 40, tmp_path / "log.stimrec") < 0.5
+    assert bench.measure_load(4000, 100, tmp_path / "log.stimrec") < MOST_LOAD
     recording = read_session(tmp_path / "log.stimrec")
-    assert (len(recording.pulses), recording.gaps) == (8, ())
+    assert (len(recording.pulses), recording.gaps) == (30, ())
     bench.device.close()
 
     assert image.watchdog_running
@@ -51,7 +54,7 @@ def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_p
 LOCK_AT_ARMING = b"""\x03\x02\x05\
 import gc, micropython, stimrec_fw.rp2.stage as s
 enable = s.Stage.enable
-s.Stage.enable = lambda stage: micropython.heap_lock() or enable(stage)
+s.Stage.enable = lambda stage, shape: micropython.heap_lock() or enable(stage, shape)
 gc.collect()
 micropython.kbd_intr(-1)
 main(SETTINGS)
@@ -61,7 +64,22 @@ main(SETTINGS)
 def test_the_drag_and_drop_image_records_and_survives_a_host_that_stops_reading(tmp_path):
     """The second half runs under `heap_lock`, with the port's own modules and real 32-bit viper."""
     bench = Bench(RealImage.dropped("pico-array16", BASE, tmp_path))
-    assert bench.measure_load(2000, 40) < 0.5
+    assert bench.measure_load(2000, 100) < MOST_LOAD
+
+    usb, dice = bench.model.usb, random.Random(0)
+    bench.forget()
+    bench.device.record(None)
+    for stall in (usb.suspend, lambda on: setattr(usb, "host_reads", not on)) * 4:
+        while len(usb.to_host) < 100:  # a block has begun
+            bench.model.run(200)
+        bench.model.run(dice.uniform(0, 2000))
+        stall(True)
+        bench.model.run(15_000)
+        assert bench.model.now_us - bench.model.turns[-1][0] < 10_000  # no write blocks
+        stall(False)
+        bench.device.wait(0.03)
+    assert bench.assert_samples_true() == []
+    assert bench.device.load.load_pct < 100 * MOST_LOAD
 
     bench.device.exit_to_repl()
     bench.model.type(b"", until=b">>> ")

@@ -65,7 +65,8 @@ def _edges(changes):
 
 
 class Trace:
-    def __init__(self):
+    def __init__(self, external=False):
+        self._external = external
         self.now = Levels()
         self.pulses = []
         self.violations = []
@@ -85,12 +86,16 @@ class Trace:
             self.high_voltage_off_us = at_us
         if now.blank and not before.blank:
             self.pulses.append(SeenPulse(*self._conversion))
-        if now.lines != before.lines and self.pulses:
+        if now.lines != before.lines and (now.blank or before.blank):
             self.pulses[-1].changes.append(now)
         self._check(before, now)
 
     def _check(self, before, now):
         driving = now.cathodic or now.anodic
+        alone = sum(now.lines) == 1 and not (now.blank or before.blank or now.hv_enable)
+        if alone and not (driving and self._external):
+            return  # the firmware tries a line, with no high voltage and every other line low
+        phases = 1 if self._external else 2
         rules = {
             "both phases on": now.cathodic and now.anodic,
             "a phase outside blanking or current mode": driving and not (now.blank and now.mode),
@@ -98,7 +103,9 @@ class Trace:
             "a phase without high voltage": driving and not now.hv_enable,
             "a phase on an unsettled DAC": driving
             and now.at_us - self._dac_moved_us < DAC_SETTLING_US,
-            "half a pulse": before.blank and not now.blank and len(self.pulses[-1].phases) != 2,
+            "half a pulse": before.blank
+            and not now.blank
+            and len(self.pulses[-1].phases) != phases,
         }
         self.violations += [f"{rule} at {now.at_us:.1f} µs" for rule in rules if rules[rule]]
 

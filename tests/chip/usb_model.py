@@ -1,9 +1,15 @@
-"""MicroPython's USB serial port as the firmware meets it, traps included."""
+"""MicroPython's USB serial port as the firmware meets it, traps included.
+
+A write that does not fit waits half a second, and on a suspended bus for ever. TinyUSB offers no
+packet in the last 200 µs of a frame. It sends nothing while suspended, and does not take up by
+itself what was written meanwhile.
+"""
 
 FIFO_BYTES = 256
 PACKET_BYTES = 64
-PACKET_US = 100
-BLOCKED_US = 500_000
+PACKET_US = 70
+FRAME_US, HELD_BACK_US = 1000, 200
+BLOCKED_US, FOR_EVER_US = 500_000, 10**9
 AVAILABLE, TOGGLE = 0x0400, 0x2000
 
 
@@ -12,41 +18,76 @@ class UsbModel:
         self._circuit = circuit
         self._fifo = bytearray()
         self._packet = None
-        self._toggle = 0
+        self._suspended_in_frame = None
+        self.control = 0
+        """The IN endpoint's buffer control register."""
         self.to_board = bytearray()
         self.to_host = bytearray()
         self.dtr = True
         self.host_reads = True
         self.blocked_writes = 0
 
+    def suspend(self, suspended=True):
+        """As a sleeping computer does. So does an unplugged cable, if the board has a battery."""
+        self._suspended_in_frame = self.frame if suspended else None
+
     @property
-    def control(self):
-        """The IN endpoint's buffer control register."""
-        return self._toggle | (AVAILABLE if self._packet else 0)
+    def _awake(self):
+        return self._suspended_in_frame is None
+
+    @property
+    def frame(self):
+        return (
+            int(self._circuit.now_us // FRAME_US) % 2048
+            if self._awake
+            else self._suspended_in_frame
+        )
+
+    @property
+    def readable(self):
+        return self._awake and bool(self.to_board)
+
+    @property
+    def writable(self):
+        return not (self._awake and self.dtr) or len(self._fifo) < FIFO_BYTES
 
     def write(self, data):
         """Return the count that the firmware is told, and the microseconds that it waits."""
         if not self.dtr:
             return len(data), 0
-        taken = data[: FIFO_BYTES - len(self._fifo) + (0 if self._packet else PACKET_BYTES)]
+        leaving = PACKET_BYTES if self._awake and self._packet is None else 0
+        taken = data[: FIFO_BYTES - len(self._fifo) + leaving]
         self._fifo += taken
         self._flush()
-        self.blocked_writes += len(taken) < len(data)
-        return len(taken), BLOCKED_US if len(taken) < len(data) else 0
+        if len(taken) == len(data):
+            return len(data), 0
+        self.blocked_writes += 1
+        return len(taken), BLOCKED_US if self._awake else FOR_EVER_US
 
-    def _flush(self):
-        if self._fifo and not self._packet:
+    def _flush(self, even_empty=False):
+        if (self._fifo or even_empty) and self._packet is None and self._awake:
             self._packet, self._fifo = self._fifo[:PACKET_BYTES], self._fifo[PACKET_BYTES:]
-            self._toggle ^= TOGGLE
-            self._offer()
+            left_us = FRAME_US - self._circuit.now_us % FRAME_US
+            if left_us < HELD_BACK_US:
+                self._after(left_us, self._offer)
+            else:
+                self._offer()
+
+    def _after(self, delay_us, action):
+        self._circuit.at(self._circuit.now_us + delay_us, action)
 
     def _offer(self):
-        self._circuit.at(self._circuit.now_us + PACKET_US, self._deliver)
+        if not self._awake:
+            self._after(FRAME_US, self._offer)
+            return
+        self.control = ~self.control & TOGGLE | AVAILABLE | len(self._packet)
+        self._after(PACKET_US, self._deliver)
 
     def _deliver(self):
-        if not self.host_reads:
-            self._offer()
+        if not (self.host_reads and self._awake):
+            self._after(PACKET_US, self._deliver)
             return
-        self.to_host += self._packet
-        self._packet = None
-        self._flush()
+        packet, self._packet = self._packet, None
+        self.to_host += packet
+        self.control &= ~AVAILABLE
+        self._flush(even_empty=len(packet) == PACKET_BYTES)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -25,17 +27,18 @@ class Generator(Pattern):
 
 def failures(emulator):
     with open_board(emulator) as device:
-        results = [*selftest.check_board(device), selftest.check_pulses(device)]
-    return {result.name: result.detail for result in results if not result.passed}
+        results = [*selftest.check_board(device), *selftest.check_stimulation(device)]
+    return {result.name: result.detail for result in results if result.passed is False}
 
 
 @pytest.mark.parametrize("board", builtin_boards())
 def test_a_sound_board_passes(cli, board):
     checks = cli("selftest", "--port", "emu", "--board", board, "--json").json["checks"]
     verdicts = {check["name"]: check["passed"] for check in checks}
-    assert verdicts == {"gain": None} | dict.fromkeys(
-        ["identity", "test signal", "noise", "link", "pulses"], True
-    )
+    assert {name for name in verdicts if verdicts[name]} - {"balance"} == {
+        *("identity", "test signal", "noise", "link", "pulses")
+    }
+    assert False not in verdicts.values()
 
 
 def test_no_pulse_without_confirmation(cli):
@@ -47,6 +50,60 @@ def test_a_stage_that_gives_no_current_fails():
     found = failures(Emulator(BOARD, Generator([0, 0, 0])))
     assert list(found) == ["pulses"]
     assert "monitor reads" in found["pulses"]
+
+
+class Resistor(Pattern):
+    """A dummy load behind a stage whose anodic phase is off by `excess_ma`, seen by the monitor."""
+
+    def __init__(self, excess_ma):
+        super().__init__(len(BOARD.channels))
+        self.excess_ma, self.flows = excess_ma, []
+
+    def start(self, fs_hz):
+        self.index, self.flows = 0, []
+
+    def convert(self, samples, drives):
+        for drive in drives:
+            for lines, then in pairwise(drive.changes):
+                current_ma = (lines.current_ma + self.excess_ma) * lines.anodic
+                current_ma -= lines.current_ma * lines.cathodic
+                self.flows += [
+                    (250 * drive.sample + np.array([lines.at_us, then.at_us]), current_ma)
+                ]
+        self.index += samples
+        t_us, monitor_ma = 250 * np.arange(self.index - samples, self.index), np.full(samples, 0.3)
+        for (start_us, stop_us), current_ma in self.flows[-32:]:  # through a filter of 750 µs
+            seen_us = np.clip(t_us - start_us, 0, 750) - np.clip(t_us - stop_us, 0, 750)
+            monitor_ma += current_ma * seen_us / 750
+        counts = np.zeros((samples, self.channels), np.int32)
+        counts[:, -1] = np.rint(monitor_ma / BOARD.channels[-1].units_per_count)
+        return counts
+
+
+@pytest.mark.parametrize(
+    ("excess_ma", "most_nc", "passed"), [(0, 15, True), (0.3, 650, True), (-0.05, 15, False)]
+)
+def test_the_net_charge_is_measured_and_held_to_the_boards_limit(excess_ma, most_nc, passed):
+    limits = BOARD.limits.model_copy(update={"max_imbalance_nc": most_nc})
+    board = BOARD.model_copy(update={"limits": limits})
+    with open_board(Emulator(board, Resistor(excess_ma))) as device:
+        pulses, balance, _ = selftest.check_stimulation(device)
+    assert (pulses.passed, balance.passed) == (True, passed)
+    assert balance.detail.startswith(f"{abs(excess_ma) * 1000:.0f} nC net")
+
+
+@pytest.mark.parametrize(
+    ("asleep", "hang_s", "passed", "words"),
+    [(0.6, 0, True, "40 % busy"), (0.2, 0, False, "80 % busy"), (0.6, 0.01, False, "loop 50 ms")],
+)
+def test_the_load_that_a_board_reports_is_judged(asleep, hang_s, passed, words):
+    emulator = Emulator(BOARD, Resistor(0))
+    emulator.system.slept_us = lambda: round(asleep * emulator.system.now_us)
+    emulator.on_pulse = lambda _t_s, drive: drive.sample // 40 == 50 and emulator.hang(hang_s)
+    with open_board(emulator) as device:
+        device.emulated = False
+        load = selftest.check_stimulation(device)[-1]
+    assert (load.name, load.passed, words in load.detail) == ("train load", passed, True)
 
 
 def test_an_open_load_fails():
@@ -61,7 +118,7 @@ def test_a_bad_link_or_converter_fails():
     assert "link" in failures(emulator)
     emulator = Emulator(BOARD, Generator([0, 0, 0]))
     emulator.converter.silent = True
-    assert list(failures(emulator)) == ["test signal", "noise", "link", "pulses"]
+    assert list(failures(emulator)) == ["test signal", "noise", "link", "load", "pulses"]
 
 
 def test_a_noisy_converter_with_the_wrong_gain_fails(monkeypatch):

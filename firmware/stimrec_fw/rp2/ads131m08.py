@@ -28,7 +28,7 @@ _CH_STRIDE = const(5)
 
 _ID_HIGH_BYTE = const(0x28)  # the low byte may vary
 _MODE_VALUE = const(0x0110)  # reset flag cleared, 24-bit words, SPI timeout, data-ready as a level
-_CLOCK_VALUE = const(0xFF02)  # every channel on, high resolution
+_CLOCK_VALUE = const(0xFF82)  # every channel on, an external clock (XTAL_DIS), high resolution
 _OSR_CODES = {8000: 2, 4000: 3, 2000: 4}
 
 
@@ -37,26 +37,38 @@ class Chips:
 
     def __init__(self, pins: dict, inputs: tuple, gains: tuple) -> None:
         self._pins = pins
-        self._sync = Pin(pins["adc_sync"], Pin.OUT, value=1)
+        self._sync = Pin(pins["adc_sync"])
+        self._selects = [Pin(gpio) for gpio in pins["adc_cs"]]
+        self._take_bus()
         self._gain_words = [0] * (2 * len(pins["adc_cs"]))  # four inputs to a register
         for number, gain in zip(inputs, gains):
             code = (1, 2, 4, 8, 16, 32, 64, 128).index(gain)
             self._gain_words[number // 4] |= code << 4 * (number % 4)
 
-    def configure(self, rate_hz: int, mux: int) -> bool:
-        """Take the bus, reset the chips, set them and lock them. False if one fails a check."""
+    def _take_bus(self) -> SoftSPI:
+        """Leave no input of a chip floating. The clock falls first: CS may only move after it."""
         pins = self._pins
-        selects = [Pin(gpio, Pin.OUT, value=1) for gpio in pins["adc_cs"]]
         clock, data_in, data_out = (Pin(pins[name]) for name in ("adc_sck", "adc_din", "adc_dout"))
         spi = SoftSPI(_SPI_HZ, polarity=0, phase=1, sck=clock, mosi=data_in, miso=data_out)
+        for pin in self._selects + [self._sync]:
+            pin.init(Pin.OUT, value=1)
+        Pin(pins["adc_drdy"], Pin.IN, Pin.PULL_UP)
+        return spi
+
+    def configure(self, fs_hz: int, mux: int) -> bool:
+        """Take the bus, reset the chips, set them and lock them. False if one fails a check."""
+        spi = self._take_bus()
         self._sync.off()
         sleep_us(_RESET_US)
+        stuck_high = self._sync.value()  # two chips could then run out of step, unnoticed
         self._sync.on()
         sleep_us(_WAKE_US)
-        for chip, select in enumerate(selects):
+        if stuck_high:
+            return False
+        for chip, select in enumerate(self._selects):
             registers = [
                 (_MODE, _MODE_VALUE),
-                (_CLOCK, _CLOCK_VALUE | _OSR_CODES[rate_hz] << 2),
+                (_CLOCK, _CLOCK_VALUE | _OSR_CODES[fs_hz] << 2),
                 (_GAIN1, self._gain_words[2 * chip]),
                 (_GAIN1 + 1, self._gain_words[2 * chip + 1]),
             ] + [(_CH0_CFG + _CH_STRIDE * channel, mux) for channel in range(CHANNELS)]
@@ -65,7 +77,7 @@ class Chips:
         return True  # data-in stays low from here on, which is the NULL command
 
     def synchronise(self) -> None:
-        """Restart every chip's filters together, and empty their FIFOs.
+        """Restart every chip's filters together, and empty their FIFOs. No frame may be under way.
 
         A pulse that an interrupt stretched into a reset shows in the status of every frame.
         """

@@ -8,10 +8,10 @@ from micropython import const
 from ..core import Core
 from ..hal import ms_since
 from .converter import Converter
+from .counter import Counter
 from .outputs import Outputs
 from .stage import Stage
 from .system import System
-from .trigger import Trigger
 from .usb import UsbLink
 
 _HOPELESS_MS = const(100)  # a second crash this soon after the first leaves the REPL, for a reflash
@@ -19,11 +19,11 @@ _HOPELESS_MS = const(100)  # a second crash this soon after the first leaves the
 
 def main(settings: dict) -> None:
     """Return when the host asks for the REPL. However this ends, the outputs are safe."""
-    outputs = Outputs(settings["pins"])
+    outputs = Outputs(settings)
     outputs.safe()
-    trigger = Trigger(settings["pins"])
-    stage = Stage(settings["pins"], outputs, trigger)
-    converter = Converter(settings, trigger)
+    counter = Counter(settings["pins"])
+    stage = Stage(settings, outputs, counter)
+    converter = Converter(settings, counter)
     link = UsbLink()
     system = System(settings["chip"], link)
     try:
@@ -42,6 +42,8 @@ def _serve(
     crashed_ms = None
     while True:
         core = Core(settings, stage, converter, link, system)
+        _bind_methods(core, set())
+        gc.threshold(-1)
         gc.collect()
         system.start_watchdog()
         try:
@@ -52,5 +54,22 @@ def _serve(
             if crashed_ms is not None and ms_since(crashed_ms, system.now_ms()) < _HOPELESS_MS:
                 raise
             sys.print_exception(error)
+            link.assume_unsent()
             crashed_ms = system.now_ms()
             system.watchdog_reset = True
+
+
+def _bind_methods(owner: object, done: set) -> None:
+    """Make each method of the firmware's objects an attribute, which takes a third off each call.
+
+    MicroPython looks among an object's attributes first, and goes through them all if it fails.
+    """
+    kind = type(owner)
+    if id(owner) in done or not getattr(kind, "__module__", "").startswith("stimrec_fw"):
+        return
+    done.add(id(owner))
+    for member in list(owner.__dict__.values()):
+        _bind_methods(member, done)
+    for name in kind.__dict__:
+        if not name.startswith("__"):
+            setattr(owner, name, getattr(owner, name))

@@ -4,4 +4,4 @@
 from stimrec_fw.rp2.outputs import Outputs
 from stimrec_fw.settings import SETTINGS  # type: ignore
 
-Outputs(SETTINGS["pins"]).safe()
+Outputs(SETTINGS).safe()

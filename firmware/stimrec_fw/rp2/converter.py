@@ -6,12 +6,13 @@ from machine import Pin, mem32
 from micropython import const
 
 from .. import hal
+from ..emitters import native
 from . import pio
 from .ads131m08 import CHANNELS, WORD_BYTES, Chips
-from .kernels import CHIP_BYTES, DATA_AT, RING_BYTES, WINDOW_POLLS, count_sound, gather
+from .counter import Counter
+from .kernels import CHIP_BYTES, DATA_AT, RING_BYTES, WINDOW_POLLS, count_good, gather
 from .programs import IRQ_FRAME_READ, READER, READER_CHIP
 from .ring import LAP_WORDS, Ring
-from .trigger import Trigger
 
 _TICK_MASK = const(0xFFFFFF)
 # The cycles of converter.pio. With this period, its clock divider is exact at 125 and 150 MHz.
@@ -19,6 +20,7 @@ _PERIOD_CYCLES_A_CHIP = const(640)
 _FRAME_CYCLES = const(544)
 _OTHER_CYCLES = const(4)
 _POLL_CYCLES = const(2)
+_EDGE_TO_FRAME_CYCLES = const(32)
 _SCRIPT_BITS_A_CHIP = const(10)
 _LOOP_BITS = const(238)
 _FIRST_WINDOW_POLLS = const(4096)  # time enough for the filters to start
@@ -26,9 +28,10 @@ _TAG_NO_EDGE = const(0xFFFF)
 
 # Before tick 0 come one frame that raises data-ready, and conversions that have not settled.
 _LEAD_RECORDS = const(6)
-_PROVING_RECORDS = const(3)  # the last of those, which must be sound
+_PROVING_RECORDS = const(3)  # the last of those, which must be good
 _TAG_SLACK = const(5)  # from the window's middle: the converters' clock is within 2 % of 8.192 MHz
-_ATTEMPTS = const(3)  # a sync does nothing if it falls on a conversion's own edge
+# A sync does nothing if it falls on a conversion's own edge, and an interrupt may delay the reader.
+_ATTEMPTS = const(4)
 _WAIT_US = const(50)
 _WAITS = const(200)
 # A longer silence ends the stream. It is shorter than any pulse period, and far too short for the
@@ -37,9 +40,9 @@ _SILENCE_MS = const(8)
 
 
 class Converter(hal.Converter):
-    def __init__(self, settings: dict, trigger: Trigger) -> None:
+    def __init__(self, settings: dict, counter: Counter) -> None:
         pins = self._pins = settings["pins"]
-        self._trigger = trigger
+        self._counter = counter
         self._chips = Chips(pins, settings["inputs"], settings["gains"])
         self._chip_count = settings["chips"]
         self._record_bytes = CHIP_BYTES * self._chip_count
@@ -52,7 +55,6 @@ class Converter(hal.Converter):
         self._reader = pio.Machine(READER, 0, pio.AUTOPUSH | pio.OUT_RIGHT | script_bits)
         self._ring = Ring(self._reader)
         READER.load(pins)
-        Pin(pins["adc_drdy"], Pin.IN, Pin.PULL_UP)
         self._longest_silence = 0
         self._restart_counts()
         self.stop()
@@ -65,20 +67,21 @@ class Converter(hal.Converter):
         self.first_tick = 0
         self.crc_errors = 0
 
-    def start(self, rate_hz: int, mux: int) -> bool:
+    def start(self, fs_hz: int, mux: int) -> bool:
         self.stop()
-        if not self._chips.configure(rate_hz, mux):
+        if not self._chips.configure(fs_hz, mux):
             return False
-        self._longest_silence = rate_hz * _SILENCE_MS // 1000
-        self._reader.set_clock(rate_hz * _PERIOD_CYCLES_A_CHIP * self._chip_count)
+        self._longest_silence = fs_hz * _SILENCE_MS // 1000
+        cycles_hz = fs_hz * _PERIOD_CYCLES_A_CHIP * self._chip_count
+        self._reader.set_clock(cycles_hz)
         for _ in range(_ATTEMPTS):
-            self._begin_reading()
+            self._begin_reading(cycles_hz)
             if self._in_step():
                 return True
             self.stop()
         return False
 
-    def _begin_reading(self) -> None:
+    def _begin_reading(self, cycles_hz: int) -> None:
         reader, pins = self._reader, self._pins
         clock, selects = pins["adc_sck"], tuple(pins["adc_cs"])
         reader.reset(READER_CHIP)
@@ -90,11 +93,12 @@ class Converter(hal.Converter):
         reader.preload(self._script(_FIRST_WINDOW_POLLS))
         mem32[pio.register(READER.block, pio.IRQ)] = 1 << IRQ_FRAME_READ
         self._restart_counts()
-        self._trigger.start(_LEAD_RECORDS)
+        notice_cycles = idle_cycles + _OTHER_CYCLES - _EDGE_TO_FRAME_CYCLES
+        self._counter.start(_LEAD_RECORDS, notice_cycles * 10**9 // cycles_hz)
         self._ring.start()
         self._running = True
-        reader.start()
         self._chips.synchronise()
+        reader.start()  # its first frame ends some 90 µs or more before the first conversion
 
     def _script(self, window_polls: int) -> int:
         """The reader's Y, as converter.pio describes it."""
@@ -104,7 +108,7 @@ class Converter(hal.Converter):
         return script
 
     def _in_step(self) -> bool:
-        """Wait for the records before tick 0, and see that they keep time and are sound."""
+        """Wait for the records before tick 0, and see that they keep time and are good."""
         for _ in range(_WAITS):
             if hal.ticks_between(0, self._count()) >= 0:
                 break
@@ -112,15 +116,16 @@ class Converter(hal.Converter):
         else:
             return False
         first = self._offset(-_PROVING_RECORDS)
-        sound = count_sound(first, _PROVING_RECORDS, self._chip_count, self._ring.data)
+        good = count_good(0, first, _PROVING_RECORDS, self._chip_count, self._ring.data)
         centred = abs(self._tag(self._offset(-1)) - WINDOW_POLLS // 2) <= _TAG_SLACK
-        return sound == _PROVING_RECORDS and centred
+        return good == _PROVING_RECORDS and centred
 
     def stop(self) -> None:
         self._running = False
         self._reader.stop()
         self._ring.stop()
 
+    @native
     def _count(self) -> int:
         """Bring `_made` up to date, and return it."""
         if self._running:
@@ -130,38 +135,55 @@ class Converter(hal.Converter):
             self._made = (self._made + records) & _TICK_MASK
         return self._made
 
+    @native
     def _offset(self, tick: int) -> int:
         return ((tick + _LEAD_RECORDS) & self._capacity) * self._record_bytes
 
     def _tag(self, offset: int) -> int:
         return self._ring.data[offset] << 8 | self._ring.data[offset + 1]
 
+    @native
     def tick(self) -> int:
         return (self._count() - 1) & _TICK_MASK
 
+    @native
     def pending(self) -> int:
-        return (self._count() - self._next) & _TICK_MASK if self._running else 0
+        return (self._made - self._next) & _TICK_MASK if self._running else 0
 
+    @native
     def read(self, buffer: bytearray, offset: int, frames: int) -> int:
         data = self._ring.data
-        for _ in range(frames):  # a bound on the skipping, for when no record is sound
+        for _ in range(frames):  # a bound on the skipping, for when no record is good
             pending = self._skip_overrun()
             if not pending:
                 break
             at = self._offset(self._next)
-            sound = count_sound(at, min(frames, pending), self._chip_count, data)
-            gather(at, offset, sound, self._record_bytes, data, self._picks, buffer)
-            tag = self._tag(at)
-            if self.pending() > self._capacity:
+            good = count_good(
+                0, at, frames if frames < pending else pending, self._chip_count, data
+            )
+            self._gather(at, good, buffer, offset)
+            tag = 0 if good else self._tag(at)
+            if (self._count() - self._next) & _TICK_MASK > self._capacity:
                 continue  # overwritten while we looked
-            if sound:
+            if good:
                 self.first_tick = self._next
-                self._next = (self._next + sound) & _TICK_MASK
+                self._next = (self._next + good) & _TICK_MASK
                 self._silence = 0
-                return sound
-            self._skip_unsound(tag)
+                return good
+            self._skip_bad(tag)
         return 0
 
+    @native
+    def _gather(self, at: int, records: int, buffer: bytearray, offset: int) -> None:
+        stride, data, picks = self._record_bytes, self._ring.data, self._picks
+        before_end = (RING_BYTES - at) // stride
+        if records > before_end:
+            gather(at, offset, before_end, stride, data, picks, buffer)
+            at, offset = 0, offset + before_end * WORD_BYTES * len(picks)
+            records -= before_end
+        gather(at, offset, records, stride, data, picks, buffer)
+
+    @native
     def _skip_overrun(self) -> int:
         """Return how many records wait. After an overrun, that is the newer half of the ring."""
         pending = self.pending()
@@ -170,7 +192,7 @@ class Converter(hal.Converter):
             self._next = (self._made - pending) & _TICK_MASK
         return pending
 
-    def _skip_unsound(self, tag: int) -> None:
+    def _skip_bad(self, tag: int) -> None:
         self._next = (self._next + 1) & _TICK_MASK
         if tag < WINDOW_POLLS:
             self._silence = 0

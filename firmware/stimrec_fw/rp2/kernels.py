@@ -17,6 +17,7 @@ RING_BYTES = const(16384)
 CHIP_BYTES = const(32)  # a 16-bit tag and the chip's frame
 DATA_AT = const(5)  # after the tag and the status word
 WINDOW_POLLS = const(32)  # a tag below this is an edge that came on time
+_LATE_TAG = const(0xE0FF)  # the bits of any other, its bytes swapped
 # The status of a frame to believe, its bytes swapped: every channel is new, words have 24 bits,
 # and the chip has not been reset since it was set up.
 _STATUS_MASK = const(0xFF07)
@@ -46,6 +47,8 @@ def _table32() -> array:
 
 
 _CRC16 = _table16()
+# For a byte that has another after it, so that two take one step.
+_CRC16_FIRST = array("H", (_CRC16[entry & 0xFF] ^ entry >> 8 for entry in _CRC16))
 _CRC32 = _table32()
 
 
@@ -61,28 +64,40 @@ def frame_is_whole(frame: object) -> bool:
 
 
 @micropython.viper
-def count_sound(at: int, records: int, chips: int, ring: object) -> int:
-    """How many of `records` from `ring[at]` on came on time, with good status and CRC."""
+def count_good(crc: int, at: int, records: int, chips: int, ring: object) -> int:
+    """How many of `records` from `ring[at]` on came on time, with good status and CRC.
+
+    `crc` is an argument only to be given a register.
+    """
     data = ptr16(ring)
-    table = ptr16(_CRC16)
+    last = ptr16(_CRC16)
+    first = ptr16(_CRC16_FIRST)
     at >>= 1
     for record in range(records):
-        if data[at] & 0xFF or data[at] >> 8 >= WINDOW_POLLS:
+        if data[at] & _LATE_TAG:
             return record
         for _ in range(chips):
-            if data[at + 1] & _STATUS_MASK != _STATUS:
+            crc = data[at + 1]
+            if crc & _STATUS_MASK != _STATUS:
                 return record
-            crc = 0xFFFF
-            stop = at + CHIP_BYTES // 2
-            at += 1
-            while at < stop:
-                crc ^= data[at]
-                crc = table[crc & 0xFF] ^ crc >> 8
-                crc = table[crc & 0xFF] ^ crc >> 8
-                at += 1
-            if crc:
+            crc ^= 0xFFFF
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 2]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 3]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 4]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 5]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 6]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 7]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 8]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 9]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 10]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 11]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 12]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 13]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 14]
+            crc = first[crc & 0xFF] ^ last[crc >> 8] ^ data[at + 15]
+            if crc:  # the last step would only take zero to zero
                 return record
-            at &= RING_BYTES // 2 - 1
+            at = (at + CHIP_BYTES // 2) & (RING_BYTES // 2 - 1)
     return records
 
 
@@ -90,21 +105,22 @@ def count_sound(at: int, records: int, chips: int, ring: object) -> int:
 def gather(
     at: int, offset: int, records: int, stride: int, ring: object, picks: object, buffer: object
 ):
-    """From each record, copy the three bytes at each offset in `picks` to `buffer[offset:]`."""
-    source = ptr8(ring)
-    target = ptr8(buffer)
+    """From each record, copy the three bytes at each offset in `picks` to `buffer[offset:]`.
+
+    The records must not pass the ring's end. In the inner loop `at` and `offset` are addresses.
+    """
     frame_bytes = 3 * int(len(picks))
-    first_at = at
-    first_offset = offset
-    stop = offset + records * frame_bytes
+    first_source = int(ptr8(ring)) + at
+    first_target = int(ptr8(buffer)) + offset
     for channel in range(int(len(picks))):
-        at = first_at + ptr8(picks)[channel]
-        offset = first_offset + 3 * channel
-        while offset < stop:
-            target[offset] = source[at]
-            target[offset + 1] = source[at + 1]
-            target[offset + 2] = source[at + 2]
-            at = (at + stride) & (RING_BYTES - 1)
+        at = first_source + ptr8(picks)[channel]
+        offset = first_target + 3 * channel
+        stop = offset + records * frame_bytes
+        while offset != stop:
+            ptr8(offset)[0] = ptr8(at)[0]
+            ptr8(offset)[1] = ptr8(at)[1]
+            ptr8(offset)[2] = ptr8(at)[2]
+            at += stride
             offset += frame_bytes
 
 

@@ -9,10 +9,13 @@ Register addresses are long integers. Each is worked out once, so that using it 
 from machine import Pin, freq, mem32
 from micropython import const
 
+from ..emitters import native
+
 _BASES = (0x50200000, 0x50300000)
 _CTRL_SET = const(0x2000)
 _CTRL_CLEAR = const(0x3000)
 _FSTAT = const(0x004)
+_FLEVEL = const(0x00C)
 _TXF0 = const(0x010)
 _RXF0 = const(0x020)
 IRQ = const(0x030)
@@ -25,7 +28,6 @@ _SM_STRIDE = const(0x18)
 _RESTART = const(0x110)  # in CTRL: a machine's state, and its clock divider's phase
 _RX_EMPTY = const(0x100)  # in FSTAT
 _TX_FULL = const(0x10000)
-_STATUS_TX_EMPTY = const(1)  # in EXECCTRL: `status` is all ones below this TX level
 _FUNCTION_PIO0 = const(6)
 _DREQ_RX0 = const(4)
 FIFO_WORDS = const(4)
@@ -39,9 +41,9 @@ OUT_RIGHT = const(1 << 19)
 # Instructions to force on a machine. A `jmp` is its address.
 PULL_NOBLOCK = const(0x8080)
 MOV_Y_OSR = const(0xA047)
-MOV_PINS_NULL = const(0xA003)
 SET_PINS = const(0xE000)
 _SET_PINDIRS = const(0xE080)
+WAIT_INVERTED = const(0x80)  # with a GPIO as an operand: wait for the other level
 
 
 def register(block: int, offset: int) -> int:
@@ -54,7 +56,7 @@ def pull_threshold(bits: int) -> int:
 
 
 class Program:
-    """Assembled code. With each word goes the name of the pin that it waits for, if any."""
+    """Assembled code. With each word goes the name of an operand that `load` fills in, if any."""
 
     def __init__(
         self,
@@ -69,12 +71,15 @@ class Program:
         self.block = block
         self.origin = origin
         self.side_bits = side_bits
-        self.execctrl = side_optional << 30 | wrap << 12 | wrap_target << 7 | _STATUS_TX_EMPTY
-        self._code = code
+        self.execctrl = side_optional << 30 | wrap << 12 | wrap_target << 7
+        self._slots = [
+            (register(block, _INSTR_MEM0 + 4 * at), word, name)
+            for at, (word, name) in enumerate(code, origin)
+        ]
 
-    def load(self, pins: dict) -> None:
-        for at, (word, pin) in enumerate(self._code, self.origin):
-            mem32[register(self.block, _INSTR_MEM0 + 4 * at)] = word | (pins[pin] if pin else 0)
+    def load(self, operands: dict) -> None:
+        for address, word, name in self._slots:
+            mem32[address] = word ^ operands[name] if name else word
 
 
 class Machine:
@@ -85,11 +90,15 @@ class Machine:
         own = register(block, _SM0_CLKDIV + _SM_STRIDE * index)
         self._program = program
         self._bit = 1 << index
+        self._rx_empty, self._tx_full = _RX_EMPTY << index, _TX_FULL << index
         self._shift = shiftctrl
         self._set = register(block, _CTRL_SET)
         self._clear = register(block, _CTRL_CLEAR)
         self._fstat = register(block, _FSTAT)
-        self._tx = register(block, _TXF0 + 4 * index)
+        self._flevel = register(block, _FLEVEL)
+        self._tx_level_bit = 8 * index
+        self._system_mhz = int(freq()) // 1_000_000
+        self.tx = register(block, _TXF0 + 4 * index)
         self._clkdiv, self._execctrl, self._shiftctrl = own, own + 4, own + 8
         self._addr, self._instr, self._pinctrl = own + 12, own + 16, own + 20
         self.rx = register(block, _RXF0 + 4 * index)
@@ -105,14 +114,19 @@ class Machine:
         in_pin: int = 0,
         jmp_pin: int = 0,
         high: tuple = (),
+        side_bits: int = -1,
     ) -> None:
-        """Map consecutive pins, and ready them as outputs: low, but for those in `high`."""
+        """Map consecutive pins, and ready them as outputs: low, but for those in `high`.
+
+        With `side_bits` 0, the machine takes the program's side-set bits as delays.
+        """
         for pin in out_pins + set_pins + side_pins:
             mem32[self._pinctrl] = 1 << 26 | pin << 5
             self.execute(SET_PINS | (pin in high))
             self.execute(_SET_PINDIRS | 1)
         mem32[self._execctrl] = self._program.execctrl | jmp_pin << 24
-        counts = self._program.side_bits << 29 | len(set_pins) << 26 | len(out_pins) << 20
+        side_bits = self._program.side_bits if side_bits < 0 else side_bits
+        counts = side_bits << 29 | len(set_pins) << 26 | len(out_pins) << 20
         out_base, set_base, side_base = (p[0] if p else 0 for p in (out_pins, set_pins, side_pins))
         mem32[self._pinctrl] = counts | in_pin << 15 | side_base << 10 | set_base << 5 | out_base
 
@@ -123,6 +137,10 @@ class Machine:
     def set_clock(self, cycles_hz: int) -> None:
         divider_256ths = (256 * int(freq()) + cycles_hz // 2) // cycles_hz
         mem32[self._clkdiv] = divider_256ths << 8
+
+    def set_cycle_ns(self, cycle_ns: int) -> None:
+        """Coarser than `set_clock`, but in small integers."""
+        mem32[self._clkdiv] = cycle_ns * self._system_mhz * 256 // 1000 << 8
 
     def start(self) -> None:
         mem32[self._set] = self._bit
@@ -135,20 +153,26 @@ class Machine:
         self.stop()
         mem32[self._shiftctrl] = 0  # under autopull, a `pull` may do nothing
         self.drop_unsent()
+        mem32[self._set] = self._bit * _RESTART
         self.drain()
         mem32[self._shiftctrl] = self._shift
         self.execute(self._program.origin if entry < 0 else entry)
 
     def drop_unsent(self) -> None:
-        """Empty the TX FIFO and both shift registers. The machine may be running."""
+        """Empty the TX FIFO into the OSR. The machine may be running."""
         for _ in range(FIFO_WORDS):
             self.execute(PULL_NOBLOCK)
-        mem32[self._set] = self._bit * _RESTART
 
+    @native
+    def unsent(self) -> int:
+        """How many words wait in the TX FIFO."""
+        return mem32[self._flevel] >> self._tx_level_bit & 0xF
+
+    @native
     def drain(self) -> int:
         """Empty the RX FIFO, and return how many words it held."""
         words = 0
-        while not mem32[self._fstat] & self._bit * _RX_EMPTY:
+        while not mem32[self._fstat] & self._rx_empty:
             mem32[self.rx]
             words += 1
         return words
@@ -156,12 +180,13 @@ class Machine:
     def execute(self, instruction: int) -> None:
         mem32[self._instr] = instruction
 
+    @native
     def has_room(self) -> bool:
-        return not mem32[self._fstat] & self._bit * _TX_FULL
+        return not mem32[self._fstat] & self._tx_full
 
     def put(self, word: int) -> None:
         """The caller sees to it that the FIFO has room."""
-        mem32[self._tx] = word
+        mem32[self.tx] = word
 
     def preload(self, word: int, move: int = 0) -> None:
         """Put `word` in a stopped machine's OSR, and then force the instruction `move`, if any."""
@@ -170,5 +195,6 @@ class Machine:
         if move:
             self.execute(move)
 
+    @native
     def address(self) -> int:
         return mem32[self._addr]

@@ -4,6 +4,7 @@ from .pio import Program
 
 # fmt: off
 IRQ_FRAME_READ = 4
+IRQ_DUE = 5
 
 READER = Program(
     block=0,
@@ -32,44 +33,48 @@ READER = Program(
 )
 READER_CHIP = 1
 
-TRIGGER = Program(
+COUNTER = Program(
     block=0,
     origin=15,
-    wrap_target=15,
-    wrap=24,
+    wrap_target=17,
+    wrap=23,
     side_bits=2,
     side_optional=True,
     code=(
-        (0x20C4, None),  # wait 1 irq 4
-        (0x1892, None),  # jmp y-- counted side 1
-        (0xA046, None),  # mov y, isr
-        (0x00F6, None),  # jmp !osre compare
-        (0xA025, None),  # mov x, status
-        (0x004F, None),  # jmp x-- count
+        (0x00B3, None),  # jmp x!=y count
+        (0xD005, None),  # irq 5 side 0
+        (0xE020, None),  # set x, 0
         (0x8080, None),  # pull noblock
+        (0x20C4, None),  # wait 1 irq 4
+        (0x1896, None),  # jmp y-- counted side 1
+        (0xA046, None),  # mov y, isr
         (0xA027, None),  # mov x, osr
-        (0x00AF, None),  # jmp x!=y count
-        (0x7060, None),  # out null, 32 side 0
+        (0x004F, None),  # jmp x-- compare
     ),
 )
+COUNTER_COUNT = 19
 
 DAC = Program(
     block=0,
-    origin=25,
-    wrap_target=25,
+    origin=24,
+    wrap_target=24,
     wrap=31,
     side_bits=3,
     side_optional=True,
     code=(
         (0x98A0, None),  # pull block side 2
+        (0x20C5, None),  # wait 1 irq 5
         (0xF02F, None),  # set x, 15 side 0
         (0x7001, None),  # out pins, 1 side 0
         (0x145B, None),  # jmp x-- bit side 1
-        (0x18FA, None),  # jmp !osre command side 2
-        (0x2080, "mode"),  # wait 1 gpio mode
-        (0x2000, "mode"),  # wait 0 gpio mode
+        (0x1BFA, None),  # jmp !osre command side 2 [3]
+        (0x2080, "first"),  # wait 1 gpio first
+        (0x2080, "second"),  # wait 1 gpio second
     ),
 )
+DAC_READY = 25
+DAC_COMMAND = 26
+DAC_SEE_FIRST = 30
 
 IRQ_HALT = 4
 IRQ_PHASES_BEGIN = 5
@@ -79,54 +84,54 @@ BLANKER = Program(
     block=1,
     origin=0,
     wrap_target=0,
-    wrap=15,
-    side_bits=0,
+    wrap=17,
+    side_bits=2,
     side_optional=False,
     code=(
-        (0x602E, None),  # out x, 14
-        (0x2000, "due"),  # wait 0 gpio due
-        (0x2080, "adc_drdy"),  # wait 1 gpio adc_drdy
-        (0x2000, "adc_drdy"),  # wait 0 gpio adc_drdy
-        (0x00D1, None),  # jmp pin halt
-        (0x2044, None),  # wait 0 irq 4
-        (0xE201, None),  # set pins, 1 [2]
-        (0x0447, None),  # jmp x-- pre_blank [4]
-        (0xF803, None),  # set pins, 3 [24]
-        (0xC005, None),  # irq 5
-        (0x602E, None),  # out x, 14
-        (0x38C6, None),  # wait 1 irq 6 [24]
-        (0xE401, None),  # set pins, 1 [4]
-        (0x044D, None),  # jmp x-- post_blank [4]
-        (0xE000, None),  # set pins, 0
-        (0x8020, None),  # push block
-        (0x20A0, None),  # wait 1 pin 0
-        (0xC024, None),  # irq wait 4
+        (0x602E, None),  # out x, 14 side 0
+        (0x2080, "dac_sck"),  # wait 1 gpio dac_sck side 0
+        (0x2000, "dac_sck"),  # wait 0 gpio dac_sck side 0
+        (0x2000, "first"),  # wait 0 gpio first side 0
+        (0x2000, "second"),  # wait 0 gpio second side 0
+        (0x2080, "dac_cs"),  # wait 1 gpio dac_cs side 0
+        (0x2000, "dac_din"),  # wait 0 gpio dac_din side 0
+        (0x2080, "dac_din"),  # wait 1 gpio dac_din side 0
+        (0x2080, "adc_drdy"),  # wait 1 gpio adc_drdy side 0
+        (0x2000, "adc_drdy"),  # wait 0 gpio adc_drdy side 0
+        (0x00D3, None),  # jmp pin halt side 0
+        (0x2044, None),  # wait 0 irq 4 side 0
+        (0x0C4C, None),  # jmp x-- pre_blank side 1 [4]
+        (0xCA05, None),  # irq 5 side 1 [2]
+        (0x3FC6, None),  # wait 1 irq 6 side 3 [7]
+        (0x7F2E, None),  # out x, 14 side 3 [7]
+        (0x0C50, None),  # jmp x-- post_blank side 1 [4]
+        (0x8020, None),  # push block side 0
+        (0x20A0, None),  # wait 1 pin 0 side 0
+        (0xC024, None),  # irq wait 4 side 0
     ),
 )
-BLANKER_GUARD = 16
-BLANKER_HALT = 17
+BLANKER_GUARD = 18
+BLANKER_HALT = 19
 
 PHASER = Program(
     block=1,
-    origin=18,
-    wrap_target=18,
-    wrap=30,
+    origin=20,
+    wrap_target=20,
+    wrap=31,
     side_bits=0,
     side_optional=False,
     code=(
-        (0x60C2, None),  # out isr, 2
         (0x602A, None),  # out x, 10
-        (0x604A, None),  # out y, 10
-        (0x37C5, None),  # wait 1 irq 5 [23]
-        (0xA306, None),  # mov pins, isr [3]
-        (0x0457, None),  # jmp x-- first [4]
-        (0x6028, None),  # out x, 8
-        (0xA003, None),  # mov pins, null
-        (0x005F, None),  # jmp x-- longer
-        (0xA40E, None),  # mov pins, ~isr [4]
-        (0x049C, None),  # jmp y-- second [4]
-        (0xB703, None),  # mov pins, null [23]
+        (0x3FC5, None),  # wait 1 irq 5 [31]
+        (0x734A, None),  # out y, 10 [19]
+        (0xE300, "first_on"),  # set pins, first_on [3]
+        (0x0458, None),  # jmp x-- first [4]
+        (0x602A, None),  # out x, 10
+        (0xE000, "both_off"),  # set pins, both_off
+        (0x005B, None),  # jmp x-- gap
+        (0xE400, "second_on"),  # set pins, second_on [4]
+        (0x049D, None),  # jmp y-- second [4]
+        (0xFF00, "both_off"),  # set pins, both_off [31]
         (0xC006, None),  # irq 6
-        (0x031A, None),  # jmp gap [3]
     ),
 )

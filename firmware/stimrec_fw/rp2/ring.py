@@ -9,6 +9,7 @@ from micropython import const
 from rp2 import DMA
 from uctypes import addressof
 
+from ..emitters import native
 from .kernels import RING_BYTES
 from .pio import Machine
 
@@ -50,6 +51,7 @@ class Ring:
         self._restarter.active(False)
         self._mover.active(False)
 
+    @native
     def words(self) -> int:
         """How many have been written, modulo `LAP_WORDS`."""
         return -self._mover.count & (LAP_WORDS - 1)

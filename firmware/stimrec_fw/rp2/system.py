@@ -1,11 +1,12 @@
 """Clock, sleep, watchdog and checksum."""
 
-from time import sleep_ms, ticks_ms
+from time import ticks_ms
 
 from machine import WDT, mem32
 from micropython import const
 
 from .. import hal
+from ..emitters import native
 from .kernels import crc32
 from .usb import UsbLink
 
@@ -42,12 +43,18 @@ class System(hal.System):
     def now_ms(self) -> int:
         return ticks_ms()  # type: ignore
 
+    def slept_us(self) -> int:
+        return self._link.slept_us
+
     def feed_watchdog(self) -> None:
         if self._watchdog:
             self._watchdog.feed()
 
     def idle(self) -> None:
-        sleep_ms(_BACKLOG_MS if self._link.backlog else _IDLE_MS)
+        link = self._link
+        link.sleep(_BACKLOG_MS if link.backlog else _IDLE_MS)
+        link.hurry = False
 
+    @native
     def crc32(self, buffer: bytearray, start: int, stop: int, out: bytearray, at: int) -> None:
         crc32(0, start, stop, buffer, out, at)

@@ -44,7 +44,7 @@ class ExternalStage(Blanking):
     kind: Literal["external"]
     trigger_us: int = Field(default=100, ge=5, le=1000)
     trigger_active: Literal["high", "low"] = "high"
-    delay_us: int = Field(default=0, ge=0, le=1900)
+    delay_us: int = Field(default=0, ge=0, le=1950)
     """From the trigger's leading edge to the stimulator's current. The trigger comes that early."""
 
     @model_validator(mode="after")

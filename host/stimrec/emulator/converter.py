@@ -25,7 +25,7 @@ class ModelConverter(hal.Converter):
         self._mux = hal.MUX_PINS
         self._next = 0
         self.made = 0
-        self.rate_hz = 0
+        self.fs_hz = 0
         """0 while stopped."""
         self.silent = False
         """Set it to stop the chip's clock."""
@@ -54,7 +54,7 @@ class ModelConverter(hal.Converter):
         if self._mux == hal.MUX_PINS:
             return counts
         level = _TEST_SIGN[self._mux] * TEST_SIGNAL_SHARE
-        noise = NOISE_UV[self.rate_hz] * 1e-6 / FULL_SCALE_V
+        noise = NOISE_UV[self.fs_hz] * 1e-6 / FULL_SCALE_V
         shares = self._random.normal(level, noise, (samples, self._channels))
         return np.rint(shares * FULL_SCALE_COUNTS).astype(np.int32)
 
@@ -73,17 +73,17 @@ class ModelConverter(hal.Converter):
             if rest := data[(self._next - index) * self._frame_bytes :]:
                 self._runs.appendleft((self._next, rest))
 
-    def start(self, rate_hz: int, mux: int) -> bool:
+    def start(self, fs_hz: int, mux: int) -> bool:
         if self.silent:
             return False
-        self._source.start(rate_hz)
+        self._source.start(fs_hz)
         self._runs.clear()
-        self.rate_hz, self._mux = rate_hz, mux
+        self.fs_hz, self._mux = fs_hz, mux
         self.made = self._next = self.crc_errors = 0
         return True
 
     def stop(self) -> None:
-        self.rate_hz = 0
+        self.fs_hz = 0
 
     def tick(self) -> int:
         return (self.made - 1) & hal.TICK_MASK

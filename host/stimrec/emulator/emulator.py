@@ -32,7 +32,10 @@ class ModelSystem(hal.System):
         self.fed_us = 0
 
     def now_ms(self) -> int:
-        return self.now_us // 1000 & hal.MS_MASK
+        return self.now_us // 1000 & hal.CLOCK_MASK
+
+    def slept_us(self) -> int:
+        return self.now_us & hal.CLOCK_MASK  # the loop takes no virtual time
 
     def feed_watchdog(self) -> None:
         self.fed_us = self.now_us
@@ -47,7 +50,14 @@ class ModelSystem(hal.System):
 class Emulator:
     """An emulated board. Give it to `open_board`.
 
-    `source` is what the electrodes are on: by default a relaxed tibialis anterior.
+    Parameters
+    ----------
+    board : str, path or Board
+        A built-in board's name, or a board file.
+    source : Source, optional
+        What the electrodes are on. By default, a relaxed tibialis anterior.
+    seed : int
+        Fixes the default subject and the converter's noise.
     """
 
     def __init__(
@@ -96,10 +106,17 @@ class Emulator:
 
     @property
     def now_s(self) -> float:
+        """The board's own time since it was made, in seconds."""
         return self.system.now_us / 1e6
 
     def advance(self, seconds: float) -> None:
-        """Let the board run for this long, whether or not a host attends to it."""
+        """Let the board run, whether or not a host attends to it.
+
+        Parameters
+        ----------
+        seconds : float
+            How much of the board's own time passes.
+        """
         with self.lock:
             end_us = self.system.now_us + round(seconds * 1e6)
             self._run_loop()
@@ -108,7 +125,18 @@ class Emulator:
                 self._run_loop()
 
     def connect(self, real_time: bool = False) -> "EmulatorLink":
-        """Open the board's port."""
+        """Open the board's port.
+
+        Parameters
+        ----------
+        real_time : bool
+            Hold the board to the wall clock. Otherwise it runs as fast as it can.
+
+        Returns
+        -------
+        EmulatorLink
+            The host's end of the cable.
+        """
         return EmulatorLink(self, real_time)
 
     def set_stimulator_current(self, current_ma: float | None) -> None:
@@ -129,22 +157,50 @@ class Emulator:
     # Faults. Those of the electrodes belong to the subject.
 
     def press_emergency_stop(self, pressed: bool = True) -> None:
+        """Work the emergency stop.
+
+        Parameters
+        ----------
+        pressed : bool
+            False releases it. The fault stays latched until it is cleared.
+        """
         self.stage.press_stop(pressed)
 
     def pull_cable(self) -> None:
+        """Unplug the USB cable. The board keeps its power."""
         self.wire.plugged = False
 
     def damage_link(self, bytes_per_error: float, seed: int = 0) -> None:
-        """Flip, drop and insert bytes in both directions."""
+        """Flip, drop and insert bytes in both directions.
+
+        Parameters
+        ----------
+        bytes_per_error : float
+            The mean number of bytes between two errors.
+        seed : int
+            Fixes where they fall.
+        """
         self.wire.damage_to_host = BadLink(bytes_per_error, seed)
         self.wire.damage_to_board = BadLink(bytes_per_error, seed + 1)
 
     def hang(self, seconds: float) -> None:
-        """Hold up the interpreter, while pulse generator, converter and watchdog run on."""
+        """Hold up the interpreter, while pulse generator, converter and watchdog run on.
+
+        Parameters
+        ----------
+        seconds : float
+            For how long. After 0.19 s the watchdog resets the board.
+        """
         self._hung_until_us = self.system.now_us + seconds * 1e6
 
     def reset(self, by_watchdog: bool = False) -> None:
-        """Boot the firmware afresh."""
+        """Boot the firmware afresh.
+
+        Parameters
+        ----------
+        by_watchdog : bool
+            Come back with a fault latched, as after a hang.
+        """
         with self.lock:
             self.converter.stop()
             self.system.watchdog_reset = by_watchdog
@@ -163,8 +219,8 @@ class Emulator:
     def _run_hardware(self, elapsed_us: int) -> None:
         converter, start_us = self.converter, self.system.now_us
         self.system.now_us += elapsed_us
-        if converter.rate_hz and not converter.silent:
-            period_us = 1_000_000 // converter.rate_hz
+        if converter.fs_hz and not converter.silent:
+            period_us = 1_000_000 // converter.fs_hz
             self._since_sample_us %= period_us
             first_us = start_us + period_us - self._since_sample_us
             count, self._since_sample_us = divmod(self._since_sample_us + elapsed_us, period_us)

@@ -20,9 +20,17 @@ _FILTER_REACH = 12  # scipy's resampling filter reaches 10 samples of the slower
 class Replay:
     """Feeds each chosen channel, resampled to the board's rate, into one converter input.
 
-    Emulate `self.board`: the given board (by default the smallest array that fits), with its
-    inputs rewired to these channels. After the recording's end they read zero. A gap in the
-    recording is played as clipping, so that it cannot pass as signal.
+    Emulate `self.board`, whose inputs are rewired to these channels. After the recording's end they
+    read zero. A gap in the recording is played as clipping, so that it cannot pass as signal.
+
+    Parameters
+    ----------
+    recording : Recording
+        What to play.
+    channels : str or sequence, optional
+        Names, or numbers from 1, such as ``"1-8"``. By default, every EMG channel.
+    board : str or Board, optional
+        The board to rewire. By default, the smallest array that fits.
     """
 
     def __init__(
@@ -42,7 +50,7 @@ class Replay:
             montage = "monopolar"
             self.warnings = (
                 f"The {count} replayed channels are logged as monopolar, one for each electrode "
-                f"of {base.name}. Give --montage if they are not.",
+                f"of {base.name}. Give `montage` if they are not.",
             )
         self.header = {
             "montage": montage,
@@ -53,9 +61,10 @@ class Replay:
                 "seconds": recording.duration_s,
             },
         }
-        self.start(self.board.converter.rate_hz)
+        self.start(self.board.converter.fs_hz)
 
     def start(self, fs_hz: int) -> None:
+        """Go back to the beginning, and resample to `fs_hz`, in Hz."""
         self._ratio = Fraction(fs_hz / self._recording.fs_hz).limit_denominator(10_000)
         self._position = 0
         self._ready = np.zeros((0, len(self.board.channels)), np.int32)
@@ -96,10 +105,10 @@ def _emg_rows(recording: Recording, chosen: ChannelList | None) -> list[int]:
     else:
         rows = parse_channels(chosen, [channel.name for channel in recording.channels])
     if not rows:
-        raise InputError("The recording has no EMG channel to replay. Name some with --channels.")
+        raise InputError("The recording has no EMG channel to replay. Name some with `channels`.")
     for row in rows:
         if recording.channels[row].unit != "uV":
-            raise InputError(f"Channel {row + 1} has no unit of voltage. Give --units.")
+            raise InputError(f"Channel {row + 1} has no unit of voltage. Give `units`.")
     return rows
 
 
@@ -109,7 +118,7 @@ def _rewired(board: Board, rows: list[int]) -> Board:
     if len(rows) > inputs:
         raise InputError(
             f"{len(rows)} channels do not fit the {inputs} inputs of {board.name}. "
-            "Choose fewer with --channels."
+            "Choose fewer with `channels`."
         )
     amplifier = next((channel for channel in board.channels if channel.kind == "emg"), None)
     if amplifier is None:

@@ -10,21 +10,41 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Lines:
-    """The output stage's control lines from `at_us` until the next change."""
+    """The output stage's control lines from `at_us` until the next change.
+
+    Attributes
+    ----------
+    at_us : int
+        Microseconds from the data-ready edge of the pulse's sample.
+    blank : bool
+        Whether the amplifiers are blanked.
+    current_mode : bool
+        Whether the stage is a current source. Otherwise it shorts the electrodes.
+    cathodic, anodic : bool
+        Whether that phase is on.
+    current_ma : float
+        The set current in mA. It flows only while a phase is on, in current mode.
+    """
 
     at_us: int
     blank: bool = False
     current_mode: bool = False
-    """False is the active short."""
     cathodic: bool = False
     anodic: bool = False
     current_ma: float = 0.0
-    """The DAC's setting. It flows only while a phase line is on, in current mode."""
 
 
 @dataclass(frozen=True)
 class Drive:
-    """One pulse, as the lines carried it. `at_us` counts from `sample`'s data-ready edge."""
+    """One pulse, as the lines carried it.
+
+    Attributes
+    ----------
+    sample : int
+        The index of the sample at whose data-ready edge blanking began.
+    changes : tuple of Lines
+        Each change of the lines, in order.
+    """
 
     sample: int
     changes: tuple[Lines, ...]
@@ -34,14 +54,29 @@ class Source(Protocol):
     """Whatever stands behind the electrodes: a modelled subject, a recording, a dummy load."""
 
     def start(self, fs_hz: int) -> None:
-        """The converter starts, or starts again, at sample 0."""
+        """The converter starts, or starts again, at sample 0.
+
+        Parameters
+        ----------
+        fs_hz : int
+            The sampling rate in Hz.
+        """
         ...
 
     def convert(self, samples: int, drives: Sequence[Drive]) -> NDArray[np.int32]:
-        """Return the next (samples, board channels) counts, clipped to 24 bits.
+        """Make the next samples. Sample n is ready at n / fs_hz, and depends only on the past.
 
-        `drives` are the pulses that begin at one of these samples. Sample n is ready at
-        n / fs_hz and depends only on what came before, so a drive never affects its own sample.
+        Parameters
+        ----------
+        samples : int
+            How many.
+        drives : sequence of Drive
+            The pulses that begin at one of these samples. None affects its own sample.
+
+        Returns
+        -------
+        ndarray of int32, shape (samples, board channels)
+            The converter's counts, clipped to 24 bits.
         """
         ...
 

@@ -67,7 +67,10 @@ class ModelStage(hal.Stage):
             self._ends_us.popleft()
             self._finished += 1
 
-    def enable(self) -> None:
+    def test_lines(self) -> bool:
+        return True  # the lines belong to the chip model
+
+    def enable(self, shape: hal.Pulse) -> None:
         self._queue.clear()
         self._finished = 0
         self._stop_seen, self._compliance_seen = self._stop_pressed, False
@@ -89,6 +92,12 @@ class ModelStage(hal.Stage):
 
     def compliance_fault(self) -> bool:
         return self._compliance_seen
+
+    def line_fault(self) -> bool:
+        return False
+
+    def missing_phase(self) -> int:
+        return 0
 
 
 class ModelExternalStage(ModelStage):

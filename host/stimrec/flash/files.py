@@ -1,5 +1,6 @@
 """The files that a board runs: the firmware, its settings and the two start-up scripts."""
 
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -17,6 +18,7 @@ SCRIPT_MARK = b"# stimrec:"
 ARCHITECTURES = {"rp2040": "armv6m", "rp2350": "armv7emsp"}
 MPY_VERSION = (6, 3)
 """The format of compiled files, which MicroPython has kept since 1.23."""
+_EMITTER_MARK = re.compile(rb"^( *)@(native|viper)\b", re.MULTILINE)  # see stimrec_fw.emitters
 
 
 def source_files(board: Board) -> dict[str, bytes]:
@@ -25,7 +27,7 @@ def source_files(board: Board) -> dict[str, bytes]:
     files = {f"{PACKAGE}/settings.py": f"SETTINGS = {board.firmware_settings()!r}\n".encode()}
     for path in sorted(root.rglob("*.py")):
         name = path.name if path.name in SCRIPTS else path.relative_to(root.parent).as_posix()
-        files[name] = path.read_bytes()
+        files[name] = _EMITTER_MARK.sub(rb"\1@micropython.\2", path.read_bytes())
     return files
 
 

@@ -88,7 +88,7 @@ def _leave_firmware(port: str, timeout_s: float) -> None:
         connection.command(Exit())
     except RunError:
         raise InputError(
-            f"Neither MicroPython nor stimrec answers on {port}. Check --port with `stimrec ports`."
+            f"Neither MicroPython nor stimrec answers on {port}. Check `port` with `stimrec ports`."
             " A new Pico needs MicroPython first, or the image that `stimrec flash --uf2` writes."
         ) from None
     finally:

@@ -21,7 +21,7 @@ class Runtime:
         if self.chip != board.chip:
             raise InputError(
                 f"{where} has MicroPython for {self.chip}, but {board.name} needs it for "
-                f"{board.chip}. Check --board, or install the Arm build for that chip."
+                f"{board.chip}. Check `board`, or install the Arm build for that chip."
             )
         if self.version < OLDEST_VERSION:
             raise InputError(

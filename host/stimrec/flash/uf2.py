@@ -31,14 +31,24 @@ _LITTLEFS_2_0 = 0x0002_0000
 def write_uf2(
     base: str | PathLike[str], board: Board | str | PathLike[str], out: str | PathLike[str]
 ) -> None:
-    """Write `out`, which gives a board MicroPython and stimrec and replaces all of its files."""
+    """Write one image that gives a Pico both MicroPython and stimrec, and replaces all its files.
+
+    Parameters
+    ----------
+    base : str or path
+        A plain MicroPython UF2 for the board's chip.
+    board : str, path or Board
+        A built-in board's name, or a board file.
+    out : str or path
+        The new image. It must not exist yet.
+    """
     board, base = load_board(board), Path(base)
     others, family, pages = _read(base)
     program = b"".join(pages[address] for address in sorted(pages))
     _runtime(program, family, base).check(board, str(base))
     storage = _storage(program, base)
     if any(address in storage for address in pages):
-        raise InputError(f"{base} already holds files. Give --uf2 a plain MicroPython image.")
+        raise InputError(f"{base} already holds files. Give a plain MicroPython image.")
     with new_file(out) as partial:
         # The RP2040's boot ROM mishandles a partly given sector (erratum E14).
         for sector in {address - address % _SECTOR_BYTES for address in pages}:
@@ -57,7 +67,7 @@ def _read(path: Path) -> tuple[bytes, int, dict[int, bytes]]:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE_BYTES)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check --uf2.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if not data or len(data) % _BLOCK.size:
         raise _not_micropython(path)
     others, pages, kinds = b"", {}, set()
@@ -77,7 +87,7 @@ def _read(path: Path) -> tuple[bytes, int, dict[int, bytes]]:
 
 def _not_micropython(path: Path) -> InputError:
     return InputError(
-        f"{path} is not a whole MicroPython UF2 for a Pico. Give --uf2 one from micropython.org."
+        f"{path} is not a whole MicroPython UF2 for a Pico. Get one from micropython.org."
     )
 
 

@@ -49,14 +49,25 @@ def flash_board(
     timeout_s: float = 5.0,
     report: Callable[[str], None] = lambda _line: None,
 ) -> None:
-    """Compile, upload, verify and start the firmware. `report` is told of each step.
+    """Compile, upload, verify and start the firmware on a Pico that has MicroPython.
 
     Only files that differ are sent. A `boot.py` or `main.py` that is not ours is kept under
-    another name. `timeout_s` is how long the board may take to answer.
+    another name.
+
+    Parameters
+    ----------
+    port : str
+        A serial port or a pyserial URL.
+    board : str, path or Board
+        A built-in board's name, or a board file.
+    timeout_s : float
+        How long the board may take to answer, in seconds.
+    report : callable
+        Is given a sentence at each step.
     """
     board = load_board(board)
     if port == "emu":
-        raise InputError("The emulator needs no flashing. Give --port the port of a Pico.")
+        raise InputError("The emulator needs no flashing. Give `port` the port of a Pico.")
     files = compiled_files(board)
     with open_repl(port, timeout_s) as repl:
         report(f"Found {_check_runtime(repl, board, port)} on {port}.")

@@ -33,9 +33,9 @@ class Memory:
         tell(pipe.WRITE, address, value)
 
 
-class EndpointControl:
+class HalfWords:
     def __getitem__(self, address):
-        return ask(pipe.USB_CONTROL, address)
+        return ask(pipe.READ_HALF, address)
 
 
 class Pin:
@@ -125,18 +125,10 @@ def addressof(buffer):
 
 
 class Serial:
-    """`sys.stdin`, `sys.stdout`, their buffers, and the poll object that watches the first."""
-
-    _READY = ((None, 1),)
+    """`sys.stdin`, `sys.stdout` and their buffers."""
 
     def __init__(self):
         self.buffer = self
-
-    def register(self, stream, events):
-        assert (stream, events) == (self, 1)
-
-    def ipoll(self, timeout):
-        return self._READY if ask(pipe.USB_POLL) else ()
 
     def readinto(self, buffer):
         for at in range(len(buffer)):
@@ -147,6 +139,16 @@ class Serial:
         tell(pipe.USB_WRITE, 0, size)
         pipe.sink.write(buffer, offset, size)
         return pipe.answer()
+
+
+class Poll:
+    _READY = ((None, 1),)
+
+    def register(self, stream, event):
+        self._event = event
+
+    def ipoll(self, timeout):
+        return self._READY if ask(pipe.USB_POLL, self._event) else ()
 
 
 class Module:
@@ -160,11 +162,11 @@ def install():
     serial = Serial()
     Module("rp2", DMA=DMA)
     Module("uctypes", addressof=addressof)
-    Module("select", POLLIN=1, poll=lambda: serial)
+    Module("select", POLLIN=1, POLLOUT=4, poll=Poll)
     Module(
         "machine",
         mem32=Memory(),
-        mem16=EndpointControl(),
+        mem16=HalfWords(),
         Pin=Pin,
         SoftSPI=SoftSPI,
         WDT=WDT,

@@ -19,7 +19,7 @@ def ptr8(buffer):
 
 
 def ptr16(buffer):
-    if buffer is _CRC16:
+    if buffer is _CRC16 or buffer is _CRC16_FIRST:
         return buffer
     _half_words.buffer = buffer
     return _half_words
@@ -33,3 +33,11 @@ def crc32(_crc, start, stop, buffer, out, at):
         high = _HIGH[entry] ^ high >> 8
     for i in range(4):
         out[at + i] = ~((high if i > 1 else low) >> 8 * (i & 1)) & 0xFF
+
+
+def gather(at, offset, records, stride, ring, picks, buffer):
+    for record in range(records):
+        for pick in picks:
+            for byte in range(3):
+                buffer[offset] = ring[at + record * stride + pick + byte]
+                offset += 1
