@@ -112,19 +112,34 @@ def test_blanking_holds_the_channels_at_zero_for_as_long_as_its_line():
 
 def test_too_short_a_blanking_lets_the_artifact_through():
     silent = changed(stimulation={"threshold_ma": 1000, "maximal_ma": 1000})
+    front_end = QUIET.model_copy(update={"blocking_uf": None})
     short, default = (
-        np.ptp(play(started(muscle=silent, front_end=QUIET), 0.02, 50, 60, post_us=us)[0])
+        np.ptp(play(started(muscle=silent, front_end=front_end), 0.02, 50, 60, post_us=us)[0])
         for us in (500, 1800)
     )
     assert short > 10 * default
 
 
 def test_the_electrode_is_nonlinear_and_the_short_discharges_it():
-    weak, strong = (deliver(lines(ma, 1000), FrontEnd(), 200, True) for ma in (5, 20))
+    weak, strong = (
+        deliver(lines(ma, 1000), FrontEnd(blocking_uf=None), 200, True) for ma in (5, 20)
+    )
     assert np.abs(strong.electrode_v).max() / np.abs(weak.electrode_v).max() < 2.5
     assert abs(strong.electrode_v[-1]) < 1e-4
     after = round(strong.phases[-1].stop_us / STEP_US) + 2
-    assert strong.current_ma[after] < -10  # The discharge runs against the last phase.
+    assert strong.current_ma[after] == pytest.approx(-11, rel=0.1)  # the short's limit
+
+
+def test_a_blocking_capacitor_leaves_a_step_that_grows_with_the_pulse_and_has_no_end():
+    silent = changed(stimulation={"threshold_ma": 1000, "maximal_ma": 1000})
+
+    def after_blanking(blocking_uf, current_ma):
+        front_end = QUIET.model_copy(update={"blocking_uf": blocking_uf})
+        return play(started(muscle=silent, front_end=front_end), 0.1, 5, current_ma)[0, 20:]
+
+    weak, strong = (after_blanking(5, ma) - after_blanking(None, ma) for ma in (50, 100))
+    assert strong[0] > 2 * weak[0] > 400
+    assert np.abs(np.diff(strong)).max() < 0.02 * strong[0]
     assert [phase.current_ma for phase in strong.phases] == [-20, 20]
 
 

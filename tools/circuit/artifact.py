@@ -8,29 +8,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from stimrec import Train
-from stimrec.board import FULL_SCALE_V, IMPULSE_LENGTH_US, load_board
+from stimrec.board import FULL_SCALE_V, IMPULSE_LENGTH_US, skin
 from stimrec.emulator.subject import FrontEnd, Muscle
 from stimrec.emulator.subject.electrodes import Wiring, default_layout
 from stimrec.emulator.subject.stimulator import TAIL_MA_V
 from stimrec.emulator.subject.tissue import Electrode
 from stimrec.recording import Floats
 from tools.circuit import firmware
-from tools.circuit.netlist import flatten
+from tools.circuit.cases import pulse
+from tools.circuit.firmware import BOARD
+from tools.circuit.netlist import Element, flatten
 from tools.circuit.stage import Load, Run, simulate
 from tools.circuit.variants import Build, nominal, stuck
 from tools.validation.artifact import CURRENT_MA, FS_HZ, SWEEP_MS, Remedies
 
-BOARD = load_board("pico-bar4")
 SKIN = Load(FrontEnd().tissue_ohm, FrontEnd().skin_nf)
+BLOCKING_UF = skin.BLOCKING_NF / 1000
 CHANNELS = ("sd1", "sd2", "sd3")
 
 
-def play(remedies: Remedies, current_ma: float = CURRENT_MA, phase_us: int = 100) -> Run:
-    trace = firmware.pulses(Train(current_ma=current_ma, phase_us=phase_us, rate_hz=40, pulses=1))
-    trace += (replace(trace[-1], at_us=trace[-1].at_us + 1000 * SWEEP_MS[1]),)
+def whole_board() -> dict[str, Element]:
+    """Every part but the Pico, by name. The stimulator's keep the names that they have alone."""
     recorder = [part for part in flatten(BOARD.name) if not part.name.endswith("_stimulator")]
-    parts = {part.name: part for part in (*nominal().parts, *recorder) if part.model != "PICO"}
+    return {part.name: part for part in (*nominal().parts, *recorder) if part.model != "PICO"}
+
+
+def play(remedies: Remedies, current_ma: float = CURRENT_MA, phase_us: int = 100) -> Run:
+    trace = pulse(current_ma, phase_us)
+    trace += (replace(trace[-1], at_us=trace[-1].at_us + 1000 * SWEEP_MS[1]),)
+    parts = whole_board()
     extra = ["Vrgnd rgnd 0 0", "Vreference reference 0 0", *_pick_up()]
     if not remedies.short:
         on_us = next(change.at_us for change in trace if change.mode)
@@ -58,8 +64,7 @@ def sweep(run: Run) -> Floats:
     period_us = 10**6 // FS_HZ
     stage = np.ones(IMPULSE_LENGTH_US[FS_HZ] // 3)
     sinc = np.convolve(np.convolve(stage, stage), stage) / len(stage) ** 3
-    pulse_us = period_us * round((run.phases[-1].stop_us - firmware.LEAD_US) / period_us)
-    t_us = firmware.LEAD_US + pulse_us + np.arange(*(1000 * ms for ms in SWEEP_MS))
+    t_us = firmware.LEAD_US + np.arange(*(1000 * ms for ms in SWEEP_MS))
     pins = [np.interp(t_us, run.t_us, run.volts(name)) for name in CHANNELS]
     volts = np.array([np.convolve(pin, sinc)[: len(t_us) : period_us] for pin in pins])
     return BOARD.channels[0].units_per_volt * volts.clip(-FULL_SCALE_V, FULL_SCALE_V)

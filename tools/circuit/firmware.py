@@ -4,25 +4,52 @@ import atexit
 import math
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from unittest.mock import patch
 
 from stimrec import Train
+from stimrec.board import load_board
 from tests.chip.bench import Bench
 from tests.chip.rig import ChipModel
 from tests.chip.trace import Levels
 
+BOARD = load_board("pico-bar4")
 LEAD_US = 100.0
 """From a trace's start to its first change."""
 Trace = tuple[Levels, ...]
 
 
+@dataclass(frozen=True)
+class Phase:
+    start_us: float
+    stop_us: float
+    set_ma: float
+    """Negative is cathodic."""
+
+    @property
+    def width_us(self) -> float:
+        return self.stop_us - self.start_us
+
+
+def phases(trace: Trace) -> list[Phase]:
+    return [
+        Phase(
+            now.at_us,
+            then.at_us,
+            (now.anodic - now.cathodic) * now.code * BOARD.stage.step_ua / 1000,
+        )
+        for now, then in pairwise(trace)
+        if now.cathodic or now.anodic
+    ]
+
+
 @cache
 def _bench() -> Bench:
     folder = tempfile.TemporaryDirectory()
-    model = ChipModel("pico-bar4", Path(folder.name))
+    model = ChipModel(BOARD, Path(folder.name))
     atexit.register(folder.cleanup)
     atexit.register(model.close)
     bench = Bench(model)

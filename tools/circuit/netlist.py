@@ -21,6 +21,7 @@ PINS = {
     "M": ("drain", "gate", "source"),
     "Q": ("collector", "base", "emitter"),
 }
+_UNITS = {"R": "Ω", "C": "F", "L": "H"}
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "Meg": 1e6}
 
 
@@ -46,6 +47,13 @@ class Element:
         """The value in ohms or farads."""
         digits = self.value.rstrip("pnumkMeg")
         return float(digits) * _PREFIXES[self.value.removeprefix(digits)]
+
+    @property
+    def spelled(self) -> str:
+        """The value as people write it."""
+        digits = self.value.rstrip("pnumkMeg")
+        prefix = self.value.removeprefix(digits).replace("Meg", "M").replace("u", "µ")
+        return f"{digits} {prefix}{_UNITS[self.kind]}" if self.kind in _UNITS else ""
 
     @property
     def line(self) -> str:
@@ -104,7 +112,7 @@ def sheets() -> dict[str, Subcircuit]:
             words, _, place = line.partition(";")
             name, *nets, model = words.split()
             value = ""
-            if name[0] in "RCL":
+            if name[0] in _UNITS:
                 value = model
                 model, _, place = place.strip().partition(" ")
             pins = PINS.get(name[0]) or ports[model]

@@ -2,26 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from stimrec.board import load_board
 from stimrec.emulator.subject.stimulator import ALPHA_MA_V, BETA_MA_V2
 from stimrec.recording import Floats
+from stimrec_fw.hal import MODE_GUARD_US
 from tools.circuit import ngspice
-from tools.circuit.firmware import Trace
+from tools.circuit.firmware import BOARD, Phase, Trace, phases
 from tools.circuit.netlist import MODELS, Element
 from tools.circuit.variants import Build, nominal
 
-STAGE = load_board("pico-bar4").stage
 LOGIC_V = 3.3
 LINES = ("cathodic", "anodic", "mode", "hv_enable", "blank")
 ARMED_US = 20.0
 """The supply starts charged. `hv_enable` is low until this time, which clears the latch."""
 SETTLED_US = 15.0
 """A phase's current counts as settled from this time on."""
+_CURRENTS = {"D": "id", "M": "id", "Q": "ic", "L": "i"}
 CABLE_PF = 100
 STRAY_PF = 30
 """From the body to the stimulator's ground, through isolators and case."""
@@ -36,6 +35,9 @@ class Load:
     skin_ohm: float | None = None
     """`None` passes I = αV + βV², as in the emulator (Merletti 1992, IV A)."""
 
+    def leak_ma_v(self, volts: float) -> float:
+        return 1000 / self.skin_ohm if self.skin_ohm else ALPHA_MA_V + BETA_MA_V2 * abs(volts)
+
     def lines(self) -> list[str]:
         volts = "v(skin,return)"
         leak = f"{volts} * ({ALPHA_MA_V}m + {BETA_MA_V2}m * abs({volts}))"
@@ -49,22 +51,6 @@ class Load:
             if self.skin_ohm
             else f"Bskin skin return I={leak}",
         ]
-
-
-@dataclass(frozen=True)
-class Phase:
-    start_us: float
-    stop_us: float
-    set_ma: float
-    """Negative is cathodic."""
-
-
-def phases(trace: Trace) -> list[Phase]:
-    return [
-        Phase(now.at_us, then.at_us, (now.anodic - now.cathodic) * now.code * STAGE.step_ua / 1000)
-        for now, then in pairwise(trace)
-        if now.cathodic or now.anodic
-    ]
 
 
 @dataclass(frozen=True)
@@ -91,6 +77,9 @@ class Run:
     def volts(self, net: str, other: str | None = None) -> Floats:
         return self.vectors[f"v({net})"] - (self.volts(other) if other else 0)
 
+    def amps(self, part: Element) -> Floats:
+        return self.vectors[f"i({_current(part)})"]
+
     @property
     def fault_us(self) -> float | None:
         """When `compliance` first rose at the Pico."""
@@ -100,6 +89,15 @@ class Run:
     @property
     def peak_ma(self) -> float:
         return float(np.abs(self.load_ma).max())
+
+    @property
+    def swing_uc(self) -> float:
+        """The most charge that flowed in one direction."""
+        return float(np.ptp(self.charge_uc))
+
+    def above_us(self, current_ma: float) -> float:
+        """How long the current was larger than this."""
+        return float(np.trapezoid(np.abs(self.load_ma) > current_ma, self.t_us))
 
     @property
     def overshoot_ma(self) -> float:
@@ -126,11 +124,30 @@ class Run:
         errors = map(self._errors, self.phases)
         return max(t_us[error > 0.1].max(initial=0) for t_us, error in errors)
 
-    def charge_between_uc(self, start_us: float, stop_us: float) -> float:
-        return float(np.diff(np.interp([start_us, stop_us], self.t_us, self.charge_uc))[0])
+    def _charge_nc(self, start_us: float, stop_us: float) -> float:
+        return 1000 * float(np.diff(np.interp([start_us, stop_us], self.t_us, self.charge_uc))[0])
+
+    @property
+    def net_nc(self) -> float:
+        """What has passed by the time that the short begins."""
+        return self._charge_nc(0, self.phases[-1].stop_us + MODE_GUARD_US)
+
+    @property
+    def delivered_pct(self) -> float:
+        """The charge of the poorer phase, against its setting."""
+        shares = (
+            self._charge_nc(p.start_us, p.stop_us) / p.set_ma / p.width_us for p in self.phases
+        )
+        return 100 * min(shares)
 
 
-def simulate(trace: Trace, load: Load, build: Build | None = None) -> Run:
+def _current(part: Element) -> str:
+    """ngspice's name for a device's current."""
+    return f"@{part.name.lower()}[{_CURRENTS[part.kind]}]"
+
+
+def simulate(trace: Trace, load: Load, build: Build | None = None, charged: bool = True) -> Run:
+    """`charged` starts with the high voltage up, which spares the wait after arming."""
     build = build or nominal()
     trace = (replace(trace[0], hv_enable=False), replace(trace[0], at_us=ARMED_US), *trace[1:])
     deck = [
@@ -146,7 +163,8 @@ def simulate(trace: Trace, load: Load, build: Build | None = None) -> Run:
         f"Vhost host3v3 0 {LOGIC_V}",
         "Vhostgnd hostgnd 0 0",
         "Vsgnd sgnd 0 0",
-        f".ic v(hv_supply)={STAGE.compliance_v}",
+        f".ic v(hv_supply)={BOARD.stage.compliance_v * charged}",
+        ".save all " + " ".join(_current(part) for part in build.parts if part.kind in _CURRENTS),
         f".tran 1u {trace[-1].at_us}u 0 20u",
     ]
     return Run(phases(trace), build.parts, ngspice.run(deck))

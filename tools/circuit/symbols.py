@@ -12,7 +12,6 @@ Point = complex
 LETTER = 0.34
 """The width of a letter, in steps of the grid."""
 DIRECTIONS = {"right": 1, "down": 1j, "left": -1, "up": -1j}
-_UNITS = {"R": "Ω", "C": "F", "L": "H"}
 _COIL = [1 + t / 2 - 0.35j * abs(np.sin(pi * t)) for t in np.linspace(0, 4, 33)]
 _TWO_PINS = {
     "R": [[0, 1], [3, 4], [1 - 0.35j, 3 - 0.35j, 3 + 0.35j, 1 + 0.35j, 1 - 0.35j]],
@@ -70,9 +69,7 @@ def symbol(part: Element) -> Symbol:
 def _two_pins(part: Element, at: Point, way: Point) -> Symbol:
     first, second = part.nets
     strokes = [[at + way * point for point in stroke] for stroke in _TWO_PINS[part.kind]]
-    digits = part.value.rstrip("pnumkMeg")
-    prefix = part.value.removeprefix(digits).replace("Meg", "M").replace("u", "µ")
-    value = f"{digits} {prefix}{_UNITS[part.kind]}" if part.value else part.model
+    value = part.spelled or part.model
     middle = at + 2 * way
     if way.real:
         words = [Words(f"{part.name} {value}", middle - 1.1j, 0.5)]

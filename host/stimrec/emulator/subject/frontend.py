@@ -2,7 +2,8 @@
 
 electrodes -> differences -> slew limit -> high-pass -> rails -> blanking -> RC -> sinc -> counts
 
-The slew limit is the one stage that acts on each waveform before they are summed.
+The slew limit is the one stage that acts on each waveform before they are summed. The corners and
+the rails are the reference circuit's. Its limiter's delay of 50 µs is left out.
 """
 
 from functools import cache, lru_cache

@@ -1,0 +1,96 @@
+"""The recording side in ngspice, against the board files and the emulator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from stimrec.board import FULL_SCALE_V, load_board
+from stimrec.emulator.subject import FrontEnd
+from tools.circuit import artifact, ngspice
+from tools.circuit.cases import pulse
+from tools.circuit.netlist import BOARDS, FOLDER, flatten
+from tools.circuit.parts import strains
+from tools.circuit.stage import simulate
+from tools.circuit.variants import Build
+from tools.validation import artifact as emulated
+
+pytestmark = pytest.mark.system
+
+
+def converter_inputs(board):
+    """The positive and the negative net of each channel of a board file, by its name."""
+    (converter,) = (part for part in flatten(board) if part.model == "ADS131M08")
+    return {
+        each.name: (converter.nets[f"ain{each.input}p"], converter.nets.get(f"ain{each.input}n"))
+        for each in load_board(board).channels
+    }
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_boards_own_file_runs_and_has_the_gains_of_its_board_file(board):
+    """Electrode n is driven with -n² µV, so that channel n must read 2n + 1."""
+    (array,) = load_board(board).arrays
+    numbers = range(1, array.electrodes + 1)
+    vectors = ngspice.run(
+        [
+            f".include {FOLDER / board}.cir",
+            f"Xb {' '.join(f'e{n}' for n in numbers)} 0 active return {board.replace('-', '_')}",
+            *(f"V{n} e{n} 0 0 AC {-(n**2)}u" for n in numbers),
+            *(f"V{net} {net} 0 0" for net in ("hostgnd", "rgnd", "sgnd")),
+            ".ac dec 10 5 500",
+        ]
+    )
+    hz = vectors["frequency"].real
+    high_pass = 1 / (1 + FrontEnd().highpass_hz / (1j * hz))
+    for n, channel in enumerate(load_board(board).channels[: array.electrodes - 1], 1):
+        uv = vectors[f"v(xb.{converter_inputs(board)[channel.name][0]})"] * channel.units_per_volt
+        gain = uv / (2 * n + 1) / high_pass
+        assert np.abs(gain) == pytest.approx(1, abs=0.012)
+        assert -np.angle(gain[-1]) / (2 * np.pi * hz[-1]) == pytest.approx(72e-6, abs=4e-6)
+
+
+def record(trace, *lines, without=()):
+    parts = tuple(part for name, part in artifact.whole_board().items() if name not in without)
+    extra = ("Vrgnd rgnd 0 0", *(f"V{net} {net} 0 0" for net in ("reference", "e2", "e3", "e4")))
+    return simulate(trace, artifact.SKIN, Build(parts, (*extra, *lines)))
+
+
+def test_the_monitor_the_force_and_the_thermometer_read_in_the_board_files_units():
+    cell = ("Vp cell_p_force 0 5m", "Vn cell_n_force 0 -5m")  # 1 mV/V, which is 500 N
+    run = record(pulse(100, 500), "Ve1 e1 0 0", *cell, without=["X1_force"])
+    scale = {each.name: each.units_per_volt for each in artifact.BOARD.channels}
+    read = {
+        name: scale[name] * run.volts(*nets) for name, nets in converter_inputs("pico-bar4").items()
+    }
+    for phase in run.phases:
+        assert np.interp(phase.stop_us, run.t_us, read["monitor"]) == pytest.approx(
+            phase.set_ma, rel=0.01
+        )
+    assert read["force"][-1] == pytest.approx(500, rel=0.01)
+    assert read["skin"][-1] == pytest.approx(32)
+
+
+def test_the_stimulus_on_a_recording_electrode_harms_nothing():
+    rest = pulse(1)[0]
+    swings = ngspice.steps("e1", [(0, 0), (1000, 200), (11_000, -200), (31_000, 0)])
+    run = record((rest, replace(rest, at_us=35_000)), swings)
+    assert [key for key, share in strains(run).items() if share > 1] == []
+    assert FULL_SCALE_V < np.abs(run.volts("sd1")).max() < 1.33
+    limited_v = np.interp([2000, 3000], run.t_us, run.volts("limited_sd1"))
+    assert np.diff(limited_v)[0] * 1000 / 20 == pytest.approx(FrontEnd().slew_v_s, rel=0.03)
+
+
+def test_1992_the_artifact_falls_at_each_step_of_fig_7_as_in_the_emulator():
+    runs = [artifact.play(remedies) for remedies in emulated.STEPS.values()]
+    assert [run.fault_us for run in runs] == [None] * 4
+    circuit = [artifact.sweep(run) for run in runs]
+    emulator = [
+        emulated.sweep(r, blocking_uf=artifact.BLOCKING_UF) for r in emulated.STEPS.values()
+    ]
+    for size in (emulated.peak_to_peak, emulated.area):
+        sizes, expected = ([size(each) for each in sweeps] for sweeps in (circuit, emulator))
+        assert np.all(np.diff(sizes) < 0)
+        assert sizes[2:] == pytest.approx(expected[2:], rel=0.1)
+        # Without the limiter, the rails clip a spike that the emulator has first averaged.
+        assert sizes[:2] == pytest.approx(expected[:2], rel=0.35)

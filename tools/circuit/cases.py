@@ -1,0 +1,94 @@
+"""The pulses, loads and faults that the stage is tried with, and the bounds that it must keep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from stimrec import Train
+from stimrec.board import skin
+from tools.circuit import firmware
+from tools.circuit.firmware import Trace
+from tools.circuit.stage import Load, Run, simulate
+from tools.circuit.variants import SWITCHES, failed, frozen, stuck
+
+LOADS = {
+    "wet": Load(100, 470, 1000),
+    "ordinary": Load(skin.TISSUE_OHM, skin.SKIN_NF, skin.SKIN_OHM),
+    "dry": Load(1000, 22, 50_000),
+    "non-linear": Load(500, 150),
+    "non-linear, small": Load(100, 47),
+    "resistor": Load(1000, 1, 1e-3),
+}
+OPEN_LEAD = Load(1e9, 1, 1)
+SHORTED_LEADS = Load(1, 1, 1e-3)
+
+FAULT_MA = 150.0
+"""With any one fault, the current passes this for no longer than `FAULT_US`,"""
+FAULT_US = 0.5
+FAULT_UC = 60.0
+"""and no more charge than this flows in one direction."""
+
+
+def pulse(current_ma: float, phase_us: int = 100, **more: int) -> Trace:
+    """One pulse. Its rate only spares the chip model a wait before the next."""
+    return firmware.pulses(
+        Train(current_ma=current_ma, phase_us=phase_us, rate_hz=40, pulses=1, **more)
+    )
+
+
+def allowed_overshoot_ma(run: Run) -> float:
+    return max(5, 0.2 * min(abs(phase.set_ma) for phase in run.phases))
+
+
+def ideal_need_v(run: Run, load: Load) -> float:
+    """The supply that a perfect source would need for this load, with the stage's own drop.
+
+    A pulse is sound if the board has that much. Nothing here comes from the simulation.
+    """
+    skin_v = blocked_v = drawn_v = need_v = 0.0
+    for at_us in np.arange(run.phases[0].start_us, run.phases[-1].stop_us) + 0.5:
+        ma = sum(p.set_ma for p in run.phases if p.start_us <= at_us < p.stop_us)
+        skin_v = (load.skin_nf * skin_v + ma) / (load.skin_nf + load.leak_ma_v(skin_v))
+        blocked_v += ma / skin.BLOCKING_NF
+        drawn_v += abs(ma) / skin.RESERVOIR_NF
+        series_v = abs(ma) * (load.tissue_ohm + skin.STAGE_OHM) / 1000 + skin.STAGE_V
+        need_v = max(need_v, np.sign(ma) * (skin_v + blocked_v) + series_v + drawn_v)
+    return need_v
+
+
+@dataclass(frozen=True)
+class Broken:
+    """One part that fails before a pulse, or three quarters through one of its phases."""
+
+    name: str
+    shorted: bool
+    phase: int | None
+
+    def play(self, trace: Trace, load: Load) -> Run:
+        at_us = firmware.LEAD_US if self.phase is None else within_us(trace, self.phase)
+        return simulate(trace, load, failed(self.name, self.shorted, at_us))
+
+
+def within_us(trace: Trace, phase: int) -> float:
+    chosen = firmware.phases(trace)[phase]
+    return 0.25 * chosen.start_us + 0.75 * chosen.stop_us
+
+
+BROKEN = [Broken(*each) for each in product(SWITCHES, (True, False), (None, 0, 1))]
+LINE_FAULTS: dict[str, Callable[[Trace], Trace]] = {
+    "frozen in the first phase": lambda trace: frozen(trace, within_us(trace, 0)),
+    "frozen in the second phase": lambda trace: frozen(trace, within_us(trace, 1)),
+    "frozen in the gap": lambda trace: frozen(trace, firmware.phases(trace)[0].stop_us + 0.1),
+    "DAC at full scale": lambda trace: stuck(trace, codes=(4095, 4095)),
+    "DAC at twice full scale": lambda trace: stuck(trace, codes=(8190, 8190)),
+    "dac_din high": lambda trace: stuck(trace, codes=(0, 4095)),
+    "cathodic high": lambda trace: stuck(trace, cathodic=True),
+    "cathodic low": lambda trace: stuck(trace, cathodic=False),
+    "anodic high": lambda trace: stuck(trace, anodic=True),
+    "anodic low": lambda trace: stuck(trace, anodic=False),
+    "mode high": lambda trace: stuck(trace, mode=True),
+    "mode low": lambda trace: stuck(trace, mode=False),
+    "hv_enable low": lambda trace: stuck(trace, hv_enable=False),
+}
