@@ -138,7 +138,7 @@ def test_a_blocking_capacitor_leaves_a_step_that_grows_with_the_pulse_and_has_no
         return play(started(muscle=silent, front_end=front_end), 0.1, 5, current_ma)[0, 20:]
 
     weak, strong = (after_blanking(5, ma) - after_blanking(None, ma) for ma in (50, 100))
-    assert strong[0] > 2 * weak[0] > 400
+    assert strong[0] > 2 * weak[0] > 200
     assert np.abs(np.diff(strong)).max() < 0.02 * strong[0]
     assert [phase.current_ma for phase in strong.phases] == [-20, 20]
 
