@@ -128,6 +128,7 @@ def test_the_electrode_is_nonlinear_and_the_short_discharges_it():
     assert abs(strong.electrode_v[-1]) < 1e-4
     after = round(strong.phases[-1].stop_us / STEP_US) + 2
     assert strong.current_ma[after] == pytest.approx(-11, rel=0.1)  # the short's limit
+    assert [phase.current_ma for phase in strong.phases] == [-20, 20]
 
 
 def test_a_blocking_capacitor_leaves_a_step_that_grows_with_the_pulse_and_has_no_end():
@@ -140,7 +141,6 @@ def test_a_blocking_capacitor_leaves_a_step_that_grows_with_the_pulse_and_has_no
     weak, strong = (after_blanking(5, ma) - after_blanking(None, ma) for ma in (50, 100))
     assert strong[0] > 2 * weak[0] > 200
     assert np.abs(np.diff(strong)).max() < 0.02 * strong[0]
-    assert [phase.current_ma for phase in strong.phases] == [-20, 20]
 
 
 def test_the_monitor_reads_each_phase_in_its_polarity():
