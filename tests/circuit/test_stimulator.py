@@ -61,6 +61,7 @@ def train(**settings):
         (1, 1000, {}, LOADS["dry"]),
         (20, 200, {"gap_us": 0}, LOADS["dry"]),
         (25, 300, {"phase2_us": 100, "anodic_first": True}, LOADS["non-linear, small"]),
+        (25, 1000, {"gap_us": 0}, LOADS["non-linear, small"]),
         (50, 1000, {"gap_us": 200}, LOADS["non-linear"]),
         (100, 50, {"gap_us": 0}, Load(1750, 1, 1e-3)),
         (100, 200, {}, LOADS["ordinary"]),
@@ -140,7 +141,7 @@ def test_the_supply_is_ready_for_the_first_pulse_and_arming_sends_nothing():
     run = simulate(trace, LOADS["ordinary"], charged=False)
     armed_us = next(change.at_us for change in trace if change.hv_enable)
     assert np.interp(armed_us + 45_000, run.t_us, run.volts("hv_supply")) > 0.99 * SUPPLY_V
-    assert np.abs(run.load_ma[run.t_us < run.phases[-2].start_us - 20]).max() < 0.1
+    assert np.abs(run.load_ma[run.t_us < run.phases[0].start_us - 20]).max() < 0.1
     assert_true_to_its_setting(run)
 
 

@@ -42,7 +42,7 @@ def phases(trace: Trace) -> list[Phase]:
             (now.anodic - now.cathodic) * now.code * BOARD.stage.step_ua / 1000,
         )
         for now, then in pairwise(trace)
-        if now.cathodic or now.anodic
+        if now.mode and (now.cathodic or now.anodic)
     ]
 
 
