@@ -153,3 +153,13 @@ def test_the_filters_take_hum_and_drift_from_the_traces_alone(play):
         player.wait(0.025)
     assert 1000 * np.nanstd(traces.single.curve.getData()[1]) == pytest.approx(70.7, rel=0.05)
     assert player.window.trends.mdf.value.text() == measured
+
+
+def test_of_a_grid_the_middle_column_is_drawn_and_judged(play):
+    samples = np.random.default_rng(0).normal(size=(15, 3000))
+    player = play(Recording.from_array(samples, 2000), grid="5x3", montage="monopolar", ied_mm=8)
+    window = player.window
+    window.pages.setCurrentWidget(window.placing)
+    player.wait(1.2)
+    names = tuple(f"ch{number + 1} − ch{number}" for number in range(6, 10))
+    assert window.placing.picture.placement.channels == tuple(window.traces.single._names) == names

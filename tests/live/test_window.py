@@ -32,8 +32,7 @@ def test_values_equal_those_of_the_log(make_rig):
     assert live == [dataclasses.replace(epoch, **WHOLE_CONTRACTION) for epoch in train.epochs]
     assert shown == [f"{last.cv_m_s:.2f} m/s", f"{last.mdf_hz:.1f} Hz", f"{last.arv_uv:.0f} µV"]
     assert window.trends.cv.points.getData()[1].tolist() == [e.cv_m_s for e in train.epochs]
-    if last.cv_ci_m_s:
-        assert window.trends.cv.detail.text() == "95 %: {:.2f} to {:.2f}".format(*last.cv_ci_m_s)
+    assert window.trends.cv.detail.text() == "95 %: {:.2f} to {:.2f}".format(*last.cv_ci_m_s)
     ends = [end for epoch in train.epochs for end in epoch.cv_ci_m_s or ()]
     assert window.trends.cv.bars.getData()[1].tolist()[-len(ends) :] == ends
     assert window.m_wave.size_label.text() == f"{last.m_wave.peak_to_peak:.0f} µV p-p"
@@ -46,7 +45,7 @@ def test_each_of_two_arrays_has_its_own_values(make_rig):
     rig.run(2)
     shown = []
     for array in (0, 1):
-        rig.window.arrays.setCurrentIndex(array)
+        rig.window.array_choice.setCurrentIndex(array)
         rig.window.tick()
         shown.append(rig.window.trends.mdf.value.text())
     assert shown == [f"{epoch.mdf_hz:.1f} Hz" for epoch in analyze_epoch(rig.finish(), 1, 2)]

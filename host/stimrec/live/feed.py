@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from stimrec.analysis import Epoch, Setup
+from stimrec.analysis import ElectrodeArray, Epoch
 from stimrec.plans import Status
-from stimrec.recording import Floats, Note, Recording
+from stimrec.recording import Channel, Floats, Note, Recording
 
 LONGEST_NAME = 16
 
@@ -34,12 +33,12 @@ class Wave:
 
 
 class Feed(ABC):
-    """Everything holds still between two calls of `update`. `array` is an index into `setups`."""
+    """Everything holds still between two calls of `update`. `index` picks one of `arrays`."""
 
     title: str
     recording: Recording
     now_s: float
-    setups: Sequence[Setup]
+    arrays: Sequence[ElectrodeArray]
     notes: Sequence[Note]
     options: dict[str, object]
     """The keywords of `analyze` that describe the channels."""
@@ -48,25 +47,24 @@ class Feed(ABC):
     def emulated(self) -> bool:
         return bool(self.recording.metadata.get("emulated"))
 
-    def row_names(self, setup: Setup) -> list[str]:
+    def row_names(self, array: ElectrodeArray) -> list[str]:
         """For its single differentials. Numbers, as in `--channels`, replace long names."""
-        names = setup.single_names(self.recording)
+        names = array.single_names(self.recording)
         if max(map(len, names)) <= LONGEST_NAME:
             return list(names)
-        if setup.montage == "monopolar":
-            return [f"{later + 1} − {earlier + 1}" for earlier, later in pairwise(setup.rows)]
-        return [f"ch {row + 1}" for row in setup.rows]
+        numbered = tuple(Channel(str(row + 1)) for row in range(len(self.recording.channels)))
+        return list(array.single_names(replace(self.recording, channels=numbered)))
 
     @abstractmethod
     def update(self) -> None:
         """Move on to the present."""
 
     @abstractmethod
-    def epochs(self, array: int) -> Sequence[Epoch]:
+    def epochs(self, index: int) -> Sequence[Epoch]:
         """Those that have ended, oldest first."""
 
     @abstractmethod
-    def wave(self, array: int) -> Wave | None:
+    def wave(self, index: int) -> Wave | None:
         """The newest."""
 
     @abstractmethod

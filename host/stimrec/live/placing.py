@@ -18,9 +18,9 @@ from stimrec.placement import (
     RENEW_S,
     SPAN_S,
     Placement,
-    array_setups,
     assess_placement,
     facts,
+    placeable_arrays,
 )
 
 COLOURS = {
@@ -109,9 +109,9 @@ class Placing(Card):
     def __init__(self, feed: Feed, emulator: Emulator | None) -> None:
         self._feed = feed
         self._emulator = emulator
-        self._array = 0
+        self._index = 0
         self._drawn: object = None
-        self._arrays = [setup.rows for setup in array_setups(feed.recording, **feed.options)]
+        self._judged = [array.rows for array in placeable_arrays(feed.recording, **feed.options)]
         self.advice, self.facts = Label(role="strong", fit="wrap"), Label(role="dim", fit="wrap")
         self.picture = ArrayPicture()
         self.contract = Button("Contract", lambda: self._act(self._set_effort))
@@ -125,21 +125,21 @@ class Placing(Card):
         hands = [row(None, Label("Emulated subject", "dim"), *self._hands)] if modelled else []
         super().__init__(self.advice, (self.picture, 1), self.facts, *hands)
 
-    def refresh(self, array: int) -> None:
-        feed, self._array = self._feed, array
+    def refresh(self, index: int) -> None:
+        feed, self._index = self._feed, index
         status = feed.status()
         for button in self._hands:
             button.setEnabled(not (status and status.state == "running"))
-        if (view := (array, feed.now_s // RENEW_S)) == self._drawn:
+        if (view := (index, feed.now_s // RENEW_S)) == self._drawn:
             return
         self._drawn, placement = view, None
-        if (rows := feed.setups[array].rows) not in self._arrays:
+        if (rows := feed.arrays[index].probe.rows) not in self._judged:
             self.advice.say("Placement needs an array of four electrodes or more.", "stale")
         elif feed.now_s < SPAN_S:
             self.advice.say("Listening…", "stale")
         else:
             found = assess_placement(feed.recording, feed.now_s, **feed.options)
-            placement = found[self._arrays.index(rows)]
+            placement = found[self._judged.index(rows)]
             self.advice.say(placement.advice, TONES[placement.verdict])
         self.facts.say("  ·  ".join(facts(placement)) if placement else "")
         self.picture.placement = placement
@@ -155,6 +155,6 @@ class Placing(Card):
 
     def _slide(self, subject: Subject, mm: float) -> None:
         try:
-            subject.move_array(mm, self._feed.setups[self._array].name or None)
+            subject.move_array(mm, self._feed.arrays[self._index].name or None)
         except InputError:
             self.advice.say(f"The emulated limb ends {REACH_MM} mm from the zone.", "stale")

@@ -25,15 +25,15 @@ class Playback(Feed):
         self.title = recording.name
         self.recording = recording
         self.options = options
-        self.setups = find_setups(recording, Options.of(**options))
+        self.arrays = find_setups(recording, Options.of(**options))
         self.notes = recording.notes
         self.now_s = 0.0
         self.playing = True
         self.speed = 1.0
         self.contractions = analyze(recording, progress=progress, **options).contractions
         by_array = [
-            [each for each in self.contractions if each.channels[0] == setup.rows[0] + 1]
-            for setup in self.setups
+            [each for each in self.contractions if each.channels[0] - 1 in array.rows]
+            for array in self.arrays
         ]
         self._epochs = [
             sorted((epoch for each in found for epoch in each.epochs), key=_time_s)
@@ -61,13 +61,13 @@ class Playback(Feed):
         if self.playing and self.now_s >= self.recording.duration_s:
             self.seek(0)
 
-    def epochs(self, array: int) -> Sequence[Epoch]:
-        epochs = self._epochs[array]
+    def epochs(self, index: int) -> Sequence[Epoch]:
+        epochs = self._epochs[index]
         return epochs[: bisect_right(epochs, self.now_s, key=_time_s)]
 
-    def wave(self, array: int) -> Wave | None:
-        count = bisect_right(self._waves[array], self.now_s, key=_time_s)
-        return self._waves[array][count - 1] if count else None
+    def wave(self, index: int) -> Wave | None:
+        count = bisect_right(self._waves[index], self.now_s, key=_time_s)
+        return self._waves[index][count - 1] if count else None
 
     def banner(self) -> Banner:
         recent = between(self.recording.pulses, self.now_s - RECENT_PULSE_S, self.now_s)

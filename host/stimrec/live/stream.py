@@ -35,11 +35,11 @@ class StreamFeed(Feed):
         self.options = {}
         self.recording = self._device.snapshot()
         self.now_s = self.recording.duration_s
-        self.setups = find_setups(self.recording, Options())
+        self.arrays = find_setups(self.recording, Options())
         self.notes = []
         self._stream = EpochStream(self._device)
-        self._epochs: list[list[Epoch]] = [[] for _ in self.setups]
-        self._waves: list[Wave | None] = [None for _ in self.setups]
+        self._epochs: list[list[Epoch]] = [[] for _ in self.arrays]
+        self._waves: list[Wave | None] = [None for _ in self.arrays]
         self._heard_s = self.clock()
 
     def update(self) -> None:
@@ -59,11 +59,11 @@ class StreamFeed(Feed):
         self.notes = [*self.notes, Note(device.time_s, text, kind)]
         device.note(text, kind)
 
-    def epochs(self, array: int) -> Sequence[Epoch]:
-        return self._epochs[array]
+    def epochs(self, index: int) -> Sequence[Epoch]:
+        return self._epochs[index]
 
-    def wave(self, array: int) -> Wave | None:
-        return self._waves[array]
+    def wave(self, index: int) -> Wave | None:
+        return self._waves[index]
 
     def banner(self) -> Banner:
         device = self._device
@@ -100,10 +100,10 @@ class StreamFeed(Feed):
         return f"{round(current_ma, 1):g} mA{rest}"
 
     def _add(self, reading: Reading) -> None:
-        for array, (setup, epoch) in enumerate(zip(self.setups, reading.epochs, strict=True)):
-            self._epochs[array] = [*self._epochs[array][1 - KEPT_EPOCHS :], epoch]
+        for index, (array, epoch) in enumerate(zip(self.arrays, reading.epochs, strict=True)):
+            self._epochs[index] = [*self._epochs[index][1 - KEPT_EPOCHS :], epoch]
             if reading.mode == "evoked":
-                found = measure_epoch(self.recording, setup, reading.start_s, reading.stop_s)
-                self._waves[array] = None
+                found = measure_epoch(self.recording, array, reading.start_s, reading.stop_s)
+                self._waves[index] = None
                 if found.t_ms is not None and found.waves is not None:
-                    self._waves[array] = Wave(epoch.t_s, found.t_ms, found.waves)
+                    self._waves[index] = Wave(epoch.t_s, found.t_ms, found.waves)

@@ -81,13 +81,14 @@ class Marks(pg.GraphicsObject):
 class Traces(Card):
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
-        self._unit = unit_text(feed.setups[0].unit)
+        self._lines = [array.probe for array in feed.arrays]  # Of a grid, one column is drawn.
+        self._unit = unit_text(feed.arrays[0].unit)
         self._auto = 0.0
         self._drawn: object = None
         self.single, self.double = Stack(theme.BLUE), Stack(theme.TEAL)
         self.marks = (Marks(), Marks())
         self.span = choice({f"{each:g} s": each for each in SPANS_S}, 0.5)
-        fixed = SCALES_UV if feed.setups[0].unit == "uV" else ()
+        fixed = SCALES_UV if feed.arrays[0].unit == "uV" else ()
         self.scale = choice({"auto": 0.0, **{f"{each:g} µV": each for each in fixed}})
         self.band = choice({"off": None, **{f"{a:g}–{b:g} Hz": (a, b) for a, b in BANDS_HZ}})
         self.notch = choice({"off": None, **{f"{each:g} Hz": each for each in MAINS_HZ}})
@@ -104,7 +105,7 @@ class Traces(Card):
             stack.name_rows(rows)
             stack.item.addItem(marks, ignoreBounds=True)
             if rows:
-                alone = not any(setup.montage for setup in feed.setups)
+                alone = not any(array.montage for array in feed.arrays)
                 heading = Label("Channels" if alone else title, "heading")
                 panes.append((column(heading, (stack, 1)), 1))
         boxes = {"Span": self.span, "Scale": self.scale, "Filter": self.band, "Notch": self.notch}
@@ -139,21 +140,21 @@ class Traces(Card):
         self._sweep, self._drawn = Sweep(fs_hz, self._read), None
 
     def _names(self) -> tuple[list[str], list[str]]:
-        feed, setups = self._feed, self._feed.setups
-        singles = [n for s in setups if s.montage != "dd" for n in feed.row_names(s)]
+        feed, arrays = self._feed, self._lines
+        singles = [n for s in arrays if s.montage != "dd" for n in feed.row_names(s)]
         doubles = [
-            f"{setup.name}-" * (len(setups) > 1) + f"DD{number + 1}"
-            for setup in setups
-            for number in range(setup.dd_count)
+            f"{array.name}-" * (len(arrays) > 1) + f"DD{number + 1}"
+            for array in arrays
+            for number in range(array.dd_count)
         ]
         return singles, doubles
 
     def _read(self, start: int, stop: int) -> Floats:
         """The single differentials of every array, and then the double ones."""
         feed, first = self._feed, start - self._filter.lead
-        blocks = [(s, self._filter.apply(s.read(feed.recording, first, stop))) for s in feed.setups]
-        singles = [setup.single(block) for setup, block in blocks if setup.montage != "dd"]
-        doubles = [setup.double(block) for setup, block in blocks if setup.dd_count]
+        blocks = [(s, self._filter.apply(s.read(feed.recording, first, stop))) for s in self._lines]
+        singles = [array.single(block) for array, block in blocks if array.montage != "dd"]
+        doubles = [array.double(block) for array, block in blocks if array.dd_count]
         return np.concatenate([*singles, *doubles])
 
     def _fit(self, *panes: Floats) -> float:
@@ -162,7 +163,7 @@ class Traces(Card):
         size = float(max(map(np.median, ranges)))
         if not SHRINK * self._auto <= size <= self._auto:
             self._auto = round_up(size)
-        return max(self._auto, LEAST_UV) if self._feed.setups[0].unit == "uV" else self._auto or 1
+        return max(self._auto, LEAST_UV) if self._feed.arrays[0].unit == "uV" else self._auto or 1
 
     def _events(self, start_s: float, now_s: float) -> Events:
         recording = self._feed.recording

@@ -83,7 +83,7 @@ class Trends(Card):
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         self._drawn: object = None
-        unit = feed.setups[0].unit
+        unit = feed.arrays[0].unit
         amplitude = ("arv_uv", ".0f") if unit == "uV" else ("arv_raw", ".3g")
         self.cv = CvTrend()
         self.mdf = Trend("MDF", "mdf_hz", ".1f", "Hz", theme.BLUE)
@@ -94,13 +94,13 @@ class Trends(Card):
         remarks.setFixedHeight(REMARKS_PX)
         super().__init__((plots, 1), remarks)
 
-    def refresh(self, array: int) -> None:
+    def refresh(self, index: int) -> None:
         feed = self._feed
-        epochs = feed.epochs(array)
+        epochs = feed.epochs(index)
         newest = epochs[-1] if epochs else None
         end_s = max((feed.now_s // LEAD_S + 1) * LEAD_S, SPAN_S / 2)
         stale = newest is None or feed.now_s - newest.t_s > STALE_S
-        if (view := (array, id(newest), end_s, stale)) == self._drawn:
+        if (view := (index, id(newest), end_s, stale)) == self._drawn:
             return
         self._drawn = view
         for trend in (self.cv, self.mdf, self.arv):
@@ -139,28 +139,31 @@ class MWave(Card):
         heading = row(Label("M-wave", "heading"), None, self.size_label)
         super().__init__(heading, (self.stack, 1), self.caption)
 
-    def refresh(self, array: int) -> None:
+    def refresh(self, index: int) -> None:
         feed = self._feed
-        wave, setup = feed.wave(array), feed.setups[array]
+        wave, array = feed.wave(index), feed.arrays[index]
         stale = wave is None or feed.now_s - wave.t_s > STALE_S
-        if (view := (array, wave and wave.t_s, stale)) == self._drawn:
+        if (view := (index, wave and wave.t_s, stale)) == self._drawn:
             return
         self._drawn = view
-        self.stack.name_rows(feed.row_names(setup))
+        names = feed.row_names(array)
+        if wave is not None and len(wave.samples) != len(names):  # The analysis turned a grid.
+            names = [f"SD{number + 1}" for number in range(len(wave.samples))]
+        self.stack.name_rows(names)
         self.stack.curve.setVisible(wave is not None)
         self.stack.item.getAxis("bottom").setStyle(showValues=wave is not None)
         if wave is None:
             self.size_label.say(MISSING, "stale")
             self.caption.say("No M-wave.")
             return
-        unit = unit_text(setup.unit)
+        unit = unit_text(array.unit)
         scale = round_up(0.8 * float(np.ptp(np.nan_to_num(wave.samples), axis=1).max()))
         self.stack.show_rows(wave.t_ms, wave.samples, scale)
         self.stack.curve.setOpacity(0.4 if stale else 1)
         self.stack.box.setXRange(0, wave.t_ms[-1], padding=0.02)
-        found = next((e.m_wave for e in reversed(feed.epochs(array)) if e.t_s == wave.t_s), None)
+        found = next((e.m_wave for e in reversed(feed.epochs(index)) if e.t_s == wave.t_s), None)
         size = found.peak_to_peak if found else None
-        form = ".0f" if setup.unit == "uV" else ".3g"
+        form = ".0f" if array.unit == "uV" else ".3g"
         text = MISSING if size is None else f"{size:{form}} {unit} p-p"
         self.size_label.say(text, "stale" if stale else "")
         self.caption.say(f"Axis in ms, {scale:g} {unit} a row.")

@@ -56,12 +56,12 @@ class Window(QWidget):
         self._plots = QWidget(self)
         self.subject = SubjectWindow(self._plots)
         self.force = Force(feed, self.subject)
-        self.arrays = choice({setup.name: number for number, setup in enumerate(feed.setups)})
+        self.array_choice = choice({array.name: number for number, array in enumerate(feed.arrays)})
         self.pages = QTabWidget()
         self.pages.addTab(self.trends, "Trends")
         self.pages.addTab(self.placing, "Placement")
-        if len(feed.setups) > 1:
-            self.pages.setCornerWidget(self.arrays)
+        if len(feed.arrays) > 1:
+            self.pages.setCornerWidget(self.array_choice)
         self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.tick)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -84,15 +84,15 @@ class Window(QWidget):
 
     def tick(self) -> None:
         """Draw one frame."""
-        feed, array = self.feed, self.arrays.currentIndex()
+        feed, index = self.feed, self.array_choice.currentIndex()
         feed.update()
         self.banner.show_state(feed.banner())
         self.clock.say(clock_text(feed.now_s))
         troubles = feed.troubles()
         self.health.say(", ".join(troubles) or "No sample lost", "bad" if troubles else "good")
         self.traces.refresh()
-        (self.placing if self.pages.currentWidget() is self.placing else self.trends).refresh(array)
-        self.m_wave.refresh(array)
+        (self.placing if self.pages.currentWidget() is self.placing else self.trends).refresh(index)
+        self.m_wave.refresh(index)
         self.sensors.refresh()
         self.force.refresh()
 

@@ -10,7 +10,7 @@ from stimrec.placement.assistant import EFFORT as EFFORT
 from stimrec.placement.assistant import RENEW_S as RENEW_S
 from stimrec.placement.assistant import SPAN_S as SPAN_S
 from stimrec.placement.assistant import Placement, assess_placement
-from stimrec.placement.assistant import array_setups as array_setups
+from stimrec.placement.assistant import placeable_arrays as placeable_arrays
 from stimrec.placement.evidence import FAULTS as FAULTS
 from stimrec.placement.wording import QUALITY_WORDS as QUALITY_WORDS
 from stimrec.placement.wording import facts as facts

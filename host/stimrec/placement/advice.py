@@ -17,12 +17,15 @@ Verdict = Literal["good", "move", "check", "unsure"]
 
 CLEARANCE_MM = 10.0
 """To be left between the array and a zone's centre: end plates scatter by half of it."""
-FADED = 0.85
-"""An end channel below this share of its inner neighbours is near a zone or a tendon."""
+FADED_AT_MM = {5.0: 0.80, 10.0: 0.85}
+"""By the electrodes' spacing: an end channel below this share of its inner neighbours' amplitude is
+near a zone or a tendon. On the tuning part of the population, nine in ten ends that are up to 5 mm
+past a tendon's middle fall below it, and so does one in ten that is well clear."""
 PLATEAU_MM = 30.0
 """How far in those neighbours reach."""
-HASTY = 0.9
-"""Likewise for the first pair's delay. A zone just beyond the array shortens it, and raises CV."""
+DELAY_POWER = 0.5
+"""A zone just beyond the array also shortens the first pair's delay, and so raises CV. Delays are
+rougher than amplitudes, so that share is multiplied by this power of the delay's."""
 STEEP = 1.8
 """From the weaker end of an array to the stronger, where it hangs over the muscle's end."""
 STEEP_WITH_CV = 3.5
@@ -31,9 +34,9 @@ LONG_MM = 55.0
 """A longer array seldom fits between zone and tendon, so a part of it must do."""
 ENOUGH_MM = 35.0
 """That part's length, which is an eight-electrode array's."""
-WIDE_INTERVAL = {True: 0.25, False: 0.10}
-"""The half-width of the CV's interval, as a share of the CV, beyond which another place is likely
-to do better: with four electrodes (`True`), and with more."""
+WIDE_INTERVAL = 0.7
+"""The half-width of the CV's interval over the CV, times the pairs of neighbouring DD channels. It
+is never under 0.23, and 0.6 is usual for eight well-placed electrodes on a rough muscle."""
 STEP_MM = 5
 """Moves are multiples of this. No hand does better."""
 
@@ -90,9 +93,11 @@ def _off_the_end(seen: Evidence) -> Advice | None:
     rising = seen.rms[::way]
     middle = rising[len(rising) // 2]
     steep = rising[-1] > (STEEP if seen.epoch.cv_m_s is None else STEEP_WITH_CV) * rising[0]
-    if not (steep and FADED * rising[0] < rising[1:-1].min() and middle < FADED**2 * rising[-1]):
+    faded = _faded_share(seen.ied_mm)
+    if not (steep and faded * rising[0] < rising[1:-1].min() and middle < faded**2 * rising[-1]):
         return None
-    return _move(seen, way * (seen.length_mm / 2 + CLEARANCE_MM), "it hangs over the muscle's end")
+    move_mm = seen.length_mm / 2 + 2 * CLEARANCE_MM  # Its middle may be past the end already.
+    return _move(seen, way * move_mm, "it hangs over the muscle's end")
 
 
 def _no_travel(seen: Evidence) -> Advice | None:
@@ -142,15 +147,23 @@ def _ends(seen: Evidence) -> Advice | None:
             "longer than the fibres allow.",
         )
     if tendon_mm:
-        return _move(seen, -direction * (tendon_mm + STEP_MM), _TENDON)
-    first_ms, *next_ms = direction * seen.delays_ms[::direction][: _plateau(seen.ied_mm)]
-    usual_ms = np.median(next_ms)
-    if seen.zone_mm is not None or not (source_mm or first_ms < HASTY * usual_ms):
+        return _move(seen, -direction * (tendon_mm + CLEARANCE_MM), _TENDON)
+    if seen.zone_mm is not None or not (source_mm or _is_hasty(seen, direction)):
         return None
-    # A slight sign gets a small step, as the sound stretch may be hardly longer than the array.
-    slight = not source_mm and first_ms > HASTY**2 * usual_ms
-    move_mm = STEP_MM if slight else source_mm / 2 + CLEARANCE_MM
+    move_mm = source_mm / 2 + CLEARANCE_MM if source_mm else STEP_MM
     return _move(seen, direction * move_mm, "its other end is close to an innervation zone")
+
+
+def _is_hasty(seen: Evidence, direction: int) -> bool:
+    """Whether the end that the potentials come from is both weak and quick."""
+    reach = _plateau(seen.ied_mm)
+    first, *further = seen.rms[::direction][: reach + 1]
+    first_ms, *further_ms = direction * seen.delays_ms[::direction][:reach]
+    known_ms = [each for each in further_ms if each > 0]
+    if not (known_ms and first_ms > 0):
+        return False
+    delay_share = min(first_ms / np.median(known_ms), 1)
+    return first * delay_share**DELAY_POWER < _faded_share(seen.ied_mm) * np.median(further)
 
 
 def _no_cv(seen: Evidence) -> Advice | None:
@@ -167,15 +180,20 @@ def _is_imprecise(seen: Evidence) -> bool:
     cv_m_s, interval = seen.epoch.cv_m_s, seen.epoch.cv_ci_m_s
     if cv_m_s is None or interval is None:
         return False
-    return (interval[1] - interval[0]) / 2 > WIDE_INTERVAL[seen.electrodes == 4] * cv_m_s
+    pairs = min(seen.electrodes, 8) - 3  # Of a longer array, only a part fits on the fibres.
+    return (interval[1] - interval[0]) / 2 > WIDE_INTERVAL * cv_m_s / pairs
 
 
 def _faded_mm(inwards: np.ndarray, ied_mm: float) -> float:
     """How much of an end is weaker than what follows it. `inwards` begins at that end."""
     for count, size in enumerate(inwards[:-1]):
-        if size >= FADED * np.median(inwards[count + 1 :][: _plateau(ied_mm)]):
+        if size >= _faded_share(ied_mm) * np.median(inwards[count + 1 :][: _plateau(ied_mm)]):
             return count * ied_mm
     return (len(inwards) - 1) * ied_mm
+
+
+def _faded_share(ied_mm: float) -> float:
+    return float(np.interp(ied_mm, list(FADED_AT_MM), list(FADED_AT_MM.values())))
 
 
 def _plateau(ied_mm: float) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stimrec.analysis import Options, Setup, find_setups
+from stimrec.analysis import ElectrodeArray, Options, find_setups
 from stimrec.errors import InputError
 from stimrec.placement.advice import Verdict, advise
 from stimrec.placement.evidence import gather
@@ -81,31 +81,32 @@ def assess_placement(
             f"Placement needs the {SPAN_S:g} s of signal before {stop_s:g} s, "
             f"and the recording runs from 0 to {recording.duration_s:g} s."
         )
-    setups = array_setups(recording, **options)
-    if not setups:
+    arrays = placeable_arrays(recording, **options)
+    if not arrays:
         raise InputError(
             "Placement needs an array of four electrodes or more. "
             "If the channels are one, give `montage` and `ied_mm`."
         )
-    return tuple(_assess(recording, setup, stop_s) for setup in setups)
+    return tuple(_assess(recording, array, stop_s) for array in arrays)
 
 
-def array_setups(recording: Recording, **options: Any) -> list[Setup]:
-    """The arrays that are long enough to show travel."""
-    return [setup for setup in find_setups(recording, Options.of(**options)) if setup.dd_count > 1]
+def placeable_arrays(recording: Recording, **options: Any) -> list[ElectrodeArray]:
+    """The arrays that are long enough to show travel. A grid is judged by its middle column."""
+    lines = [array.probe for array in find_setups(recording, Options.of(**options))]
+    return [line for line in lines if line.dd_count > 1]
 
 
-def _assess(recording: Recording, setup: Setup, stop_s: float) -> Placement:
-    seen = gather(recording, setup, stop_s - SPAN_S, stop_s)
+def _assess(recording: Recording, array: ElectrodeArray, stop_s: float) -> Placement:
+    seen = gather(recording, array, stop_s - SPAN_S, stop_s)
     advice = advise(seen)
     epoch, still = seen.epoch, not seen.moving
     zone_holds = advice.zone_mm is not None
     return Placement(
-        array=setup.name,
+        array=array.name,
         verdict=advice.verdict,
         advice=advice.text,
         move_mm=advice.move_mm,
-        channels=setup.single_names(recording),
+        channels=array.single_names(recording),
         quality=tuple(
             "not_propagating" if word == "zone" and not zone_holds else word
             for word in seen.quality

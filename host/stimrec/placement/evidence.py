@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from stimrec.analysis import (
+    ElectrodeArray,
     Epoch,
-    Setup,
     band_limit,
     detrend,
     neighbour_delays,
@@ -77,40 +77,40 @@ class Evidence:
         return self.epoch.direction or (ways.pop() if len(ways) == 1 else None)
 
 
-def gather(recording: Recording, setup: Setup, start_s: float, stop_s: float) -> Evidence:
+def gather(recording: Recording, array: ElectrodeArray, start_s: float, stop_s: float) -> Evidence:
     """Voluntary signal gives the amplitudes, or the averaged M-wave where there are pulses."""
-    assert setup.ied_mm is not None
-    fs_hz = setup.fs_hz
-    block = setup.read(recording, round(start_s * fs_hz), round(stop_s * fs_hz))
-    whole = detrend(np.nan_to_num(setup.single(block)), fs_hz)
+    assert array.ied_mm is not None
+    fs_hz = array.fs_hz
+    block = array.read(recording, round(start_s * fs_hz), round(stop_s * fs_hz))
+    whole = detrend(np.nan_to_num(array.single(block)), fs_hz)
     stimulated = bool(between(recording.pulses, start_s, stop_s))
     if stimulated:
-        evoked = measure_epoch(recording, setup, start_s, stop_s)
+        evoked = measure_epoch(recording, array, start_s, stop_s)
         epoch = evoked.epoch
         signal = 0 * whole if evoked.waves is None else np.nan_to_num(evoked.waves)
         humming = np.zeros(len(whole), bool)
     else:
-        epoch = voluntary_epoch(recording, setup, start_s, stop_s)
+        epoch = voluntary_epoch(recording, array, start_s, stop_s)
         clean = remove_mains(whole, fs_hz, "auto")[0]
         signal = band_limit(clean, fs_hz, BAND_HZ)
         humming = (whole - clean).std(axis=1) > np.maximum(HUM_UV, signal.std(axis=1))
-    max_delay_ms = setup.ied_mm / setup.options.cv_range_m_s[0]
+    max_delay_ms = array.ied_mm / array.options.cv_range_m_s[0]
     delays_ms, correlations = neighbour_delays(signal, fs_hz, BAND_HZ, max_delay_ms)
     return Evidence(
         epoch=epoch,
-        quality=tuple(np.where(humming, "noisy", _words(epoch, setup)).tolist()),
+        quality=tuple(np.where(humming, "noisy", _words(epoch, array)).tolist()),
         rms=signal.std(axis=1),
         delays_ms=np.where(correlations > MIN_CORRELATION, delays_ms, np.nan),
-        ied_mm=setup.ied_mm,
-        electrodes=setup.dd_count + 2,
+        ied_mm=array.ied_mm,
+        electrodes=array.dd_count + 2,
         stimulated=stimulated,
     )
 
 
-def _words(epoch: Epoch, setup: Setup) -> list[str]:
+def _words(epoch: Epoch, array: ElectrodeArray) -> list[str]:
     """The epoch's qualities by differential channel: of two electrodes, the worse one's."""
-    words = list(epoch.quality or ["sound"] * len(setup.rows))
-    if setup.montage != "monopolar":
+    words = list(epoch.quality or ["sound"] * len(array.rows))
+    if array.montage != "monopolar":
         return words
     order = (*FAULTS, "zone", "fading", "not_propagating", "sound", "propagating", "used")
     return [min(pair, key=order.index) for pair in pairwise(words)]
