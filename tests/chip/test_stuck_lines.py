@@ -33,14 +33,14 @@ class Row:
 
 
 TABLE = {
-    ("adc_sck", LOW): Row(NO_STREAM, CRC),
-    ("adc_sck", HIGH): Row(NO_STREAM, CRC),
+    ("adc_sck", LOW): Row(NO_STREAM, SILENT),
+    ("adc_sck", HIGH): Row(NO_STREAM, SILENT),
     ("adc_din", LOW): Row(NO_STREAM, NONE),
     ("adc_din", HIGH): Row(NO_STREAM, NONE),
     ("adc_dout", LOW): Row(NO_STREAM, CRC),
     ("adc_dout", HIGH): Row(NO_STREAM, CRC),
     ("adc_cs[1]", LOW): Row(NO_STREAM, SILENT),
-    ("adc_cs[1]", HIGH): Row(NO_STREAM, CRC),
+    ("adc_cs[1]", HIGH): Row(NO_STREAM, SILENT),
     ("adc_drdy", LOW): Row(NO_STREAM, SILENT),
     ("adc_drdy", HIGH): Row(NO_STREAM, SILENT),
     ("adc_sync", LOW): Row(NO_STREAM, SILENT),
@@ -257,6 +257,20 @@ def test_a_line_that_sticks_within_a_pulse_spoils_no_other(chip_bench, line, lev
     logged = case.logged()
     others = [phase for phase in case.flowed() if abs(phase.start_us - at_us) > 2000]
     assert all(any(phase.matches(other) for other in logged) for phase in others)
+
+
+def test_a_converter_that_is_not_read_starts_no_pulse(chip_bench):
+    """Its data-ready line then only blips, and the count runs a tenth fast. The moment is such
+    that the count is one ahead, and a blip falls just where the next pulse's edge would."""
+    case = Case(chip_bench())
+    case.record()
+    case.begin(Train(current_ma=20, rate_hz=80, pulses=4))
+    while not case.bench.trace.pulses:
+        case.device.poll(0.002)
+    at_us = case.bench.trace.pulses[0].edge_us + 6750
+    case.circuit.at(at_us, lambda: case.circuit.stick("adc_cs[1]", HIGH))
+    assert case.finish() is SILENT
+    assert len(case.bench.trace.pulses) == 1
 
 
 def test_a_released_board_with_due_on_gpio15_keeps_time_while_usb_borrows_it(chip_bench):

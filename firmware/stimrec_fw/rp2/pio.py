@@ -114,19 +114,14 @@ class Machine:
         in_pin: int = 0,
         jmp_pin: int = 0,
         high: tuple = (),
-        side_bits: int = -1,
     ) -> None:
-        """Map consecutive pins, and ready them as outputs: low, but for those in `high`.
-
-        With `side_bits` 0, the machine takes the program's side-set bits as delays.
-        """
+        """Map consecutive pins, and ready them as outputs: low, but for those in `high`."""
         for pin in out_pins + set_pins + side_pins:
             mem32[self._pinctrl] = 1 << 26 | pin << 5
             self.execute(SET_PINS | (pin in high))
             self.execute(_SET_PINDIRS | 1)
         mem32[self._execctrl] = self._program.execctrl | jmp_pin << 24
-        side_bits = self._program.side_bits if side_bits < 0 else side_bits
-        counts = side_bits << 29 | len(set_pins) << 26 | len(out_pins) << 20
+        counts = self._program.side_bits << 29 | len(set_pins) << 26 | len(out_pins) << 20
         out_base, set_base, side_base = (p[0] if p else 0 for p in (out_pins, set_pins, side_pins))
         mem32[self._pinctrl] = counts | in_pin << 15 | side_base << 10 | set_base << 5 | out_base
 

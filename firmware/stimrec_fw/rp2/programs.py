@@ -84,13 +84,14 @@ BLANKER = Program(
     block=1,
     origin=0,
     wrap_target=0,
-    wrap=17,
+    wrap=18,
     side_bits=2,
     side_optional=False,
     code=(
         (0x602E, None),  # out x, 14 side 0
         (0x2080, "dac_sck"),  # wait 1 gpio dac_sck side 0
         (0x2000, "dac_sck"),  # wait 0 gpio dac_sck side 0
+        (0x20A0, None),  # wait 1 pin 0 side 0
         (0x2000, "first"),  # wait 0 gpio first side 0
         (0x2000, "second"),  # wait 0 gpio second side 0
         (0x2080, "dac_cs"),  # wait 1 gpio dac_cs side 0
@@ -100,17 +101,16 @@ BLANKER = Program(
         (0x2000, "adc_drdy"),  # wait 0 gpio adc_drdy side 0
         (0x00D3, None),  # jmp pin halt side 0
         (0x2044, None),  # wait 0 irq 4 side 0
-        (0x0C4C, None),  # jmp x-- pre_blank side 1 [4]
+        (0x0C4D, None),  # jmp x-- pre_blank side 1 [4]
         (0xCA05, None),  # irq 5 side 1 [2]
         (0x3FC6, None),  # wait 1 irq 6 side 3 [7]
         (0x7F2E, None),  # out x, 14 side 3 [7]
-        (0x0C50, None),  # jmp x-- post_blank side 1 [4]
+        (0x0C51, None),  # jmp x-- post_blank side 1 [4]
         (0x8020, None),  # push block side 0
-        (0x20A0, None),  # wait 1 pin 0 side 0
         (0xC024, None),  # irq wait 4 side 0
     ),
 )
-BLANKER_GUARD = 18
+BLANKER_GUARD = 3
 BLANKER_HALT = 19
 
 PHASER = Program(

@@ -29,6 +29,8 @@ from .programs import (
     PHASER,
 )
 
+# Two instructions of the blanker, with a wrap of their own and no side-set: see stage.pio.
+_GUARD = pio.Program(BLANKER.block, BLANKER_GUARD, BLANKER_HALT, BLANKER_GUARD, 0, False, ())
 _PROGRAMS = (BLANKER, PHASER, DAC)
 _CYCLES_A_US = const(5)
 _ALL_FLAGS = const(0xFF)
@@ -51,13 +53,13 @@ class _Guard:
 
     def __init__(self, index: int, gpio: int) -> None:
         self._pin = Pin(gpio, Pin.IN, Pin.PULL_UP)
-        self._machine = pio.Machine(BLANKER, index)
-        self._machine.wire(in_pin=gpio, side_bits=0)
+        self._machine = pio.Machine(_GUARD, index)
+        self._machine.wire(in_pin=gpio)
         self._machine.set_clock(_CYCLES_A_US * 1_000_000)
 
     def reset(self) -> None:
         self._pin.init(Pin.IN, Pin.PULL_UP)
-        self._machine.reset(BLANKER_GUARD)
+        self._machine.reset()
 
     def start(self) -> None:
         self._machine.start()
@@ -112,8 +114,8 @@ class Stage(hal.Stage):
         DAC.load(self._operands[0])
         for machine in self._players:
             machine.set_clock(_CYCLES_A_US * 1_000_000)
-        select = pins["dac_cs"]
-        self._blanker.wire(side_pins=(pins["blank"], pins["mode"]), jmp_pin=select)
+        select, sequenced = pins["dac_cs"], (pins["blank"], pins["mode"])
+        self._blanker.wire(side_pins=sequenced, in_pin=pins["adc_drdy"], jmp_pin=select)
         self._phaser.wire(set_pins=phases, high=phases if self._outputs.phase_idle else ())
         self._dac.wire((pins["dac_din"],), side_pins=(pins["dac_sck"], select), high=(select,))
 
