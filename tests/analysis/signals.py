@@ -43,6 +43,18 @@ def from_zone(rng, zone_mm, electrodes=16, cv=4.0, ied=5.0, spread_mm=0.0, **kwa
     return np.sum(parts, axis=0) / np.sqrt(len(parts))
 
 
+def chain(rng, delays_ms, correlations=1.0, seconds=1.0, **kwargs):
+    """Channels of unit RMS, each of which follows the last with its own delay and correlation."""
+    at_ms = np.cumsum([0, *delays_ms])
+    kept = np.broadcast_to(correlations, len(delays_ms))
+    x = 0
+    for first, fresh in enumerate([1, *np.sqrt(1 - kept**2)]):
+        if fresh:
+            gains = np.r_[np.zeros(first), fresh * np.cumprod([1, *kept[first:]])]
+            x = x + gains[:, None] * delayed(rng, at_ms, seconds, **kwargs)
+    return x
+
+
 def noisy(rng, x, snr_db):
     """With independent white noise on each channel, for a signal of unit RMS."""
     return x + 10 ** (-snr_db / 20) * rng.standard_normal(x.shape)

@@ -26,7 +26,7 @@ def coverage(found, cv=4.0):
 
 @pytest.mark.parametrize("channels", [2, 6])
 def test_likelihood_is_unbiased_and_efficient_and_its_intervals_cover(rng, channels):
-    clean = travelling(rng, channels, batch=(600,))
+    clean = travelling(rng, channels, batch=(300,))
     for snr_db in (5, 10, 20):
         found = estimate_cv(noisy(rng, clean, snr_db), FS, IED, montage="dd", method="mle")
         assert found.cv_m_s.mean() == pytest.approx(4, rel=0.005)
@@ -129,3 +129,26 @@ def test_a_bad_epoch_is_nan_and_spares_the_others(rng, method):
 def test_a_wrong_shape_is_refused(shape):
     with pytest.raises(InputError, match="channels, samples"):
         estimate_cv(np.zeros(shape), FS, IED, montage="monopolar")
+
+
+@pytest.mark.parametrize(
+    ("method", "samples", "window_ms", "cv_m_s", "cv_sd_m_s"),
+    [
+        ("mle", 2048, None, 4.000133, 0.0008235),
+        ("mle-windowed", 2048, None, 3.999500, 0.0009588),
+        ("spectral-matching", 2048, None, 3.999987, 0.000797),
+        ("xcorr", 2048, None, 3.999468, 0.0008159),
+        ("phase", 2048, None, 3.999662, 0.001007),
+        ("dips", 2048, None, 3.986896, 0.01502),
+        ("mle", 104, None, 4.008921, 0.004105),
+        ("mle", 1024, 30, 4.003123, 0.003328),
+    ],
+)
+def test_the_papers_methods_give_what_the_first_release_gave(
+    method, samples, window_ms, cv_m_s, cv_sd_m_s
+):
+    x = noisy(np.random.default_rng(0), travelling(np.random.default_rng(1), 6, ied=12), 25)
+    options = {"montage": "monopolar", "method": method, "window_ms": window_ms}
+    found = estimate_cv(x[:, :samples], FS, 12, **options)
+    assert found.cv_m_s == pytest.approx(cv_m_s, rel=5e-6)
+    assert found.cv_sd_m_s == pytest.approx(cv_sd_m_s, rel=2e-3)

@@ -47,6 +47,23 @@ def test_the_whole_column_gives_its_zone_and_cv_unaided(vastus):
     np.testing.assert_allclose(column(epochs, "cv_m_s"), 3.9, atol=0.15)
 
 
+@pytest.mark.parametrize(
+    "first", [26, *(pytest.param(first, marks=pytest.mark.slow) for first in (13, 39, 52))]
+)
+def test_the_intervals_of_short_runs_hold_their_columns_cv(vastus, first):
+    last = first + 12
+    whole = np.nanmedian(column(plateau(vastus, f"{first}-{last}"), "cv_m_s"))
+    held = [
+        epoch.cv_ci_m_s[0] < whole < epoch.cv_ci_m_s[1]
+        for size in (4, 6, 8)
+        for start in range(first, last - size + 2)
+        for epoch in plateau(vastus, f"{start}-{start + size - 1}")
+        if epoch.cv_m_s
+    ]
+    assert len(held) > 100
+    assert np.mean(held) > 0.95
+
+
 def test_four_electrodes_astride_the_real_zone_get_no_cv(vastus):
     for channels in ("33-36", "34-37"):
         assert np.isnan(column(plateau(vastus, channels), "cv_m_s")).all()

@@ -5,8 +5,16 @@ import pytest
 
 from stimrec.analysis import FLAGS, QUALITIES, analyze_block
 from tests.analysis.muscle import Bench
-from tests.analysis.scenes import NO_CV, astride, moving_zone, source
-from tests.analysis.signals import FS, column, epochs_of, from_zone, noisy, travelling
+from tests.analysis.scenes import (
+    NO_CV,
+    astride,
+    coloured_noise,
+    moving_zone,
+    narrow_standing,
+    source,
+    white_noise,
+)
+from tests.analysis.signals import FS, chain, column, epochs_of, from_zone, noisy, travelling
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,6 +29,11 @@ def block(x, ied_mm=8, montage="monopolar", **options):
     assert set(epoch.flags) <= set(FLAGS)
     assert set(epoch.quality) <= set(QUALITIES)
     return epoch
+
+
+def refusal(dd):
+    """The reason why DD channels give no CV, if any."""
+    return block(50 * dd, montage="dd").flags[:-1]  # The last says that they are no SD channels.
 
 
 def test_under_one_percent_of_epochs_with_no_cv_get_one(rng):
@@ -127,6 +140,97 @@ def test_a_refused_cv_keeps_its_correlation_and_direction(rng):
     epoch = block(noisy(rng, travelling(rng, 6, cv=-4), 10), min_correlation=0.99)
     assert (epoch.cv_m_s, epoch.direction, epoch.flags) == (None, -1, ("low_correlation",))
     assert 0.8 < epoch.correlation < 0.99
+
+
+@pytest.mark.parametrize(
+    ("delays_ms", "correlations", "channels"),
+    [
+        ([2.2, 2, 2, 2, 2], 1, (1, 6)),
+        ([2.5, 2, 2, 2, 2], 1, (2, 6)),
+        ([2, 2.6, 2, 2, 2], 1, (1, 6)),
+        ([2, 3.1, 2, 2, 2], 1, (3, 6)),
+        ([2] * 5, [0.86, 1, 1, 1, 1], (1, 6)),
+        ([2] * 5, [0.68, 1, 1, 1, 1], (2, 6)),
+        ([2] * 5, [1, 0.58, 1, 1, 1], (1, 6)),
+        ([2] * 5, [1, 0.33, 1, 1, 1], (3, 6)),
+    ],
+)
+def test_a_run_keeps_pairs_as_rough_as_real_ones_and_no_rougher(
+    rng, delays_ms, correlations, channels
+):
+    found = block(50 * chain(rng, delays_ms, correlations, seconds=4), montage="dd").cv_channels
+    assert (found[0], found[-1]) == channels
+
+
+@pytest.mark.parametrize(
+    ("channels", "correlation", "flags"),
+    [
+        (2, 0.75, ()),
+        (3, 0.65, ("low_correlation",)),
+        (4, 0.65, ()),
+        (4, 0.54, ("low_correlation",)),
+    ],
+)
+def test_a_long_run_may_correlate_less(rng, channels, correlation, flags):
+    x = chain(rng, [2] * (channels - 1), correlation, seconds=4)
+    assert refusal(x) == flags
+
+
+def test_a_single_pair_that_its_neighbours_contradict_gives_no_cv(rng):
+    x = 50 * chain(rng, [0, 2, 0])
+    assert refusal(x) == ("not_propagating",)
+    assert block(x[1:3], montage="dd").cv_m_s == pytest.approx(4, rel=0.001)
+
+
+@pytest.mark.parametrize(("zone_mm", "first"), [(15.5, 5), (17.5, 6)])
+def test_electrodes_within_3_5_mm_of_a_zone_are_left_out(rng, zone_mm, first):
+    assert block(noisy(rng, from_zone(rng, zone_mm), 30), 5).cv_channels[0] == first
+
+
+@pytest.mark.parametrize(
+    ("scene", "flag"),
+    [
+        (white_noise, "low_correlation"),
+        (coloured_noise, "low_correlation"),
+        (narrow_standing, "not_propagating"),
+    ],
+)
+def test_noise_and_standing_signals_are_told_apart(rng, scene, flag):
+    epochs = epochs_of(50 * scene(rng, 12, 8, 5), ied_mm=5)
+    assert np.mean([flag in epoch.flags for epoch in epochs]) > 0.5
+
+
+def test_a_delay_too_short_for_any_spacing_is_not_blamed_on_the_spacing(rng):
+    flags = [refusal(chain(rng, [ms] * 4)) for ms in (0.2, 0.45)]
+    assert flags == [("not_propagating",), ("cv_out_of_range",)]
+
+
+@pytest.mark.parametrize(("share", "given"), [(0.015, True), (0.006, False)])
+def test_differences_as_small_as_rounding_errors_give_no_cv(rng, share, given):
+    x = np.cumsum(share * travelling(rng, 5), axis=0) + source(rng, 1)[0]
+    assert (block(1000 * x, montage="sd").cv_m_s is not None) == given
+
+
+def test_short_epochs_give_a_cv_for_signal_and_none_for_chance(rng):
+    def given(x):
+        return np.isfinite(column(epochs_of(50 * x, ied_mm=10, epoch_s=0.1), "cv_m_s")).mean()
+
+    assert given(np.cumsum(np.cumsum(chain(rng, [2.5] * 3, 0.85, seconds=10), 0), 0)) > 0.9
+    assert given(np.concatenate([scene(rng, 15, 4, 10) for scene in NO_CV])) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("gains", "fading"),
+    [
+        ([1, 0.88, 0.77, 0.68, 0.6], 0),
+        ([1, 0.78, 0.6, 0.47, 0.36], 2),
+        ([1, 1, 1, 1, 0.36], 0),
+        ([1, 0.6, 0.3, 0.33, 0.34], 3),
+    ],
+)
+def test_a_steady_halving_within_20_mm_is_a_tendon(rng, gains, fading):
+    x = np.diff(travelling(rng, 10, ied=5), axis=0) * np.c_[[1, 1, 1, 1, *gains]]
+    assert block(50 * x, 5, "sd").quality.count("fading") == fading
 
 
 def test_a_zone_is_followed_on_the_muscle_model():
