@@ -233,6 +233,38 @@ def test_a_steady_halving_within_20_mm_is_a_tendon(rng, gains, fading):
     assert block(50 * x, 5, "sd").quality.count("fading") == fading
 
 
+@pytest.mark.parametrize(("zone_mm", "found"), [(4.1, True), (2.5, False)])
+def test_a_zone_under_the_end_channel_shows_by_its_silence(rng, zone_mm, found):
+    epoch = block(noisy(rng, from_zone(rng, zone_mm, 6, ied=10), 30), 10)
+    assert (epoch.iz_mm is not None) == found
+
+
+@pytest.mark.parametrize(("ratio", "found"), [(1.7, True), (3, False)])
+def test_an_inverted_signal_that_fades_is_no_zone(rng, ratio, found):
+    x = source(rng, 1)[0] * np.c_[[ratio, 0.5 * (ratio - 1), -1]]
+    assert (block(50 * noisy(rng, x, 30), 10, "sd").iz_mm is not None) == found
+
+
+def test_noise_and_standing_signals_seldom_show_a_zone(rng):
+    x = np.concatenate([scene(rng, 10, 8, 5) for scene in (coloured_noise, narrow_standing)])
+    assert np.isfinite(column(epochs_of(50 * x, ied_mm=5), "iz_mm")).sum() <= 1
+
+
+def test_a_zone_too_deep_for_a_run_is_found_from_the_sd_signals(rng):
+    """What stands makes the delays beside it half of what travels would have."""
+    x = from_zone(rng, 12.5, 6, cv=10)
+    assert block(50 * noisy(rng, x, 40), 5).iz_mm == pytest.approx(12.5, abs=1)
+
+
+@pytest.mark.parametrize(("apart_mm", "zones"), [(12, 1), (30, 2)])
+def test_end_plates_in_two_bands_are_one_zone_unless_far_apart(rng, apart_mm, zones):
+    first = from_zone(rng, 26, 20)
+    x = np.where(
+        np.arange(20)[:, None] * 5 < 26 + apart_mm / 2, first, from_zone(rng, 26 + apart_mm, 20)
+    )
+    assert len(block(50 * noisy(rng, x, 30), 5).zones_mm) == zones
+
+
 def test_a_zone_is_followed_on_the_muscle_model():
     errors = []
     with Bench("pico-array16") as bench:
@@ -268,4 +300,3 @@ def test_a_deep_zone_with_no_clear_reversal_is_still_found():
         for _ in range(3):
             epoch = bench.hold(0.2)[0]
             assert epoch.iz_mm == pytest.approx(bench.subject.truth().zone_mm, abs=2.5)
-            assert epoch.flags

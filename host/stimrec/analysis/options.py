@@ -42,6 +42,7 @@ RANGES = {
 }
 PAIRS = ("band_hz", "cv_range_m_s", "m_wave_ms")
 MIN_BAND_HZ = 50
+"""The narrowest `band_hz`: half the width of EMG's spectrum at half its power."""
 
 
 @dataclass(frozen=True, kw_only=True)

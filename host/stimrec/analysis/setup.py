@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from stimrec._util.channel_list import parse_channels
-from stimrec.analysis.electrode_array import STEPS_TO_DD as STEPS_TO_DD
-from stimrec.analysis.electrode_array import ElectrodeArray
+from stimrec.analysis.electrode_array import STEPS_TO_DD, ElectrodeArray
 from stimrec.analysis.options import MIN_BAND_HZ, Options
 from stimrec.errors import InputError
 from stimrec.grid import Grid, find_grids

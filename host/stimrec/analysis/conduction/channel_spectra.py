@@ -3,7 +3,6 @@
 Single precision halves the work, and resolves delays a thousand times finer than noise does.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
@@ -21,6 +20,7 @@ Float32Array = NDArray[np.floating]
 Complex64Array = NDArray[np.complex64]
 
 TINY = 1e-30
+"""Keeps a division by silence finite in single precision."""
 
 
 @dataclass(frozen=True)
@@ -114,10 +114,6 @@ class ChannelSpectra:
         parts = self.values.view(np.float32)
         squares = np.einsum("...kf,...kf->...f", parts, parts)
         return (squares[..., ::2] + squares[..., 1::2]) / self.channels
-
-    def take(self, blocks: Sequence[int]) -> Self:
-        """Some blocks of (blocks, channels, lines)."""
-        return replace(self, values=self.values[blocks])
 
     def weighted(self, gain: Float32Array) -> Self:
         """With every channel multiplied by (..., lines)."""

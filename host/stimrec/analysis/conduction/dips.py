@@ -13,13 +13,16 @@ from stimrec.analysis.spectrum import periodogram
 from stimrec.recording import Floats
 
 REACH = 0.35
-"""The share of its expected frequency within which the dip is sought, on either side."""
+"""The share of its expected frequency within which the dip is sought, on either side: as far as
+real pairs stray, and well short of the second dip."""
 MIN_DEPTH = 4.0
-"""The power must rise by this factor on both sides of a dip."""
+"""The power must rise by this factor on both sides of a dip. Smoothed EMG varies by half that."""
 USABLE_SHARE = 0.48
-"""Of the sampling rate."""
+"""Of the sampling rate: just under half, where a converter's filter makes a dip of its own."""
 SMOOTH_SHARE = 0.06
 MIN_SMOOTH_LINES = 12
+"""The spectrum is smoothed over this share of the dip's frequency, which is under the dip's width,
+and in ongoing signal over at least so many independent lines."""
 
 
 def dip_delay(x: Floats, order: int, window: RectangularWindow, near_ms: Floats) -> Delay:

@@ -30,12 +30,16 @@ from stimrec.recording import Floats
 
 SMOOTH_HZ = 40.0
 MIN_SMOOTH_LINES = 5
+"""Spectra are smoothed over this width, in which EMG's changes little, and over at least so many
+independent lines, so that a line's weight hardly depends on its own noise."""
 MAX_STEPS = 8
-CLOSE_ENOUGH = 0.05
+"""Of Newton's method. It needs one or two unless there is no maximum."""
+LAST_STEP_SHARE = 0.05
 """Of the grid's spacing. Newton's error falls with its cube, so after such a step none is left."""
 MAX_LEVERAGE = 0.7
+"""One line's share of the information. A jackknife divides by what is left, which may be zero."""
 QUIETEST = 1e-14
-"""The power of a line that holds only rounding errors."""
+"""The power of a line that holds only the rounding errors of single precision, in a sum of 1."""
 
 
 class Delay(NamedTuple):
@@ -91,8 +95,8 @@ def weighted_delay(
 
     # A first estimate tells signal from noise, and shows the noise that neighbours share.
     pairs = sum(range(channels - max_apart, channels))
-    power = smooth(spectra.mean_power, axis)
-    travelling = smooth(aligned.real.sum(axis=-2) / pairs, axis)
+    power = _smooth(spectra.mean_power, axis)
+    travelling = _smooth(aligned.real.sum(axis=-2) / pairs, axis)
     phase = np.abs(delay[..., None]).astype(np.float32) * axis.omega
     weights = weigh(Spectrum(travelling, power, phase, channels))
     nearest, step = aligned[..., 0, :], _step(sums, weights, axis, max_apart)
@@ -107,7 +111,7 @@ def weighted_delay(
     for _ in range(MAX_STEPS):
         step = _step(sums, weights, axis, max_apart)
         delay = delay + step
-        far = np.abs(step) > CLOSE_ENOUGH * axis.lag_ms / max_apart
+        far = np.abs(step) > LAST_STEP_SHARE * axis.lag_ms / max_apart
         sums.slope[...] -= step[..., None] * sums.curvature
         if not far.any():
             break
@@ -190,7 +194,7 @@ def _step(sums: _Sums, weights: Float32Array, axis: FrequencyAxis, max_apart: in
     return np.minimum(np.maximum(slope / np.where(curvature > 0, curvature, np.inf), -limit), limit)
 
 
-def smooth(values: Float32Array, axis: FrequencyAxis) -> Float32Array:
+def _smooth(values: Float32Array, axis: FrequencyAxis) -> Float32Array:
     width = max(SMOOTH_HZ / axis.step_hz, MIN_SMOOTH_LINES * axis.redundancy)
     return uniform_filter1d(values, int(width) | 1, axis=-1)
 

@@ -18,19 +18,27 @@ from stimrec.analysis.conduction.channel_spectra import (
     peak,
 )
 from stimrec.analysis.conduction.dips import dip_delay
-from stimrec.analysis.conduction.likelihood import Delay, most_likely_delay, plain_error
+from stimrec.analysis.conduction.likelihood import (
+    MAX_LEVERAGE,
+    Delay,
+    most_likely_delay,
+    plain_error,
+)
 from stimrec.analysis.conduction.windows import GaussianWindow, TaperedWindow
 from stimrec.analysis.options import CvMethod, Options
 from stimrec.recording import Floats
 
 SEARCH_BEYOND = 1.35
-"""The search passes the slowest CV allowed, so that a slower one is seen and refused."""
+"""Times the delay of the slowest CV allowed, so that a slower one is seen and refused."""
 EPOCH_SIGMA = 0.25
-"""The deviation of `mle-windowed`'s Gaussian in a sustained contraction, in epochs."""
+"""The deviation of `mle-windowed`'s Gaussian in a sustained contraction, in epochs: the epoch
+then spans two deviations either way."""
 SINC_LAGS = 16
 """Correlation values on either side of the peak; Roy 1986 takes 32 in all."""
 SINC_STEPS = 16
+"""Interpolated values in a sample, among which a parabola finds the peak."""
 PHASE_BAND_HZ = 12.0
+"""Lines are summed in bands this wide, so that noise does not wrap their phase."""
 
 
 class Signals(NamedTuple):
@@ -113,6 +121,6 @@ def _phase_slope(spectra: ChannelSpectra, near_ms: Floats) -> Delay:
     weights = np.abs(cross) * np.minimum(coherent / (power + TINY), 1) ** 2 * (np.real(cross) > 0)
     lag, spread = -np.angle(cross), (weights * omega**2).sum(axis=-1, keepdims=True) + TINY
     change = (weights * omega * lag).sum(axis=-1, keepdims=True) / spread
-    leverage = np.minimum(weights * omega**2 / spread, 0.7)
+    leverage = np.minimum(weights * omega**2 / spread, MAX_LEVERAGE)
     moves = weights * omega * (lag - omega * change) / spread / (1 - leverage)
     return Delay(near_ms + change[..., 0], np.linalg.norm(moves, axis=-1))

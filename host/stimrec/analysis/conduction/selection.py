@@ -20,18 +20,20 @@ MIN_CORRELATION = 0.7
 """The least that Merletti 1992 (VI.C.2) accepts of one pair."""
 MIN_RUN_CORRELATION = 0.6
 LONG_RUN = 4
-"""So many channels that agree on a delay are evidence in themselves, and may correlate less."""
+"""So many DD channels that agree on a delay are evidence in themselves, and may correlate less.
+The side columns of the real vastus correlate at 0.6 to 0.7 and give the middle one's CV."""
 MIN_SIGNIFICANCE = 3.5
-"""Standard deviations by which the correlation must exceed chance; it binds on short windows."""
-LOBE_MARGIN = 1.2
-"""Standard errors by which a peak must outdo the inverted one; it binds on short windows too."""
+"""Standard deviations by which the correlation must exceed chance. With the ten or so delays that
+are tried, chance gets there in under 1 % of short windows."""
+MIN_LOBE_LEAD = 1.2
+"""Standard errors by which a correlation's peak must outdo the inverted one. Set so that noise in a
+narrow band gets a CV in under 1 % of epochs of 0.1 s."""
 ZONE_MARGIN_MM = 3.5
 """Half the width of a compact zone, within which potentials travel both ways."""
-NOISE_INVERSE = 0.25
-"""Taken off an inverted correlation, so that the -2/3 of electrode noise does not count as one."""
-STANDING_MS = 0.3
+MAX_STANDING_MS = 0.3
+"""A shorter delay is no potential's: at 5 mm, it would be twice the fastest CV accepted."""
 MIN_DD_SHARE = 0.01
-"""DD amplitude over SD. Below this the differences are rounding errors of a common signal."""
+"""Of the SD amplitude. Smaller DD signals are what the gains of good amplifiers differ by."""
 
 
 @dataclass(kw_only=True)
@@ -115,7 +117,7 @@ class _Judge:
 
     def __init__(self, pairs: Pairs, options: Options) -> None:
         self.pairs, self._least = pairs, options.min_correlation
-        self._stands: dict[Run, bool] = {}
+        self._nonpropagating: dict[Run, bool] = {}
 
     def correlation(self, run: Run) -> float:
         return fmean(self.pairs.correlation[run.pairs])
@@ -134,7 +136,7 @@ class _Judge:
 
     def information(self, run: Run) -> float:
         """Grows as the variance of the run's delay falls (the Cramér-Rao bound for K channels)."""
-        correlation = min(self.correlation(run), 0.95)
+        correlation = min(self.correlation(run), 0.95)  # Beyond that, bias outweighs noise.
         return run.channels * (run.channels**2 - 1) * correlation / (1 - correlation)
 
     def _is_significant(self, run: Run) -> bool:
@@ -148,12 +150,12 @@ class _Judge:
 
         Standing signals and electrode noise both do that to DD channels, at a plausible delay.
         """
-        if run not in self._stands:
+        if run not in self._nonpropagating:
             total = self.pairs.by_lag[run.pairs].sum(axis=0).tolist()
             top, inverse = max(total) / (run.channels - 1), -min(total) / (run.channels - 1)
-            margin = LOBE_MARGIN * fmean(self.pairs.chance[run.pairs]) * (1 - top**2)
-            self._stands[run] = inverse > top - margin
-        return self._stands[run]
+            margin = MIN_LOBE_LEAD * fmean(self.pairs.chance[run.pairs]) * (1 - top**2)
+            self._nonpropagating[run] = inverse > top - margin
+        return self._nonpropagating[run]
 
 
 def _clear_of(zones: Sequence[float], usable: list[bool], margin: float) -> list[bool]:
@@ -195,12 +197,13 @@ def _explain(found: Conduction, pairs: Pairs, intact: list[int]) -> None:
     middle = median(delays_ms)
     if found.zones:
         reason = "astride_zone"
-    elif fmean(max(up, down - NOISE_INVERSE) for up, down in both) < MIN_RUN_CORRELATION:
+    elif fmean(upright) < MIN_RUN_CORRELATION and fmean(inverse) < (1 + 2 / 3) / 2:
+        # Inverted DD neighbours correlate at 2/3 for electrode noise, and at 1 if a signal stands.
         reason = "low_correlation"
     elif found.faded:
         reason = "over_tendon"
     elif (  # All pairs clearly share a delay that is not zero, as with a wrong spacing.
-        abs(middle) > STANDING_MS
+        abs(middle) > MAX_STANDING_MS
         and all(up > max(down, MIN_CORRELATION) for up, down in both)
         and all(abs(ms / middle - 1) < INNER_TOLERANCE for ms in delays_ms)
     ):

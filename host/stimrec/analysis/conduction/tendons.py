@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 FADE_FACTOR = 2.0
 FADE_MM = 20.0
-"""Above fibres the amplitude changes less over this distance, even in real recordings."""
-MIN_STEP = 1.08
-"""A fade is steady: each channel exceeds the last by this much. One odd gain is no fade."""
-FLOOR_RIPPLE = 1.3
+"""Above fibres the amplitude changes by less over this distance, on the real vastus too."""
+MIN_STEP_RATIO = 1.08
+"""Of amplitude. A fade is steady: each channel exceeds the last by about half of the 19 % that such a
+fade has in 5 mm. One odd gain is no fade."""
+MAX_FLOOR_RATIO = 1.3
+"""Of amplitude. Beyond the fibres' end, channels differ by no more than gains and noise make them.
+A weak channel with stronger ones outside it lies at a zone."""
 
 
 def faded(amplitude: Sequence[float], good: Sequence[bool], ied_mm: float) -> tuple[int, ...]:
@@ -27,10 +30,9 @@ def _faded_count(amplitude: list[float], reach: int) -> int:
     for k, here in enumerate(amplitude):
         highest = max(highest, here)
         top = k
-        while top + 1 < len(amplitude) and amplitude[top + 1] > MIN_STEP * amplitude[top]:
+        while top + 1 < len(amplitude) and amplitude[top + 1] > MIN_STEP_RATIO * amplitude[top]:
             top += 1
         fades = top - k >= 2 and amplitude[min(top, k + reach)] > FADE_FACTOR * here
-        # A dip with stronger channels outside it is a zone.
-        if fades and highest < FLOOR_RIPPLE * here:
+        if fades and highest < MAX_FLOOR_RATIO * here:
             count = k + 1
     return count

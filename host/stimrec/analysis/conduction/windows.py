@@ -16,6 +16,7 @@ from stimrec.recording import Floats
 RAMP_MS = 16.0
 """Long against a delay, so the window's own delay need not be exact; short, so little is lost."""
 MAX_SHIFT_SHARE = 0.25
+"""Of the block. A window that travelled further would keep under half of it."""
 
 
 @dataclass(frozen=True)

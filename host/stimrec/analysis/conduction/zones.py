@@ -4,7 +4,6 @@ Positions count electrode spacings from the first electrode. SD channel k lies a
 channel k at k + 1.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import fmean
@@ -14,33 +13,26 @@ import numpy as np
 
 from stimrec.analysis.conduction.channel_spectra import ChannelSpectra, correlate, peak
 from stimrec.analysis.conduction.pairs import Pairs, correlate_pairs
-from stimrec.analysis.conduction.runs import Run
+from stimrec.analysis.conduction.runs import INNER_TOLERANCE, Run
 
 USUAL_CV_M_S = 4.0
-"""Places a zone between its two channels where no run gives the speed."""
-MIN_REVERSAL = 0.55
-"""Electrode noise alone makes neighbouring SD channels correlate at -0.5."""
-MIN_LONE_REVERSAL = 0.7
-"""The same where no run of channels bears the zone out."""
-MAX_IMBALANCE = 2.2
-MIRROR_PAIRS = 3
-BLUR_MS = 1.2
-"""Merges the peaks of end plates that are a few mm apart, so that the zone is their centre."""
-MIN_TRAVEL = 0.25
-"""An SD delay under this share of the usual one is a standing signal."""
-MAX_ZONE_WIDTH_MM = 32.0
+"""The middle of the 3 to 5 m/s of most muscles. It places a zone where no run gives the speed."""
+MIN_INVERSE_CORRELATION = 0.55
+"""Of SD channels across a zone. Electrode noise alone gives neighbours 0.5."""
+MAX_AMPLITUDE_RATIO = 2.2
+"""Between those channels, where no run bears the zone out. A fibre's end inverts a signal too, but
+there it fades by more than `tendons.FADE_FACTOR`."""
+MIN_DELAY_SHARE = 0.25
+"""Of the usual delay. SD channels with a shorter one hold a standing signal. Beside a deep zone,
+standing parts leave about half."""
+MAX_NULL_SHARE = 0.45
+"""Of its neighbours' amplitude. An SD channel centred on a zone sees equal potentials on both its
+electrodes; one whose zone lies a quarter of a spacing off centre keeps about half."""
+MAX_VALLEY_SHARE = 0.6
+"""Of the amplitude on either side. A deep or wide zone leaves its channel more than a null does;
+above fibres, real neighbours differ by less."""
 MIN_ZONE_GAP_MM = 18.0
-MIRROR_CLEARANCE_MM = 6.0
-"""Channels nearer to a zone than this hold potentials that travel both ways."""
-SAME_ZONE = 1.6
-"""Reversals within so many spacings of each other are views of one zone."""
-VALLEY_SHARE = 0.6
-VALLEY_MM = 15.0
-"""A valley is under that share of the amplitude within this distance, on both sides."""
-MIN_PARTING = 0.1
-"""Of the usual delay. Beside a deep zone, SD signals are mostly standing ones."""
-NULL_SHARE = 0.45
-"""An SD channel centred on a zone sees equal potentials on both electrodes, so next to nothing."""
+"""Signs of a zone that lie nearer are of one zone, whose end plates may spread over so much."""
 
 
 class _Evidence(NamedTuple):
@@ -54,6 +46,14 @@ class _Evidence(NamedTuple):
     delay_ms: float
 
 
+class _Parting(NamedTuple):
+    """Two runs of one block that lead away from each other."""
+
+    block: int
+    before: Run
+    after: Run
+
+
 def find_zones(
     sd: ChannelSpectra | None,
     dd: ChannelSpectra,
@@ -62,105 +62,78 @@ def find_zones(
     ied_mm: float,
     max_delay_ms: float,
 ) -> list[list[float]]:
-    """Each block's zones: between runs that part, at reversals of the SD signals, in a valley of
-    their amplitude, and under an end's SD channel."""
+    """Each block's zones: between runs that part, or where SD signals reverse or are weak."""
     delays_ms = [
         abs(max(its, key=lambda run: run.channels).delay_ms) if its else ied_mm / USUAL_CV_M_S
         for its in runs
     ]
     partings = [
-        (block, before, after)
+        _Parting(block, before, after)
         for block, its in enumerate(runs)
         for before, after in pairwise(its)
         if before.delay_ms < 0 < after.delay_ms
-        and (after.first - before.last) * ied_mm <= MAX_ZONE_WIDTH_MM
     ]
-    found: list[list[float]] = [[] for _ in runs]
-    for block, zone in _mirrors(dd, partings, delays_ms, ied_mm):
+    found: list[list[float]] = [[] for _ in runs]  # The surest estimates come first.
+    for block, zone in _mirrors(dd, partings, delays_ms):
         found[block].append(zone)
-    open_ = [n for n, its in enumerate(runs) if not _all_explained(dd.channels, its, found[n])]
-    if sd is not None and open_:
+    if sd is not None:
         # Far enough to hold the true peak of a travelling pair, which outdoes its side lobes.
-        some, reach_ms = sd.take(open_), 1.5 * np.array(delays_ms)[open_]
-        pairs = (correlate_pairs(some, n * max_delay_ms, n, n * reach_ms) for n in (1, 2))
-        for n, near, far, amplitude in zip(open_, *pairs, np.sqrt(some.energy), strict=True):
-            seen = _Evidence(near, far, amplitude.tolist(), good_sd[n], runs[n], delays_ms[n])
-            found[n] += _reversals(seen) + _end_nulls(seen)
-            found[n] = found[n] or _valleys(seen, ied_mm)
+        reach_ms = (1 + INNER_TOLERANCE) * np.array(delays_ms)
+        pairs = (correlate_pairs(sd, n * max_delay_ms, n, n * reach_ms) for n in (1, 2))
+        every = zip(*pairs, np.sqrt(sd.energy).tolist(), good_sd, runs, delays_ms, strict=True)
+        for zones, seen in zip(found, map(_Evidence._make, every), strict=True):
+            zones += _reversals(seen, MIN_ZONE_GAP_MM / ied_mm / 2) + _end_nulls(seen)
+            zones += [] if zones else _valleys(seen)
     for block, before, after in partings:
         found[block].append((before.last + after.first) / 2 + 1)
-    return [_distinct(zones, ied_mm) for zones in found]
+    return [_distinct(zones, MIN_ZONE_GAP_MM / ied_mm) for zones in found]
 
 
-def _distinct(found: list[float], ied_mm: float) -> list[float]:
+def _distinct(found: list[float], gap: float) -> list[float]:
     zones: list[float] = []
-    for zone in found:  # The surest estimates come first.
-        if all(abs(zone - known) * ied_mm > MIN_ZONE_GAP_MM for known in zones):
+    for zone in found:
+        if all(abs(zone - known) > gap for known in zones):
             zones.append(zone)
     return sorted(zones)
 
 
 def _mirrors(
-    dd: ChannelSpectra, partings: list[tuple[int, Run, Run]], delays_ms: list[float], ied_mm: float
+    dd: ChannelSpectra, partings: list[_Parting], delays_ms: list[float]
 ) -> Iterator[tuple[int, float]]:
     """DD signals mirror each other about a zone, and the nearer one is the earlier."""
     if not partings:
         return
-    axis, clearance = dd.axis, 1 + MIRROR_CLEARANCE_MM / ied_mm
-    blur = np.exp(-((BLUR_MS * axis.omega) ** 2) / 2)
-    blocks, lefts, rights, starts = [], [], [], []
-    for block, before, after in partings:
-        middle = (before.last + after.first) / 2
-        left = max(min(math.floor(middle - clearance), before.last), before.first)
-        right = min(max(math.ceil(middle + clearance), after.first), after.last)
-        # Pairs further out mirror each other with the same delay, and help against noise.
-        count = min(left - before.first, after.last - right, MIRROR_PAIRS - 1) + 1
-        starts.append(len(blocks))
-        blocks += [block] * count
-        lefts += range(left, left - count, -1)
-        rights += range(right, right + count)
-    sides = ChannelSpectra(dd.values[np.c_[blocks], np.c_[lefts, rights]] * blur, axis)
-    cross = np.add.reduceat(sides.cross()[:, 0] / sides.norms(), starts)
+    # The last channel of a run may still reach into the zone, so take the one before it.
+    rows = [(block, before.last - 1, after.first + 1) for block, before, after in partings]
+    blocks, left, right = np.transpose(rows)
+    axis, delay_ms = dd.axis, np.array(delays_ms)[blocks]
+    cross = dd.values[blocks, right] * dd.values[blocks, left].conj()
     by_lag = np.fft.fftshift(correlate(cross, axis), axes=-1)
     lags_ms = (np.arange(axis.lag_size) - axis.lag_size // 2) * axis.lag_ms
-    left, right = np.array(lefts)[starts], np.array(rights)[starts]
-    delay_ms = np.array(delays_ms)[np.array(blocks)[starts]]
     by_lag *= np.abs(lags_ms) <= ((right - left) * delay_ms)[:, None]
-    place = peak(by_lag)[0]
-    zones = (left + right) / 2 - (lags_ms[0] + place * axis.lag_ms) / (2 * delay_ms)
+    zones = (left + right) / 2 - (lags_ms[0] + peak(by_lag)[0] * axis.lag_ms) / (2 * delay_ms)
     for (block, before, after), zone in zip(partings, zones.tolist(), strict=True):
         if before.last - 0.5 < zone < after.first + 0.5:
             yield block, zone + 1
 
 
-def _all_explained(channels: int, runs: Sequence[Run], zones: Sequence[float]) -> bool:
-    """Whether every DD channel lies in a long run or by a zone, which leaves room for no other."""
-    in_runs = {k for run in runs if run.channels > 3 for k in range(run.first, run.last + 1)}
-    return all(
-        any(abs(k + 1 - zone) <= 2 * SAME_ZONE for zone in zones)
-        for k in range(channels)
-        if k not in in_runs
-    )
-
-
-def _reversals(seen: _Evidence) -> list[float]:
+def _reversals(seen: _Evidence, half_width: float) -> list[float]:
     """SD signals on the two sides of a zone are each other's inverse. Strongest first."""
     found: list[tuple[float, float]] = []
     for apart, pairs in enumerate((seen.neighbours, seen.next_but_one), 1):
         for k, inverse in enumerate(pairs.inverse_correlation):
-            if inverse <= max(pairs.correlation[k], MIN_REVERSAL, 3 * pairs.chance[k]):
+            if inverse <= max(pairs.correlation[k], MIN_INVERSE_CORRELATION, 3 * pairs.chance[k]):
                 continue
             lag = pairs.inverse_delay_ms[k] / seen.delay_ms
-            if abs(lag) >= apart - 0.25 or not (seen.good[k] and seen.good[k + apart]):
+            if abs(lag) >= apart - MIN_DELAY_SHARE or not (seen.good[k] and seen.good[k + apart]):
                 continue
             zone = k + 0.5 + (apart - lag) / 2
             weak, strong = sorted((seen.amplitude[k], seen.amplitude[k + apart]))
-            # A fibre's end inverts a signal too, but there it fades.
-            lone = inverse > MIN_LONE_REVERSAL and strong < MAX_IMBALANCE * weak
-            if _fits(zone, seen.runs) if seen.runs else lone and _leaves(zone, seen):
+            alone = not seen.runs and strong < MAX_AMPLITUDE_RATIO * weak and _leaves(zone, seen)
+            if alone or (seen.runs and _fits(zone, seen.runs)):
                 found.append((inverse, zone))
     return [
-        fmean(other for _, other in found if abs(other - zone) <= SAME_ZONE)
+        fmean(other for _, other in found if abs(other - zone) <= half_width)
         for _, zone in sorted(found, reverse=True)
     ]
 
@@ -171,18 +144,7 @@ def _fits(zone: float, runs: Sequence[Run]) -> bool:
     if nearest.channels == 2:
         return True  # Too short to contradict anything, and perhaps itself astride the zone.
     inside = zone - nearest.first - 1 if nearest.delay_ms > 0 else nearest.last + 1 - zone
-    return inside < 1.5
-
-
-def _outwards(seen: _Evidence, zone: float, reach: float) -> tuple[list[float], list[float]]:
-    """The SD pairs before and after a zone: their delays away from it, over the usual delay."""
-    pairs, sides = seen.neighbours, ([], [])
-    for k, delay_ms in enumerate(pairs.delay_ms):
-        away = k + 1 - zone  # Of the electrode that the pair shares.
-        if 1 <= abs(away) <= reach and seen.good[k] and seen.good[k + 1]:
-            upright = pairs.correlation[k] > pairs.inverse_correlation[k]
-            sides[away > 0].append(upright * delay_ms / math.copysign(seen.delay_ms, away))
-    return sides
+    return inside < 1.5  # The run's first pair of DD channels reaches so far into it.
 
 
 def _leaves(zone: float, seen: _Evidence) -> bool:
@@ -190,23 +152,26 @@ def _leaves(zone: float, seen: _Evidence) -> bool:
 
     A standing signal is inverted too, wherever its strength passes a peak along the array.
     """
-    before, after = _outwards(seen, zone, 3)
-    if not before + after:
-        return len(seen.good) <= 4
-    return fmean(delay > MIN_TRAVEL for delay in before + after) > 0.5
+    pairs = seen.neighbours
+    travels = [
+        delay_ms * np.sign(k + 1 - zone) > MIN_DELAY_SHARE * seen.delay_ms
+        and pairs.correlation[k] > pairs.inverse_correlation[k]
+        for k, delay_ms in enumerate(pairs.delay_ms)
+        if 1 <= abs(k + 1 - zone) <= 3 and seen.good[k] and seen.good[k + 1]
+    ]
+    return fmean(travels) > 0.5 if travels else len(seen.good) <= 4
 
 
-def _valleys(seen: _Evidence, ied_mm: float) -> list[float]:
+def _valleys(seen: _Evidence) -> list[float]:
     """A deep or wide zone shows no clear reversal, only weak SD channels from which delays part."""
-    amplitude, reach = seen.amplitude, max(round(VALLEY_MM / ied_mm), 2)
+    amplitude = seen.amplitude
     return [
         k - 0.5 + float(peak(-np.square(amplitude[k - 1 : k + 2]))[0])
         for k in range(2, len(amplitude) - 2)
         if amplitude[k] == min(amplitude[k - 1 : k + 2])
-        and amplitude[k] < VALLEY_SHARE * max(amplitude[max(k - reach, 0) : k])
-        and amplitude[k] < VALLEY_SHARE * max(amplitude[k : k + reach + 1])
+        and amplitude[k] < MAX_VALLEY_SHARE * min(max(amplitude[:k]), max(amplitude[k:]))
         and all(seen.good[k - 2 : k + 3])
-        and min(map(fmean, _outwards(seen, k + 0.5, reach))) > MIN_PARTING
+        and _leaves(k + 0.5, seen)
     ]
 
 
@@ -222,5 +187,5 @@ def _end_nulls(seen: _Evidence) -> list[float]:
         end + 0.5
         for end, *inner in ends
         if all(seen.good[k] for k in (end, *inner))
-        and amplitude[end] < NULL_SHARE * min(amplitude[k] for k in inner)
+        and amplitude[end] < MAX_NULL_SHARE * min(amplitude[k] for k in inner)
     ]
