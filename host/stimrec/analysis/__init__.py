@@ -1,4 +1,12 @@
-"""EMG analysis: recordings in, variables and fatigue indices out. No I/O happens here."""
+"""EMG analysis: recordings in, variables and fatigue indices out. No I/O happens here.
+
+`analyze` (in `pipeline`) sorts the channels into electrode arrays (`setup`), finds each array's
+`contractions`, and hands each to its mode: `voluntary`, `evoked` or `dynamic`. A mode cuts blocks
+of signal, which are epochs, averaged M-waves or windows in bursts. `measure` turns every block into
+an `Epoch`: it screens the channels (`quality`, `mains`), and finds the conduction velocity
+(`conduction`), the amplitude and the `spectrum`. `fatigue` then fits the epochs over time.
+`options` holds what can be set, `results` what comes back, and `flags` why a value is missing.
+"""
 
 from stimrec.analysis.auxiliary import auxiliary_rows as auxiliary_rows
 from stimrec.analysis.conduction.assessment import MAX_RELATIVE_SD as MAX_RELATIVE_SD
@@ -8,13 +16,11 @@ from stimrec.analysis.conduction.selection import LONG_RUN as LONG_RUN
 from stimrec.analysis.conduction.selection import MIN_CORRELATION as MIN_CORRELATION
 from stimrec.analysis.conduction.selection import MIN_RUN_CORRELATION as MIN_RUN_CORRELATION
 from stimrec.analysis.electrode_array import ElectrodeArray as ElectrodeArray
-from stimrec.analysis.flags import CV_CAUTIONS as CV_CAUTIONS
 from stimrec.analysis.flags import FLAGS, QUALITIES, explain
 from stimrec.analysis.mains import remove_mains as remove_mains
 from stimrec.analysis.measure import FAULT_FLAGS as FAULT_FLAGS
 from stimrec.analysis.measure import SUBEPOCH_S as SUBEPOCH_S
 from stimrec.analysis.options import Options
-from stimrec.analysis.options import flag as flag
 from stimrec.analysis.pipeline import analyze, analyze_block, analyze_epoch
 from stimrec.analysis.quality import RAIL_MARGIN as RAIL_MARGIN
 from stimrec.analysis.results import Analysis, Contraction, Epoch

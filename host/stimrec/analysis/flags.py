@@ -54,16 +54,11 @@ GRIDS = {
     "Swap the axes with a T after the size or code in `grid`, as in 13x5T.",
 }
 RETIRED = {
-    "near_zone": "The only channels that give a CV lie within 7 mm of an innervation zone, "
-    "so it may be off by 10 % or more. Move the array away from the zone.",
-    "near_tendon": "The few channels that give a CV lie beside others where the signal dies away, "
-    "so it may read high. Move the array towards its stronger end.",
-    "lone_pair": "Only four electrodes of the array give a CV, and no other pair bears it out, "
-    "so it may be off by 10 % or more.",
-    "standing_part": "Part of the signal does not travel, as over a deep muscle or near the "
-    "fibres' ends, so CV may read high by 5 % or more. Try further from zone and tendon.",
-    "uneven_delays": "The delay changes along the array by more than a third, so CV depends on "
-    "which channels give it. Check that the array lies along the fibres, clear of zones.",
+    "near_zone": "The channels that gave the CV lay within 7 mm of an innervation zone.",
+    "near_tendon": "The few channels that gave the CV lay beside others where the signal faded.",
+    "lone_pair": "Only four electrodes of the array gave the CV.",
+    "standing_part": "Part of the signal did not travel, so the CV may read high.",
+    "uneven_delays": "The delay changed along the array by more than a third.",
 }
 """In results that earlier versions stored. The width of `cv_ci_m_s` says what these said."""
 CONTRACTIONS = {
@@ -74,7 +69,6 @@ CONTRACTIONS = {
     'left_out_s. To analyse all of the span, use `mode="voluntary"`.',
     "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
 }
-CV_CAUTIONS = tuple(RETIRED)
 FLAGS = {
     **FATIGUE,
     **DYNAMIC,
@@ -102,5 +96,16 @@ QUALITIES = {
 
 
 def explain(flag: str) -> str:
-    """The sentence for a flag, or the flag itself if it has none."""
+    """Say what a flag of an analysis means.
+
+    Parameters
+    ----------
+    flag
+        One of the words in a result's `flags`.
+
+    Returns
+    -------
+    str
+        Its sentences, or the flag itself if it has none.
+    """
     return FLAGS.get(flag, flag)

@@ -106,12 +106,15 @@ def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
         kept[i]
         for i in np.linspace(0, len(kept) - 1, min(len(kept), MAX_SHAPES)).round().astype(int)
     ]
-    maps = [one.maps for one in kept if one.maps]
+    maps = kept[0].maps
+    if maps:
+        rms, mdf_hz, cv_m_s = map(np.array, zip(*(one.maps[:3] for one in kept if one.maps), strict=True))
+        maps = GridMaps(rms, mdf_hz, cv_m_s, maps.ied_mm)
     return Shapes(
         t_s=np.array([one.epoch.t_s for one in kept]),
         frequency_hz=kept[0].frequency_hz,
         spectra=np.array([one.power for one in kept]),
-        maps=GridMaps(*map(np.array, zip(*maps, strict=True))) if maps else None,
+        maps=maps,
     )
 
 
@@ -206,12 +209,13 @@ def _measure(
         measured.append(Measured(epoch, frequency_hz, power[n], np.array(roles[n].picked, np.intp)))
     if array.grid is None:
         return measured
+    ied_mm = array.ied_mm or np.nan
     by_channel = np.where(good, [rms, median_and_mean_hz(frequency_hz, powers, array)[0]], np.nan)
     rms_map, mdf_map = np.where(
         array.single_places < 0, np.nan, by_channel[..., array.single_places]
     )
     return [
-        replace(one, maps=GridMaps(rms_map[n], mdf_map[n], _cv_map(conduction[n], array)))
+        replace(one, maps=GridMaps(rms_map[n], mdf_map[n], _cv_map(conduction[n], array), ied_mm))
         for n, one in enumerate(measured)
     ]
 

@@ -47,32 +47,33 @@ MIN_BAND_HZ = 50
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`None` takes the value from the recording."""
+    """The settings of an analysis. `None` takes the value from the recording."""
 
     mode: ModeChoice = "auto"
     """The kind of contraction to look for."""
     start_s: float | None = None
-    """Where to begin, in file time."""
+    """Where to begin, in seconds of file time."""
     stop_s: float | None = None
-    """Where to end, in file time."""
+    """Where to end, in seconds of file time."""
     channels: ChannelList | None = None
     """In order along the muscle, counted from 1."""
     montage: Montage | None = None
     """What the channels are: electrodes, or their single or double differentials."""
     ied_mm: float | None = None
-    """The distance between neighbouring electrodes."""
+    """The distance between neighbouring electrodes in mm."""
     separate: bool = False
     """The channels are no array: give each its own amplitude and spectrum."""
     cv_method: CvMethod = "mle-whitened"
-    """How the delay between channels is estimated."""
+    """How the delay between channels is estimated. `"mle-whitened"` is the least biased, and
+    `"mle"` is the papers' estimator on double differentials."""
     cv_range_m_s: tuple[float, float] = (1.5, 8.5)
-    """A CV outside this range is refused."""
+    """A CV outside this range in m/s is refused."""
     min_correlation: float | None = None
     """Refuse a CV whose channels correlate less. By default 0.7, or 0.6 from four DD channels."""
     epoch_s: float = 1.0
-    """The length of a voluntary or evoked epoch."""
+    """The length of a voluntary or evoked epoch in seconds."""
     band_hz: tuple[float, float] = (10.0, 500.0)
-    """The frequencies that count as signal."""
+    """The frequencies in Hz that count as signal."""
     mains_hz: Mains = "auto"
     """The mains frequency to remove; `auto` removes either where it stands out."""
     strategy: Strategy = "average"
@@ -80,11 +81,11 @@ class Options:
     trigger: str | None = None
     """The channel that marks the pulses, where the recording does not list them."""
     m_wave_ms: tuple[float, float] | None = None
-    """The span after a pulse that holds the M-wave, if it is not to be found from the signal."""
+    """The span in ms after a pulse that holds the M-wave, if it is not to be found by itself."""
     window_ms: float = 50.0
-    """The standard deviation of dynamic mode's Gaussian window."""
+    """The standard deviation in ms of dynamic mode's Gaussian window."""
     reference_degc: float | None = None
-    """Correct CV, MDF and MNF to this skin temperature."""
+    """Correct CV, MDF and MNF to this skin temperature in °C."""
     force_channel: str | None = None
     """The channel of force or torque, where the recording does not mark it."""
     force_zero: float | None = None
@@ -98,7 +99,17 @@ class Options:
 
     @classmethod
     def of(cls, **options: Any) -> Self:
-        """Build from keywords; one that is `None` keeps its default."""
+        """Build the settings from keywords, and check them.
+
+        Parameters
+        ----------
+        **options
+            Any of the attributes. One that is `None` keeps its default.
+
+        Returns
+        -------
+        Options
+        """
         names = [field.name for field in fields(cls)]
         if unknown := [name for name in options if name not in names]:
             raise InputError(f"There is no option {unknown[0]!r}. Use {', '.join(names)}.")
@@ -127,11 +138,6 @@ class Options:
             raise InputError(f"`grid` must be a text such as '13x5', not {self.grid!r}.")
         if self.grid is not None and self.separate:
             raise InputError("`separate=True` takes each channel alone, so leave `grid` out.")
-
-
-def flag(name: str) -> str:
-    """The command line's name for an option."""
-    return "--" + {"start_s": "start", "stop_s": "stop"}.get(name, name).replace("_", "-")
 
 
 def _number(name: str, value: Any) -> float:

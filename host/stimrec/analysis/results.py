@@ -42,32 +42,41 @@ class GridColumn(Brief):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Epoch(Brief):
-    """The variables of one stretch of signal. Channels are numbered as in `--channels`."""
+    """The variables of one stretch of signal. Channels are numbered as in `Options.channels`."""
 
     t_s: float
-    """The epoch's centre, in file time."""
+    """The epoch's centre in seconds of file time."""
     cv_m_s: float | None = None
+    """The conduction velocity (CV) of the muscle fibres in m/s."""
     cv_sd_m_s: float | None = None
-    """The standard error of `cv_m_s`."""
+    """The standard error of `cv_m_s` in m/s. It is the random error alone."""
     cv_ci_m_s: tuple[float, float] | None = None
-    """The 95 % interval of the fibres' CV, bias included. It may be lopsided."""
+    """The 95 % interval of the fibres' CV in m/s, bias included. It may be lopsided."""
     correlation: float | None = None
-    """Between neighbouring DD channels, once aligned. It is given for a refused CV too."""
+    """Between neighbouring double differentials, once aligned. A refused CV has it too."""
     iz_mm: float | None = None
-    """The innervation zone nearest to `cv_channels`, from the first chosen electrode."""
+    """The innervation zone nearest to `cv_channels`, in mm from the first chosen electrode.
+
+    For a grid, the median of its columns'.
+    """
     zones_mm: tuple[float, ...] = ()
-    """Every zone under the array."""
+    """Every zone under the array, in mm likewise."""
     direction: int | None = None
     """+1 where potentials travel towards the later of the chosen channels, -1 where back."""
     mdf_hz: float | None = None
+    """The median frequency (MDF) of the single differentials in Hz."""
     mnf_hz: float | None = None
+    """Their mean frequency (MNF) in Hz."""
     arv_uv: float | None = None
+    """Their average rectified value (ARV) in µV."""
     rms_uv: float | None = None
+    """Their root mean square (RMS) in µV."""
     arv_raw: float | None = None
     """Takes the place of `arv_uv` where the unit is no known voltage; in `amplitude_unit`."""
     rms_raw: float | None = None
+    """The same for `rms_uv`."""
     zero_crossing_ms: float | None = None
-    """The first zero of the autocorrelation."""
+    """The first zero of the autocorrelation in ms."""
     scale_k: float | None = None
     """The time scale against the contraction's start (Merletti 1992, appendix)."""
     scale_h: float | None = None
@@ -75,21 +84,27 @@ class Epoch(Brief):
     force: float | None = None
     """In the contraction's `force_unit`."""
     angle_deg: float | None = None
+    """The joint's mean angle in degrees."""
     temperature_degc: float | None = None
+    """The skin's mean temperature in °C."""
     pulse_count: float | None = None
     """Pulses from the contraction's start to `t_s`."""
     m_wave: MWave | None = None
+    """The features of the average response, in an evoked epoch."""
     burst: int | None = None
+    """In dynamic mode, the number of its burst, counted from 1."""
     burst_pct: int | None = None
-    """Where in its burst the window lies."""
+    """Where in its burst the window lies, in % of the burst."""
     mains_hz: float | None = None
-    """The mains frequency that was removed, if any."""
+    """The mains frequency in Hz that was removed, if any."""
     cv_channels: tuple[int, ...] = ()
+    """The channels that gave the CV."""
     spectrum_channels: tuple[int, ...] = ()
     """The channels that gave amplitude and spectrum."""
     quality: tuple[str, ...] = ()
     """A word for each of the contraction's `channels`: see `QUALITIES`."""
     flags: tuple[str, ...] = ()
+    """What limits the values, or why one is missing: see `FLAGS`."""
     force_pct_mvc: float | None = None
     """`force` above rest, as a share of the maximal voluntary contraction's."""
     columns: tuple[GridColumn, ...] = ()
@@ -124,6 +139,8 @@ class GridMaps(NamedTuple):
     """Of each SD channel."""
     cv_m_s: Floats
     """From each DD channel to the next, within the runs."""
+    ied_mm: float
+    """The distance between places."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,57 +163,83 @@ class Shapes:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Contraction(ShownContraction):
+    """One effort, train of stimuli or series of bursts, as one electrode array saw it."""
+
     mode: Mode
+    """Voluntary, evoked or dynamic."""
     start_s: float
+    """Its start in seconds of file time."""
     stop_s: float
+    """Its end in seconds of file time."""
     name: str = ""
+    """The name of its step, if it has one."""
     settings: dict[str, Any] = field(default_factory=dict)
     """The conditions of its step or train, such as `rate_hz` and `current_ma`."""
     array: str = ""
     """The electrode array, or the lone channel, where the recording has more than one."""
     channels: tuple[int, ...] = ()
-    """Its channels, numbered as in `--channels`."""
+    """Its channels, numbered as in `Options.channels`."""
     sd_names: tuple[str, ...] = ()
     """Names for the single differentials that are formed from them."""
     amplitude_unit: str = "uV"
     """`""` where the file does not say."""
     force_unit: str | None = None
+    """The unit of the force channel, if there is one."""
     pulses: int = 0
+    """The number of stimuli."""
     bursts: tuple[tuple[float, float], ...] = ()
+    """In dynamic mode, the start and end of each burst in seconds of file time."""
     epochs: tuple[Epoch, ...] = ()
+    """The variables over time."""
     fatigue: dict[str, Fit] = field(default_factory=dict)
-    """By the name of the epochs' field."""
+    """The fit of each variable over time, by the name of the epochs' field."""
     relations: dict[str, Relation] = field(default_factory=dict)
     """MNF and CV against MDF."""
     recruitment: Recruitment | None = None
+    """The M-wave against the stimulus intensity, where that varies."""
     crosstalk: tuple[Crosstalk, ...] = ()
+    """What other arrays pick up of its M-waves."""
     rms_ratio: float | None = None
     """The RMS of this evoked contraction over that of the strongest voluntary one."""
     flags: tuple[str, ...] = ()
+    """What limits the contraction as a whole: see `FLAGS`."""
     shapes: Shapes | None = field(default=None, repr=False, compare=False, metadata=PLOT_ONLY)
+    """What plots need. It is not in the JSON."""
     twitches: tuple[Twitch, ...] = ()
     """The force's answer to each single pulse and doublet."""
     activation_pct: float | None = None
     """Voluntary activation by twitch interpolation; of several efforts, the strongest's."""
     reflex: Reflex | None = None
+    """The H-reflex against the stimulus intensity, where there is one."""
     motor_point: MotorPoint | None = None
     """On the last contraction of a scan of stimulation sites."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Analysis(ShownAnalysis):
+    """Everything that `analyze` found in a recording."""
+
     contractions: tuple[Contraction, ...]
+    """In order of their start; with several arrays, one for each."""
     options: Options
     """The settings used, with the recording's values filled in."""
     fs_hz: float
+    """The sampling rate in Hz."""
     channels: tuple[str, ...] = ()
     """The names of the channels that were analysed."""
     flags: tuple[str, ...] = ()
+    """What limits the analysis as a whole: see `FLAGS`."""
     left_out_s: tuple[tuple[float, float], ...] = ()
     """The spans that lie in no contraction, where contractions were found from the amplitude."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON of `stimrec analyze --json`."""
+        """Give the results as plain values.
+
+        Returns
+        -------
+        dict
+            The JSON of `stimrec analyze --json`, with `None` for any number that is not finite.
+        """
         return {"schema": SCHEMA, **to_json(self)}
 
 

@@ -30,16 +30,6 @@ Stop = Annotated[float | None, _option("--stop", "End at this file time.", _WHAT
 Separate = Annotated[
     bool, _option("--separate", "The channels are no array: analyse each alone.", _WHAT)
 ]
-Grid = Annotated[
-    str | None,
-    _option(
-        "--grid",
-        "The channels are a grid: rows along the fibres by columns (13x5), a maker's code "
-        "(GR08MM1305) or a layout file.",
-        _WHAT,
-        "LAYOUT",
-    ),
-]
 CvMethod = Annotated[
     Literal["mle-whitened", "mle", "mle-windowed", "spectral-matching", "xcorr", "dips", "phase"]
     | None,
@@ -112,7 +102,7 @@ def _shared(
     start_s: Start = None,
     stop_s: Stop = None,
     separate: Separate = False,
-    grid: Grid = None,
+    grid: flags.Grid = None,
     fs_hz: flags.Fs = None,
     units: flags.Units = None,
     ied_mm: flags.IedMm = None,
