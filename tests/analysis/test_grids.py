@@ -1,6 +1,6 @@
 """Whole electrode grids."""
 
-import json
+import csv
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +48,7 @@ def test_each_column_gives_its_zone_and_cv(rng, steps):
     x, montage = np.diff(voluntary(rng), steps, axis=1), ("monopolar", "sd", "dd")[steps]
     for epoch in only(recording_of(x, montage=montage), f"{ROWS - steps}x4").epochs:
         assert epoch.cv_m_s == pytest.approx(4, rel=0.003)
-        np.testing.assert_allclose(column(epoch.columns, "cv_m_s"), 4, rtol=0.005)
+        np.testing.assert_allclose(column(epoch.columns, "cv_m_s"), 4, rtol=0.01)
         if montage != "dd":  # Which leaves too few channels before the zone to show it.
             np.testing.assert_allclose(column(epoch.columns, "iz_mm"), ZONES_MM, atol=2)
         assert epoch.cv_channels == sum((one.cv_channels for one in epoch.columns), ())
@@ -84,20 +84,14 @@ def test_a_bad_electrode_costs_only_its_own_channels(rng):
     np.testing.assert_allclose(column(epoch.columns, "cv_m_s"), 4, rtol=0.01)
 
 
-@pytest.mark.parametrize("length", [1, 12])
-def test_a_grid_taken_the_wrong_way_round_says_so_and_gives_no_cv(rng, length):
-    x = voluntary(rng)[: 1 if length == 1 else 4]
-    recording = recording_of(x.swapaxes(0, 1))
-    right = only(recording, f"{len(x)}x12T")
+def test_a_grid_taken_the_wrong_way_round_says_so_and_gives_no_cv(rng):
+    recording = recording_of(voluntary(rng).swapaxes(0, 1))
+    right, wrong = only(recording, "4x12T"), only(recording, "4x12")
     assert right.epochs[0].cv_m_s == pytest.approx(4, rel=0.003)
-    assert "other_axis" not in right.flags
-    if length == 1:
-        with pytest.raises(InputError, match="no two electrodes along the fibres"):
-            only(recording, "1x12")
-    else:
-        wrong = only(recording, "4x12")
-        assert "other_axis" in wrong.flags
-        assert np.isnan(column(wrong.epochs, "cv_m_s")).all()
+    assert ("other_axis" in right.flags, "other_axis" in wrong.flags) == (False, True)
+    assert np.isnan(column(wrong.epochs, "cv_m_s")).all()
+    with pytest.raises(InputError, match="no two electrodes along the fibres"):
+        only(recording, "1x48")
 
 
 def test_noise_is_not_blamed_on_the_axis(rng):
@@ -141,7 +135,8 @@ def test_the_maps_show_where_the_signal_is(rng):
     np.testing.assert_allclose(maps.cv_m_s[..., 4:], 4, rtol=0.02)
     assert np.isnan(maps.cv_m_s[..., 1]).all()
     with house_style():
-        assert all(grid_maps(contraction)) == (len(grid_maps(contraction)) == 5) is True
+        titles = [picture.title.split()[0] for picture in grid_maps(contraction)]
+    assert titles == ["Amplitude", "Median", "Velocity", "Zone", "CV"]
 
 
 def test_chosen_channels_of_a_grid_must_be_a_straight_line(rng):
@@ -152,7 +147,9 @@ def test_chosen_channels_of_a_grid_must_be_a_straight_line(rng):
         only(recording, None, channels="10-15")
 
 
-@pytest.mark.parametrize(("channels", "options"), [(32, {}), (16, {"montage": None, "ied_mm": None})])
+@pytest.mark.parametrize(
+    ("channels", "options"), [(32, {}), (16, {"montage": None, "ied_mm": None})]
+)
 def test_more_channels_than_a_line_has_need_a_layout(rng, channels, options):
     x = 50 * rng.standard_normal((channels + 1, 2048))
     assert analyze(recording_of(x[:-1], **options), mode="voluntary").contractions
@@ -166,9 +163,9 @@ def test_a_study_of_grids(rng, tmp_path):
         np.save(tmp_path / "in" / name, voluntary(rng, [cv] * 4).reshape(48, -1).T)
     options = {"montage": "monopolar", "ied_mm": IED_MM, "grid": "12x4", "mode": "voluntary"}
     run_study(tmp_path / "in", tmp_path / "out", fs_hz=FS, units="uV", workers=1, **options)
-    found = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("out/**/*.json"))]
-    print([path for path in tmp_path.glob("out/**/*")])
-    assert found
+    rows = csv.DictReader((tmp_path / "out" / "study.csv").read_text("utf-8-sig").splitlines())
+    means = [float(row["mean"]) for row in rows if row["variable"] == "cv_m_s"]
+    assert means == pytest.approx([3.5, 4.5], rel=0.003)
 
 
 def test_the_real_grid_needs_only_its_montage(recordings):

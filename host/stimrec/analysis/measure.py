@@ -108,7 +108,9 @@ def shapes_of(measured: Sequence[Measured]) -> Shapes | None:
     ]
     maps = kept[0].maps
     if maps:
-        rms, mdf_hz, cv_m_s = map(np.array, zip(*(one.maps[:3] for one in kept if one.maps), strict=True))
+        rms, mdf_hz, cv_m_s = map(
+            np.array, zip(*(one.maps[:3] for one in kept if one.maps), strict=True)
+        )
         maps = GridMaps(rms, mdf_hz, cv_m_s, maps.ied_mm)
     return Shapes(
         t_s=np.array([one.epoch.t_s for one in kept]),
