@@ -7,8 +7,8 @@ FADE_FACTOR = 2.0
 FADE_MM = 20.0
 """Above fibres the amplitude changes by less over this distance, on the real vastus too."""
 MIN_STEP_RATIO = 1.08
-"""Of amplitude. A fade is steady: each channel exceeds the last by about half of the 19 % that such a
-fade has in 5 mm. One odd gain is no fade."""
+"""Of amplitude. A fade is steady: each channel exceeds the last by about half of the 19 % that
+such a fade has in 5 mm. One odd gain is no fade."""
 MAX_FLOOR_RATIO = 1.3
 """Of amplitude. Beyond the fibres' end, channels differ by no more than gains and noise make them.
 A weak channel with stronger ones outside it lies at a zone."""
