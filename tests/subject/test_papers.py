@@ -142,8 +142,8 @@ def test_thesis_end_effects_bias_monopolar_most_and_astride_gives_no_cv():
 
 def test_farina_2004_scatter_falls_from_two_channels_to_six():
     result = cycling.run(seconds=40, channels=(2, 6))
-    assert result.bare_m_s(2) > 1.2 * result.bare_m_s(6)
-    assert 0.5 < result.bare_m_s(6) / cycling.PAPER_M_S[6] < 2
+    assert result.bare_m_s(2) > result.bare_m_s(4) > result.bare_m_s(6)
+    assert result.bare_m_s(6) == pytest.approx(cycling.PAPER_M_S[6], rel=0.3)
     assert result.refused_pct(6) < result.refused_pct(2)
     assert len(result.analyses[6].bursts) == 40
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from stimrec import Train
 from stimrec.analysis import analyze
-from stimrec.emulator.subject import Subject
+from stimrec.emulator.subject import FrontEnd, Subject
 from stimrec.recording import Floats
 from tools.validation.lab import record
 from tools.validation.page import CALIBRATED, PAPER_BAND, PREDICTED, Row, within
@@ -35,7 +35,7 @@ def run(across_mm: tuple[int, ...] = ACROSS_MM) -> Result:
     train = Train(rate_hz=20, current_ma=56, seconds=2)
     index_pct, m_waves_uv, t_ms = {}, {}, np.zeros(0)
     for mm in across_mm:
-        subject = Subject("pico-array2x8")
+        subject = Subject("pico-array2x8", front_end=FrontEnd(blocking_uf=None))
         subject.place_array(across_mm=0, array="A")
         subject.place_array(across_mm=mm, array="B")
         recording = record(subject, lambda lab: lab.stimulate("train", train), fs_hz=4000)

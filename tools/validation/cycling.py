@@ -17,7 +17,7 @@ from stimrec.analysis.conduction.windows import GaussianWindow
 from stimrec.emulator.subject import Subject
 from stimrec.recording import Floats
 from tools.validation.lab import Lab, by_name, record, series
-from tools.validation.page import PREDICTED, Row, listed, within
+from tools.validation.page import CALIBRATED, PREDICTED, Row, listed, within
 
 CHANNELS = (2, 3, 4, 5, 6)
 WINDOWS_MS = (25, 50, 100)
@@ -117,7 +117,7 @@ def rows(result: Result) -> list[Row]:
                 f"Scatter with {count} channels",
                 f"{paper} m/s",
                 f"{bare[count]:.2f} m/s",
-                PREDICTED,
+                CALIBRATED if count == max(CHANNELS) else PREDICTED,
                 within(bare[count] / paper, 1 / 1.5, 1.5),
             )
             for count, paper in PAPER_M_S.items()

@@ -16,7 +16,8 @@ AXON_DEPTH_WEIGHT = 0.1
 """How far a unit's depth decides when a current reaches it. Its axon's path decides the rest."""
 FIRST_RECRUITED_AT = 0.01
 WEAVE_MM = (25, 90)
-PATCH_MM = (16, 40)
+PATCH_SHARES = (0.4, 1)
+"""Of the longest patch."""
 SHARED_SCATTER = 0.4
 """The part of the end plates' and the ends' scatter that the fibres of a unit have in common."""
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41)
@@ -70,7 +71,7 @@ def draw_anatomy(muscle: Muscle, rng: np.random.Generator) -> Anatomy:
         tilt=np.tan(np.radians(layout.tilt_deg * (2 * tilt - 1))),
         weave_mm=np.interp(weave, (0, 1), WEAVE_MM),
         weave_phase=2 * np.pi * phase,
-        patch_mm=np.interp(patch, (0, 1), PATCH_MM),
+        patch_mm=muscle.tissue.patch_mm * np.interp(patch, (0, 1), PATCH_SHARES),
         patch_phase=2 * np.pi * patch_phase,
         depth_mm=np.abs(below_cover),
         across_mm=layout.width_mm * (across[:, None] - 0.5) + layout.territory_mm * scatter[1],

@@ -155,6 +155,8 @@ class Tissue(Strict):
     """The muscle's conductivity along its fibres."""
     patchiness: float = Field(default=0, ge=0, le=1)
     """How unevenly the skin sees a unit: the swing of the log of its size, along its course."""
+    patch_mm: float = Field(default=40, ge=20, le=200)
+    """The longest period of that swing. Shorter ones disturb close electrodes more."""
 
 
 class Contact(Strict):
@@ -178,7 +180,7 @@ class Variation(Strict):
     """CV while the muscle moves: under stimulation, and from burst to burst."""
     burst_drive: float = Field(default=0.08, ge=0, le=0.25)
     """The neural drive from burst to burst."""
-    excitability: float = Field(default=0.004, ge=0, le=0.1)
+    excitability: float = Field(default=0, ge=0, le=0.1)
     """The share of the current that reaches the axons."""
     m_wave: float = Field(default=0.01, ge=0, le=0.1)
     """The size of the M-wave from one pulse to the next."""
