@@ -186,6 +186,26 @@ def test_ctrl_z_after_the_yes_takes_it_back(lab):
     assert (lab.shell.status(), lab.skin, lab.log().complete) == (1, [], True)
 
 
+@pytest.mark.parametrize("key", [CTRL_Z, ESC])
+def test_selftest_gives_no_pulse_once_its_operator_has_left_or_said_stop(lab, key):
+    lab.shell.stimrec(f"selftest --dummy-load --port {lab.server.port}")
+    lab.shell.expect(r"Nobody may be connected[\s\S]*Stimulate\? ")
+    lab.shell.type("y\n")
+    lab.shell.expect("Esc or space stops")
+    lab.shell.type(key)
+    if lab.shell.status() == SUSPENDED:
+        lab.shell.type("fg\n")
+        lab.shell.expect("FAIL +pulses .*suspended")
+    assert lab.skin == []
+
+
+def test_an_oversized_plan_is_refused_by_its_limit(lab):
+    (lab.folder / "plan.toml").write_text("a" + ".a" * 40_000 + " = 1")
+    lab.record("--plan plan.toml --yes")
+    lab.shell.expect("line 1: a key may have at most 32 parts")
+    assert (lab.shell.status(), lab.skin) == (2, [])
+
+
 def test_ctrl_z_stops_a_train_without_a_fault(lab):
     lab.record(f"{TRAIN} --yes")
     lab.await_pulses(3)

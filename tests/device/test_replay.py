@@ -44,9 +44,9 @@ def test_a_log_that_outlasts_its_replay_says_so(tmp_path):
 
 
 def test_what_cannot_be_replayed_names_its_flag():
-    with pytest.raises(InputError, match="--channels"):
+    with pytest.raises(InputError, match="`channels`"):
         Replay(Recording.from_array(np.zeros((17, 10)), 2000))
-    with pytest.raises(InputError, match="--units"):
+    with pytest.raises(InputError, match="`units`"):
         Replay(Recording.from_array(np.zeros(10), 2000, [Channel("a", unit="")]))
 
 
@@ -58,7 +58,8 @@ def test_the_vastus_keeps_its_cv_through_emulator_firmware_wire_and_log(
     flags = ("--replay", source, "--channels", channels, "--seconds", 25, "--out", log)
     outcome = cli("record", "--port", "emu", "--board", "pico-array8", *flags)
     assert "logged as monopolar" in outcome.err
-    result = cli("analyze", log, "--ied-mm", 8, "--start", 8, "--stop", 24, "--json").json
+    as_reference = ("--ied-mm", 8, "--start", 8, "--stop", 24, "--cv-method", "mle")
+    result = cli("analyze", log, *as_reference, "--json").json
     cv_m_s = [epoch["cv_m_s"] for epoch in result["contractions"][0]["epochs"]]
     assert len(cv_m_s) == 16
     assert np.mean(cv_m_s) == pytest.approx(3.926, abs=0.05)

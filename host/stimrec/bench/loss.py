@@ -9,7 +9,7 @@ from stimrec_protocol.frames import SAMPLE_BYTES
 
 _WINDOW_S = 1.0
 _MOST_LOST_SHARE = 0.05
-"""Of a window. One damaged frame costs 2 % at most, and is let pass."""
+"""Of a window. One damaged frame costs 3 % at most, and is let pass."""
 _BACKLOG_S = 2.0
 """After a pause of the host, the gap that it left shows within this time."""
 

@@ -36,7 +36,7 @@ def selftest(
     clear_fault: bench.ClearFault = False,
     json: flags.Json = False,
 ) -> None:
-    """Check a new board: identity, converter, noise, link, gains, and pulses into a dummy load."""
+    """Check a new board: its converter, noise, link, load and gains, and pulses into a resistor."""
     from stimrec import open_board
     from stimrec import selftest as checks
     from stimrec._util.atomic import check_new_file
@@ -60,8 +60,10 @@ def selftest(
         gains, calibrated = checks.Check("gain", None, "needs --reference-uv"), None
         if reference_uv is not None:
             gains, calibrated = checks.calibrate_gains(device, reference_uv)
-        no_pulses = checks.Check("pulses", None, "needs --dummy-load")
-        results += [gains, checks.check_pulses(device) if pulsing else no_pulses]
+        results.append(gains)
+        results += (
+            checks.check_stimulation(device) if pulsing else checks.skipped("needs --dummy-load")
+        )
 
     for result in results:
         verdict = {True: "pass", False: "FAIL", None: "skip"}[result.passed]

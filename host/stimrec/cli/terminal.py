@@ -94,11 +94,13 @@ class Terminal:
         if self._has_screen:
             import stimrec.cli.monitor  # noqa: F401  (slow, so not while samples arrive)
 
-    def stop_keys(self) -> contextlib.AbstractContextManager[None]:
+    @contextlib.contextmanager
+    def stop_keys(self) -> Iterator[None]:
         """Let a key end the command, with nothing drawn."""
-        if self.has_keys:
-            say("Esc or space stops the pulses.")
-        return self._listening(self._quit_keys())
+        with self._listening(self._quit_keys()):
+            if self.has_keys:
+                say("Esc or space stops the pulses.")
+            yield
 
     def showing(self, text: str, seconds: float) -> contextlib.AbstractContextManager[None]:
         """Show a recording of this length, with or without a train."""

@@ -109,7 +109,7 @@ class Connection:
     def stop_now(self) -> None:
         """Send Stop from any thread, ahead of any command that is waiting. It needs no reply."""
         with contextlib.suppress(RunError):
-            self._write(encode(Stop(seq=(self._seq - 0x100) & 0xFFFF)))
+            self._write(encode(Stop(seq=self._out_of_turn_seq())))
 
     def poll(self, timeout_s: float, unless: Callable[[], object] = lambda: False) -> None:
         """Send a heartbeat if one is due, and wait up to `timeout_s` for messages."""
@@ -137,6 +137,10 @@ class Connection:
             self._reader.join()
         self.failure = self.failure or RunError("The board has been closed.")
         self.link.close()
+
+    def _out_of_turn_seq(self) -> int:
+        """For a Stop that overtakes. Its reply must not displace the one that is awaited."""
+        return (self._seq - 0x100) & 0xFFFF
 
     def _write(self, frame: bytes) -> None:
         paused_s = self.paused_s()
@@ -174,7 +178,7 @@ class Connection:
             with self.lock:
                 self._unanswered_s = 0.0
                 for message in messages:
-                    if isinstance(message, Reply) and message.seq == self._seq:
+                    if isinstance(message, Reply) and message.seq != self._out_of_turn_seq():
                         self._reply = message
                     self._receive(message)
                 self.lock.notify_all()
