@@ -18,5 +18,5 @@ def viper(function):
     return function
 
 
-def ptr8(buffer):
-    return buffer
+def ptr8(buffer: object) -> bytearray:
+    return buffer  # type: ignore

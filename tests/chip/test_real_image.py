@@ -79,6 +79,9 @@ def test_the_drag_and_drop_image_records_and_survives_a_host_that_stops_reading(
         stall(False)
         bench.device.wait(0.03)
     assert bench.assert_samples_true() == []
+    while not bench.device.load:
+        bench.device.poll(0.02)
+    print(bench.device.load)
     assert bench.device.load.load_pct < 100 * MOST_LOAD
 
     bench.device.exit_to_repl()

@@ -14,7 +14,7 @@ from .stage import Stage
 from .system import System
 from .usb import UsbLink
 
-_HOPELESS_MS = const(100)  # a second crash this soon after the first leaves the REPL, for a reflash
+_HOPELESS_MS = const(100)  # a crash this soon after a restart leaves the REPL, for a reflash
 
 
 def main(settings: dict) -> None:
@@ -39,24 +39,25 @@ def _serve(
     settings: dict, stage: Stage, converter: Converter, link: UsbLink, system: System
 ) -> None:
     """After a crash that the core cannot survive, a new core tells the host of it."""
-    crashed_ms = None
+    crashed = False
     while True:
         core = Core(settings, stage, converter, link, system)
+        system.stop_watchdog()  # the outputs are safe, and what follows is slow
         _bind_methods(core, set())
         gc.threshold(-1)
         gc.collect()
         system.start_watchdog()
+        began_ms = system.now_ms()
         try:
             core.run()
             return
         except Exception as error:
             converter.stop()
-            if crashed_ms is not None and ms_since(crashed_ms, system.now_ms()) < _HOPELESS_MS:
+            if crashed and ms_since(began_ms, system.now_ms()) < _HOPELESS_MS:
                 raise
             sys.print_exception(error)
             link.assume_unsent()
-            crashed_ms = system.now_ms()
-            system.watchdog_reset = True
+            crashed = system.watchdog_reset = True
 
 
 def _bind_methods(owner: object, done: set) -> None:

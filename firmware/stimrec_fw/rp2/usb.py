@@ -9,6 +9,9 @@ So every write is cut to end in a short packet that differs from the one before,
 waits until the endpoint shows that packet.
 """
 
+# Viper has casts of its own, and takes a buffer as `object`.
+# pyright: reportArgumentType=false
+
 import sys
 from select import POLLIN, POLLOUT, poll
 from time import sleep_ms, ticks_us
