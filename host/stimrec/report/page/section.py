@@ -9,6 +9,7 @@ from stimrec.report import summary, wording
 from stimrec.report.facts import facts
 from stimrec.report.figures import course, order, shapes, signals, trust
 from stimrec.report.figures.canvas import Picture
+from stimrec.report.figures.grid_maps import grid_maps
 from stimrec.report.summary import Table
 from stimrec.report.wording import VARIABLES
 
@@ -119,17 +120,18 @@ def all_plots(
     fatigue = course.fatigue_plot(c, "two-thirds")
     waves, velocity = shapes.m_waves(c), trust.velocity(c)
     frequency = course.absolute(c, ("mdf_hz", "mnf_hz"), "Median and mean frequency")
+    maps = grid_maps(c)
     beside = waves or velocity or frequency
     return {
         "": [fatigue or curve, beside, shapes.spectra(c)],
+        "Over the grid": [*maps],
         "Recruitment during the ramp": [fatigue and curve],
         "Order of recruitment": [*order.recruitment_order(c)],
         "Bursts": [course.within_bursts(c, "cv_m_s"), course.within_bursts(c, "mdf_hz")],
         "Conduction velocity and its evidence": [
             None if beside is velocity else velocity,
             trust.correlation(c, options.min_correlation),
-            trust.channels(c),
-            trust.zone(c),
+            *([] if maps else [trust.channels(c), trust.zone(c)]),
         ],
         "Variables as measured": [
             None if beside is frequency else frequency,
