@@ -29,6 +29,7 @@ LATEST_S = 0.5
 ATTEMPTS = 8
 STOPPED = "Stopped by the operator"
 CLEAR = "The cause is put right"
+BY_PLAN = ("Start…", "Go on"), ("Start the plan", "Go on with")
 TRAIN = '{kind = "train", name = "NAME", rate_hz = 20, current_ma = 30, seconds = 60}'
 
 
@@ -87,10 +88,10 @@ def flowing(operator, board, ask="Train", yes="Stimulate"):
             return wait_for(lambda since_s=since_s: board.pulses(since_s), patience_s=4)
 
 
-def assert_stops(operator, board, act, words, undo=lambda: None, **buttons):
+def assert_stops(operator, board, act, words, undo=lambda: None):
     """No pulse comes later than 0.5 s after `act`, nor once it has been undone."""
     for _ in attempts():
-        flowing(operator, board, **buttons)
+        flowing(operator, board)
         act()
         acted_s = time.time()
         time.sleep(LATEST_S + 0.2)
@@ -172,7 +173,7 @@ def test_a_yes_does_not_outlive_a_suspension(live, board):
 @pytest.mark.parametrize("how", ["minimised", "suspended"])
 def test_a_plan_gives_no_train_after_a_rest_that_nobody_watched(live, board, how):
     operator, since_s = live(steps=f'{{kind = "rest", seconds = 2}}, {TRAIN}'), time.time()
-    answer(operator, "Start…", "Start the plan")
+    answer(operator, *BY_PLAN)
     operator.sees("1/2")
     if how == "minimised":
         minimise(operator)
@@ -185,7 +186,7 @@ def test_a_plan_gives_no_train_after_a_rest_that_nobody_watched(live, board, how
     operator.sees("begin anew")
     time.sleep(1)
     assert board.pulses(since_s) == []
-    flowing(operator, board, "Go on", "Go on with")
+    flowing(operator, board, *BY_PLAN)
 
 
 def test_one_click_too_many_starts_nothing(live, board):
@@ -194,9 +195,7 @@ def test_one_click_too_many_starts_nothing(live, board):
         with attempt:
             wait_for(lambda: board.pulses(time.time() - 0.3), patience_s=3)
             break
-        controls = operator.look()["controls"]
-        ready = controls["Start…"]["enabled"]
-        answer(operator, *(("Start…", "Start the") if ready else ("Go on", "Go on with")))
+        answer(operator, *BY_PLAN)
     paused_s = operator.click("Abort")
     for name in ("Cancel", "Abort…", "Cancel"):
         operator.click(name)
@@ -271,15 +270,18 @@ def test_the_subjects_window_never_stays_over_stop(live, desktop):
 @pytest.mark.parametrize("size", [(1366, 768), (1920, 1080)])
 def test_a_resumed_plan_keeps_what_was_said_and_nothing_is_cut_off(live, board, tmp_path, size):
     def assert_whole(operator):
-        seen = operator.look()
-        assert (seen["clipped"], seen["scrolls"]) == ([], False)
-        assert QRect(0, 0, *size).contains(QRect(*seen["frame"]))
+        def is_whole():
+            seen = operator.look()
+            on_screen = QRect(0, 0, *size).contains(QRect(*seen["frame"]))
+            return on_screen and not (seen["clipped"] or seen["scrolls"])
+
+        wait_for(is_whole, operator.look, 5)  # A new text is laid out a moment after it is set.
 
     with contextlib.ExitStack() as stack:
         desktop = Desktop(stack, *size)
         said = ("--subject", "S07", "--ied-mm", 8, "--electrode-cm2", 0.5, "--ceiling-ma", 40)
         operator = live(*said, steps=TRAIN, on=desktop)
-        flowing(operator, board, "Start…", "Start the plan")
+        flowing(operator, board, *BY_PLAN)
         assert_whole(operator)
         assert operator.close() == 1
 

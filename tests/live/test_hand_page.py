@@ -131,3 +131,11 @@ def test_the_field_shows_the_current_that_flows_as_it_is_turned(make_rig):
         rig.run(0.2)
         shown.append((page.current.value(), rig.device.snapshot().pulses[-1].current_ma))
     assert shown == [(31, 31), (32, 32), (32, 32), (31, 31)]
+
+
+def test_a_bought_stimulators_current_is_only_declared_and_cannot_be_turned(make_rig):
+    rig = make_rig(board="pico-array8-trigger")
+    assert rig.window.banner.detail.text() == "The trigger is off."
+    rig.stimulate(current_ma=30)
+    assert rig.window.banner.detail.text() == "30 mA (declared)"
+    assert not rig.window.hand_page.up.isEnabled()

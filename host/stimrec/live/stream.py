@@ -77,11 +77,12 @@ class StreamFeed(Feed):
             return Banner("passive", "RECORDING", "Nothing here can stop a stimulator.")
         if device.state == State.RUNNING:
             return Banner("stimulating", "STIMULATING", self._dose())
+        output = "The trigger" if device.board.external else "High voltage"
         if device.state == State.ARMED:
-            return Banner("armed", "ARMED", "High voltage is on.")
+            return Banner("armed", "ARMED", f"{output} is on.")
         if (status := self.status()) and status.state == "running":
             return Banner("armed", "IN A PLAN", "Pulses may follow.")
-        return Banner("safe", "SAFE", "High voltage is off.")
+        return Banner("safe", "SAFE", f"{output} is off.")
 
     def status(self) -> Status | None:
         return self.runner.status if self.runner else None
@@ -97,7 +98,8 @@ class StreamFeed(Feed):
             return ""
         left = clock_text(self._bench.remaining_s or 0)
         rest = f" at {train.rate_hz:g} Hz\n{left} to go" if train.count > 1 else ""
-        return f"{round(current_ma, 1):g} mA{rest}"
+        declared = " (declared)" * self._device.board.external
+        return f"{round(current_ma, 1):g} mA{declared or rest}"
 
     def _add(self, reading: Reading) -> None:
         for index, (array, epoch) in enumerate(zip(self.arrays, reading.epochs, strict=True)):
