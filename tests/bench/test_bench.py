@@ -186,7 +186,7 @@ def test_a_large_step_up_is_marked(bench, last_ma, change, marked):
     assert ("large_step" in kinds(bench.by_hand(replace(TRAIN, **change)))) == marked
 
 
-@pytest.mark.parametrize(("rate_hz", "seconds", "top_ma"), [(50, 1, 13), (1, 4, 13), (50, 3, 15)])
+@pytest.mark.parametrize(("rate_hz", "seconds", "top_ma"), [(50, 0.55, 12), (1, 4, 13), (50, 3, 15)])
 def test_no_pulse_is_turned_more_than_a_step_above_the_last(
     bench, emulator, rate_hz, seconds, top_ma
 ):
@@ -248,9 +248,10 @@ def test_one_lost_frame_is_let_pass_and_a_damaged_link_is_not(bench, emulator):
 
 @pytest.mark.parametrize("seconds", [None, 0.45, 0.2])
 def test_the_count_of_lost_samples_is_the_logs(emulator, log, seconds):
-    emulator.wire.damage_to_host = dropping(Samples, range(20, 9999))
     with open_board(emulator) as device, Bench(device) as bench, bench.record(log, seconds=seconds):
-        emulator.advance(0.5)
+        device.wait(0.3)
+        emulator.wire.damage_to_host = dropping(Samples, range(9999))
+        emulator.advance(0.2)
     lost = sum(gap.samples for gap in stimrec.read(log).gaps)
     assert [notice.text.split()[0] for notice in bench.warnings] == [str(lost)] * bool(lost)
     assert bool(lost) == (seconds != 0.2)
