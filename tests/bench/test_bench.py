@@ -186,7 +186,9 @@ def test_a_large_step_up_is_marked(bench, last_ma, change, marked):
     assert ("large_step" in kinds(bench.by_hand(replace(TRAIN, **change)))) == marked
 
 
-@pytest.mark.parametrize(("rate_hz", "seconds", "top_ma"), [(50, 0.55, 12), (1, 4, 13), (50, 3, 15)])
+@pytest.mark.parametrize(
+    ("rate_hz", "seconds", "top_ma"), [(50, 0.55, 12), (1, 4, 13), (50, 3, 15)]
+)
 def test_no_pulse_is_turned_more_than_a_step_above_the_last(
     bench, emulator, rate_hz, seconds, top_ma
 ):

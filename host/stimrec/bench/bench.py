@@ -96,7 +96,13 @@ class Bench:
         electrode_cm2: float | None = None,
         ceiling_ma: float | None = None,
     ) -> None:
-        """Change and log the fields of the `Sitting` that are given. Consent ends."""
+        """Change the sitting, and log that. Consent ends, and the dose so far stays.
+
+        Parameters
+        ----------
+        subject, electrode_cm2, ceiling_ma
+            As in `Sitting`. Those that are left out stay as they are.
+        """
         changes = {"subject": subject, "electrode_cm2": electrode_cm2, "ceiling_ma": ceiling_ma}
         self._say(replace(self._said, **{k: v for k, v in changes.items() if v is not None}))
         self.stop("The sitting's settings were changed.")
@@ -201,6 +207,11 @@ class Bench:
         about
             Lines to stand ahead of the dose.
 
+        Returns
+        -------
+        Proposal
+            To show to the operator, and then to `confirm`.
+
         Raises
         ------
         InputError
@@ -215,7 +226,15 @@ class Bench:
     def by_hand(self, train: Train) -> Proposal:
         """As `propose`, for a train that the operator may turn up. It needs a ceiling.
 
-        The proposal's one train reaches as far as the ceiling and every limit allow.
+        Parameters
+        ----------
+        train
+            With the current to begin at.
+
+        Returns
+        -------
+        Proposal
+            Give its one train to `stimulate`: that reaches as far as every limit allows.
         """
         if (ceiling_ma := self._said.ceiling_ma) is None:
             raise InputError("Set a ceiling first: the most current that this person may get.")
@@ -416,6 +435,11 @@ class Bench:
 
         It falls at once. It rises by at most 1 mA in 0.25 s, only after a pulse at the present
         current, and never above what was confirmed.
+
+        Parameters
+        ----------
+        change_ma
+            Positive for more current.
         """
         train, now_ma, now_s = self.train, self._turned_ma, self.device.time_s
         if train is None or now_ma is None or math.isnan(change_ma) or self.device.board.external:

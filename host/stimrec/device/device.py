@@ -184,7 +184,18 @@ class Device(Recorder):
             capture.train = train
 
     def set_current(self, current_ma: float) -> bool:
-        """Change the running train's current, within 60 ms. False if the train has ended."""
+        """Change the running train's current, within 60 ms.
+
+        Parameters
+        ----------
+        current_ma
+            From 0 to the train's `ceiling_ma`.
+
+        Returns
+        -------
+        bool
+            False if the train has ended.
+        """
         if self.board.external:
             raise InputError(Refusal.EXTERNAL_STAGE.sentence)
         if not 0 <= current_ma <= self._ceiling_ma:
