@@ -24,7 +24,6 @@ from stimrec.analysis.options import Options
 from stimrec.analysis.pipeline import analyze, analyze_block, analyze_epoch
 from stimrec.analysis.quality import RAIL_MARGIN as RAIL_MARGIN
 from stimrec.analysis.results import Analysis, Contraction, Epoch
-from stimrec.analysis.setup import Setup as Setup
 from stimrec.analysis.setup import find_setups as find_setups
 from stimrec.analysis.spans import true_spans as true_spans
 from stimrec.analysis.spectrum import band_limit as band_limit

@@ -20,8 +20,6 @@ MAX_UNCHOSEN_LONE = 16
 MIN_RATE_HZ = 40
 """Twice the 20 Hz at which EMG's band begins."""
 
-Setup = ElectrodeArray
-
 
 def find_setups(recording: Recording, options: Options) -> list[ElectrodeArray]:
     """Each grid and each line among the chosen channels, and each lone channel."""
