@@ -27,7 +27,7 @@ from stimrec.analysis.spectrum import MIN_SPECTRUM_RATE_HZ
 from stimrec.errors import InputError
 from stimrec.recording import Floats, Montage
 
-CHUNK_SAMPLES = 400_000
+CHUNK_SAMPLES = 800_000
 """Analysed at once. It changes the speed, and no result."""
 MIN_EPOCH_S = 0.05
 """A shorter epoch holds under three action potentials' lengths of signal."""

@@ -5,7 +5,7 @@ Single precision halves the work, and resolves delays a thousand times finer tha
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,8 @@ class FrequencyAxis:
 
     window: RectangularWindow
     band_hz: tuple[float, float]
+    merged: int = 1
+    """How many of the transform's lines are summed into each of these: an odd number."""
 
     @cached_property
     def size(self) -> int:
@@ -39,12 +41,12 @@ class FrequencyAxis:
 
     @cached_property
     def step_hz(self) -> float:
-        return self.window.fs_hz / self.size
+        return self.merged * self.window.fs_hz / self.size
 
     @cached_property
     def kept(self) -> slice:
         # The line at half the rate is real, so it carries no delay.
-        return in_band(np.arange((self.size + 1) // 2) * self.step_hz, self.band_hz)
+        return in_band(np.arange((self.size + 1) // 2 // self.merged) * self.step_hz, self.band_hz)
 
     @cached_property
     def omega(self) -> Float32Array:
@@ -56,7 +58,7 @@ class FrequencyAxis:
     def redundancy(self) -> float:
         """How many lines there are for each independent one."""
         p = self.window.weights() ** 2
-        return self.size * float(p @ p / p.sum() ** 2)
+        return max(self.size * float(p @ p / p.sum() ** 2) / self.merged, 1)
 
     @cached_property
     def lag_size(self) -> int:
@@ -69,8 +71,22 @@ class FrequencyAxis:
 
 
 @lru_cache(maxsize=64)
-def axis_of(window: RectangularWindow, band_hz: tuple[float, float]) -> FrequencyAxis:
-    return FrequencyAxis(window, band_hz)
+def axis_of(
+    window: RectangularWindow, band_hz: tuple[float, float], merged: int = 1
+) -> FrequencyAxis:
+    return FrequencyAxis(window, band_hz, merged)
+
+
+def merge(values: NDArray[Any], axis: FrequencyAxis, coarse: FrequencyAxis) -> NDArray[Any]:
+    """Sum (..., lines of `axis`) into the lines of `coarse`, each from those nearest to it."""
+    count, lines = coarse.merged, len(coarse.omega)
+    if count == 1:
+        return values
+    before = axis.kept.start - (coarse.kept.start * count - count // 2)
+    kept = values[..., max(-before, 0) : lines * count - before]
+    padded = np.zeros((*values.shape[:-1], lines * count), values.dtype)
+    padded[..., max(before, 0) :][..., : kept.shape[-1]] = kept
+    return sum((padded[..., at::count] for at in range(1, count)), padded[..., ::count])
 
 
 @dataclass(frozen=True)
@@ -83,10 +99,10 @@ class ChannelSpectra:
     @classmethod
     def of(cls, x: Floats, axis: FrequencyAxis, delay_ms: Floats | float | None = None) -> Self:
         """Transform (..., channels, samples), under a window that travels by `delay_ms`."""
-        windowed = x.astype(np.float32)
         if delay_ms is None:
-            windowed *= axis.window.weights().astype(np.float32)
+            windowed = np.multiply(x, axis.window.weights().astype(np.float32), dtype=np.float32)
         else:
+            windowed = x.astype(np.float32)
             axis.window.apply(windowed, np.asarray(delay_ms))
         values = np.asarray(fft.rfft(windowed, axis.size, overwrite_x=True))[..., axis.kept]
         # Products of products would leave single precision's range, for volts and for counts.
@@ -117,7 +133,8 @@ class ChannelSpectra:
 
     def weighted(self, gain: Float32Array) -> Self:
         """With every channel multiplied by (..., lines)."""
-        return replace(self, values=self.values * gain[..., None, :])
+        parts = self.values.view(np.float32) * np.repeat(gain, 2, axis=-1)[..., None, :]
+        return replace(self, values=parts.astype(np.float32, copy=False).view(np.complex64))
 
     def differences(self) -> Self:
         """The next higher order of spatial filter: each channel less the one before."""

@@ -57,6 +57,16 @@ class _Sums(NamedTuple):
     """Minus the second derivative."""
 
 
+class CrossSums(NamedTuple):
+    """All that the likelihood needs of the channels."""
+
+    cross: Complex64Array
+    """C: (..., distances, lines). It is used up."""
+    mean_power: Float32Array
+    axis: FrequencyAxis
+    channels: int
+
+
 class Spectrum(NamedTuple):
     """What a first delay shows of each line, smoothed: (..., lines)."""
 
@@ -75,27 +85,25 @@ def most_likely_delay(
 
     `max_apart=1` matches only neighbours' spectra.
     """
-    return weighted_delay(spectra, max_delay_ms, _wiener, max_apart)[0]
+    cross = cross_sums(spectra, max_apart or spectra.channels - 1)
+    sums = CrossSums(cross, spectra.mean_power, spectra.axis, spectra.channels)
+    return weighted_delay(sums, max_delay_ms, _wiener)[0]
 
 
 def weighted_delay(
-    spectra: ChannelSpectra,
-    max_delay_ms: float,
-    weigh: Callable[[Spectrum], Float32Array],
-    max_apart: int | None = None,
+    given: CrossSums, max_delay_ms: float, weigh: Callable[[Spectrum], Float32Array]
 ) -> tuple[Delay, Float32Array]:
     """The same with the weights that `weigh` gives the lines, and those weights."""
-    axis, channels = spectra.axis, spectra.channels
-    max_apart = max_apart or channels - 1
-    cross = _cross_sums(spectra, max_apart)
+    cross, mean_power, axis, channels = given
+    max_apart = cross.shape[-2]
     delay = search(cross, axis, max_delay_ms)
     phasor = delay_phasor(axis, delay)
-    aligned = _aligned(cross, phasor)
+    aligned = undelayed(cross, phasor)
     sums = _sums(aligned, axis)
 
     # A first estimate tells signal from noise, and shows the noise that neighbours share.
     pairs = sum(range(channels - max_apart, channels))
-    power = _smooth(spectra.mean_power, axis)
+    power = _smooth(mean_power, axis)
     travelling = _smooth(aligned.real.sum(axis=-2) / pairs, axis)
     phase = np.abs(delay[..., None]).astype(np.float32) * axis.omega
     weights = weigh(Spectrum(travelling, power, phase, channels))
@@ -117,7 +125,7 @@ def weighted_delay(
             break
         # Only those epochs go on, so none depends on the others of its batch.
         sums.slope[far], sums.curvature[far] = _sums(
-            _aligned(cross[far], delay_phasor(axis, delay[far])), axis
+            undelayed(cross[far], delay_phasor(axis, delay[far])), axis
         )
     return Delay(delay, _standard_error(sums, weights, axis)), weights
 
@@ -125,12 +133,12 @@ def weighted_delay(
 def plain_error(spectra: ChannelSpectra, delay_ms: Floats) -> Floats:
     """The standard error of a delay that matches neighbours with every line counted alike."""
     sums = _sums(
-        _aligned(_cross_sums(spectra, 1), delay_phasor(spectra.axis, delay_ms)), spectra.axis
+        undelayed(cross_sums(spectra, 1), delay_phasor(spectra.axis, delay_ms)), spectra.axis
     )
     return _standard_error(sums, np.ones_like(sums.slope), spectra.axis)
 
 
-def _cross_sums(spectra: ChannelSpectra, max_apart: int) -> Complex64Array:
+def cross_sums(spectra: ChannelSpectra, max_apart: int) -> Complex64Array:
     """C: (..., max_apart, lines)."""
     later, earlier = spectra.values, spectra.values.conj()
     cross = later[..., 1 : max_apart + 1, :] * earlier[..., :1, :]
@@ -171,7 +179,7 @@ def _grid(
     return trials * step_ms, np.concatenate(index), np.concatenate(cubic).astype(np.float32)
 
 
-def _aligned(cross: Complex64Array, once: Complex64Array) -> Complex64Array:
+def undelayed(cross: Complex64Array, once: Complex64Array) -> Complex64Array:
     """The terms of J, before their real part is taken."""
     aligned, phasor = np.empty_like(cross), once
     for row in range(cross.shape[-2]):
