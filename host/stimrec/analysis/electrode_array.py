@@ -106,12 +106,19 @@ class ElectrodeArray:
             return good
         return good[..., self._earlier] & good[..., self._earlier + 1]
 
+    @property
+    def single_channels(self) -> tuple[tuple[int, ...], ...]:
+        """For each channel of `single`, its one channel or its two electrodes, counted from 1."""
+        if self.montage == "monopolar":
+            return tuple((self.rows[at] + 1, self.rows[at + 1] + 1) for at in self._earlier)
+        return tuple((row + 1,) for row in self.rows)
+
     def single_names(self, recording: Recording) -> tuple[str, ...]:
         """A name for each channel of `single`."""
-        names = [recording.channels[row].name for row in self.rows]
-        if self.montage == "monopolar":
-            return tuple(f"{names[at + 1]} − {names[at]}" for at in self._earlier)
-        return tuple(names)
+        return tuple(
+            " − ".join(recording.channels[number - 1].name for number in reversed(numbers))
+            for numbers in self.single_channels
+        )
 
     def double(self, x: Floats) -> Floats:
         """The DD channels of (..., channels, samples), along each column."""

@@ -213,6 +213,8 @@ class Contraction(ShownContraction):
     """The H-reflex against the stimulus intensity, where there is one."""
     motor_point: MotorPoint | None = None
     """On the last contraction of a scan of stimulation sites."""
+    sd_channels: tuple[tuple[int, ...], ...] = field(default=(), metadata=PLOT_ONLY)
+    """For each of `sd_names`, its one channel, or its earlier and later electrode."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
