@@ -46,8 +46,8 @@ def scaled(value: Any, factor: float) -> Any:
 class Mutations:
     """A pytest plugin that takes over the running of the collected tests."""
 
-    def __init__(self, chosen: list[tuple[Path, str]], budget_s: float) -> None:
-        self._chosen, self._budget_s = chosen, budget_s
+    def __init__(self, chosen: list[tuple[Path, str]], factor: float, budget_s: float) -> None:
+        self._chosen, self._factors, self._budget_s = chosen, (1 / factor, factor), budget_s
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         settings.register_profile("once", settings.default, phases=[Phase.generate])
@@ -57,10 +57,10 @@ class Mutations:
         for path, name in self._chosen:
             items = [item for _, item, names in reach if name in names]
             items.sort(key=lambda item: "threshold" not in item.nodeid)
-            failed = [self._fails(path, name, factor, items) for factor in (0.5, 2)]
+            failed = [self._fails(path, name, factor, items) for factor in self._factors]
             unnoticed += failed.count(False)
             verdicts = ["fails" if each else "UNNOTICED" for each in failed]
-            print(f"{path.stem}.{name}: halved {verdicts[0]}, doubled {verdicts[1]}", flush=True)
+            print(f"{path.stem}.{name}: lowered {verdicts[0]}, raised {verdicts[1]}", flush=True)
         print(f"{len(self._chosen)} constants; {unnoticed} of their changes went unnoticed")
         return True
 
@@ -113,6 +113,7 @@ def main() -> None:
     parser.add_argument("paths", type=Path, nargs="+", help="modules, or folders of them")
     parser.add_argument("--tests", nargs="+", default=["tests"])
     parser.add_argument("--only", nargs="+", help="the names of some constants")
+    parser.add_argument("--factor", type=float, default=2)
     parser.add_argument("--count", action="store_true", help="only count the constants")
     parser.add_argument("--budget-s", type=float, default=30, help="CPU time for each change")
     args = parser.parse_args()
@@ -120,8 +121,8 @@ def main() -> None:
     if args.count:
         print(len(chosen))
     else:
-        options = ["-q", "-s", "--tb=no", "-p", "no:cacheprovider"]
-        pytest.main([*options, *args.tests], [Mutations(chosen, args.budget_s)])
+        options = ["-q", "-s", "--tb=no", "--disable-warnings", "-p", "no:cacheprovider"]
+        pytest.main([*options, *args.tests], [Mutations(chosen, args.factor, args.budget_s)])
 
 
 if __name__ == "__main__":

@@ -115,13 +115,13 @@ def test_how_far_off_the_mains_is_followed(hz, removed):
     assert (clean.std() < 1.1) == removed
 
 
-@pytest.mark.parametrize(("ratio", "wanders"), [(130, False), (400, True)])
+@pytest.mark.parametrize(("ratio", "wanders"), [(200, False), (450, True)])
 def test_how_strong_a_hum_is_allowed_to_wander(ratio, wanders):
-    x = level_with_lines({50: ratio})
-    ramped = np.exp(2j * np.pi * 50 * T) * (T - 0.5)
-    x = x + 0.05 * ramped.real
-    removed = x - remove_mains(x, FS, "auto")[0]
-    assert (np.abs(removed @ ramped.real)[0] > 0.02 * ramped.real @ ramped.real) == wanders
+    hum = 2 * ratio**0.5 / FS * np.cos(2 * np.pi * 50 * T)
+    growth = 0.4 * (T - 0.5) * hum
+    x = level_with_lines({49: 0, 50: 0, 51: 0}) + hum + growth
+    left = remove_mains(x, FS, "auto")[0][0] @ growth / (growth @ growth)
+    assert (abs(left) < 0.3) == wanders
 
 
 @pytest.mark.parametrize(("seconds", "mains_hz"), [(0.16, None), (0.24, 50)])

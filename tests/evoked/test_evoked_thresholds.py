@@ -103,6 +103,16 @@ def test_how_regular_waves_without_artifacts_must_be(jitter_ms, found):
     assert (len(found_s(foreign(samples_of(LONE, times_s, FS), FS))) == 24) == found
 
 
+def test_the_m_waves_window_does_not_end_between_its_own_phases():
+    recording = blanked(Wave(centre_ms=6, sigma_ms=0.8, channels=1), [0.5], FS, noise_uv=0.5)
+    t_s = np.arange(recording.samples) / FS - 0.5
+    more = Wave(centre_ms=19, peak_uv=1500, channels=1)(t_s) + Wave(
+        centre_ms=33, sigma_ms=2, channels=1
+    )(t_s)
+    wave = measure_m_wave(plus(recording, more), recording.pulses)
+    assert (wave.peak_to_peak, wave.late_peak_to_peak) == pytest.approx((3000, 2000), rel=0.02)
+
+
 def test_how_brief_and_how_slow_a_train_of_waves_may_be():
     brief, slow = train_times(30, 0.3, start_s=1.1), train_times(10, 1.5)
     for times_s, wave in ((brief, LONE), (slow, Wave(sigma_ms=3, centre_ms=12, channels=1))):
@@ -230,7 +240,7 @@ def test_how_much_of_a_wave_may_be_blanked(blank_ms, lost):
     assert ("wave_blanked" in measure_m_wave(recording, recording.pulses).flags) == lost
 
 
-@pytest.mark.parametrize(("sigma_ms", "merged"), [(3.0, False), (3.5, True)])
+@pytest.mark.parametrize(("sigma_ms", "merged"), [(3.0, False), (3.25, True)])
 def test_how_far_waves_may_overlap(sigma_ms, merged):
     wave = Wave(sigma_ms=sigma_ms, centre_ms=10, channels=1)
     recording = blanked(wave, train_times(50, 2), FS, blank_ms=0.1)

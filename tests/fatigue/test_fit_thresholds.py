@@ -29,7 +29,7 @@ def test_how_many_points_each_curve_needs():
 
 @pytest.mark.parametrize(
     ("size", "first", "resolved"),
-    [(5.05, 0, False), (5.65, 0, True), (5, 4, False), (5.9, 4, True)],
+    [(4.9, 1, False), (5.05, 0, False), (5.65, 0, True), (5, 4, False), (5.9, 4, True)],
 )
 def test_how_clear_a_bend_must_be_with_and_without_its_first_point(size, first, resolved):
     y = 100 + size * np.exp(-T / 5) + ZIGZAG + first * (T < 1)

@@ -51,7 +51,7 @@ def _caption(order: RecruitmentOrder, change: LevelChange | None, unit: str, nam
         return bars.strip()
     levels = f"From {wording.number(change.low)} to {wording.number(change.high)} {unit}"
     if name == "mdf_hz":
-        return f"{levels}, MDF changes by {change.mdf_pct:+.0f} %."
+        return f"{levels}, MDF changes by {round(change.mdf_pct or 0):+d} %."
     low, high = change.cv_pct_ci
     verdict = f" {VERDICTS[order.first]}" * (change is order.evoked)
     size = f"{change.cv_pct:+.1f} % ({low:+.1f} to {high:+.1f})"
