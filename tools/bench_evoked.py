@@ -1,18 +1,15 @@
-"""The figures of docs/evoked.md and docs/dynamic.md: accuracy on known signals, and speed.
+"""The accuracy of evoked and dynamic analysis on known signals.
 
 python -m tools.bench_evoked
 """
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from stimrec.analysis import Contraction, analyze
-from stimrec.analysis.evoked import measure_m_wave
 from stimrec.emulator.subject import Subject
 from stimrec.emulator.subject.task import Cycling
 from stimrec.recording import Floats, Recording
@@ -136,39 +133,9 @@ def bursts() -> Iterator[tuple[str, str]]:
         yield f"cycling, {muscle}", burst_errors(moving, drive_s, np.array(truth))
 
 
-def cpu_s(work: Callable[[], object]) -> float:
-    times_s = []
-    for _ in range(3):
-        began = time.process_time()
-        work()
-        times_s.append(time.process_time() - began)
-    return min(times_s)
-
-
-def speed() -> Iterator[tuple[str, str]]:
-    wave, times_s = Wave(channels=15, ied_mm=5), train_times(30, 60)
-    listed = blanked(wave, times_s)
-    cases = {
-        "a log's train, 4 kHz": listed,
-        "a train with artifacts, 4 kHz": foreign(
-            samples_of(wave, times_s, 4000, artifact=Artifact()), 4000, 5
-        ),
-        "a burst a second, 2048 Hz": recorded(bursting(cycles(60), channels=15)),
-    }
-    for name, recording in cases.items():
-        sos = signal.butter(4, (10, 500), "bandpass", fs=recording.fs_hz, output="sos")
-        data = recording.read()
-        passes = cpu_s(lambda r=recording: analyze(r)) / cpu_s(
-            lambda s=sos, x=data: signal.sosfiltfilt(s, x)
-        )
-        yield f"speed, {name}", f"{passes:.0f} passes of sosfiltfilt"
-    one_ms = 1000 * cpu_s(lambda: measure_m_wave(listed, listed.pulses[5:6]))
-    yield "measure_m_wave, 15 channels", f"{one_ms:.1f} ms"
-
-
 def main() -> None:
     with threadpool_limits(1):
-        for part in (closed_forms, on_the_model, bursts, speed):
+        for part in (closed_forms, on_the_model, bursts):
             for name, figures in part():
                 print(f"{name:<42} {figures}", flush=True)
 

@@ -126,7 +126,8 @@ def foreign(data, fs_hz, ied_mm=10.0, **fields):
 def found_s(recording, **options):
     """The times of the pulses that the analysis finds."""
     setups = find_setups(recording, Options.of(**options))
-    return np.array([p.t_s for p in find_pulses(recording, setups, 0, recording.duration_s)])
+    pulses = find_pulses(recording, setups, 0, recording.duration_s).pulses
+    return np.array([pulse.t_s for pulse in pulses])
 
 
 def blanked(waves, times_s, fs_hz=4000, *, currents_ma=None, offset_uv=0.0, blank_ms=2.0, **signal):

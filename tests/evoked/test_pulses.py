@@ -67,6 +67,13 @@ def test_a_file_cut_out_of_a_train_without_artifacts_is_not_voluntary(rate_hz):
     assert (train.mode, train.pulses) == ("evoked", pytest.approx(2 * rate_hz, abs=1))
 
 
+def test_a_train_that_cannot_be_told_from_hum_is_flagged_and_can_be_asked_for():
+    data = samples_of(LONE, train_times(50, 3, 0.11), FS, artifact=Artifact())
+    recording = foreign(data[:, FS // 2 : 5 * FS // 2], FS)
+    assert analyze(recording).flags == ("train_or_hum",)
+    assert len(found_s(recording, mode="evoked")) == 100
+
+
 def test_trains_are_found_under_hum_and_beside_a_dead_channel():
     times_s = np.r_[train_times(20, 1.5), train_times(35, 1.5, start_s=3)]
     data = samples_of(Wave(), times_s, FS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from stimrec.analysis.activity import Span, find_activity
 from stimrec.analysis.dynamic import find_movement
 from stimrec.analysis.electrode_array import ElectrodeArray
-from stimrec.analysis.evoked import between, find_pulses, find_trains
+from stimrec.analysis.evoked import Search, between, find_pulses, find_trains
 from stimrec.analysis.voluntary import Effort
 from stimrec.errors import InputError
 from stimrec.recording import Recording, Step
@@ -28,16 +28,14 @@ class Found:
     """Whether the muscle is active somewhere outside them."""
 
 
-def with_pulses(recording: Recording, arrays: Sequence[ElectrodeArray], span: Span) -> Recording:
-    """The recording with its pulses listed, if it has any that the analysis should follow."""
+def pulses_to_follow(recording: Recording, arrays: Sequence[ElectrodeArray], span: Span) -> Search:
+    """The recording's own pulses, unless the analysis should look for them."""
     options = arrays[0].options
-    if options.mode in ("voluntary", "dynamic"):
-        return recording
     # A file that marks its steps would list its pulses too.
-    listed = recording.pulses or marked_steps(recording)
-    if listed and options.trigger is None and (recording.pulses or options.mode == "auto"):
-        return recording
-    return replace(recording, pulses=find_pulses(recording, [each.probe for each in arrays], *span))
+    listed = recording.pulses or (marked_steps(recording) and options.mode == "auto")
+    if options.mode in ("voluntary", "dynamic") or (listed and options.trigger is None):
+        return Search(recording.pulses)
+    return find_pulses(recording, [each.probe for each in arrays], *span)
 
 
 def find_contractions(recording: Recording, array: ElectrodeArray, span: Span) -> Found:

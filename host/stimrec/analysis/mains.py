@@ -143,7 +143,7 @@ def _exact_hz(block: Floats, fs_hz: float, nominal_hz: float) -> float:
     pieces = block[:, : len(within) * len(between)].reshape(len(block), len(between), -1)
     parts = pieces @ within.astype(block.dtype)
     spectrum = (parts[..., 0] + 1j * parts[..., 1]) @ between
-    return float(trials_hz[np.vecdot(spectrum, spectrum, axis=0).real.argmax()])
+    return float(trials_hz[np.square(np.abs(spectrum)).sum(axis=0).argmax()])
 
 
 @lru_cache(maxsize=32)
@@ -155,4 +155,8 @@ def _phasors(
     trials_hz = nominal_hz * np.linspace(1 - MAINS_DRIFT, 1 + MAINS_DRIFT, 401)
     within = np.exp(-2j * np.pi * nominal_hz / fs_hz * np.arange(size))
     between = np.exp(-2j * np.pi * np.outer(np.arange(16) * size / fs_hz, trials_hz))
-    return trials_hz, np.column_stack([within.real, within.imag]), between.astype(np.complex64)
+    return (
+        trials_hz,
+        np.column_stack([np.real(within), np.imag(within)]),
+        between.astype(np.complex64),
+    )

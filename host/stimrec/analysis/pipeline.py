@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stimrec._util.presenting import Raw
 from stimrec.analysis.activity import FRAME_S, Span
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
-from stimrec.analysis.contractions import find_contractions, with_pulses
+from stimrec.analysis.contractions import find_contractions, pulses_to_follow
 from stimrec.analysis.dynamic import analyze_dynamic
 from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, evoked_epoch
@@ -72,7 +72,9 @@ def analyze(
         return analyze_force_alone(recording, settings, _span(recording, settings))
     arrays = _arrays(recording, settings)
     span = _span(recording, settings)
-    recording = with_pulses(without_infinities(recording), arrays, span)
+    recording = without_infinities(recording)
+    pulses, train_or_hum = pulses_to_follow(recording, arrays, span)
+    recording = replace(recording, pulses=pulses)
     found = [find_contractions(recording, array, span) for array in arrays]
     work = [(array, step) for array, its in zip(arrays, found, strict=True) for step in its.steps]
     contractions = []
@@ -87,6 +89,7 @@ def analyze(
     contractions = with_like_curves(sorted(contractions, key=lambda one: one.start_s))
     flags = {
         "incomplete_file": not recording.complete,
+        "train_or_hum": train_or_hum,
         "signal_left_out": any(its.activity_remains for its in found),
     }
     return Analysis(

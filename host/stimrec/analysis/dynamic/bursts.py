@@ -58,7 +58,7 @@ def find_bursts(
         return []
     edge = max(BODY_RATIO / 2 * rest, FAINTEST_SHARE**2 * strong)
     spans = _place_edges(bodies, power, edge, rate_hz)
-    cuts = np.unique([0, *np.ravel(bodies), len(level)])
+    cuts = np.unique(np.r_[0, np.ravel(bodies), len(level)])
     means = np.add.reduceat(level, cuts[:-1], dtype=float) / np.diff(cuts)
     means = np.r_[0, means, 0][np.searchsorted(cuts, np.array(bodies)[:, :1]) + np.arange(3)]
     return [
@@ -77,7 +77,7 @@ def usual_length(lengths: Sequence[float] | np.ndarray, weights: np.ndarray | fl
     """The length of the burst in which the middle of all the activity lies."""
     order = np.argsort(lengths)
     totals = np.cumsum((np.asarray(lengths) * weights)[order])
-    return float(lengths[order[np.searchsorted(totals, totals[-1] / 2)]])
+    return float(np.asarray(lengths)[order[np.searchsorted(totals, totals[-1] / 2)]])
 
 
 def _fill_gaps(power: Float32Array, known: np.ndarray, width: int) -> None:

@@ -16,6 +16,7 @@ from stimrec.analysis.evoked.contraction import analyze_evoked as analyze_evoked
 from stimrec.analysis.evoked.epoch import MARGIN_S, measure_m_wave
 from stimrec.analysis.evoked.epoch import evoked_epoch as evoked_epoch
 from stimrec.analysis.evoked.epoch import measure_epoch as measure_epoch
+from stimrec.analysis.evoked.pulses import Search as Search
 from stimrec.analysis.evoked.pulses import find_pulses as find_pulses
 from stimrec.analysis.evoked.results import (
     Crosstalk,

@@ -1,6 +1,7 @@
 """Stimulus artifacts in the EMG: brief spikes, and those among them that come like a clock."""
 
 from bisect import bisect_left
+from typing import cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -37,7 +38,7 @@ def find_spikes(block: Floats, margin: int, fs_hz: float) -> Floats:
     the size of the fourth difference, which is all but blind to an M-wave under the spike.
     """
     stride = max(round(fs_hz / SEARCH_RATE_HZ), 1)
-    bend = _second_difference(block, stride).astype(np.float32)
+    bend = cast(Floats, _second_difference(block, stride).astype(np.float32))
     bend[np.isnan(bend)] = 0
     fourth = np.abs(_second_difference(bend, stride))  # [n] is centred on n + 2 * stride.
     usual = np.median(fourth[:, :: 16 * stride + 1], axis=1)

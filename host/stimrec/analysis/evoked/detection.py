@@ -100,7 +100,7 @@ def is_followed_by_response(probe: Probe, times_s: Floats) -> bool:
     """Whether the same wave follows each of some marks, in whatever size, and dies away."""
     if len(times_s) < MIN_MARKS:
         return False
-    length = round(min(float(np.median(np.diff(times_s))), 2 * SHADOW_S) * probe.rate_hz)
+    length = round(min(float(np.median(np.diff(times_s))), SHADOW_S + ARTIFACT_S) * probe.rate_hz)
     chosen = np.linspace(0, len(times_s) - 1, min(len(times_s), 3 * MOST_SAMPLED)).astype(int)
     starts = np.rint(times_s[chosen] * probe.rate_hz).astype(int).tolist()
     sweeps = np.array([probe.matched(start, start + length, WAVE_WIDTH_S) for start in starts])

@@ -3,6 +3,8 @@
 FLAGS = {
     "no_pulses": "No stimulus was found. Name the channel or the annotation that marks the pulses "
     "with `trigger`.",
+    "train_or_hum": "Spikes or waves repeat throughout at a rate of the mains, and were taken for "
+    'hum. If they are a train of stimuli, use `mode="evoked"` or name their `trigger`.',
     "no_m_wave": "No M-wave stands out of the noise.",
     "no_room_for_wave": "Blanking, the next pulse or `m_wave_ms` leaves too few samples for an "
     "M-wave.",

@@ -5,6 +5,7 @@ What the file lists outranks any guess, provided that a response or an artifact 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,22 +30,28 @@ from stimrec.analysis.evoked.triggers import (
 from stimrec.recording import Floats, Pulse, Recording
 
 
+class Search(NamedTuple):
+    pulses: tuple[Pulse, ...]
+    train_or_hum: bool = False
+    """Whether a train was passed over because it could be the mains."""
+
+
 def find_pulses(
     recording: Recording, arrays: Sequence[ElectrodeArray], start_s: float, stop_s: float
-) -> tuple[Pulse, ...]:
+) -> Search:
     """The pulses in a span, by the surest means that gives any on one of the arrays."""
     span = (round(start_s * recording.fs_hz), round(stop_s * recording.fs_hz))
     trigger, asked = arrays[0].options.trigger, arrays[0].options.mode == "evoked"
     if trigger is not None:
         series = chosen_series(recording, trigger, span)
-        answered = _answered(recording, arrays, series)[0] if len(series) > 1 else []
-        return _joined(answered or series, start_s, stop_s, ARTIFACT_S)
+        answered = [s for s in series if len(series) > 1 and _responding(recording, arrays, s)]
+        return Search(_joined(answered or series, start_s, stop_s))
     series = list(listed_series(recording, span))
-    answered, responding = _answered(recording, arrays, series)
-    listed = _joined(answered, start_s, stop_s)
-    doubtful: list[Series] = [each for each in series if each.named] if asked else []
+    responding = [_responding(recording, arrays, each) for each in series]
+    answered = [each for each, array in zip(series, responding, strict=True) if array or each.sure]
+    listed, doubtful = _joined(answered, start_s, stop_s), []
     # Beside listed stimuli, only the muscle that answers them can show a train that they omit.
-    for array in responding[:1] if listed else arrays:
+    for array in list(filter(None, responding))[:1] if listed else arrays:
         found = detect(recording, array, start_s, stop_s)
         marked = listed or _joined([s for s in series if _marks(s, found)], start_s, stop_s)
         trains = [train.pulses() for train in found.trains if not train.doubtful]
@@ -52,43 +59,35 @@ def find_pulses(
         singles = strays if not marked and (asked or _evoke_waves(recording, array, strays)) else []
         pulses = sorted([*_completed(marked, trains), *singles], key=lambda pulse: pulse.t_s)
         if pulses := between(pulses, start_s, stop_s):
-            return tuple(pulses)
-        doubtful += [Series(train.pulses()) for train in found.trains if asked]
-    return listed or _joined(doubtful, start_s, stop_s)
+            return Search(tuple(pulses))
+        doubtful = doubtful or [pulse for train in found.trains for pulse in train.pulses()]
+    if listed or not asked:
+        return Search(listed, bool(doubtful))
+    named = _joined([each for each in series if each.named], start_s, stop_s)
+    return Search(named or tuple(between(doubtful, start_s, stop_s)))
 
 
 def _times_s(pulses: Iterable[Pulse]) -> Floats:
     return np.array([pulse.t_s for pulse in pulses])
 
 
-def _answered(
-    recording: Recording, arrays: Sequence[ElectrodeArray], series: Sequence[Series]
-) -> tuple[list[Series], list[ElectrodeArray]]:
-    """The series that are stimuli and not sync or trial marks, and the arrays that show it."""
-    probes = [search_probe(recording, array) for array in arrays]
-    answered, responding = [], []
-    for each in series:
-        times_s = _times_s(each.pulses)
-        shows = (
-            s for s, p in zip(arrays, probes, strict=True) if is_followed_by_response(p, times_s)
-        )
-        if each.sure or (array := next(shows, None)):
-            answered.append(each)
-            responding += [] if each.sure else [array]
-    return answered, responding
+def _responding(
+    recording: Recording, arrays: Sequence[ElectrodeArray], series: Series
+) -> ElectrodeArray | None:
+    """The first array whose response shows these marks to be stimuli, and not sync or trials."""
+    times_s = _times_s(series.pulses)
+    shows = (a for a in arrays if is_followed_by_response(search_probe(recording, a), times_s))
+    return next(shows, None)
 
 
-def _joined(
-    series: Iterable[Series], start_s: float, stop_s: float, apart_s: float = LONGEST_RESPONSE_S
-) -> tuple[Pulse, ...]:
+def _joined(series: Iterable[Series], start_s: float, stop_s: float) -> tuple[Pulse, ...]:
     """The marks of several series, each stimulus once: the fullest series gives its time."""
     kept: list[FoundPulse] = []
     for each in sorted(series, key=lambda each: (-len(each.pulses), not each.named)):
-        # Bits of one word rise together; other lines may mark the same stimulus well ahead of it.
-        near_s = (
-            ARTIFACT_S if kept and each.pulses[0].source == "trigger" == kept[0].source else apart_s
-        )
-        new = _distances_s(_times_s(each.pulses), _times_s(kept)) > near_s
+        # Another line may mark the same stimulus well ahead of it, or every other one of a train.
+        times_s = _times_s(each.pulses)
+        near_s = min(LONGEST_RESPONSE_S, np.diff(times_s).min(initial=np.inf) / 3)
+        new = _distances_s(times_s, _times_s(kept)) > near_s
         kept += [pulse for pulse, is_new in zip(each.pulses, new, strict=True) if is_new]
         kept.sort(key=lambda pulse: pulse.t_s)
     return tuple(between(kept, start_s, stop_s))

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -192,7 +193,7 @@ def _measure(
 
 def _landmarks(
     points: Sequence[RecruitmentPoint], weakest: Graded
-) -> tuple[dict[str, float], list[str]]:
+) -> tuple[dict[str, Any], list[str]]:
     """Read the currents off the rising curve that fits the points best; no shape is assumed."""
     currents = np.array([point.current for point in points])
     weights = [point.responses for point in points]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -77,12 +78,12 @@ def _by_strategy(averaged: Averaged, measured: Measured, array: ElectrodeArray) 
     return replace(measured, epoch=replace(measured.epoch, **amplitudes))
 
 
-def _refused(measured: Measured, flag: str, amplitudes: dict[str, object]) -> Measured:
+def _refused(measured: Measured, flag: str, amplitudes: dict[str, Any]) -> Measured:
     epoch, blank = measured.epoch.without_cv(), dict.fromkeys(_SPECTRAL) | amplitudes
     return replace(measured, epoch=replace(epoch, **blank, flags=(*epoch.flags, flag)))
 
 
-def _amplitudes(waves: Floats, period_s: float, array: ElectrodeArray) -> dict[str, object]:
+def _amplitudes(waves: Floats, period_s: float, array: ElectrodeArray) -> dict[str, Any]:
     """ARV and RMS (Eq. 5 and 6) of (responses, channels, samples)."""
     suffix, samples = "uv" if array.unit == "uV" else "raw", period_s * array.fs_hz * len(waves)
     energies = np.vecdot(waves, waves).sum(axis=0)

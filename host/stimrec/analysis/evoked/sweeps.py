@@ -196,7 +196,7 @@ def _screen(known: Floats, array: ElectrodeArray) -> tuple[NDArray[np.bool_], li
     faults, intact = screen(known.reshape(len(known), -1), array), np.ones(known.shape[1], bool)
     if "gap" not in faults:
         return intact, faults
-    finite = np.isfinite(known).all(axis=-1)
+    finite = np.asarray(np.isfinite(known).all(axis=-1))
     present = finite.mean(axis=1) >= 0.5
     intact = np.asarray(finite[present].all(axis=0))
     if not present.any() or intact.mean() < 0.5:

@@ -8,7 +8,6 @@ tail is fitted by generalised least squares, with such a wave as the coloured no
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +111,8 @@ def _step_model(samples: int, fs_hz: float) -> tuple[TailModel, Floats]:
     return model, np.linalg.qr(centred).Q
 
 
-class _Grid(NamedTuple):
+@dataclass(frozen=True)
+class _Grid:
     """The samples to fit, and what follows from their times alone."""
 
     index: NDArray[np.intp]
@@ -190,7 +190,7 @@ class _Search:
             slice(len(DECAYS_S), -len(SWINGS_S)),
             slice(-len(SWINGS_S), None),
         )
-        self._cross = np.vecdot(shapes[..., self._cosines], shapes[..., self._sines], axis=1)
+        self._cross = np.sum(shapes[..., self._cosines] * shapes[..., self._sines], axis=1)
         self.cost = float(np.log(self._total).mean())
 
     def extended(self, terms: list[int], *, swing: bool) -> tuple[list[int], float]:
@@ -214,7 +214,7 @@ class _Search:
             energies = energies - np.einsum("cjk,cjk->ck", along, along)
             products = products - (known.swapaxes(1, 2) @ along)[:, 0]
             total = total - np.sum(known**2, axis=1)
-            cross = cross - np.vecdot(along[..., cosines], along[..., sines], axis=1)
+            cross = cross - np.sum(along[..., cosines] * along[..., sines], axis=1)
         energies = np.abs(energies) + 1e-9 * self._energies  # A term that is taken gains nothing.
         gains = products**2 / energies
         if swing:  # To its cosine's gain, add that of the rest of its sine.

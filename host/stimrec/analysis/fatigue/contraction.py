@@ -123,7 +123,7 @@ def _fitted(contraction: "Contraction", models: Mapping[str, Model]) -> "Contrac
     # Eq. 22 holds for a wave on its own. Overlapping potentials add in power, which is Eq. 23.
     h = arv * k if contraction.mode == "evoked" else rms * np.sqrt(k)
     relations = {name: relate(k, share[name]) for name in AGAINST_MDF}
-    scales = np.where(np.isfinite([k, h]), [k, h], None).T.tolist()
+    scales = ([v if np.isfinite(v) else None for v in pair] for pair in np.array([k, h]).T.tolist())
     return replace(
         contraction,
         epochs=tuple(

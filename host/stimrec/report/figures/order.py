@@ -1,9 +1,12 @@
 """The order of recruitment: CV and MDF against the current, beside those of voluntary effort."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from stimrec.analysis import Contraction
-from stimrec.analysis.evoked import LevelChange, RecruitmentOrder
+from stimrec.analysis.evoked import EffortPoint, LevelChange, RecruitmentOrder, RecruitmentPoint
 from stimrec.analysis.fatigue import column
 from stimrec.report import wording
 from stimrec.report.figures.canvas import SERIES, Canvas, Picture
@@ -16,33 +19,47 @@ VERDICTS = {
 }
 
 
+class _Side(NamedTuple):
+    """The points against the current, or those against the effort."""
+
+    name: str
+    field: str
+    unit: str
+    points: Sequence[RecruitmentPoint | EffortPoint]
+    change: LevelChange | None
+
+
 def recruitment_order(c: Contraction) -> list[Picture]:
     """Merletti 1992, Fig. 17. Each variable's two plots share their y axis."""
     curve = c.recruitment
     if curve is None or (order := curve.order) is None:
         return []
     unit = wording.shorten(curve.unit, 12) or "file units"
-    sides = [("current", f"Stimulus ({unit})", "current", curve.points, order.evoked, unit)]
+    sides = [_Side("current", "current", unit, curve.points, order.evoked)]
     if order.efforts:
-        effort = ("effort", "Effort (% MVC)", "effort_pct_mvc", order.efforts, order.voluntary)
-        sides.append((*effort, "% MVC"))
+        sides.append(_Side("effort", "effort_pct_mvc", "% MVC", order.efforts, order.voluntary))
     pictures = []
-    for name, (label, y_unit) in VARIABLES.items():
-        canvases = [Canvas(x_label, f"{label} ({y_unit})", "half") for _, x_label, *_ in sides]
-        for canvas, colour, (*_, field, points, _, _) in zip(canvases, SERIES, sides, strict=False):
-            x = column(points, field)
-            if name == "cv_m_s":
-                ends = np.array([point.cv_ci_m_s or (np.nan, np.nan) for point in points])
-                canvas.ax.vlines(x, *ends.T, colour, lw=1, alpha=0.6)
-            canvas.points(x, column(points, name), colour, ls="-")
-            canvas.at_least(0.2)
-            canvas.ax.set_xlim(left=0)
+    for name, (label, _) in VARIABLES.items():
+        canvases = [_draw(side, name, SERIES[n]) for n, side in enumerate(sides)]
         limits = [canvas.ax.get_ylim() for canvas in canvases]
-        for canvas, (against, *_, change, x_unit) in zip(canvases, sides, strict=True):
+        for canvas, side in zip(canvases, sides, strict=True):
             canvas.ax.set_ylim(float(np.min(limits)), float(np.max(limits)))
-            caption = _caption(order, change, x_unit, name)
-            pictures.append(canvas.picture(f"{label} against {against}", caption))
+            caption = _caption(order, side.change, side.unit, name)
+            pictures.append(canvas.picture(f"{label} against {side.name}", caption))
     return pictures
+
+
+def _draw(side: _Side, name: str, colour: str) -> Canvas:
+    label, unit = VARIABLES[name]
+    canvas = Canvas(f"{side.name.capitalize()} ({side.unit})", f"{label} ({unit})", "half")
+    x = column(side.points, side.field)
+    if name == "cv_m_s":
+        low, high = np.array([point.cv_ci_m_s or (np.nan, np.nan) for point in side.points]).T
+        canvas.ax.vlines(x, low, high, colour, lw=1, alpha=0.6)
+    canvas.points(x, column(side.points, name), colour, ls="-")
+    canvas.at_least(0.2)
+    canvas.ax.set_xlim(left=0)
+    return canvas
 
 
 def _caption(order: RecruitmentOrder, change: LevelChange | None, unit: str, name: str) -> str:
