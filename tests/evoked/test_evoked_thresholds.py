@@ -97,9 +97,9 @@ def test_how_abruptly_a_train_at_50_hz_must_start(outside, found):
     assert len(found_s(foreign(x, FS))) == found
 
 
-@pytest.mark.parametrize(("jitter_ms", "found"), [(0.4, True), (0.9, False)])
+@pytest.mark.parametrize(("jitter_ms", "found"), [(0.45, True), (0.62, False)])
 def test_how_regular_waves_without_artifacts_must_be(jitter_ms, found):
-    times_s = train_times(12, 2) + np.resize([1, -1], 24) * jitter_ms / 1000
+    times_s = train_times(12.5, 1.92) + np.resize([1, -1], 24) * jitter_ms / 1000
     assert (len(found_s(foreign(samples_of(LONE, times_s, FS), FS))) == 24) == found
 
 

@@ -37,7 +37,8 @@ MIN_STRAY_RATIO = 25.0
 """Of the sharpness of a spike outside any train to that of most of the signal near it. Real
 voluntary EMG, sampled at only 1 kHz, stays under this."""
 MOST_SAMPLED = 20
-"""So many pulses in a row are looked at, among which fatigue changes little."""
+"""So many pulses in a row are looked at, among which fatigue changes little. It sets the cost
+of a check rather than its verdict."""
 
 
 class Train(NamedTuple):
