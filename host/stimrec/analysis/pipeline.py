@@ -226,6 +226,7 @@ def _contraction(
         settings={**step.settings, **found.settings},
         channels=tuple(row + 1 for row in array.rows),
         sd_names=array.single_names(recording),
+        sd_channels=array.single_channels,
         amplitude_unit=array.unit,
         force_unit=None if force is None else recording.channels[force].unit,
         flags=(*found.flags, *(flag for flag, holds in flags.items() if holds)),
