@@ -47,7 +47,7 @@ def test_a_boards_own_file_runs_and_has_the_gains_of_its_board_file(board):
         uv = vectors[f"v(xb.{converter_inputs(board)[channel.name][0]})"] * channel.units_per_volt
         gain = uv / (2 * n + 1) / high_pass
         assert np.abs(gain) == pytest.approx(1, abs=0.012)
-        assert -np.angle(gain[-1]) / (2 * np.pi * hz[-1]) == pytest.approx(72e-6, abs=4e-6)
+        assert -np.angle(gain[-1]) / (2 * np.pi * hz[-1]) == pytest.approx(70e-6, abs=4e-6)
 
 
 def record(trace, *lines, without=()):

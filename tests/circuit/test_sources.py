@@ -12,6 +12,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from stimrec.board import load_board, most_current_ma, needed_v, skin
 from tools.circuit import parts, schematic
 from tools.circuit.__main__ import generated
+from tools.circuit.cases import LOADS, ideal_need_v
+from tools.circuit.firmware import Phase
 from tools.circuit.netlist import BOARDS, FOLDER, NOTICE, ROOT, flatten, sheets, supplies
 
 GROUNDS = ("hostgnd", "rgnd", "sgnd")
@@ -154,6 +156,14 @@ def test_the_hosts_estimate_has_the_netlists_capacitors():
     nf = {part.name: 1e9 * part.number for part in flatten("stimulator") if part.kind == "C"}
     assert nf["C1_supply"] == pytest.approx(skin.RESERVOIR_NF)
     assert 1 / (1 / nf["C1_output"] + 1 / nf["C2_output"]) == pytest.approx(skin.BLOCKING_NF)
+
+
+@pytest.mark.parametrize(("first_us", "second_us"), [(50, 50), (500, 500), (1000, 100), (50, 900)])
+def test_the_hosts_estimate_is_what_the_load_takes_step_by_step(first_us, second_us):
+    second = first_us + skin.LONGEST_GAP_US
+    phases = [Phase(0, first_us, -10), Phase(second, second + second_us, 10 * first_us / second_us)]
+    expected_v = ideal_need_v(phases, LOADS["ordinary"])
+    assert needed_v(10, first_us, second_us) == pytest.approx(expected_v, rel=0.005)
 
 
 @pytest.mark.parametrize("phases_us", [(50,), (300,), (1000, 100), (100, 1000)])

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from stimrec import Train
 from stimrec.board import skin
 from tools.circuit import firmware
-from tools.circuit.firmware import Trace
+from tools.circuit.firmware import Phase, Trace
 from tools.circuit.stage import Load, Run, simulate
 from tools.circuit.variants import SWITCHES, failed, frozen, stuck
 
@@ -31,7 +32,7 @@ FAULT_UC = 60.0
 """and no more charge than this flows in one direction."""
 
 
-def pulse(current_ma: float, phase_us: int = 100, **more: int) -> Trace:
+def pulse(current_ma: float, phase_us: int = 100, **more: Any) -> Trace:
     """One pulse. Its rate only spares the chip model a wait before the next."""
     return firmware.pulses(
         Train(current_ma=current_ma, phase_us=phase_us, rate_hz=40, pulses=1, **more)
@@ -42,14 +43,14 @@ def allowed_overshoot_ma(run: Run) -> float:
     return max(5, 0.2 * min(abs(phase.set_ma) for phase in run.phases))
 
 
-def ideal_need_v(run: Run, load: Load) -> float:
+def ideal_need_v(phases: list[Phase], load: Load) -> float:
     """The supply that a perfect source would need for this load, with the stage's own drop.
 
     A pulse is sound if the board has that much. Nothing here comes from the simulation.
     """
     skin_v = blocked_v = drawn_v = need_v = 0.0
-    for at_us in np.arange(run.phases[0].start_us, run.phases[-1].stop_us) + 0.5:
-        ma = sum(p.set_ma for p in run.phases if p.start_us <= at_us < p.stop_us)
+    for at_us in np.arange(phases[0].start_us, phases[-1].stop_us) + 0.5:
+        ma = sum(p.set_ma for p in phases if p.start_us <= at_us < p.stop_us)
         skin_v = (load.skin_nf * skin_v + ma) / (load.skin_nf + load.leak_ma_v(skin_v))
         blocked_v += ma / skin.BLOCKING_NF
         drawn_v += abs(ma) / skin.RESERVOIR_NF

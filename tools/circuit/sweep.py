@@ -55,7 +55,7 @@ def pulses() -> None:
     for (trace, build), (name, load) in product(_trials(), LOADS.items()):
         run = simulate(trace, load, build)
         over |= _over(run)
-        (played if run.fault_us is None else tripped).append(ideal_need_v(run, load))
+        (played if run.fault_us is None else tripped).append(ideal_need_v(run.phases, load))
         figures = {"peak, mA": run.peak_ma}
         if run.fault_us is None:
             figures |= {

@@ -111,7 +111,7 @@ def _transistor(part: Element, at: Point, side: int) -> Symbol:
 
 def _amplifier(part: Element, at: Point) -> Symbol:
     strokes = [[0.6 - 1.7j, 0.6 + 1.7j, 3.5, 0.6 - 1.7j], [-1j, 0.6 - 1j], [1j, 0.6 + 1j], [3.5, 4]]
-    pins = {"inp": (at - 1j, -1), "inn": (at + 1j, -1), "out": (at + 4, 1)}
+    pins = {"inp": (at - 1j, -1 + 0j), "inn": (at + 1j, -1 + 0j), "out": (at + 4, 1 + 0j)}
     words = [Words("+", at + 0.8 - 0.8j), Words("−", at + 0.8 + 0.8j)]
     words += [
         Words(f"{part.name} {part.model}", at + 0.5 - 2.2j),

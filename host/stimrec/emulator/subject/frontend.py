@@ -108,8 +108,9 @@ class Amplifiers:
     def add_artifact(self, cell: int, wave_uv: Floats) -> None:
         """Add a pulse's artifact. The level at which it ends fades as the capacitor leaks."""
         self.input.add(cell, wave_uv)
-        impulse = np.pad(wave_uv[:, -1:], ((0, 0), (wave_uv.shape[1], 0)))
-        self._residues.add(cell, impulse * (RESIDUE_MS / CELL_MS))
+        impulse = np.zeros((len(wave_uv), wave_uv.shape[1] + 1))
+        impulse[:, -1] = wave_uv[:, -1] * (RESIDUE_MS / CELL_MS)
+        self._residues.add(cell, impulse)
 
     def add_background(self, cell: int, wiring: Wiring) -> None:
         """Add a tick of each electrode's noise and mains."""
