@@ -109,3 +109,16 @@ def test_the_summary_tells_namesakes_apart_and_names_the_only_one_with_a_flag(fi
     print_summary(replace(analysis, contractions=tuple(five)))
     shown = capsys.readouterr().out
     assert [shown.count(f"hold, {10 * n}.0 s") for n in range(5)] == [1, 1, 1, 2, 1]
+
+
+def test_a_grid_gets_its_maps_and_its_traces_stay_within_columns(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    columns = [100 * noisy(rng, travelling(rng, 6, 4.0, 8, seconds=3), 20) for _ in range(2)]
+    np.save(tmp_path / "grid.npy", np.vstack(columns).T)
+    how = ("--grid", "6x2", "--mode", "voluntary", "--out", tmp_path / "out")
+    assert cli("analyze", tmp_path / "grid.npy", *READING, *how).status == 0
+    page = Page(tmp_path / "out/report.html")
+    assert "Over the grid" in page.text
+    traces = page.plots["Signals at the start"]
+    assert ("6 − 5" in traces, "7 − 6" in traces, "8 − 7" in traces) == (True, False, True)
+    assert [row["column"] for row in rows(tmp_path / "out/columns.csv")] == ["1", "2"] * 3

@@ -88,7 +88,7 @@ def test_users_text_stays_text(evoked, capsys):
     assert "\x1b" not in out
 
 
-OWN_TABLE = ("settings", "fatigue", "relations", "crosstalk", "shapes", "twitches")
+OWN_TABLE = ("settings", "fatigue", "relations", "crosstalk", "twitches", "shapes", "sd_channels")
 
 
 def test_the_tables_hold_every_field_with_every_digit(evoked):

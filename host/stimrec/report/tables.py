@@ -54,7 +54,6 @@ OWN_TABLE = (
     "bursts",
     "crosstalk",
     "settings",
-    "shapes",
     "twitches",
 )
 
@@ -128,7 +127,7 @@ def flatten(value: Any, cls: Any = None, prefix: str = "", skip: Sequence[str] =
     """A result's fields as cells. Give `cls` where the value may be `None`."""
     row: Row = {}
     for field in fields(cls or value):
-        if field.name in skip:
+        if field.name in skip or not field.metadata.get("json", True):
             continue
         name, item = prefix + field.name, getattr(value, field.name, None)
         if field.name in NESTED:

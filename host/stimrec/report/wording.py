@@ -142,8 +142,8 @@ def fit_of(contraction: Contraction, name: str) -> Fit:
 
 def sd_name(c: Contraction, row: int, width: int) -> str:
     """A single differential's name. One formed from electrodes goes by their numbers."""
-    if len(c.sd_names) < len(c.channels):
-        return f"{c.channels[row + 1]} − {c.channels[row]}"
+    if len(numbers := c.sd_channels[row]) > 1:
+        return f"{numbers[1]} − {numbers[0]}"
     return shorten(c.sd_names[row], width)
 
 

@@ -32,15 +32,14 @@ def m_waves(c: Contraction) -> Picture | None:
     _over_time(canvas, shapes.m_wave_ms, lines, c, 1.1)
     if c.recruitment and c.recruitment.window_ms:
         canvas.ax.axvspan(*c.recruitment.window_ms, color=MUTED, alpha=0.08, lw=0)
-    name = f", {wording.sd_name(c, row, 30)}" if c.sd_names else ""
+    name = f", {wording.sd_name(c, row, 30)}" if c.sd_channels else ""
     return canvas.picture(f"M-waves{name}")
 
 
 def usual_row(c: Contraction) -> int:
     """The single differential that most often gave amplitude and spectrum."""
-    uses = np.array([sum(n in e.spectrum_channels for e in c.epochs) for n in c.channels])
-    if len(c.sd_names) < len(uses):  # Monopolar: a differential needs both of its electrodes.
-        uses = np.minimum(uses[1:], uses[:-1])
+    used = [set(epoch.spectrum_channels) for epoch in c.epochs]
+    uses = np.array([sum(each.issuperset(numbers) for each in used) for numbers in c.sd_channels])
     best = np.flatnonzero(uses == uses.max()) if len(uses) else [0]
     return int(best[len(best) // 2])
 

@@ -77,15 +77,15 @@ def traces(recording: Recording, span_s: tuple[float, float], rows: list[int]) -
 
 def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
     """The single differentials around the first (0) or last (-1) epoch."""
-    if not c.channels or (which and len(c.epochs) < 2):
+    if not c.sd_channels or (which and len(c.epochs) < 2):
         return None
     length_s = min(EXCERPT_S[c.mode], c.stop_s - c.start_s)
     centre_s = c.epochs[which].t_s if c.epochs else (c.start_s + c.stop_s) / 2
     start_s = min(max(centre_s - length_s / 2, c.start_s), c.stop_s - length_s)
     first = max(round(start_s * recording.fs_hz), 0)
     stop = first + round(length_s * recording.fs_hz)
-    block = recording.read(first, stop, [number - 1 for number in c.channels])
-    signals = (np.diff(block, axis=0) if len(c.sd_names) < len(block) else block)[:MOST_TRACES]
+    blocks = (recording.read(first, stop, _rows(each)) for each in c.sd_channels[:MOST_TRACES])
+    signals = np.array([block[1] - block[0] if len(block) > 1 else block[0] for block in blocks])
     if not np.isfinite(signals).any():
         return None
     signals = signals - np.ma.median(np.ma.masked_invalid(signals), axis=1).filled(0)[:, None]
@@ -117,13 +117,16 @@ def excerpt(recording: Recording, c: Contraction, which: int) -> Picture | None:
 def _representative(recording: Recording, analysis: Analysis) -> tuple[list[int], str, str]:
     """One channel, or the two electrodes of one differential; its name; its unit."""
     for c in analysis.contractions:
-        if c.channels and c.sd_names:
-            row, count = usual_row(c), len(c.channels) - len(c.sd_names) + 1
-            rows = [number - 1 for number in c.channels[row : row + count]]
-            return rows, wording.sd_name(c, row, 40), wording.amplitude_unit(c)
+        if c.sd_channels:
+            row = usual_row(c)
+            return _rows(c.sd_channels[row]), wording.sd_name(c, row, 40), wording.amplitude_unit(c)
     names = [channel.name for channel in recording.channels]
     row = names.index(analysis.channels[0]) if analysis.channels else 0
     return [row], names[row], wording.plain(recording.channels[row].unit).replace("uV", "µV")
+
+
+def _rows(numbers: tuple[int, ...]) -> list[int]:
+    return [number - 1 for number in numbers]
 
 
 def _outline(
