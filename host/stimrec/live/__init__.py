@@ -1,17 +1,17 @@
 """The window of `stimrec live`. It has no public Python interface. See docs/live.md.
 
-A `Feed` is what the window shows: a running session (`stream`) or a saved one (`playback`). Forty
-times a second the window moves its feed on, and each part redraws itself from it.
+A `Feed` is what the window shows: a running session (`stream_feed`) or a saved one (`playback`).
+Forty times a second the window moves its feed on, and each part redraws itself from it.
 
 In a running session one thread reads the port and writes the log, the `worker` runs trains and
 plans, and the window only looks at what is logged. So slow drawing loses no sample. The window
-decides nothing about current: `consent` shows the bench's questions and carries the answers back,
-and `reach` tells the bench when the operator could not stop.
+decides nothing about current: `consent_panel` shows the bench's questions and carries the answers
+back, and `reach` tells the bench when the operator could not stop.
 """
 
 from stimrec.live.bench_window import BenchWindow as BenchWindow
 from stimrec.live.playback import Playback as Playback
-from stimrec.live.stream import StreamFeed as StreamFeed
+from stimrec.live.stream_feed import StreamFeed as StreamFeed
 from stimrec.live.window import PlaybackWindow as PlaybackWindow
 from stimrec.live.window import application as application
 from stimrec.live.worker import Worker as Worker

@@ -9,7 +9,7 @@ from stimrec._util.wording import as_flags
 from stimrec.live import theme
 from stimrec.live.feed import Banner
 from stimrec.live.playback import Playback
-from stimrec.live.stream import StreamFeed
+from stimrec.live.stream_feed import StreamFeed
 from stimrec.live.widgets import Button, Card, Label, choice, row
 from stimrec.live.worker import Worker
 from stimrec.plans import clock_text

@@ -4,11 +4,11 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QTabWidget
 
 from stimrec.live.bars import Alert, Notes
-from stimrec.live.consent import Consent
+from stimrec.live.consent_panel import Consent
 from stimrec.live.hand_page import HandPage
 from stimrec.live.plan_page import PlanPage
 from stimrec.live.reach import Presence, StopButton
-from stimrec.live.stream import StreamFeed
+from stimrec.live.stream_feed import StreamFeed
 from stimrec.live.window import Window, application
 from stimrec.plans import Schedule
 

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QGridLayout
 from stimrec._util.wording import as_flags
 from stimrec.bench import TURN_STEP_MA
 from stimrec.errors import InputError
-from stimrec.live.consent import Consent
+from stimrec.live.consent_panel import Consent
 from stimrec.live.number_field import NumberField
 from stimrec.live.widgets import Button, Card, Label, row, scrolling
 from stimrec.live.worker import Worker

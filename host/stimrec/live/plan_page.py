@@ -2,7 +2,7 @@
 
 from stimrec._util.wording import as_flags
 from stimrec.errors import InputError
-from stimrec.live.consent import Consent
+from stimrec.live.consent_panel import Consent
 from stimrec.live.step_list import StepList, StepRow
 from stimrec.live.widgets import Button, Card, Label, row, scrolling
 from stimrec.live.worker import Worker

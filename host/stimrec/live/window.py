@@ -11,8 +11,8 @@ from stimrec.emulator import Emulator
 from stimrec.live import theme
 from stimrec.live.bars import StateBanner, Transport
 from stimrec.live.feed import Feed
-from stimrec.live.force import Force
-from stimrec.live.placing import Placing
+from stimrec.live.force_card import Force
+from stimrec.live.placement_page import Placing
 from stimrec.live.playback import Playback
 from stimrec.live.sensors import Sensors
 from stimrec.live.step_list import StepList, StepRow

@@ -13,11 +13,11 @@ import numpy as np
 from stimrec._util.channel_list import ChannelList, parse_channels
 from stimrec._util.tomlfile import validate
 from stimrec.device.capture import Capture
-from stimrec.device.lsl.description import AmplifierBoard, describe
 from stimrec.device.lsl.intake import Intake
 from stimrec.device.lsl.library import ANSWER_S, SCHEME, Stream
 from stimrec.device.lsl.markers import Markers, find_markers
-from stimrec.device.lsl.timeline import LEAST_JITTERY_LOSS_S, Timeline
+from stimrec.device.lsl.stream_channels import AmplifierBoard, describe
+from stimrec.device.lsl.time_stamps import LEAST_JITTERY_LOSS_S, Timeline
 from stimrec.device.recorder import Inputs, Recorder
 from stimrec.errors import InputError, RunError
 from stimrec.formats import check_flags
@@ -175,10 +175,11 @@ class Amplifier(Recorder):
         intake = Intake(capture, self._stream.columns, self._trigger_column)
         try:
             failure = self._follow(intake, inlet, markers)
+            with self._lock:
+                intake.take(intake.timeline.finish())
         except Exception as error:
             failure = f"Reading {self.board.name} failed ({error!r})."
         with self._lock:
-            intake.take(intake.timeline.finish())
             self._judge_stamps(capture, intake.timeline)
             if (trigger := self._about["said"]["trigger"]) and not capture.pulses:
                 self.warnings = (*self.warnings, f"`trigger={trigger}` marked no pulse.")

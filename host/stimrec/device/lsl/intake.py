@@ -8,8 +8,8 @@ import numpy as np
 
 from stimrec.device.capture import Capture
 from stimrec.device.lsl.markers import Marker
-from stimrec.device.lsl.timeline import Block, Timeline
-from stimrec.device.lsl.trigger import EdgeFinder
+from stimrec.device.lsl.time_stamps import Block, Timeline
+from stimrec.device.lsl.trigger_edges import EdgeFinder
 from stimrec.recording import Pulse
 
 LONGEST_GAP_S = 600.0

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stimrec.device.lsl.publisher import BoardClock
-from stimrec.device.lsl.timeline import Timeline
-from stimrec.device.lsl.trigger import EdgeFinder
+from stimrec.device.lsl.time_stamps import Timeline
+from stimrec.device.lsl.trigger_edges import EdgeFinder
 
 FS_HZ, CHUNK, CHUNKS = 2000, 20, 1000
 
