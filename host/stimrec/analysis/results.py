@@ -215,6 +215,8 @@ class Contraction(ShownContraction):
     """On the last contraction of a scan of stimulation sites."""
     sd_channels: tuple[tuple[int, ...], ...] = field(default=(), metadata=PLOT_ONLY)
     """For each of `sd_names`, its one channel, or its earlier and later electrode."""
+    cv_spread_m_s: float | None = None
+    """The standard deviation of CV among a voluntary hold's units, where a long run fixes it."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
