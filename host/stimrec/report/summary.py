@@ -80,7 +80,6 @@ def fit_table(contraction: Contraction) -> Table:
     header = [
         *(Cell("Variable"), Cell("Model", "epochs, r"), Cell("Mean"), Cell("Initial value")),
         *(
-            Cell("Model's slope", "%/s"),
             Cell("Initial slope", "%/s"),
             Cell("5 s slope", "%/s"),
             Cell("Whole line", "%/s"),
@@ -198,7 +197,6 @@ def _indices(fit: Fit) -> list[Cell]:
     asymptote = "" if fit.asymptote is None else f"; towards {number(fit.asymptote)}"
     return [
         Cell(number(fit.initial), wording.interval(fit.initial, fit.initial_ci)),
-        _slope(fit.slope_pct_s, fit.slope_pct_s_ci),
         _slope(fit.slope_initial_pct_s, fit.slope_initial_pct_s_ci),
         _slope(fit.slope_5s_pct_s, fit.slope_5s_pct_s_ci),
         _slope(fit.slope_line_pct_s, fit.slope_line_pct_s_ci),

@@ -1,9 +1,8 @@
 """One contraction's part of the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stimrec.analysis import Contraction, Options
-from stimrec.analysis.fatigue import Fit
 from stimrec.recording import Recording
 from stimrec.report import summary, wording
 from stimrec.report.facts import facts
@@ -14,7 +13,6 @@ from stimrec.report.summary import Table
 from stimrec.report.wording import VARIABLES
 
 MOST_EPOCH_ROWS = 120
-MEAN_RATE = "mean rate"
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class Card:
     caveat: str = ""
     mean: str = ""
     """The mean with its interval, for a variable that has one."""
+    is_mean_rate: bool = False
+    """The slope is that of a line, and no initial slope."""
 
 
 @dataclass(frozen=True)
@@ -77,31 +77,30 @@ def section(
 
 
 def _cards(c: Contraction) -> list[Card]:
-    cards = []
-    for name in wording.shown_variables(c):
-        look, fit, unit = VARIABLES[name], wording.fit_of(c, name), wording.unit(c, name)
-        if name == "zero_crossing_ms":
-            continue
-        cell = summary.mean_cell(c, name)
-        mean = cell.note and f"mean {cell.text}, 95 %: {cell.note}"
-        if fit.slope_pct_s is not None:
-            value, ends = fit.slope_pct_s, fit.slope_pct_s_ci
-            caveat = _caveat(fit)
-            if c.mode == "dynamic":  # A quadratic that steepens starts level, and hides a fall.
-                value, ends, caveat = fit.slope_line_pct_s, fit.slope_line_pct_s_ci, MEAN_RATE
-            trend = wording.slope(value), wording.slope_interval(ends), caveat, mean
-            cards.append(
-                Card(look.label, look.colour, wording.number(fit.initial), unit, "initial", *trend)
-            )
-        elif cell.text != wording.MISSING:
-            cards.append(Card(look.label, look.colour, cell.text, unit, "mean", mean=mean))
-        else:
-            cards.append(Card(look.label, look.colour, wording.MISSING, "", "not measured"))
-    return cards
+    names = [name for name in wording.shown_variables(c) if name != "zero_crossing_ms"]
+    return [_card(c, name) for name in names]
 
 
-def _caveat(fit: Fit) -> str:
-    return "poor fit" if "poor_fit" in fit.flags else MEAN_RATE * (fit.model == "linear")
+def _card(c: Contraction, name: str) -> Card:
+    look, fit, cell = VARIABLES[name], wording.fit_of(c, name), summary.mean_cell(c, name)
+    if cell.text == wording.MISSING:
+        return Card(look.label, look.colour, cell.text, "", "not measured")
+    mean = cell.note and f"{cell.text} ({cell.note})"
+    card = Card(look.label, look.colour, cell.text, wording.unit(c, name), "mean", mean=mean)
+    if fit.slope_pct_s is None:
+        return card
+    value, ends = fit.slope_pct_s, fit.slope_pct_s_ci
+    if c.mode == "dynamic":  # A quadratic that steepens starts level, and would hide a fall.
+        value, ends = fit.slope_line_pct_s, fit.slope_line_pct_s_ci
+    return replace(
+        card,
+        value=wording.number(fit.initial),
+        kind="initial",
+        slope=wording.slope(value),
+        interval=wording.slope_interval(ends),
+        caveat="poor fit" * ("poor_fit" in fit.flags),
+        is_mean_rate=fit.model != "exponential",
+    )
 
 
 def _main_plots(c: Contraction) -> list[Picture | None]:
