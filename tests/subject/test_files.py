@@ -31,6 +31,16 @@ def test_the_frozen_file_of_format_1_still_means_the_same():
     assert truth.cv_m_s == pytest.approx(3.4, abs=0.15)
 
 
+@pytest.mark.parametrize("base", builtin_muscles())
+def test_a_released_file_at_the_limits_of_its_base_still_gives_signals(base, tmp_path):
+    path = tmp_path / "old.toml"
+    keys = "distal_mm = 23\nwaviness_mm = 3\n[units]\ncount = 10"
+    path.write_text(f'format = 1\nbase = "{base}"\n[fibres]\n{keys}', encoding="utf-8")
+    subject = started(muscle=path)
+    subject.place_array(-30)
+    assert np.ptp(play(subject, 0.1, 10, 100)[1]) > 200
+
+
 def test_a_file_changes_only_what_it_names_even_as_windows_saves_it(tmp_path):
     path = tmp_path / "mine.toml"
     path.write_bytes('format = 1\r\nbase = "vastus"\r\n[units]\r\ncv_m_s = 3\r\n'.encode("utf-16"))

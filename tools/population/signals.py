@@ -131,7 +131,7 @@ def on_grid(
     for cell in range(0, round((START_S + trial.seconds + END_S) * CELL_HZ), TICK_CELLS):
         if cycling and cell == round(START_S * CELL_HZ):
             belly.ask(cycling)
-        tape.add(cell, contacts.tick())
+        tape.add(cell, contacts.tick(np.eye(count)))
         firing = belly.tick()
         angle_deg = float(belly.angle_deg(TICK_CELLS / 2 / CELL_HZ))
         field, montage = belly.field(electrodes, angle_deg), np.diag(contacts.gains)

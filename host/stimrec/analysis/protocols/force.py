@@ -97,7 +97,7 @@ def force_slices(recording: Recording, start_s: float, stop_s: float) -> tuple[F
         for done in range(0, count, BLOCK_SLICES)
     )
     means = np.concatenate([block.reshape(-1, size).mean(axis=1) for block in blocks])
-    return (first + size * (np.arange(count) + 0.5)) / recording.fs_hz, means
+    return (first + size * (np.arange(count, dtype=np.float64) + 0.5)) / recording.fs_hz, means
 
 
 def lowest_level(slices: Floats) -> float:

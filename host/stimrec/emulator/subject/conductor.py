@@ -162,7 +162,7 @@ class LeadField:
     def waves(self, discharges: Discharges, montage: Floats) -> Floats:
         """(channels, cells) in µV from time 0. `montage` is (channels, electrodes)."""
         window_ms = self.window_ms(discharges)
-        return _to_waves(self.spectrum(discharges, window_ms), montage, window_ms, 1)
+        return _to_waves(self.spectrum(discharges, window_ms), montage, window_ms)
 
     def _terms(self, discharges: Discharges, window_ms: int) -> Iterator[tuple[Spectra, Spectra]]:
         """(lines, discharges) weights and rows of the table, on either side of each wavenumber."""
@@ -192,22 +192,24 @@ class MWaves:
         """As `LeadField.waves`, for these units, with time running `speed` times as fast."""
         fired = np.zeros(self._spectra.shape[1], np.complex64)
         fired[unit] = 1
-        return _to_waves(fired @ self._spectra, montage, self._window_ms, speed)
+        waves = _to_waves(fired @ self._spectra, montage, self._window_ms)
+        # Between cells of 125 µs, a straight line misses a 200 Hz wave by 0.3 % at most.
+        place = np.arange(speed / 2 - 0.5, waves.shape[1] - 1, speed)
+        below = place.astype(np.intp)
+        lower = waves.take(below, axis=1)
+        return lower + (waves.take(below + 1, axis=1) - lower) * (place - below)
 
 
-def _to_waves(spectrum: Spectra, montage: Floats, window_ms: int, speed: float) -> Floats:
-    """A transform onto fewer cells gives the same wave, compressed."""
-    cells = round(window_ms / CELL_MS / speed)
-    lines = spectrum[:cells]
-    return np.fft.irfft(
-        montage @ lines.T * (_to_cell_centres(cells)[: len(lines)] / window_ms), cells
-    )
+def _to_waves(spectrum: Spectra, montage: Floats, window_ms: int) -> Floats:
+    scaled = montage @ spectrum.T * _to_cell_centres(window_ms)[: len(spectrum)]
+    return np.fft.irfft(scaled, round(window_ms / CELL_MS))
 
 
 @cache
-def _to_cell_centres(cells: int) -> Spectra:
+def _to_cell_centres(window_ms: int) -> Spectra:
     """For each line: an advance by half a cell, and the scale of an inverse transform."""
-    return np.asarray(cells * np.exp(1j * np.pi / cells * np.arange(cells)), complex)
+    cells = round(window_ms / CELL_MS)
+    return np.asarray(np.exp(1j * np.pi / cells * np.arange(cells)) / CELL_MS, complex)
 
 
 def _source(

@@ -41,14 +41,13 @@ class Contacts:
             for each, (z, x, y) in zip(electrodes, self._shifts_mm, strict=True)
         )
 
-    def tick(self) -> Floats:
-        """Go on by a tick. Returns its (electrodes, cells) low-frequency noise in µV."""
+    def tick(self, montage: Floats) -> Floats:
+        """Go on by a tick. Returns the drift in µV of a (channels, electrodes) montage."""
         self.gains = self._mean_gains + self._gain_waver * self._waver.tick()
         inputs = self._rng.standard_normal((len(self._level), len(self._response)))
         inputs[:, 0] = self._level
-        drift = inputs @ self._response
-        self._level = drift[:, -1]
-        return self._drift_uv * drift
+        self._level = inputs @ self._response[:, -1]
+        return montage @ (self._drift_uv * inputs) @ self._response
 
 
 def _drift_response() -> Floats:

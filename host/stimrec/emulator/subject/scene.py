@@ -62,6 +62,7 @@ class Scene:
         self._sensors = [
             (row, each.kind) for row, each in enumerate(board.channels) if each.kind != "emg"
         ]
+        self._sensed = {kind for _, kind in self._sensors}
         self._actions: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._delivery = lru_cache(PULSE_SHAPES_KEPT)(self._deliver)
@@ -135,14 +136,14 @@ class Scene:
     def _tick(self) -> None:
         while self._actions and self._actions[0][0] <= self.now_s + 1e-9:
             heapq.heappop(self._actions)[2]()
-        noise_uv = self._contacts.tick()
+        noise_uv = self._contacts.tick(self.wiring.from_electrodes)
         for belly in (self.own, self.neighbour):
             if firing := belly.tick():
                 self._contract(belly, *firing)
         self.amplifiers.add_background(self._cell, self.wiring)
         if (shake := self.shake) and not shake.over:
-            noise_uv += shake.tick()
-        self.amplifiers.input.add(self._cell, self.wiring.from_electrodes @ noise_uv)
+            noise_uv += self.wiring.from_electrodes @ shake.tick()
+        self.amplifiers.input.add(self._cell, noise_uv)
 
     def _field(self, belly: Belly) -> LeadField:
         return belly.field(self._seated(self.wiring), self.angle_deg)
@@ -163,7 +164,8 @@ class Scene:
         )
         self.amplifiers.add_artifact(cell, artifact)
         self.amplifiers.blanking.add(cell, blanked)
-        self._monitor.add(cell, current)
+        if "monitor" in self._sensed:
+            self._monitor.add(cell, current)
         at_ms = cell % TICK_CELLS * CELL_MS
         response = belly.pool.stimulate(delivery.phases, self.off_motor_point_mm, at_ms)
         twitches, speed = response.twitches, response.speed
@@ -188,7 +190,7 @@ class Scene:
 
     def _pull(self, belly: Belly, cell: int, twitches: Impulses) -> None:
         """The force sensor feels the recorded muscle's joint alone."""
-        if belly is self.own:
+        if belly is self.own and "force" in self._sensed:
             self._impulses.add(cell, twitches.cells())
 
     def _deliver(self, changes: tuple[Lines, ...], connected: bool) -> Delivery:
@@ -208,8 +210,11 @@ class Scene:
         """(board channels, cells), each in its channel's unit."""
         signal = np.zeros((len(self.board.channels), stop - start))
         signal[self._emg_rows] = self.amplifiers.play(start, stop)
-        impulses, monitor = self._impulses.play(start, stop), self._monitor.play(start, stop)
-        force = self._twitch[1](self._twitch[0](impulses)).sum(axis=0)
+        force, monitor = 0.0, 0.0
+        if "force" in self._sensed:
+            force = self._twitch[1](self._twitch[0](self._impulses.play(start, stop))).sum(axis=0)
+        if "monitor" in self._sensed:
+            monitor = self._monitor.play(start, stop)
         for row, kind in self._sensors:
             if kind == "force":
                 signal[row] = force + self.load_n

@@ -17,7 +17,8 @@ from stimrec.recording import Floats
 
 Length = TypeVar("Length", float, Floats)
 
-MIN_HALF_FIBRE_MM = 10
+MIN_HALF_FIBRE_MM = 1
+"""Any more would refuse some released files, whose base has wider scatters than it had."""
 MAX_LENGTH_CHANGE = 0.5
 MAX_SKEW_DEG = 30
 
