@@ -142,7 +142,7 @@ def test_force_takes_the_logged_tare_calibration_and_mvc_unless_told_otherwise()
         Step("tare", 0, 1, "tare", settings={"zero": 20}),
         Step("load", 1, 2, "calibrate", settings={"zero": 20, "gain": 2}),
         Step("mvc", 5, 9, "mvc", settings={"peak_force": 200}),
-        Step("hold", 21, 24, "hold", "voluntary"),
+        Step("hold", 21, 24, "hold", "voluntary", {"target_force": 80.0}),
     )
     recording = recorded(20 + effort(5, 9, 200) + effort(20, 25, 60), steps=steps)
 
@@ -150,6 +150,7 @@ def test_force_takes_the_logged_tare_calibration_and_mvc_unless_told_otherwise()
         epoch = stimrec.analyze(recording, **options).contractions[0].epochs[0]
         return epoch.force, epoch.force_pct_mvc
 
+    assert stimrec.analyze(recording).contractions[0].settings["target_force"] == 120
     assert first() == pytest.approx((120, 30), abs=0.1)
     assert first(force_zero=30, force_gain=3, mvc_force=300) == pytest.approx((150, 50), abs=0.1)
 

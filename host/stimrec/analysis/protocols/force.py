@@ -54,7 +54,7 @@ def calibration(recording: Recording, options: Options, t_s: float) -> tuple[flo
 
 
 def scale_force(recording: Recording, contraction: Contraction, options: Options) -> Contraction:
-    """Calibrate the epochs' force, and add its % MVC where the MVC is known."""
+    """Calibrate the force of epochs and settings, and add its % MVC where that is known."""
     if all(epoch.force is None for epoch in contraction.epochs):
         return contraction
     zero, gain = calibration(recording, options, contraction.start_s)
@@ -74,7 +74,12 @@ def scale_force(recording: Recording, contraction: Contraction, options: Options
         )
         for epoch in contraction.epochs
     )
-    return replace(contraction, epochs=tuple(epochs))
+    zeros = {"peak_force": 0, "mvc": 0, "target_force": zero, "mvc_force": zero}
+    settings = {
+        name: (value - zeros[name]) * gain if name in zeros and isinstance(value, float) else value
+        for name, value in contraction.settings.items()
+    }
+    return replace(contraction, epochs=tuple(epochs), settings=settings)
 
 
 def read_force(recording: Recording, start: int, stop: int) -> Floats:
