@@ -17,20 +17,21 @@ TOLERANCE = 0.3
 
 
 class Scene(NamedTuple):
-    """Voluntary holds. `cv_sd_m_s` takes the place of the population's 0.15 to 0.5 m/s."""
+    """Voluntary holds. `changes` are made to each subject's muscle."""
 
     name: str
     numbers: range
     sensor: str | Grid
     placement: Placement = "between"
     seconds: float = 3
-    cv_sd_m_s: float | None = None
+    changes: dict[str, dict[str, float]] | None = None
 
 
 SCENES = (
     Scene("13 electrodes, 8 mm", UNSEEN[:160], Grid(13)),
-    Scene("The same, all units alike", UNSEEN[:50], Grid(13), cv_sd_m_s=0),
-    Scene("The same, units 0.65 m/s apart", UNSEEN[50:80], Grid(13), cv_sd_m_s=0.65),
+    Scene("The same, all units alike", UNSEEN[:50], Grid(13), changes={"units": {"cv_sd_m_s": 0}}),
+    Scene("The same, SD 0.65 m/s", UNSEEN[50:80], Grid(13), changes={"units": {"cv_sd_m_s": 0.65}}),
+    Scene("The same, long patches", UNSEEN[80:120], Grid(13), changes={"tissue": {"patch_mm": 60}}),
     Scene("The same, 20 s", UNSEEN[160:180], Grid(13), seconds=20),
     Scene("13 × 5 grid", UNSEEN[180:195], Grid(13, 5)),
     Scene("16 electrodes, 8 mm, anywhere", UNSEEN[200:260], Grid(16), "anywhere"),
@@ -42,8 +43,8 @@ def outcome(scene: Scene, number: int) -> tuple[float, bool]:
     """The spread over the truth, or NaN if the array is too short; and whether it is given."""
     arguments = number, "voluntary", scene.sensor, scene.placement
     recording, truth = case(*arguments, seconds=scene.seconds)
-    if scene.cv_sd_m_s is not None:
-        muscle: Any = truth.trial.muscle.changed(units={"cv_sd_m_s": scene.cv_sd_m_s})
+    if scene.changes:
+        muscle: Any = truth.trial.muscle.changed(**scene.changes)
         recording, truth = case(*arguments, seconds=scene.seconds, muscle=muscle)
     grid = scene.sensor if isinstance(scene.sensor, Grid) and scene.sensor.columns > 1 else None
     analysis = analyze(recording, grid=grid and f"{grid.rows}x{grid.columns}")
