@@ -26,7 +26,7 @@ _GAIN_TOLERANCE = 0.2
 _CURRENT_TOLERANCE = 0.1
 _SINE_SHARE = 0.99  # of the reference's power, that must lie in one tone
 _SETTLING_S = 0.05
-_MOST_LOAD_PCT = 70  # the board does not see the USB work done in its sleep, some 8 points
+_MOST_LOAD_PCT = 70  # the board does not see the USB work done in its sleep, some 10 points
 _LONGEST_LOOP_MS = 35  # the pulse generator holds 45 ms of a 100 Hz train
 # At 4000 Hz, one sample's filter lies wholly within each of these phases.
 _MEASURED_SHAPE: dict[str, Any] = {"pre_blank_us": 640, "phase_us": 1000, "gap_us": 200}
@@ -132,7 +132,7 @@ def _load(device: Device, train: Train | None = None) -> Verdict:
     if load is None:
         return None, "this firmware does not report it: run `stimrec flash`"
     pulses = f" with pulses at {train.rate_hz:g} Hz" if train else ""
-    detail = f"{load.load_pct} % busy at {fs_hz} Hz{pulses}, longest loop {load.longest_loop_ms} ms"
+    detail = f"the loop is {load.load_pct} % busy at {fs_hz} Hz{pulses}, longest loop {load.longest_loop_ms} ms"
     if load.load_pct <= _MOST_LOAD_PCT and load.longest_loop_ms <= _LONGEST_LOOP_MS:
         return True, detail
     most = f"{_MOST_LOAD_PCT} % and {_LONGEST_LOOP_MS} ms"

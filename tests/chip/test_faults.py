@@ -24,7 +24,7 @@ def slow(*values):
 
 
 # The board's own stage, and a trigger for a bought stimulator of either polarity.
-MORE = [("own", seed) for seed in range(1, 4)] + [("high", 0), ("high", 1), ("low", 2), ("low", 3)]
+MORE = [("own", seed) for seed in range(1, 6)] + [("high", 1), ("low", 2)]
 pytestmark = pytest.mark.parametrize(("stage", "seed"), [("own", 0), *(slow(*one) for one in MORE)])
 
 

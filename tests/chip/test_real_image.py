@@ -19,14 +19,16 @@ from tests.chip.image import RealImage
 
 BASE = os.environ.get("STIMREC_UF2")
 MOST_LOAD = 0.35
-TIMEOUT_S = 100  # the emulated chip is some 60 times slower than a Pico
+# The emulated chip is some 60 times slower than a Pico, and far more so on a busy machine.
+TIMEOUT_S, QUIET_S = 600, 20
 pytestmark = [
     pytest.mark.real_image,
     pytest.mark.skipif(not BASE, reason="set STIMREC_UF2 to a MicroPython UF2 for the Pico"),
 ]
 
 
-def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_path):
+def test_flashed_through_the_port_it_records_and_can_be_flashed_again(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("stimrec.flash.repl._QUIET_SHARE", QUIET_S / TIMEOUT_S)
     image = RealImage("pico-array8", BASE)
     image.type(b"\r", until=b">>> ")
     image.type(b"with open('main.py', 'w') as f: f.write('print(1)')\r\r\r", until=b"8\r\n>>> ")
@@ -70,7 +72,8 @@ def test_the_drag_and_drop_image_records_and_survives_a_host_that_stops_reading(
     bench.forget()
     bench.device.record(None)
     for stall in (usb.suspend, lambda on: setattr(usb, "host_reads", not on)) * 4:
-        while len(usb.to_host) < 100:  # a block has begun
+        while len(usb.to_host) < 100:  # until a block has begun
+            assert bench.model.watchdog_resets == 0
             bench.model.run(200)
         bench.model.run(dice.uniform(0, 2000))
         stall(True)

@@ -16,7 +16,7 @@ def test_no_write_blocks_whenever_the_host_stalls(chip_bench, how, stalls):
     stall = usb.suspend if how == "suspended" else lambda on: setattr(usb, "host_reads", not on)
     bench.device.record(None, fs_hz=2000)
     for _ in range(stalls):
-        while not usb.to_host:
+        while not (usb.to_host or model.watchdog_resets):
             model.run(200)
         model.run(dice.uniform(0, 2000))
         stall(True)

@@ -1,8 +1,8 @@
 """MicroPython's USB serial port as the firmware meets it, traps included.
 
-A write that does not fit waits half a second, and on a suspended bus for ever. TinyUSB offers no
-packet in the last 200 µs of a frame. It sends nothing while suspended, and does not take up by
-itself what was written meanwhile.
+A write that does not fit waits half a second, as it does at worst, and on a suspended bus for ever.
+TinyUSB offers no packet in the last 200 µs of a frame. It sends nothing while suspended, and does
+not take up by itself what was written meanwhile.
 """
 
 FIFO_BYTES = 256
