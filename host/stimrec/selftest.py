@@ -132,7 +132,8 @@ def _load(device: Device, train: Train | None = None) -> Verdict:
     if load is None:
         return None, "this firmware does not report it: run `stimrec flash`"
     pulses = f" with pulses at {train.rate_hz:g} Hz" if train else ""
-    detail = f"the loop is {load.load_pct} % busy at {fs_hz} Hz{pulses}, longest loop {load.longest_loop_ms} ms"
+    detail = f"the loop is {load.load_pct} % busy at {fs_hz} Hz{pulses}"
+    detail += f", and turns within {load.longest_loop_ms} ms"
     if load.load_pct <= _MOST_LOAD_PCT and load.longest_loop_ms <= _LONGEST_LOOP_MS:
         return True, detail
     most = f"{_MOST_LOAD_PCT} % and {_LONGEST_LOOP_MS} ms"
@@ -212,10 +213,6 @@ def check_stimulation(device: Device) -> list[Check]:
 def skipped(reason: str) -> list[Check]:
     """What stands in for the results of `check_stimulation`."""
     return [Check(name, None, reason) for name in ("pulses", "balance", "train load")]
-
-
-def check_pulses(device: Device) -> Check:
-    return check_stimulation(device)[0]
 
 
 def _judge_phases(phases_ma: Floats | None, train: Train, board: Board) -> list[Check]:

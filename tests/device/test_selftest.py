@@ -94,7 +94,7 @@ def test_the_net_charge_is_measured_and_held_to_the_boards_limit(excess_ma, most
 
 @pytest.mark.parametrize(
     ("asleep", "hang_s", "passed", "words"),
-    [(0.6, 0, True, "40 % busy"), (0.2, 0, False, "80 % busy"), (0.6, 0.01, False, "loop 50 ms")],
+    [(0.6, 0, True, "40 % busy"), (0.2, 0, False, "80 % busy"), (0.6, 0.01, False, "within 50 ms")],
 )
 def test_the_load_that_a_board_reports_is_judged(asleep, hang_s, passed, words):
     emulator = Emulator(BOARD, Resistor(0))
