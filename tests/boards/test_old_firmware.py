@@ -13,8 +13,8 @@ RELEASED = Path(__file__).parent / "data" / "format-1.toml"
 
 
 def test_it_works_under_its_built_in_name_and_asks_to_be_flashed(monkeypatch):
-    with pytest.raises(InputError, match="differs from the given pico-bar4 in pins"):
-        open_board(patterned(RELEASED), "pico-bar4")
+    with pytest.raises(InputError, match="differs from the given pico-bar4 in max_imbalance_nc"):
+        open_board(patterned("pico-bar4"), RELEASED)  # a tighter limit needs flashing
     with open_board(patterned(RELEASED)) as device:
         assert device.reflash_notice is None
 

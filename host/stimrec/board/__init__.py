@@ -13,6 +13,7 @@ from stimrec.board.board import NOISE_UV as NOISE_UV
 from stimrec.board.board import TEST_SIGNAL_SHARE as TEST_SIGNAL_SHARE
 from stimrec.board.board import Array as Array
 from stimrec.board.board import Board as Board
+from stimrec.board.board import aligned_with as aligned_with
 from stimrec.board.board import builtin_boards as builtin_boards
 from stimrec.board.board import load_board as load_board
 from stimrec.board.skin import most_current_ma as most_current_ma

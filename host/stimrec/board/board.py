@@ -244,6 +244,19 @@ class Board(Strict):
         }
 
 
+def aligned_with(board: Board, flashed: Board) -> Board:
+    """`board` with the flashed one's `due` pin and, if that is tighter, its limit on imbalance.
+
+    The built-in boards of firmware 0.1 differ in these two from today's of the same names. Neither
+    makes it another board.
+    """
+    changes: dict[str, Any] = {"pins": board.pins.model_copy(update={"due": flashed.pins.due})}
+    most_nc = flashed.limits.max_imbalance_nc
+    if not board.external and most_nc < board.limits.max_imbalance_nc:
+        changes["limits"] = board.limits.model_copy(update={"max_imbalance_nc": most_nc})
+    return board.model_copy(update=changes)
+
+
 def builtin_boards() -> list[str]:
     """The names of the boards that come with stimrec."""
     files = resources.files("stimrec_boards").iterdir()

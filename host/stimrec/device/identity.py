@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 from stimrec._util.tomlfile import validate
-from stimrec.board import IMPULSE_LENGTH_US, Board
+from stimrec.board import IMPULSE_LENGTH_US, Board, aligned_with
 from stimrec.errors import InputError
 from stimrec.formats.session import Calibration, Header
 from stimrec_protocol.messages import VERSION, Identity
@@ -22,8 +22,7 @@ def board_of(identity: Identity | None, expected: Board | None) -> Board:
     flashed = validate(Board, json.loads(identity.board_json), "The flashed board file")
     if expected is None:
         return flashed
-    if reflash_notice(identity) and not (expected.external or flashed.external):
-        expected = _with_outdated_settings(expected, flashed)
+    expected = aligned_with(expected, flashed)
     theirs, ours = flashed.firmware_settings(), expected.firmware_settings()
     if differing := [key for key in ours if key != "board_json" and ours[key] != theirs[key]]:
         raise InputError(
@@ -31,14 +30,6 @@ def board_of(identity: Identity | None, expected: Board | None) -> Board:
             f"{expected.name} in {', '.join(differing)}. Leave out `board`, or run `stimrec flash`."
         )
     return expected
-
-
-def _with_outdated_settings(expected: Board, flashed: Board) -> Board:
-    """The built-in boards of firmware 0.1 have the names of today's, and differ in these keys."""
-    data, old = expected.model_dump(), flashed.model_dump()
-    for table, key in (("pins", "due"), ("limits", "max_imbalance_nc")):
-        data[table][key] = old[table][key]
-    return validate(Board, data, expected.name)
 
 
 def _version(identity: Identity) -> tuple[int, int, int]:
