@@ -81,6 +81,24 @@ def test_dips_are_not_invented(rng, ied):
     assert np.isnan(estimate_cv(x, FS, ied, montage=montage, method="dips").cv_m_s).all()
 
 
+def test_a_dip_is_found_through_some_noise(rng):
+    x = noisy(rng, travelling(rng, 6, ied=16, batch=(6,)), 10)
+    found = estimate_cv(x, FS, 16, montage="monopolar", method="dips")
+    np.testing.assert_allclose(found.cv_m_s, 4, rtol=0.06)
+
+
+def test_a_dip_is_found_up_to_near_half_the_rate(rng):
+    x = noisy(rng, travelling(rng, 6, ied=12, fs=1024, batch=(3,)), 40)
+    found = estimate_cv(x, 1024, 12, montage="monopolar", method="dips")
+    np.testing.assert_allclose(found.cv_m_s, 4, rtol=0.02)
+
+
+def test_a_short_epoch_of_a_long_array_keeps_enough_of_each_channel(rng):
+    x = noisy(rng, travelling(rng, 16, cv=2.5, ied=10, seconds=0.1, batch=(20,)), 20)
+    found = estimate_cv(x, FS, 10, montage="dd", method="mle")
+    np.testing.assert_allclose(found.cv_m_s, 2.5, rtol=0.002)
+
+
 def farina_error(delay_ms, x, sigma_ms):
     """Farina 2004, Eq. 4, as it is printed."""
     channels, samples = x.shape

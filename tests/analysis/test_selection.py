@@ -10,6 +10,7 @@ from tests.analysis.scenes import (
     astride,
     coloured_noise,
     moving_zone,
+    narrow_noise,
     narrow_standing,
     source,
     white_noise,
@@ -263,6 +264,34 @@ def test_end_plates_in_two_bands_are_one_zone_unless_far_apart(rng, apart_mm, zo
         np.arange(20)[:, None] * 5 < 26 + apart_mm / 2, first, from_zone(rng, 26 + apart_mm, 20)
     )
     assert len(block(50 * noisy(rng, x, 30), 5).zones_mm) == zones
+
+
+def test_a_narrow_band_is_told_from_its_side_lobe_in_short_epochs(rng):
+    def given(x, montage):
+        epochs = epochs_of(50 * x, montage=montage, ied_mm=10, epoch_s=0.1)
+        return np.isfinite(column(epochs, "cv_m_s")).mean()
+
+    wave = chain(rng, [2.5], 0.9, seconds=10, amplitude=lambda f: np.exp(-(((f - 160) / 70) ** 2)))
+    assert given(wave, "dd") > 0.85
+    assert given(narrow_noise(rng, 30, 4, 10), "monopolar") < 0.01
+
+
+@pytest.mark.parametrize(("share", "found"), [(0.45, True), (0.75, False)])
+def test_a_valley_from_which_delays_part_is_a_zone(rng, share, found):
+    """The two sides are unrelated, and each too short for a run."""
+    before, middle, after = travelling(rng, 2, -4), source(rng, 1)[0], travelling(rng, 2)
+    epoch = block(50 * np.vstack([before, share * middle, after]), montage="sd")
+    assert epoch.iz_mm == (pytest.approx(20, abs=2) if found else None)
+
+
+def test_a_slow_fade_is_no_tendon_and_a_dip_with_a_rim_is_none_either(rng):
+    for gains in (0.87 ** np.arange(9), [1, 1, 1, 1, 1, 0.6, 0.3, 0.45, 0.6]):
+        x = np.diff(travelling(rng, 10, ied=5), axis=0) * np.c_[gains]
+        assert "fading" not in block(50 * x, 5, "sd").quality
+
+
+def test_a_cv_just_under_the_range_is_seen_and_refused(rng):
+    assert refusal(chain(rng, [6.5] * 3)) == ("cv_out_of_range",)
 
 
 def test_a_zone_is_followed_on_the_muscle_model():

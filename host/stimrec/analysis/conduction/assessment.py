@@ -19,8 +19,6 @@ from stimrec.recording import Floats
 
 MAX_RELATIVE_SD = 0.1
 """Of the CV. With more, its random error alone spans the 3 to 5 m/s of most muscles."""
-MIN_LINES = 3
-"""Spectral lines: one for the delay, and two for its standard error."""
 
 
 def assess(
@@ -32,7 +30,7 @@ def assess(
     """
     options, ied_mm = array.options, array.ied_mm
     assert ied_mm is not None
-    if len(axis.omega) < MIN_LINES:
+    if len(axis.omega) < 3:  # One line for the delay, and two for its standard error.
         return [Conduction(flags=("uncertain_cv",)) for _ in x]
     given, is_dd = ChannelSpectra.of(x, axis), array.montage == "dd"
     given = given.weighted(low_frequency_gain(given if is_dd else given.differences()))
