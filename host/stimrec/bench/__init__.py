@@ -20,7 +20,6 @@ and comes back when a plan is resumed. See docs/safety.md.
 from stimrec.bench.bench import TURN_STEP_MA as TURN_STEP_MA
 from stimrec.bench.bench import Bench
 from stimrec.bench.consent import Notice, Proposal
-from stimrec.bench.sitting import DoseGiven as DoseGiven
 from stimrec.bench.sitting import Sitting
 from stimrec.bench.sitting import read_sitting as read_sitting
 
