@@ -2,6 +2,7 @@
 
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -238,6 +239,14 @@ def test_an_angle_that_the_emulated_joint_lacks_is_refused():
         pytest.raises(InputError, match="angle_deg: must be from 70 to 120"),
     ):
         Runner(device, schedule("joint-angles", device.board))
+
+
+def test_a_plan_for_a_built_in_board_runs_on_one_that_was_flashed_with_its_released_file():
+    released = Path(__file__).parents[1] / "boards" / "data" / "format-1.toml"
+    with rig.bench(released) as device:
+        assert Runner(device, schedule(plan_of(TRAIN), "pico-bar4")).run()
+        with pytest.raises(InputError, match="another board"):
+            Runner(device, schedule(plan_of(TRAIN), "pico-array8"))
 
 
 def test_another_thread_can_pause_confirm_and_abort(log):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from stimrec.bench import Bench, Proposal
+from stimrec.board import aligned_with
 from stimrec.control import ControlError
 from stimrec.device import POLL_S, Device
 from stimrec.errors import BoardFaultError, InputError
@@ -173,7 +174,10 @@ class Runner:
 
     def _check(self) -> None:
         device, schedule = self._device, self._schedule
-        if schedule.board.firmware_settings() != device.board.firmware_settings():
+        board = (
+            aligned_with(schedule.board, device.board) if device.can_stimulate else schedule.board
+        )
+        if board.firmware_settings() != device.board.firmware_settings():
             raise InputError(f"The plan was checked for another board than {device.board.name}.")
         if schedule.resumed and schedule.resumed.emulated != device.emulated:
             raise InputError(
