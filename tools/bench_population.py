@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from stimrec.analysis import Contraction, analyze
 from stimrec.analysis.evoked import RecruitmentPoint
-from stimrec.analysis.evoked.order import level_change
+from stimrec.analysis.evoked.order import level_change, recruited_first
 from stimrec.recording import Mode
 from tests.evoked.signals import Artifact, Wave, foreign, found_s, samples_of
 from tools.population import TUNING, UNSEEN, CaseTruth, Grid, case, person
@@ -106,16 +106,14 @@ def order(numbers: Sequence[int]) -> Iterator[str]:
                 points.append(RecruitmentPoint(current=current_ma, peak_to_peak=0, **cv))
                 true_m_s.append(truth.cv_m_s())
             if change := level_change(*points):
-                rows.append(
-                    (*change.cv_pct_ci, change.cv_pct, 100 * (true_m_s[1] / true_m_s[0] - 1))
-                )
-        low, high, found, true = np.transpose(rows)
-        told = (low > 0) | (high < 0)
+                sign = {"slow": 1, "fast": -1, None: 0}[recruited_first(*points)]
+                rows.append((*change.cv_pct_ci, sign, 100 * (true_m_s[1] / true_m_s[0] - 1)))
+        low, high, told, true = np.transpose(rows)
         yield (
             f"{board}: CV's change is held in {np.sum((low <= true) & (true <= high))} of "
             f"{len(true)}, median half-width {np.median(high - low) / 2:.1f} points about "
-            f"{np.median(true):.1f} %; the order is told in {told.sum()}, and wrongly in "
-            f"{np.sum(told & (found * true < 0))}"
+            f"{np.median(true):.1f} %; the order is told in {np.count_nonzero(told)}, "
+            f"and wrongly in {np.sum(told * true < 0)}"
         )
 
 
@@ -126,11 +124,14 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--people", type=int, default=40)
+    parser.add_argument("--skip", type=int, default=0)
     parser.add_argument("--tuning", action="store_true")
     args = parser.parse_args()
     with threadpool_limits(1):
         for part in args.parts:
-            for line in parts[part]((TUNING if args.tuning else UNSEEN)[: args.people]):
+            for line in parts[part](
+                (TUNING if args.tuning else UNSEEN)[args.skip :][: args.people]
+            ):
                 print(line, flush=True)
 
 

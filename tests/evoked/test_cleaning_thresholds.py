@@ -12,7 +12,7 @@ from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.responses import _baseline
 from stimrec.analysis.evoked.tail import fit_tail
 from stimrec.recording import Pulse
-from tests.evoked.signals import Artifact, Wave, foreign, samples_of, train_times
+from tests.evoked.signals import Artifact, Wave, foreign, samples_of, tiring, train_times
 
 FS = 2000
 T_S = (np.arange(100) - 2) / FS
@@ -70,15 +70,12 @@ def test_how_small_a_tail_is_left_alone(tail_uv, removed):
     assert (np.interp(2, shapes.m_wave_ms, shapes.m_waves_uv[0, 0]) < tail_uv / 4) == removed
 
 
-def test_a_train_whose_tail_changes_gets_a_new_model_of_it():
-    times_s = train_times(10, 7)
-    x = samples_of(Wave(channels=1), times_s, FS)
-    for some_s, tau_ms in ((times_s[:50], 1.0), (times_s[50:], 4.0)):
-        artifact = Artifact(tails=((0.25, tau_ms),))
-        more = samples_of(Wave(peak_uv=0, channels=1), some_s, FS, artifact=artifact, after_s=3)
-        x += more[:, : x.shape[1]]
-    sizes = [e.m_wave.peak_to_peak for e in analyze(foreign(x, FS)).contractions[0].epochs]
-    assert sizes == pytest.approx([2000] * 7, rel=0.02)
+def test_a_trains_tail_is_removed_though_its_waves_slow_into_the_next_artifact():
+    times_s, waves = train_times(40, 12), tiring(80, centre_ms=11)
+    x = samples_of(waves, times_s, FS, artifact=Artifact())
+    epochs = analyze(foreign(x, FS)).contractions[0].epochs[5:]
+    true_hz = [waves(20 + 40 * n).mdf_hz for n in range(5, 12)]
+    assert [epoch.mdf_hz for epoch in epochs] == pytest.approx(true_hz, rel=0.02)
 
 
 @pytest.mark.parametrize(("noise_uv", "aligned"), [(100, True), (220, False)])

@@ -111,6 +111,7 @@ def test_how_much_the_intervals_allow_for_bias():
     exact = fitted(mdf_hz=100 - T, cv_m_s=4 + 0 * T, cv_ci_m_s=[(3.6, 4.4)] * 20).fatigue
     assert half_widths(exact["mdf_hz"]) == pytest.approx([0.1, 0.2], rel=0.01)
     assert half_widths(exact["cv_m_s"]) == pytest.approx([0.13, 0.26], rel=0.02)
+    assert exact["cv_m_s"].initial_ci == pytest.approx((3.6, 4.4), abs=0.01)
     level = fitted("evoked", mdf_hz=100 + ZIGZAG).fatigue["mdf_hz"]
     assert half_widths(level) == pytest.approx(
         half_widths(fit_course(T, 100 + ZIGZAG)) * np.array([1, 1.5]), 0.05

@@ -11,6 +11,7 @@ from stimrec._util.presenting import Raw
 from stimrec.analysis.activity import FRAME_S, Span
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
 from stimrec.analysis.contractions import find_contractions, pulses_to_follow
+from stimrec.analysis.cv_spread import cv_spread_m_s
 from stimrec.analysis.dynamic import analyze_dynamic
 from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, evoked_epoch
@@ -210,6 +211,7 @@ def _contraction(
     options = array.options
     found = ANALYSERS[step.mode or "voluntary"](recording, array, step)
     found = check_axis(recording, array, found)
+    found = replace(found, cv_spread_m_s=cv_spread_m_s(recording, array, found))
     if step.mode != "evoked":  # Evoked epochs differ in length, and come with these filled in.
         span_s = 2 * options.window_ms / 1000 if step.mode == "dynamic" else options.epoch_s
         found = replace(found, epochs=add_auxiliary(recording, found.epochs, span_s))

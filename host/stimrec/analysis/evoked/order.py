@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 
@@ -33,25 +34,36 @@ def with_order(one: Contraction, others: Sequence[Contraction]) -> Contraction:
         return one
     efforts = _efforts([c for c in others if c.mode == "voluntary" and c.channels == one.channels])
     known = [point for point in efforts if point.cv_m_s]
-    evoked = _by_current(curve)
     voluntary = level_change(known[0], known[-1]) if len(known) > 1 else None
-    low, high = evoked.cv_pct_ci if evoked else (0, 0)
+    levels = _low_and_high(curve)
+    evoked, first = levels and level_change(*levels), levels and recruited_first(*levels)
     order = RecruitmentOrder(
+        first=first,
         evoked=evoked,
         voluntary=voluntary,
         efforts=efforts,
-        first="slow" if low > 0 else "fast" if high < 0 else None,
-        flags=("no_low_level",) if not evoked else ("order_unresolved",) * (low <= 0 <= high),
+        flags=() if first else ("order_unresolved" if evoked else "no_low_level",),
     )
     return replace(one, recruitment=replace(curve, order=order))
 
 
-def _by_current(curve: Recruitment) -> LevelChange | None:
+def recruited_first(low: Point, high: Point) -> Literal["slow", "fast"] | None:
+    """The order is told only where the two intervals do not even overlap.
+
+    Few units at the low level can have a bias that the whole muscle does not share.
+    """
+    if not (low.cv_ci_m_s and high.cv_ci_m_s):
+        return None
+    slower, faster = low.cv_ci_m_s[1] < high.cv_ci_m_s[0], low.cv_ci_m_s[0] > high.cv_ci_m_s[1]
+    return "slow" if slower else "fast" if faster else None
+
+
+def _low_and_high(curve: Recruitment) -> tuple[Point, Point] | None:
     largest = max(point.peak_to_peak for point in curve.points)
     known = [point for point in curve.points if point.cv_m_s]
     low = min(known, key=lambda point: abs(point.peak_to_peak / largest - LOW_SHARE))
     spanned = LOW_SHARE / 2 <= low.peak_to_peak / known[-1].peak_to_peak <= 2 * LOW_SHARE
-    return level_change(low, known[-1]) if spanned else None
+    return (low, known[-1]) if spanned else None
 
 
 def level_change(low: Point, high: Point) -> LevelChange | None:

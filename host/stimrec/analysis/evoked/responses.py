@@ -1,7 +1,7 @@
 """Sweeps made into responses: free of artifact and hum, aligned, and on a baseline of zero."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,8 +28,16 @@ QUIET_SHARE = 0.4
 SILENT_SHARES = (0.002, 0.006)
 """The scatter there over the wave's range: under the first it is baseline, over the second wave."""
 
-TailModels = dict[tuple[int, int, int], TailModel | None]
-"""Those of earlier responses, by the length of their sweeps and their blanked span."""
+
+@dataclass
+class TailModels:
+    """What the earlier responses of a train have shown of their artifacts' tails."""
+
+    terms: tuple[int, ...] = ()
+    """The time constants. They belong to skin and amplifier, and show best before the waves have
+    slowed and run into the next artifact."""
+    recent: dict[tuple[int, int, int], TailModel | None] = field(default_factory=dict)
+    """By the length of their sweeps and their blanked span."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,8 +95,7 @@ def gather(
     each, sweeps = cut_sweeps(recording, array, pulses)
     late = np.array([pulse.t_s for pulse in sweeps.pulses]) * array.fs_hz - sweeps.starts
     usual = float(late.mean())
-    models = {} if models is None else models
-    long_tail = _remove_tails(each, sweeps, round(usual), array.fs_hz, models)
+    long_tail = _remove_tails(each, sweeps, round(usual), array.fs_hz, models or TailModels())
     mains_hz = _remove_hum(each, sweeps, array)
     bridge(each, sweeps.blanked_span, round(usual), array.fs_hz)
     each = _aligned(each, late - usual, by_shape=sweeps.pulses[0].blanked_s is None)
@@ -123,11 +130,11 @@ def _remove_tails(
     if span.stop == span.start:
         return False
     average, key = mean_response(each), (each.shape[-1], span.start, span.stop)
-    if key not in models:
-        models[key] = (
-            fit_step(average, span, fs_hz) if blanked else fit_tail(average, span, pulse, fs_hz)
-        )
-    if (model := models[key]) is None:
+    if blanked:
+        models.recent[key] = fit_step(average, span, fs_hz)
+    elif key not in models.recent:
+        models.recent[key] = fit_tail(average, span, pulse, fs_hz, models.terms)
+    if (model := models.recent[key]) is None:
         return False
     wave = average[:, span.stop :]
     tail = model.tails(wave[:, None])[:, 0]
@@ -137,6 +144,7 @@ def _remove_tails(
     # sweep, has been fitted to the M-wave.
     if not NEGLIGIBLE_SHARE * before < size <= spike or after > max(before, spike):
         return False
+    models.terms = model.terms
     each[..., span.stop :] -= model.tails(each[..., span.stop :])
     late = tail[:, round(ARTIFACT_S * fs_hz) :]
     return (

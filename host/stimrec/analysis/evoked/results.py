@@ -80,7 +80,7 @@ class RecruitmentOrder(Brief):
     """Which fibres a rising current recruits first (Merletti 1992, VIII.A)."""
 
     first: Literal["slow", "fast"] | None = None
-    """`slow` is the order of voluntary effort. It is `None` unless CV's change is significant."""
+    """`slow` is the order of voluntary effort. It is `None` if the two CVs' intervals overlap."""
     evoked: LevelChange | None = None
     """From an M-wave of about 30 % of the largest to the strongest stimulus."""
     voluntary: LevelChange | None = None

@@ -6,6 +6,7 @@ smooth across the pulse and grows from nothing, and it is large only where it is
 tail is fitted by generalised least squares, with such a wave as the coloured noise.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -51,6 +52,8 @@ class TailModel:
     """(channels, len(index), terms), or without the first axis if the channels share it."""
     decays: Floats
     """(terms, samples)"""
+    terms: tuple[int, ...] = ()
+    """Which of the time constants they have."""
 
     def tails(self, after: Floats) -> Floats:
         """The tails in (channels, pulses, samples), which begin where the blanked span ends."""
@@ -59,10 +62,13 @@ class TailModel:
         return flat.reshape(after.shape)
 
 
-def fit_tail(average: Floats, span: slice, pulse: int, fs_hz: float) -> TailModel | None:
+def fit_tail(
+    average: Floats, span: slice, pulse: int, fs_hz: float, known: Sequence[int] = ()
+) -> TailModel | None:
     """The model for (channels, one period) with a blanked span, or `None` if it has no tail.
 
-    The channels share their time constants, which the first, the middle and the last choose.
+    The channels share their time constants, which the first, the middle and the last choose,
+    unless they are `known` as the terms of an earlier model.
     """
     wave = average[:, span.stop :].astype(float)
     sizes = np.ptp(wave, axis=1)
@@ -71,11 +77,15 @@ def fit_tail(average: Floats, span: slice, pulse: int, fs_hz: float) -> TailMode
     grid = _grid(wave.shape[1], span.stop - span.start, span.stop - pulse, fs_hz)
     live = np.flatnonzero(sizes)
     judges = live[sorted({0, len(live) // 2, len(live) - 1})]
-    rough = _Search(grid.plain_whitener, grid.plain_shapes, wave[judges][:, grid.index])
-    first = grid.model(grid.covariance[None], rough.extended([], swing=False)[0])
+    rough = list(known)
+    if not rough:
+        search = _Search(grid.plain_whitener, grid.plain_shapes, wave[judges][:, grid.index])
+        rough = search.extended([], swing=False)[0]
+    first = grid.model(grid.covariance[None], rough)
     scale = _envelope(wave - first.tails(wave[:, None])[:, 0], fs_hz)[:, grid.index]
     covariance = scale[:, :, None] * grid.covariance * scale[:, None]
-
+    if known:
+        return grid.model(covariance, rough)
     whitener = _whitener(covariance[judges])
     search = _Search(whitener, whitener @ grid.shapes, wave[judges][:, grid.index])
     terms, cost = list[int](), search.cost
@@ -131,7 +141,7 @@ class _Grid:
         design = np.column_stack([self.shapes[:, columns], np.ones(len(self.index))])
         weighted = np.linalg.solve(covariance + NOISE_SHARE * np.eye(len(design)), design[None])
         to_amounts = weighted @ np.linalg.inv(design.T @ weighted)
-        return TailModel(self.index, to_amounts[..., :-1], self.decays[columns])
+        return TailModel(self.index, to_amounts[..., :-1], self.decays[columns], tuple(terms))
 
 
 @lru_cache(maxsize=16)

@@ -24,7 +24,10 @@ WAVER_RATIO = 1.5
 
 
 def with_bias(fit: Fit, cv_error_pct: float = 0) -> Fit:
-    """The fit with wider intervals for its slopes. `cv_error_pct` is the half-width of a CV's."""
+    """The fit with wider intervals.
+
+    `cv_error_pct` is the half-width of a CV's own interval, which its initial value shares.
+    """
     curved = fit.points >= MIN_CURVED_POINTS
     span_s = fit.until_s or EARLY_S
     kinds = {
@@ -41,4 +44,8 @@ def with_bias(fit: Fit, cv_error_pct: float = 0) -> Fit:
             scale, bias = (WAVER_RATIO, 2 * bias) if bends else (1, bias)
             below, above = (math.hypot(scale * (end - slope), bias) for end in interval)
             widened[f"{field}_ci"] = (slope - below, slope + above)
+    if fit.initial and fit.initial_ci:
+        shared = fit.initial * cv_error_pct / 100
+        below, above = (math.hypot(end - fit.initial, shared) for end in fit.initial_ci)
+        widened["initial_ci"] = (fit.initial - below, fit.initial + above)
     return replace(fit, **widened)
