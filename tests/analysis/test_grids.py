@@ -33,6 +33,15 @@ def voluntary(rng, speeds=(4, 4, 4, 4), seconds=2):
     return 100 * noisy(rng, np.array(columns), 25)
 
 
+def m_waves(rng):
+    """The same for a train at 16 Hz, with its pulses."""
+    t_ms = 1000 * (np.arange(2 * 2048) / FS % (1 / 16))
+    arrival_ms = 7 + np.abs(np.arange(ROWS) * IED_MM - np.c_[list(ZONES_MM)]) / 4
+    u = (t_ms - arrival_ms[..., None]) / 1.2
+    pulses = tuple(Pulse(n / 16, 30.0, train=0) for n in range(32))
+    return 1000 * noisy(rng, -u * np.exp(-(u**2) / 2), 50), pulses
+
+
 def recording_of(x, **fields):
     flat = x.reshape(-1, x.shape[-1])
     return Recording.from_array(flat, FS, **{"montage": "monopolar", "ied_mm": IED_MM} | fields)
@@ -94,6 +103,17 @@ def test_a_grid_taken_the_wrong_way_round_says_so_and_gives_no_cv(rng):
         only(recording, "1x48")
 
 
+@pytest.mark.parametrize("grid", ["12x1", "2x6", "3x4", "4x3"])
+@pytest.mark.parametrize("montage", ["monopolar", "dd"])
+@pytest.mark.parametrize("mode", ["voluntary", "evoked"])
+def test_the_smallest_grids_give_results_and_maps(rng, grid, montage, mode):
+    x, pulses = m_waves(rng)
+    contraction = only(recording_of(x[0], montage=montage, pulses=pulses), grid, mode=mode)
+    assert all(epoch.rms_uv for epoch in contraction.epochs)
+    with house_style():
+        assert grid_maps(contraction)[0].title == "Amplitude map"
+
+
 def test_noise_is_not_blamed_on_the_axis(rng):
     contraction = only(recording_of(5 * rng.standard_normal((4, ROWS, 2048))))
     assert "other_axis" not in contraction.flags
@@ -101,11 +121,8 @@ def test_noise_is_not_blamed_on_the_axis(rng):
 
 
 def test_a_train_on_a_grid(rng):
-    t_ms = 1000 * (np.arange(2 * 2048) / FS % (1 / 16))
-    arrival_ms = 7 + np.abs(np.arange(ROWS) * IED_MM - np.c_[list(ZONES_MM)]) / 4
-    u = (t_ms - arrival_ms[..., None]) / 1.2
-    pulses = tuple(Pulse(n / 16, 30.0, train=0) for n in range(32))
-    recording = recording_of(1000 * noisy(rng, -u * np.exp(-(u**2) / 2), 50), pulses=pulses)
+    x, pulses = m_waves(rng)
+    recording = recording_of(x, pulses=pulses)
     train = only(recording, mode="auto")
     assert (train.mode, len(train.sd_names)) == ("evoked", 44)
     assert train.sd_names[10:12] == ("ch12 − ch11", "ch14 − ch13")

@@ -15,13 +15,13 @@ def check_axis(recording: Recording, array: ElectrodeArray, found: Contraction) 
     That is so where, about the strongest epoch, more electrodes give a CV along the rows than
     along the columns. A line is returned as it is.
     """
-    if array.grid is None or not found.epochs:
+    if array.grid is None or not found.epochs or (turned := array.transposed()).dd_count < 2:
         return found
     t_s = max(found.epochs, key=lambda epoch: epoch.rms_uv or epoch.rms_raw or 0).t_s
     half_s = array.options.epoch_s / 2
     span = max(t_s - half_s, 0), min(t_s + half_s, recording.duration_s)
     measure = evoked_epoch if found.mode == "evoked" else voluntary_epoch
-    along, across = (measure(recording, each, *span) for each in (array, array.transposed()))
+    along, across = (measure(recording, each, *span) for each in (array, turned))
     if len(across.cv_channels) <= len(along.cv_channels) or not _is_borne_out(across):
         return found
     epochs = (replace(one.without_cv(), flags=(*one.flags, "other_axis")) for one in found.epochs)

@@ -6,7 +6,7 @@ own block alone, never on an earlier or later one.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -187,7 +187,7 @@ def _measure(
     for n, values in enumerate(np.array(list(table.values())).T.tolist()):
         whole, verdict = combine(conduction[n]), verdicts[n]
         variables: dict[str, Any] = {
-            name: value for name, value in zip(table, values, strict=True) if value == value
+            name: value for name, value in zip(table, values, strict=True) if not math.isnan(value)
         }
         flags = [flag for fault, flag in FAULT_FLAGS.items() if fault in faults[n]]
         if not flags and not good[n].all():
@@ -208,18 +208,12 @@ def _measure(
             flags=(*flags, *whole.flags, *limits, *[verdict] * bool(verdict)),
             columns=_columns(conduction[n], roles[n], array) if array.grid else (),
         )
-        measured.append(Measured(epoch, frequency_hz, power[n], np.array(roles[n].picked, np.intp)))
-    if array.grid is None:
-        return measured
-    ied_mm = array.ied_mm or np.nan
-    by_channel = np.where(good, [rms, median_and_mean_hz(frequency_hz, powers, array)[0]], np.nan)
-    rms_map, mdf_map = np.where(
-        array.single_places < 0, np.nan, by_channel[..., array.single_places]
-    )
-    return [
-        replace(one, maps=GridMaps(rms_map[n], mdf_map[n], _cv_map(conduction[n], array), ied_mm))
-        for n, one in enumerate(measured)
-    ]
+        picked, maps = np.array(roles[n].picked, np.intp), None
+        if array.grid:
+            by_channel = [rms[n], median_and_mean_hz(frequency_hz, powers[n], array)[0]]
+            maps = _maps(np.where(good[n], by_channel, np.nan), conduction[n], array)
+        measured.append(Measured(epoch, frequency_hz, power[n], picked, maps))
+    return measured
 
 
 def _conduction(
@@ -266,13 +260,16 @@ def _columns(
     )
 
 
-def _cv_map(columns: Sequence[Conduction], array: ElectrodeArray) -> Floats:
-    pairs = max(array.single_places.shape[1] - (1 if array.montage == "dd" else 2), 0)
+def _maps(by_channel: Floats, columns: Sequence[Conduction], array: ElectrodeArray) -> GridMaps:
+    """`by_channel` is the RMS and the MDF of each SD channel."""
+    places, ied_mm = array.single_places, array.ied_mm or np.nan
+    rms, mdf_hz = np.where(places < 0, np.nan, by_channel[:, places])
+    pairs = max(places.shape[1] - (1 if array.montage == "dd" else 2), 0)
     delays_ms = np.full((len(columns), pairs), np.nan)
     for row, found in zip(delays_ms, columns, strict=True):
         for run in found.runs:
             row[run.pairs] = found.delays_ms[run.pairs]
-    return (array.ied_mm or np.nan) / np.abs(delays_ms)
+    return GridMaps(rms, mdf_hz, ied_mm / np.abs(delays_ms), ied_mm)
 
 
 def _limits(array: ElectrodeArray) -> list[str]:

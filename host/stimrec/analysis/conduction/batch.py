@@ -66,7 +66,9 @@ class Velocity(_Fields):
     @cached_property
     def cv_ci_m_s(self) -> Floats:
         """Worked out when first asked for, as with other methods it takes a second estimate."""
-        found = np.concatenate([np.empty((0, 2)), *(part() for part in self._intervals)])
+        if not self._intervals:
+            return np.full((*np.shape(self.cv_m_s), 2), np.nan)
+        found = np.concatenate([part() for part in self._intervals])
         given = np.isfinite(self.cv_m_s)[..., None]
         return np.where(given, found.reshape(*np.shape(self.cv_m_s), 2), np.nan)
 
