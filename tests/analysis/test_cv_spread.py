@@ -1,16 +1,14 @@
 """The spread of CV, on motor units in closed form and on a real muscle."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import fft
 
-from stimrec.analysis import analyze, find_setups
-from stimrec.analysis.cv_spread import cv_spread_m_s, measure_spread
+from stimrec.analysis import analyze
 from stimrec.formats import read
 from stimrec.recording import Pulse, Recording
 from tests.analysis.signals import FS, IED, chain, noisy
+from tools.population import Grid, case
 
 CV = 4.0
 
@@ -36,11 +34,10 @@ def units(sd, channels=11, seconds=3, fs=FS, slowing=0.0, snr_db=25, seed=0):
     return 100 * noisy(rng, x / x.std(), snr_db)
 
 
-def given(recording, using=cv_spread_m_s, **options):
-    analysis = analyze(recording, **options)
-    (contraction,) = analysis.contractions
-    assert any(epoch.cv_m_s for epoch in contraction.epochs)
-    return using(recording, find_setups(recording, analysis.options)[0], contraction)
+def given(recording, **options):
+    (contraction,) = analyze(recording, **options).to_dict()["contractions"]
+    assert any(epoch["cv_m_s"] for epoch in contraction["epochs"])
+    return contraction["cv_spread_m_s"]
 
 
 def spread(x, fs=FS, montage="dd", **options):
@@ -116,18 +113,16 @@ def test_a_low_rate_gets_no_number():
     assert spread(units(0.3, fs=850), 850) is None
 
 
-def test_stimulated_epochs_and_other_modes_get_no_number(x):
-    recording = Recording.from_array(x, FS, montage="dd", ied_mm=IED)
+def test_stimulated_epochs_do_not_count(x):
     pulses = tuple(Pulse(t_s, 10, 100) for t_s in (0.5, 1.5))
-    assert given(replace(recording, pulses=pulses), mode="voluntary") is None
+    recording = Recording.from_array(x, FS, montage="dd", ied_mm=IED, pulses=pulses)
+    assert given(recording, mode="voluntary") is None
 
-    def as_evoked(recording, array, found):
-        return cv_spread_m_s(recording, array, replace(found, mode="evoked"))
 
-    assert given(recording, as_evoked, mode="voluntary") is None
+def test_m_waves_get_no_number():
+    assert given(case(0, "evoked", Grid(13))[0]) is None
 
 
 def test_the_real_vastus_has_too_short_a_run(recordings):
     vastus = read(recordings / "vastus-grid" / "otb_testfile.mat")
-    column = {"channels": "26-38", "montage": "monopolar", "ied_mm": 8}
-    assert given(vastus, measure_spread, **column, start_s=8, stop_s=12) is None
+    assert given(vastus, montage="monopolar", start_s=8, stop_s=12) is None
