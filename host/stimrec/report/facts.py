@@ -45,6 +45,7 @@ def _placement(c: Contraction) -> dict[str, str]:
     )
     return {
         "Mean CV": f"{cv.text} m/s, 95 % interval {cv.note} with bias" if cv.note else "",
+        "CV spread": f"SD {fixed(c.cv_spread_m_s, 2)} m/s among units" if c.cv_spread_m_s else "",
         "CV channels": _usual([wording.ranges(epoch.cv_channels) for epoch in valid]),
         "CV quality": quality if valid else "",
         "Travel": _usual(list(directions.elements())),

@@ -162,6 +162,11 @@ def _conduction(contractions: Sequence[Contraction], options: Options) -> Iterat
             "Each column of the grid was analysed as a linear array. The grid's CV is their "
             "weighted mean, and its interval includes their disagreement."
         )
+    if any(c.cv_spread_m_s for c in contractions):
+        yield (
+            "The spread of CV is the weighted standard deviation of the CVs of single peaks, each "
+            "followed along the array; it was withheld unless it stood well above their jitter."
+        )
 
 
 def _fits(contractions: Sequence[Contraction]) -> Iterator[str]:
