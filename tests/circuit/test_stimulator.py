@@ -59,6 +59,7 @@ def train(**settings):
     [
         (1, 50, {"gap_us": 0}, LOADS["wet"]),
         (1, 1000, {}, LOADS["dry"]),
+        (5, 1000, {"phase2_us": 50}, LOADS["wet"]),
         (20, 200, {"gap_us": 0}, LOADS["dry"]),
         (25, 300, {"phase2_us": 100, "anodic_first": True}, LOADS["non-linear, small"]),
         (25, 1000, {"gap_us": 0}, LOADS["non-linear, small"]),
