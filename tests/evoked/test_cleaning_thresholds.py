@@ -12,7 +12,7 @@ from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.responses import _baseline
 from stimrec.analysis.evoked.tail import fit_tail
 from stimrec.recording import Pulse
-from tests.evoked.signals import Artifact, Wave, foreign, samples_of, tiring, train_times
+from tests.evoked.signals import Artifact, Wave, blanked, foreign, samples_of, tiring, train_times
 
 FS = 2000
 T_S = (np.arange(100) - 2) / FS
@@ -97,3 +97,12 @@ def test_how_long_and_how_quiet_a_silence_gives_the_baseline(silent, scatter, ta
 
 def test_how_early_a_pulse_may_be_for_its_epoch():
     assert [len(between([Pulse(1 - ms / 1000)], 1, 2)) for ms in (0.7, 1.4)] == [1, 0]
+
+
+def test_an_electrodes_slow_noise_in_a_single_sweep_is_no_m_wave():
+    recording = blanked(Wave(peak_uv=0), 0.25 * np.arange(1, 21), FS, noise_uv=1)
+    t_s = np.arange(recording.samples) / FS
+    swaying = foreign(
+        recording.read() + 25 * np.sin(2 * np.pi * 13 * t_s), FS, pulses=recording.pulses
+    )
+    assert not any(measure_m_wave(swaying, [pulse]).present for pulse in swaying.pulses)

@@ -12,7 +12,7 @@ from stimrec.analysis.evoked.bridge import bridge
 from stimrec.analysis.evoked.hum import fit_hum
 from stimrec.analysis.evoked.sweeps import Sweeps, cut_sweeps, fault_flags, levels, mean_response
 from stimrec.analysis.evoked.tail import NEGLIGIBLE_SHARE, TailModel, fit_step, fit_tail
-from stimrec.analysis.evoked.trains import ARTIFACT_S
+from stimrec.analysis.evoked.trains import ARTIFACT_S, LONGEST_RESPONSE_S
 from stimrec.analysis.mains import MAINS_HZ
 from stimrec.recording import Floats, Pulse, Recording
 
@@ -73,7 +73,12 @@ class Responses:
         """For each SD channel, the RMS of the noise in one response."""
         known = self.each[..., self.sweeps.blanked_span.stop :]
         if known.shape[1] < 3:  # The quietest fifth of plain noise is 1.3 times quieter.
-            return 1.3 * _quietest(known.astype(float), QUIET_SHARE / 2)[1].mean(axis=1)
+            noise = 1.3 * _quietest(known.astype(float), QUIET_SHARE / 2)[1].mean(axis=1)
+            # Where a sweep outlasts every response, its end also shows the electrodes' slow noise.
+            longest_ms = 1000 * LONGEST_RESPONSE_S
+            end = known[..., np.searchsorted(self.t_ms, longest_ms / 2) :]
+            outlasts = self.t_ms[-1] > 0.9 * longest_ms
+            return np.maximum(noise, end.std(axis=2).mean(axis=1)) if outlasts else noise
         # Neighbours differ least by fatigue, and the median skips the waves' own changes.
         steps = self.each[:, 1:] - self.each[:, :-1]
         steps -= levels(steps[..., -known.shape[2] :])[..., None]

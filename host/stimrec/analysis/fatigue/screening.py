@@ -75,7 +75,7 @@ def stray_points(t: Floats, y: Floats, shortest_tau_s: float, *, falls: bool) ->
         if all(
             misfit(first, curved) - misfit(count, curved)
             > max(rest.noise.allowance(p), material) * (count - first)
-            for first, p in ((max(count - stride, 0), 0.05), (0, SCREEN_P))
+            for first, p in ((max(count - stride, 0), 10 * SCREEN_P), (0, SCREEN_P))
         ):
             return count
     return 0
