@@ -57,7 +57,7 @@ def test_four_bars_cannot_shed_it_and_say_so(rng):
 
 
 @pytest.mark.parametrize(
-    ("electrodes", "interval"), [(4, (3.18, 5.03)), (8, (3.82, 4.19)), (24, (3.90, 4.06))]
+    ("electrodes", "interval"), [(4, (3.18, 5.03)), (8, (3.80, 4.13)), (24, (3.80, 4.06))]
 )
 def test_a_perfect_signal_leaves_what_the_array_cannot_know(rng, electrodes, interval):
     found = estimate_cv(travelling(rng, electrodes), FS, 8, montage="monopolar")
@@ -79,7 +79,7 @@ def test_a_run_cut_from_a_longer_array_is_less_sure(rng):
     x = 100 * chain(rng, [2, 2, 2, 2, 0.5], 0.97) * np.c_[[1, 1.1] * 3]
     cut, whole = (epochs_of(rows, montage="dd")[0] for rows in (x, x[:5]))
     assert cut.cv_channels == whole.cv_channels
-    assert np.ptp(cut.cv_ci_m_s) > 1.2 * np.ptp(whole.cv_ci_m_s)
+    assert np.ptp(cut.cv_ci_m_s) > 1.1 * np.ptp(whole.cv_ci_m_s)
 
 
 def test_a_random_error_over_a_tenth_is_refused(rng):

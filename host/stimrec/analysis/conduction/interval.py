@@ -15,12 +15,13 @@ Z_95 = 1.96
 UPPER_SHARE = 0.5
 """Of the bias that the mismatch implies, which is taken in full below the CV. On three muscle
 models, errors that make the CV too low are half the size of those that make it too high."""
-SHARED_BIAS = (0.025, 0.015)
-"""What all channels share, so that no array sees it. Fibres at 12° to the array read 2.2 % high,
-and how fast and slow motor units are weighed in their mean is a matter of 1 to 2 %."""
+SHARED_BIAS = (0.05, 0.015)
+"""What all channels share, so that no array sees it. Fibres at 12° to the array read 2.2 % high.
+Fast motor units have the higher frequencies and so weigh more in a delay, which adds three times
+the squared spread of their CVs: 3 % for a spread of 10 %."""
 ONE_PAIR_BIAS = 0.23
 """What one pair of DD channels can be off by, either way, with no sign of it: twice the scatter of
-pairs on the real vastus. In a longer run, such a pair is one of several."""
+pairs on the real vastus. In a longer run, it counts by an end pair's weight in the likelihood."""
 MAX_WIDTH = 0.45
 """A CV that may be over half too high (exp(0.45) = 1.57) tells no muscle from another, and is what
 the standing fields beyond a tendon give."""
@@ -45,7 +46,9 @@ def widths_of(estimate: Estimate, channels: int, *, cut: bool = False) -> Floats
         + np.square(estimate.disagreement_ms[..., None])
     )
     widths = np.sqrt(seen_ms2 / size_ms**2 + np.square(SHARED_BIAS))
-    widths = (np.hypot if cut else np.maximum)(widths, ONE_PAIR_BIAS / pairs)
+    widths = (np.hypot if cut else np.maximum)(
+        widths, ONE_PAIR_BIAS * 6 / (channels * (channels + 1))
+    )
     return np.fmin(widths, 1)  # With no standard error, or a wild one: within a factor of e.
 
 
