@@ -1,7 +1,7 @@
 """The manual's examples run, its links lead somewhere, and the tests that it names exist."""
 
+import pkgutil
 import re
-import shlex
 import shutil
 from pathlib import Path
 
@@ -9,20 +9,15 @@ import numpy as np
 import pytest
 
 import stimrec
+from tools.draw_tutorials import examples, follow
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
 
 
-def examples(page):
-    """Each `python` block, and each `stimrec` line of an `sh` block, in order."""
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", TEXTS[page], re.M | re.S):
-        if language == "python":
-            yield language, code
-        elif language == "sh":
-            lines = code.replace("\\\n", " ").splitlines()
-            yield from ((language, line) for line in lines if line.startswith("stimrec "))
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.fixture(scope="module")
@@ -43,17 +38,17 @@ def files(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
-def test_examples_run(page, files, tmp_path, monkeypatch, cli):
+@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(TEXTS[p]))], ids=name_of)
+def test_examples_run(page, files, tmp_path, monkeypatch):
     shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example"}
-    for language, code in examples(page):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-        else:
-            outcome = cli(*shlex.split(code, comments=True)[1:])
-            assert outcome.status == 0, f"{code}\n{outcome.err}"
+    follow(page)  # It raises at any example that fails.
+
+
+def test_the_tour_names_what_exists():
+    names = re.findall(r"`(stimrec\w*\.[\w.]+)`", TEXTS[ROOT / "docs" / "tour.md"])
+    assert len(names) > 15
+    assert all(callable(pkgutil.resolve_name(name)) for name in names)
 
 
 def anchors(text):
@@ -61,13 +56,13 @@ def anchors(text):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_and_named_files_exist(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", TEXTS[page]):
         target = (page.parent / path).resolve() if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(TEXTS[target]), f"{path}#{anchor}"
-    for path in re.findall(r"\b(?:tests|tools)/[\w/]+\.py", TEXTS[page]):
+    for path in re.findall(r"\b(?:tests|tools|firmware)/[\w/]+\.(?:py|pio)", TEXTS[page]):
         assert (ROOT / path).exists(), path
 
 
@@ -78,5 +73,5 @@ def test_named_tests_exist():
 
 
 def test_the_readme_lists_every_page():
-    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:] if page.name != "index.md"]
+    paths = [name_of(page) for page in PAGES[1:] if page.name != "index.md"]
     assert [path for path in paths if path not in TEXTS[PAGES[0]]] == []

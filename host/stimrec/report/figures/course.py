@@ -31,7 +31,7 @@ def fatigue_plot(c: Contraction, width: Width) -> Picture | None:
     names = [n for n in wording.shown_variables(c) if fit_of(c, n).slope_pct_s is not None]
     if not (names := [name for name in names if name != "zero_crossing_ms"]):
         return None
-    canvas = Canvas(TIME, PERCENT, width, right_px=52)
+    canvas = Canvas(TIME, PERCENT, width, right_px=58)
     canvas.ax.axhline(100, color=MUTED, lw=0.8)
     ends = []
     for name in reversed(names):
