@@ -12,6 +12,7 @@ html_title = f"stimrec {release}"
 html_show_copyright = False
 myst_heading_anchors = 3
 default_role = "literal"
+napoleon_use_ivar = True
 
 add_module_names = False
 autodoc_default_options = {"members": True, "undoc-members": True, "inherited-members": "BaseModel"}

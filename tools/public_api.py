@@ -19,6 +19,9 @@ from stimrec.cli import build_app
 ROOT = Path(__file__).resolve().parent.parent
 LIST = ROOT / "tests" / "public_api.txt"
 Interface = dict[str, list[str]]
+INTERNAL_FIELDS = {"era", "sd_channels"}
+OPENED_BY_A_FUNCTION = {"Device"}
+"""Classes whose constructor is not public."""
 
 
 def present() -> Interface:
@@ -46,9 +49,10 @@ def _entries(name: str, value: Any, described: set[str]) -> Iterator[tuple[str, 
     if issubclass(value, enum.Enum):
         yield name, list(value.__members__)
     elif dataclasses.is_dataclass(value):
-        yield name, [field.name for field in dataclasses.fields(value)]
+        yield name, [f.name for f in dataclasses.fields(value) if f.name not in INTERNAL_FIELDS]
     else:
         made_by_users = inspect.isfunction(vars(value).get("__init__"))
+        made_by_users &= value.__name__ not in OPENED_BY_A_FUNCTION
         parameters = inspect.signature(value).parameters if made_by_users else ()
         yield name, list(getattr(value, "model_fields", parameters))
     ours = [base for base in value.__mro__ if base.__module__.startswith("stimrec")]

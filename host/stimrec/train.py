@@ -161,7 +161,15 @@ class Train:
         )
 
     def check(self, board: Board, fs_hz: int | None = None) -> None:
-        """Raise `InputError`, naming the limit, if this board's firmware would refuse the train."""
+        """Raise `InputError`, naming the limit, if this board's firmware would refuse the train.
+
+        Parameters
+        ----------
+        board
+            The board that is to give it.
+        fs_hz
+            The sampling rate in Hz, by default the board's.
+        """
         compile_train(self, board, fs_hz or board.converter.fs_hz)
 
 

@@ -187,7 +187,13 @@ class Bench:
     # Consent
 
     def check(self, train: Train) -> None:
-        """Raise `InputError` if a train breaks the ceiling, a limit on the dose, or the board's."""
+        """Raise `InputError` if a train breaks the ceiling, a limit on the dose, or the board's.
+
+        Parameters
+        ----------
+        train
+            The pulses that are wanted.
+        """
         sitting = self.sitting
         self._check_ceiling(train)
         train.check(self.device.board, self.device.fs_hz)
@@ -265,6 +271,11 @@ class Bench:
     def confirm(self, proposal: Proposal) -> bool:
         """The operator's yes to the dose shown. It clears a fault that says only that a host left.
 
+        Parameters
+        ----------
+        proposal
+            What `propose` returned, and the operator was shown.
+
         Returns
         -------
         bool
@@ -310,7 +321,13 @@ class Bench:
             self.device.clear_fault()
 
     def stop(self, reason: str = "Stopped by the operator.") -> None:
-        """End the train, the consent and the question. It does not wait for the board."""
+        """End the train, the consent and the question. It does not wait for the board.
+
+        Parameters
+        ----------
+        reason
+            A sentence for the log and the operator.
+        """
         self._end_consent(reason)
         self.device.stop(wait=False)
 
@@ -407,7 +424,17 @@ class Bench:
         return max(self._train_end_s - self.device.time_s, 0) if self.device.stimulating else None
 
     def stimulate(self, train: Train) -> int:
-        """Give a confirmed train, whose current `turn_current` may change, and return its pulses.
+        """Give a confirmed train, and wait for its end.
+
+        Parameters
+        ----------
+        train
+            A train that a confirmed proposal covers.
+
+        Returns
+        -------
+        int
+            The number of pulses that were given.
 
         Raises
         ------

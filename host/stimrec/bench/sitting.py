@@ -87,7 +87,13 @@ class Sitting:
         return replace(self, **unsaid, notes=notes, given=given)
 
     def describe_given(self) -> str:
-        """The dose so far against its limits, such as "120 of 500 pulses, 0.36 mC"."""
+        """Put the dose so far into words, against its limits.
+
+        Returns
+        -------
+        str
+            Such as "120 of 500 pulses, 0.36 mC".
+        """
         pulses, charge_mc = self.given.pulses, round(self.given.charge_mc, 3)
         of_pulses = f" of {self.max_pulses}" if self.max_pulses else ""
         of_mc = f" of {self.max_dose_mc:g}" if self.max_dose_mc else ""

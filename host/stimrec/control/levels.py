@@ -30,7 +30,18 @@ class Levels:
     """(mA, µV peak to peak), both rising."""
 
     def current_for(self, m_wave_pct: float) -> float:
-        """The current that gave this share of the maximal M-wave."""
+        """Look up the current that gave an M-wave of some size.
+
+        Parameters
+        ----------
+        m_wave_pct
+            The size of the M-wave, in % of the maximal one.
+
+        Returns
+        -------
+        float
+            The current, in mA.
+        """
         if not 0 < m_wave_pct <= 100:
             raise InputError(f"m_wave_pct must be above 0 and at most 100, not {m_wave_pct}.")
         currents, sizes = np.array(self.curve).T

@@ -117,10 +117,20 @@ class ClosedLoop:
         self._device.poll()
 
     def set_current(self, current_ma: float) -> float:
-        """Move towards this current, and return the one that was set.
+        """Move towards a current.
 
         It falls at once. It rises by at most `step_ma` an epoch and never above the train's
         `ceiling_ma`; to ask for more while the last epoch held no M-wave stops the train.
+
+        Parameters
+        ----------
+        current_ma
+            The current that is wanted, in mA.
+
+        Returns
+        -------
+        float
+            The current that was set, in mA.
         """
         with self._stopping_on_error():
             if math.isnan(current_ma):

@@ -118,11 +118,23 @@ class Search:
         return replace(self._pulse, pulses=most_pulses(self._ceiling_ma, self._step_ma))
 
     def find_threshold(self) -> float:
-        """The current at which an M-wave first stands out of the noise."""
+        """Raise single pulses until an M-wave first stands out of the noise.
+
+        Returns
+        -------
+        float
+            That current, in mA.
+        """
         return self._threshold(self._ceiling_ma)
 
     def find_levels(self) -> Levels:
-        """The threshold, the maximal M-wave, and the low and high levels of Merletti 1990."""
+        """Raise single pulses until the M-wave levels off.
+
+        Returns
+        -------
+        Levels
+            The threshold, the maximal M-wave, and the low and high levels of Merletti 1990.
+        """
         threshold_ma = self._threshold(BLIND_SHARE * self._ceiling_ma)
         while (plateau_uv := self._plateau_uv()) is None:
             if max(self._waves) >= self._ceiling_ma:

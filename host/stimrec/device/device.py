@@ -71,7 +71,13 @@ class Device(Recorder):
         return capture.load if capture else None
 
     def health(self) -> dict[str, int]:
-        """Counts of what went wrong on the way, by name: all zero on a sound link."""
+        """Count what went wrong between the converter and this computer.
+
+        Returns
+        -------
+        dict
+            Each count by its name. All are zero on a sound link.
+        """
         status = self._client.status
         return super().health() | {
             "converter_crc_errors": status.crc_errors if status else 0,
@@ -164,7 +170,13 @@ class Device(Recorder):
         self.current_ma, self._ceiling_ma = train.current_ma, command.ceiling_ua / 1000
 
     def arm(self, heartbeat_ms: int | None = None) -> None:
-        """Turn high voltage on for the configured train, with this timeout or the device's."""
+        """Turn high voltage on for the configured train.
+
+        Parameters
+        ----------
+        heartbeat_ms
+            How long the board waits for a heartbeat: 100 to 500 ms, by default the device's.
+        """
         timeout_ms = self.heartbeat_ms if heartbeat_ms is None else heartbeat_ms
         if not 100 <= timeout_ms <= 500:
             raise InputError(f"heartbeat_ms must be from 100 to 500, not {timeout_ms}.")

@@ -122,7 +122,13 @@ class Recorder(ABC):
         return Traffic(samples=capture.samples, lost_samples=capture.lost_samples)
 
     def snapshot(self) -> Recording:
-        """The stream so far, in file time. Its last minute holds samples, pulses and steps."""
+        """Give the stream so far, in file time.
+
+        Returns
+        -------
+        Recording
+            Only its last minute holds samples, pulses and steps.
+        """
         with self._lock:
             return self._streaming().snapshot()
 
@@ -215,11 +221,27 @@ class Recorder(ABC):
                 progress(min(self.time_s - start_s, seconds))
 
     def note(self, text: str, kind: Literal["note", "marker"] = "note") -> None:
-        """Put the operator's words in the log, at the present moment."""
+        """Put the operator's words in the log, at the present moment.
+
+        Parameters
+        ----------
+        text
+            The words.
+        kind
+            A marker names a moment, and a note comments on it.
+        """
         self.log_event("note", {"text": str(text), "kind": kind})
 
     def log_data(self, name: str, value: Any) -> None:
-        """Put a JSON value in the log. It comes back in the recording's `metadata["data"]`."""
+        """Put a JSON value in the log. It comes back in the recording's `metadata["data"]`.
+
+        Parameters
+        ----------
+        name
+            What to call it.
+        value
+            Numbers, text, or lists and dictionaries of them.
+        """
         self.log_event("data", {"name": name, "value": value})
 
     def log_event(self, kind: str, fields: Mapping[str, Any]) -> None:

@@ -105,6 +105,7 @@ class Server:
         self._thread.join()
 
     def run(self) -> None:
+        """Serve the emulator in real time, until it is stopped."""
         pacer = Pacer(self._emulator)
         with contextlib.closing(self._port):
             while not self._stopping.wait(NAP_S):

@@ -78,7 +78,13 @@ class Plan(Strict):
 
 
 def builtin_plans() -> list[str]:
-    """The names of the plans that come with stimrec."""
+    """List the plans that come with stimrec.
+
+    Returns
+    -------
+    list of str
+        Names that `load_plan` takes.
+    """
     return sorted(path.stem for path in _builtin_folder().glob("*.toml"))
 
 

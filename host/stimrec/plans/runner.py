@@ -68,13 +68,25 @@ class Runner:
         return self._measured
 
     def propose(self) -> Proposal:
-        """The plan and its dose, for the device's `Bench` to confirm before `run`."""
+        """Put the plan and its dose into words.
+
+        Returns
+        -------
+        Proposal
+            For the device's `Bench` to confirm before `run`.
+        """
         if (bench := self._bench) is None:
             raise InputError("The device is on no bench. Make a Bench(device) first.")
         return bench.propose(self._schedule.trains, describe_plan(self._schedule))
 
     def pause(self, reason: str = "Paused by the operator.") -> None:
-        """Stop stimulating and wait. A rest goes on; any other step will begin anew."""
+        """Stop stimulating and wait. A rest goes on; any other step will begin anew.
+
+        Parameters
+        ----------
+        reason
+            A sentence for the log and the operator.
+        """
         self._panel.pause(reason or "Paused.")
 
     def confirm(self, shown: Status | None = None) -> None:
