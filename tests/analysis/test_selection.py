@@ -53,6 +53,7 @@ def test_a_zone_is_followed_as_it_moves(rng, steps):
     )
     assert np.sqrt(np.mean((column(epochs, "cv_m_s") - 4) ** 2)) < 0.1
     assert np.abs(column(epochs, "iz_mm") - zones_mm).max() < 2.5
+    assert np.median(np.abs(column(epochs, "iz_mm") - zones_mm)) < 0.3
     assert (epochs[0].direction, epochs[-1].direction) == (1, -1)
 
 

@@ -31,6 +31,9 @@ electrodes; one whose zone lies a quarter of a spacing off centre keeps about ha
 MAX_VALLEY_SHARE = 0.6
 """Of the amplitude on either side. A deep or wide zone leaves its channel more than a null does;
 above fibres, real neighbours differ by less."""
+BLUR_MS = 1.2
+"""What a potential takes for 5 mm. Smoothing over it merges the correlation peaks of scattered end
+plates, so that the zone is their centre and not one of them."""
 MIN_ZONE_GAP_MM = 18.0
 """Signs of a zone that lie nearer are of one zone, whose end plates may spread over so much."""
 
@@ -108,6 +111,7 @@ def _mirrors(
     blocks, left, right = np.transpose(rows)
     axis, delay_ms = dd.axis, np.array(delays_ms)[blocks]
     cross = dd.values[blocks, right] * dd.values[blocks, left].conj()
+    cross *= np.exp(-np.square(BLUR_MS * axis.omega))
     by_lag = np.fft.fftshift(correlate(cross, axis), axes=-1)
     lags_ms = (np.arange(axis.lag_size) - axis.lag_size // 2) * axis.lag_ms
     by_lag *= np.abs(lags_ms) <= ((right - left) * delay_ms)[:, None]
