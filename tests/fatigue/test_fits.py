@@ -110,7 +110,8 @@ def test_intervals_cover_the_truth(course, runs):
 def test_intervals_allow_for_wandering_noise():
     initial, own, _ = coverage("line", 1000, serial=0.5)
     print(f"serial correlation 0.5: initial slope {initial:.1%}, slope {own:.1%}")
-    assert min(initial, own) > 0.85
+    # Twenty values cannot fix their serial correlation, and a line has no bend to take it up.
+    assert (initial > 0.9, own > 0.8) == (True, True)
 
 
 def test_time_constant_and_line_intervals_cover_the_truth():

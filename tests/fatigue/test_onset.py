@@ -43,6 +43,14 @@ def test_a_rising_and_a_released_effort_set_no_index_of_any_variable(rise):
     assert hold.fatigue["rms_uv"].area_ratio == pytest.approx(0)
 
 
+def test_a_ramp_of_the_force_is_an_onset_though_the_amplitude_is_level():
+    level, ramp = np.full(30, 50.0), np.minimum(T / 6, 1)
+    hold = fitted(rms_uv=level, force=-200 * ramp)
+    assert (hold.fatigue["rms_uv"].from_s, hold.flags) == (5.5, ())
+    unplugged = fitted(rms_uv=level, force=np.r_[0.1, scattered(np.zeros(29), 1)])
+    assert unplugged.fatigue["rms_uv"].points == 30
+
+
 def test_an_amplitude_that_fatigue_raises_is_no_onset():
     fit = fitted(rms_uv=100 + 60 * -np.expm1(-T / 8)).fatigue["rms_uv"]
     assert (fit.from_s, fit.slope_pct_s) == (0.5, pytest.approx(7.5, rel=0.01))

@@ -147,7 +147,7 @@ def _fits(
     else:
         known = Expected("exponential")
         if mode == "voluntary":
-            known = Expected(shortest_tau_s=ONSET_S, held=held_part(t, _effort(epochs)))
+            known = Expected(shortest_tau_s=ONSET_S, held=_held(epochs))
         fits = {
             name: fit_expected(
                 t, y, replace(known, model=models.get(name, known.model), falls=name in FALLING)
@@ -170,9 +170,16 @@ def _cv_error_pct(epochs: Sequence["Epoch"]) -> float:
     return 50 * float(np.median(np.diff(np.log(ends)))) if ends else 0
 
 
-def _effort(epochs: Sequence["Epoch"]) -> Floats:
-    """The amplitude. Force may have an offset, or come from another muscle."""
-    return np.array([epoch.rms_uv or epoch.rms_raw for epoch in epochs], dtype=np.float64)
+def _held(epochs: Sequence["Epoch"]) -> slice:
+    """The epochs in which both amplitude and force are held."""
+    t = column(epochs, "t_s")
+    amplitude = np.array([epoch.rms_uv or epoch.rms_raw for epoch in epochs], dtype=np.float64)
+    parts, force = [held_part(t, amplitude)], np.abs(column(epochs, "force"))
+    known = force[np.isfinite(force)]
+    # An input with no load cell on it gives only noise, which changes by its own size.
+    if len(known) > 1 and np.median(np.abs(np.diff(known))) < MAX_FORCE_RANGE * np.median(known):
+        parts.append(held_part(t, force))
+    return slice(max(part.start for part in parts), min(part.stop for part in parts))
 
 
 def _fit_bursts(t: Floats, values: dict[str, Floats], epochs: Sequence["Epoch"]) -> dict[str, Fit]:
@@ -209,8 +216,8 @@ def _steady_rate_hz(t: Floats, count: Floats) -> float | None:
 
 
 def _force_varies(contraction: "Contraction") -> bool:
-    """Whether a voluntary effort ramps up or falls away; the first epoch may hold its rise."""
-    force = np.abs(column(contraction.epochs[1:], "force"))
+    """Whether a voluntary effort changes between its onset and its release."""
+    force = np.abs(column(contraction.epochs[_held(contraction.epochs)], "force"))
     force = force[np.isfinite(force)]
     if contraction.mode != "voluntary" or len(force) < MIN_POINTS:
         return False
