@@ -97,6 +97,7 @@ def test_a_short_epoch_of_a_long_array_keeps_enough_of_each_channel(rng):
     x = noisy(rng, travelling(rng, 16, cv=2.5, ied=10, seconds=0.1, batch=(20,)), 20)
     found = estimate_cv(x, FS, 10, montage="dd", method="mle")
     np.testing.assert_allclose(found.cv_m_s, 2.5, rtol=0.002)
+    assert found.cv_sd_m_s.mean() == pytest.approx(0.001578, rel=0.005)  # As the first release.
 
 
 def farina_error(delay_ms, x, sigma_ms):
