@@ -71,7 +71,7 @@ def test_unequal_channels_widen_the_interval_most_below_and_at_last_refuse(rng):
     )
     below, above = np.abs(np.log(np.array(uneven.cv_ci_m_s) / uneven.cv_m_s))
     assert 0.2 < below < 0.35
-    assert above == pytest.approx(below / 2, rel=0.15)
+    assert above == pytest.approx(0.75 * below, rel=0.1)
     assert (wild.cv_m_s, wild.cv_ci_m_s, wild.flags[0]) == (None, None, "uncertain_cv")
 
 

@@ -12,9 +12,9 @@ from stimrec.recording import Floats
 
 Z_95 = 1.96
 """Standard deviations on either side of a 95 % interval."""
-UPPER_SHARE = 0.5
-"""Of the bias that the mismatch implies, which is taken in full below the CV. On three muscle
-models, errors that make the CV too low are half the size of those that make it too high."""
+UPPER_SHARE = 0.75
+"""Of the bias that the mismatch implies, which is taken in full below the CV. With it, the truth
+lies above the interval as seldom as below it, on the tuning part of the population."""
 SHARED_BIAS = (0.05, 0.015)
 """What all channels share, so that no array sees it. Fibres at 12° to the array read 2.2 % high.
 Fast motor units have the higher frequencies and so weigh more in a delay, which adds three times
