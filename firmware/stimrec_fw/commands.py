@@ -75,7 +75,7 @@ class Commands:
         command.unpack(inbox.buffer, inbox.payload_at)
 
         is_hello = isinstance(command, codec.Hello)
-        if is_hello:
+        if is_hello and not (self.reply and self.reply.seq == seq):  # or repeats could starve it
             self.identity_due = True
         if not (is_hello and command.session != self._session):
             ahead = (seq - self._last.seq) & 0xFFFF

@@ -50,22 +50,22 @@ class Core:
         system = self._system
         try:
             while not self._commands.exit_asked:
-                if not self.step():
-                    system.idle()
+                self.step()
             asked_ms = system.now_ms()
             while self._commands.reply or not self._outbox.empty():
                 if ms_since(asked_ms, system.now_ms()) > _EXIT_MS:
                     break
-                if not self.step():
-                    system.idle()
+                self.step()
         finally:
             self._stage.safe()
 
     @native
     def step(self) -> bool:
-        """One turn of the loop. Returns whether work is left that could be done at once."""
+        """One turn of the loop, and a sleep unless work is left. Returns whether it is."""
         try:
             busy = self._turn()
+            if not busy:
+                self._system.idle()
         except Exception as error:
             self._stage.safe()
             self._crashes += 1

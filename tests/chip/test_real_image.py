@@ -13,7 +13,8 @@ from stimrec import BoardFaultError, Train
 from stimrec.formats.session import read_session
 from stimrec.train import compile_train
 from stimrec_protocol.codes import Fault
-from stimrec_protocol.frames import encode
+from stimrec_protocol.frames import Decoder, encode
+from stimrec_protocol.messages import Hello, Reply
 from tests.chip.bench import Bench
 from tests.chip.image import RealImage
 
@@ -65,7 +66,12 @@ main(SETTINGS)
 
 def test_the_drag_and_drop_image_records_and_survives_a_host_that_stops_reading(tmp_path):
     """The second half runs under `heap_lock`, with the port's own modules and real 32-bit viper."""
-    bench = Bench(RealImage.dropped("pico-array16", BASE, tmp_path))
+    image = RealImage.dropped("pico-array16", BASE, tmp_path)
+    image.usb.to_board += 500 * encode(Hello(seq=1, session=1))  # an impatient host
+    image.run(60_000)
+    assert Reply in map(type, Decoder().feed(bytes(image.usb.to_host)))
+    image.usb.to_board.clear()
+    bench = Bench(image)
     assert bench.measure_load(2000, 100) < MOST_LOAD
 
     usb, dice = bench.model.usb, random.Random(0)

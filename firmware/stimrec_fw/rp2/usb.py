@@ -92,19 +92,17 @@ class UsbLink(hal.Link):
                 while part > _REST and ((part & _REST) == 0 or ((part ^ packet) & _REST) == 0):
                     part -= 1  # a lone packet needs no such care: it flips the toggle
                 self._write(buffer, offset + count, part)
-                last_packet = packet
+                self._last_packet = last_packet = packet
                 count += part
                 waits = 0
             elif waits >= _PATIENCE:
                 break
             elif self.hurry:
-                idle()
-                self._readable(0)  # runs the USB task
+                _await_interrupt()
                 waits += 1
             else:
                 self.sleep(1)
                 waits += _WAKINGS_A_MS
-        self._last_packet = last_packet
         if count < size:
             count += int(self._nudge(buffer, offset + count))
         self.backlog = count < size
@@ -132,6 +130,15 @@ class UsbLink(hal.Link):
     def connected(self) -> bool:
         """MicroPython does not show DTR. The heartbeat's deadline covers it."""
         return True
+
+
+def _await_interrupt() -> None:
+    """Bytecode on purpose: the interpreter runs the USB task at a branch, and machine code never.
+
+    Nor does a poll, while the host has sent more than MicroPython can hold.
+    """
+    for _ in range(1):
+        idle()
 
 
 def _poller(stream: object, event: int):  # noqa: ANN202 (MicroPython has no name for the type)
