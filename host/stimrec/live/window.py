@@ -1,5 +1,6 @@
 """What both windows have, and the one that plays a saved session."""
 
+import gc
 import signal
 from collections.abc import Sequence
 
@@ -71,6 +72,7 @@ class Window(QWidget):
     def run(self, seconds: float | None = None) -> None:
         """Show the window until it is closed, as Ctrl-C and the end of `seconds` do too."""
         before = signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, self.close))
+        gc.freeze()  # Or a full collection would walk every library, and hold a frame up.
         try:
             self.showMaximized()
             self.activateWindow()
@@ -80,6 +82,7 @@ class Window(QWidget):
             application().exec()
         finally:
             self.close()
+            gc.unfreeze()
             signal.signal(signal.SIGINT, before)
 
     def tick(self) -> None:
