@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stimrec._util.channel_list import ChannelList
 from stimrec._util.presenting import Figure, Raw, notebook
+from stimrec._util.samples import checked_array, doubt_of_unit
 from stimrec.errors import InputError
 from stimrec.grid import Grid
 
@@ -27,11 +28,6 @@ ChannelKind = Literal["emg", "force", "angle", "temperature", "monitor", "trigge
 
 MICROVOLTS = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
 """The microvolts in each unit of voltage."""
-LEAST_RMS_UV = 0.9
-"""Electrodes and amplifier alone give about 1 µV rms, so less than this was in another unit."""
-CHECKED_SAMPLES = 4096
-MOST_UNNAMED_ROWS = 256
-"""The largest grids. An array with more rows than this and than columns lies on its side."""
 
 
 @dataclass(frozen=True)
@@ -198,7 +194,7 @@ class Recording:
         Recording
             It holds its EMG in µV. The array is neither copied nor changed.
         """
-        array = _checked_array(data, named=channels is not None)
+        array = checked_array(data, named=channels is not None)
         if not isinstance(fs_hz, Real) or not 0 < float(fs_hz) < np.inf:
             raise InputError(f"`fs_hz`, the sampling rate, must be above 0 Hz, not {fs_hz!r}.")
         if montage not in (None, *get_args(Montage)):
@@ -208,8 +204,10 @@ class Recording:
             raise InputError(f"A Recording has no {unknown[0]!r}. It has {', '.join(known[3:])}.")
         if channels is None:
             channels = [f"ch{number}" for number in range(1, len(array) + 1)]
+        channels = [channels] if isinstance(channels, str) else list(channels)
         described, gains = _in_microvolts(channels, len(array), units)
-        if units is None and (doubt := _doubt_of_unit(array, channels)):
+        unstated = [row for row, each in enumerate(channels) if not isinstance(each, Channel)]
+        if units is None and (doubt := doubt_of_unit(array, unstated)):
             warnings.warn(doubt, stacklevel=2)
             fields["warnings"] = (*fields.get("warnings", ()), doubt)
         return cls(float(fs_hz), described, ArraySource(array, gains), montage, ied_mm, **fields)
@@ -358,35 +356,19 @@ def as_recording(data: "Recording | Raw") -> Recording:
     )
 
 
-def _checked_array(data: ArrayLike, *, named: bool) -> NDArray[Any]:
-    try:
-        array = np.atleast_2d(np.asarray(data))
-        if array.dtype.kind not in "biuf":
-            array = array.astype(object).astype(np.float64)  # This refuses complex numbers.
-    except (TypeError, ValueError):
-        raise InputError("The samples must be real numbers, in rows of one length.") from None
-    if array.ndim != 2 or (not named and len(array) > max(array.shape[1], MOST_UNNAMED_ROWS)):
-        hint = " Transpose it with .T." * (array.ndim == 2)
-        raise InputError(
-            f"Samples must have the shape (channels, samples), not {array.shape}.{hint}"
-        )
-    return array
-
-
 def _in_microvolts(
     channels: Sequence[Channel | str], rows: int, units: str | None
 ) -> tuple[tuple[Channel, ...], Floats]:
     """Each row's channel, and the gain that brings a row of EMG to µV."""
-    listed = [channels] if isinstance(channels, str) else list(channels)
-    if len(listed) != rows:
+    if len(channels) != rows:
         raise InputError(
-            f"{len(listed)} channels were named for {rows} rows. Samples must have the shape "
+            f"{len(channels)} channels were named for {rows} rows. Samples must have the shape "
             "(channels, samples)."
         )
     if units is not None and _ascii(units) not in MICROVOLTS:
         raise InputError(f"`units` must be uV, mV or V, not {units!r}.")
     described, gains = [], []
-    for each in listed:
+    for each in channels:
         channel = each if isinstance(each, Channel) else Channel(str(each))
         gain = MICROVOLTS.get(_ascii(units or channel.unit)) if channel.kind == "emg" else None
         described.append(channel if gain is None else channel.in_microvolts(gain))
@@ -396,16 +378,3 @@ def _in_microvolts(
 
 def _ascii(unit: str) -> str:
     return str(unit).replace("µ", "u").replace("μ", "u")
-
-
-def _doubt_of_unit(array: NDArray[Any], channels: Sequence[Channel | str]) -> str:
-    """A warning if rows that were taken as µV for want of a unit are too small for that."""
-    rows = [row for row, channel in enumerate(channels) if not isinstance(channel, Channel)]
-    some = array[rows, :: max(array.shape[1] // CHECKED_SAMPLES, 1)].astype(np.float64)
-    spreads = [np.std(known) for row in some if len(known := row[np.isfinite(row)])]
-    if not 0 < (largest := max(spreads, default=0)) < LEAST_RMS_UV:
-        return ""
-    return (
-        f"Taken as µV, the signal is at most {largest:.2g} µV rms, less than an amplifier's noise. "
-        'If it is in volts or millivolts, give `units="V"` or `units="mV"`.'
-    )

@@ -12,7 +12,7 @@ import pytest
 from matplotlib import pyplot
 
 import stimrec
-from stimrec.analysis import Options
+from stimrec.analysis import OptionKeywords, Options
 from stimrec.report import write_report
 
 pandas = pytest.importorskip("pandas")
@@ -85,7 +85,8 @@ def test_descriptions_are_short_and_users_text_stays_text(train, analysis):
         assert "&lt;i&gt;30 Hz" in shown._repr_html_()
 
 
-def test_help_lists_every_option():
+def test_help_and_type_checkers_know_every_option():
+    assert list(OptionKeywords.__annotations__) == [option.name for option in fields(Options)]
     for option in fields(Options):
         assert option.name in inspect.signature(stimrec.analyze).parameters
         assert re.search(rf"^{option.name}\n    (?!See `Options`)", stimrec.analyze.__doc__, re.M)

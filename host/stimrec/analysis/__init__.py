@@ -17,6 +17,8 @@ from stimrec.analysis.conduction.selection import MIN_CORRELATION as MIN_CORRELA
 from stimrec.analysis.conduction.selection import MIN_RUN_CORRELATION as MIN_RUN_CORRELATION
 from stimrec.analysis.electrode_array import ElectrodeArray as ElectrodeArray
 from stimrec.analysis.flags import FLAGS, QUALITIES, explain
+from stimrec.analysis.keywords import OptionKeywords as OptionKeywords
+from stimrec.analysis.keywords import takes_options as takes_options
 from stimrec.analysis.mains import remove_mains as remove_mains
 from stimrec.analysis.measure import FAULT_FLAGS as FAULT_FLAGS
 from stimrec.analysis.measure import SUBEPOCH_S as SUBEPOCH_S

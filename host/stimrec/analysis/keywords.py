@@ -7,11 +7,42 @@ from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar
 
-from stimrec.analysis.options import Options
+from stimrec._util.channel_list import ChannelList
+from stimrec.analysis.options import CvMethod, Mains, ModeChoice, Options, Strategy
+from stimrec.grid import Grid
+from stimrec.recording import Montage
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class OptionKeywords(TypedDict, total=False):
+    """For `**options: Unpack[OptionKeywords]`. `None` keeps the default."""
+
+    mode: ModeChoice | None
+    start_s: float | None
+    stop_s: float | None
+    channels: ChannelList | None
+    montage: Montage | None
+    ied_mm: float | None
+    separate: bool | None
+    cv_method: CvMethod | None
+    cv_range_m_s: tuple[float, float] | None
+    min_correlation: float | None
+    epoch_s: float | None
+    band_hz: tuple[float, float] | None
+    mains_hz: Mains | float | None
+    strategy: Strategy | None
+    trigger: str | None
+    m_wave_ms: tuple[float, float] | None
+    window_ms: float | None
+    reference_degc: float | None
+    force_channel: str | None
+    force_zero: float | None
+    force_gain: float | None
+    mvc_force: float | None
+    grid: str | Grid | None
 
 
 def takes_options(function: _Function) -> _Function:

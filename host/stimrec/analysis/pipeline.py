@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stimrec._util.presenting import Raw
+from stimrec._util.samples import LEAST_RMS_UV
 from stimrec.analysis.activity import FRAME_S, Span
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
 from stimrec.analysis.contractions import find_contractions, pulses_to_follow
@@ -18,7 +19,7 @@ from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, ev
 from stimrec.analysis.fatigue import add_fatigue, with_like_curves
 from stimrec.analysis.fatigue.temperature import correct_temperature
 from stimrec.analysis.grid_axis import check_axis
-from stimrec.analysis.keywords import takes_options
+from stimrec.analysis.keywords import OptionKeywords, takes_options
 from stimrec.analysis.options import Options
 from stimrec.analysis.protocols import (
     add_protocols,
@@ -32,7 +33,7 @@ from stimrec.analysis.setup import find_setups
 from stimrec.analysis.sources import watched, without_infinities
 from stimrec.analysis.voluntary import analyze_voluntary, voluntary_epoch
 from stimrec.errors import InputError
-from stimrec.recording import LEAST_RMS_UV, Recording, Step, as_recording
+from stimrec.recording import Recording, Step, as_recording
 
 MOST_RMS_UV = 100_000.0
 """The whole swing of a fibre's membrane. The largest M-waves on the skin are a fifth of it."""
@@ -44,7 +45,7 @@ def analyze(
     recording: "Recording | Raw",
     *,
     progress: Callable[[float], object] | None = None,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> Analysis:
     """Find every contraction of a recording, and measure it once for each electrode array.
 
@@ -144,7 +145,7 @@ def analyze_epoch(
 
 
 @takes_options
-def analyze_block(samples: ArrayLike, fs_hz: float, **options: Any) -> Epoch:
+def analyze_block(samples: ArrayLike, fs_hz: float, **options: Unpack[OptionKeywords]) -> Epoch:
     """Measure a block of voluntary EMG from one array as one epoch.
 
     Parameters

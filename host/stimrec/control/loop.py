@@ -4,10 +4,11 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Self
+from typing import Self, Unpack
 
 import numpy as np
 
+from stimrec.analysis import OptionKeywords
 from stimrec.analysis.evoked import between
 from stimrec.control.bounds import (
     LOOP_STEP_MA,
@@ -65,7 +66,7 @@ class ClosedLoop:
         step_ma: float = LOOP_STEP_MA,
         max_noise_uv: float = MAX_NOISE_UV,
         progress: Callable[[float], None] = lambda _current_ma: None,
-        **options: Any,
+        **options: Unpack[OptionKeywords],
     ) -> None:
         check_range("step_ma", step_ma, STEP_RANGE_MA)
         check_loop_rate(train.rate_hz, device.fs_hz)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal, Unpack
 
-from stimrec.analysis import END_SLACK, Epoch, Options, analyze_epoch
+from stimrec.analysis import END_SLACK, Epoch, OptionKeywords, Options, analyze_epoch
 from stimrec.analysis.evoked import EDGE_S, MARGIN_S, between, end_of, epoch_spans, split_runs
 from stimrec.device import HISTORY_S, Device
 from stimrec.errors import InputError
@@ -51,7 +51,7 @@ class EpochStream:
         The keywords of `analyze`, but for `mode`, `start_s` and `stop_s`.
     """
 
-    def __init__(self, device: Device, **options: Any) -> None:
+    def __init__(self, device: Device, **options: Unpack[OptionKeywords]) -> None:
         if fixed := sorted({"mode", "start_s", "stop_s"} & set(options)):
             raise InputError(f"A stream chooses each epoch's `{fixed[0]}` itself. Leave it out.")
         self._device = device

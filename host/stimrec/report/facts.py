@@ -9,7 +9,7 @@ from stimrec.analysis.fatigue import column
 from stimrec.recording import Floats
 from stimrec.report import protocols, wording
 from stimrec.report.summary import M_WAVE, finite_mean, m_wave_column, mean_cell
-from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope
+from stimrec.report.wording import FATIGUE_VARIABLES, VARIABLES, fit_of, fixed, number, slope
 
 
 def facts(contraction: Contraction) -> list[tuple[str, str]]:
@@ -116,7 +116,7 @@ def _scaling(c: Contraction) -> dict[str, str]:
         found[f"{VARIABLES[name].label} against MDF"] = text
     per_pulse = [
         f"{VARIABLES[name].label} {slope(100 * value)} %"
-        for name in SLOWING
+        for name in FATIGUE_VARIABLES
         if (value := fit_of(c, name).slope_pct_pulse) is not None
     ]
     found["Slope per 100 pulses"] = ", ".join(per_pulse)

@@ -12,7 +12,15 @@ from stimrec.analysis.fatigue import Fit, Interval, column
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.conditions import comparable_slope
-from stimrec.report.wording import SLOWING, VARIABLES, fit_of, fixed, number, slope, slope_interval
+from stimrec.report.wording import (
+    FATIGUE_VARIABLES,
+    VARIABLES,
+    fit_of,
+    fixed,
+    number,
+    slope,
+    slope_interval,
+)
 
 M_WAVE = {
     "peak_to_peak": ("peak-to-peak", "{}"),
@@ -127,7 +135,9 @@ def brief_fits(contraction: Contraction) -> Table:
 
 def slope_kind(contractions: Sequence[Contraction]) -> str:
     """The field of `Fit` that is shown wherever these contractions stand side by side."""
-    return comparable_slope(fit_of(c, name).model for c in contractions for name in SLOWING)
+    return comparable_slope(
+        fit_of(c, name).model for c in contractions for name in FATIGUE_VARIABLES
+    )
 
 
 def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Table:
@@ -138,21 +148,24 @@ def overview(contractions: Sequence[Contraction], *, brief: bool = False) -> Tab
         Cell("Start", "s"),
         Cell("Epochs", "with CV"),
     ]
-    header += [Cell(f"Mean {VARIABLES[name].label}", VARIABLES[name].unit) for name in SLOWING[:2]]
-    header += [Cell(f"{VARIABLES[name].label} slope", "%/s") for name in SLOWING]
+    header += [
+        Cell(f"Mean {VARIABLES[name].label}", VARIABLES[name].unit)
+        for name in FATIGUE_VARIABLES[:2]
+    ]
+    header += [Cell(f"{VARIABLES[name].label} slope", "%/s") for name in FATIGUE_VARIABLES]
     kind = slope_kind(contractions)
     rows = []
     for position, c in enumerate(contractions, 1):
         settings = [words for words in wording.settings(c) if not words.endswith("phases")]
         with_cv = sum(epoch.cv_m_s is not None for epoch in c.epochs)
-        fits = [fit_of(c, name) for name in SLOWING]
+        fits = [fit_of(c, name) for name in FATIGUE_VARIABLES]
         rows.append(
             [
                 Cell(wording.title(c, position), anchor=f"contraction-{position}"),
                 Cell(", ".join(settings) or c.mode),
                 Cell(fixed(c.start_s, 1)),
                 Cell(f"{with_cv}/{len(c.epochs)}"),
-                *(mean_cell(c, name) for name in SLOWING[:2]),
+                *(mean_cell(c, name) for name in FATIGUE_VARIABLES[:2]),
                 *(_slope(getattr(fit, kind), getattr(fit, f"{kind}_ci")) for fit in fits),
             ]
         )

@@ -37,7 +37,7 @@ VARIABLES = {
     "force": Variable("Force", "Force", "", "#5d6875", "P"),
     "zero_crossing_ms": Variable("Zero crossing", "Autocorrelation zero", "ms", "#3aa5c9", "x"),
 }
-SLOWING = ("cv_m_s", "mdf_hz", "mnf_hz")
+FATIGUE_VARIABLES = ("cv_m_s", "mdf_hz", "mnf_hz")
 """The variables whose slopes Merletti 1990 compares."""
 MODES = {"evoked": "Evoked", "voluntary": "Voluntary", "dynamic": "Dynamic"}
 SETTINGS = {
@@ -133,7 +133,7 @@ def shown_variables(c: Contraction) -> list[str]:
     """The variables in their usual order, with amplitude in the one unit that it has."""
     amplitude = ("arv_uv", "rms_uv") if c.amplitude_unit == "uV" else ("arv_raw", "rms_raw")
     optional = [name for name in ("force", "zero_crossing_ms") if name in c.fatigue]
-    return [*SLOWING, *amplitude, *optional]
+    return [*FATIGUE_VARIABLES, *amplitude, *optional]
 
 
 def fit_of(contraction: Contraction, name: str) -> Fit:

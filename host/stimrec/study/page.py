@@ -15,7 +15,7 @@ SLOPE_NAMES = {"slope_pct_s": "initial", "slope_5s_pct_s": "5 s"}
 REPEATED = (
     ("cv_m_s", "initial"),
     ("mdf_hz", "initial"),
-    *((v, "slope_pct_s") for v in wording.SLOWING[:2]),
+    *((v, "slope_pct_s") for v in wording.FATIGUE_VARIABLES[:2]),
 )
 MIN_FOR_SIGNIFICANCE = 6
 """With fewer subjects, no outcome of a two-sided signed-rank test has p under 0.05."""
@@ -81,7 +81,10 @@ def render_study(
 
 def _slopes(study: Collected, index: str) -> Slopes:
     return {
-        key: {name: list(study.by_subject(key, (name, index)).values()) for name in wording.SLOWING}
+        key: {
+            name: list(study.by_subject(key, (name, index)).values())
+            for name in wording.FATIGUE_VARIABLES
+        }
         for key in study.values
     }
 

@@ -6,9 +6,9 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from stimrec.analysis import Options
+from stimrec.analysis import OptionKeywords, Options, takes_options
 from stimrec.errors import InputError, RunError
 from stimrec.formats import check_flags
 from stimrec.report import Row, tables, wording
@@ -48,6 +48,7 @@ class Study:
         return "<Study: {} analysed, {} already done, {} failed>".format(*counts)
 
 
+@takes_options
 def run_study(
     folder: str | PathLike[str],
     out_dir: str | PathLike[str],
@@ -59,7 +60,7 @@ def run_study(
     fs_hz: float | None = None,
     units: str | None = None,
     variable: str | None = None,
-    **options: Any,
+    **options: Unpack[OptionKeywords],
 ) -> Study:
     """Analyse every recording under a folder or BIDS data set, and write tables and a report.
 

@@ -46,7 +46,9 @@ def collect(sources: Sequence[Source], results: Mapping[str, Result]) -> Collect
         if name not in REPEATS and len({s.labels.get(name) for s in sources if s.labels}) > 1
     ]
     compared = (fit for c in contractions if c["compared"] for fit in c["fits"])
-    slope = comparable_slope(f["model"] for f in compared if f["variable"] in wording.SLOWING)
+    slope = comparable_slope(
+        f["model"] for f in compared if f["variable"] in wording.FATIGUE_VARIABLES
+    )
     for source in sources:
         result = results[source.name]
         who = {"file": source.name} | {_column(name): source.labels.get(name) for name in labels}

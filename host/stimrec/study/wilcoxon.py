@@ -53,7 +53,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 def _against_zero(study: Collected, index: str) -> Iterator[Row]:
     for key in study.values:
-        for name in wording.SLOWING:
+        for name in wording.FATIGUE_VARIABLES:
             values = study.by_subject(key, (name, index))
             about = "against zero", index, key.label, name, None, None
             yield _test(about, values, dict.fromkeys(values, 0.0))
@@ -61,7 +61,7 @@ def _against_zero(study: Collected, index: str) -> Iterator[Row]:
 
 def _between_variables(study: Collected, index: str) -> Iterator[Row]:
     for key in study.values:
-        for second, first in combinations(wording.SLOWING, 2):
+        for second, first in combinations(wording.FATIGUE_VARIABLES, 2):
             about = "between variables", index, key.label, first, None, second
             yield _test(about, *(study.by_subject(key, (name, index)) for name in (first, second)))
 
@@ -71,7 +71,7 @@ def _between_conditions(study: Collected, index: str) -> Iterator[Row]:
     for second, first in (
         combinations(keys, 2) if len(keys) <= MOST_FOR_ALL_PAIRS else pairwise(keys)
     ):
-        for name in wording.SLOWING:
+        for name in wording.FATIGUE_VARIABLES:
             about = "between conditions", index, first.label, name, second.label, None
             yield _test(about, *(study.by_subject(key, (name, index)) for key in (first, second)))
 

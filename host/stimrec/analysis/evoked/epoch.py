@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from stimrec.analysis.evoked.strategies import Averaged, measure_averages
 from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between
 from stimrec.analysis.evoked.triggers import FoundPulse
-from stimrec.analysis.keywords import takes_options
+from stimrec.analysis.keywords import OptionKeywords, takes_options
 from stimrec.analysis.measure import Measured
 from stimrec.analysis.options import Options
 from stimrec.analysis.probe import CHUNK_SAMPLES
@@ -49,7 +49,9 @@ class Described(NamedTuple):
 
 
 @takes_options
-def measure_m_wave(recording: Recording, pulses: Sequence[Pulse], **options: Any) -> MWave:
+def measure_m_wave(
+    recording: Recording, pulses: Sequence[Pulse], **options: Unpack[OptionKeywords]
+) -> MWave:
     """Measure the average response to one or more pulses, without CV or spectrum.
 
     Each response is followed until the recording's next pulse, for at most 100 ms. Of several

@@ -20,7 +20,7 @@ from stimrec.report.figures.canvas import (
     Picture,
 )
 from stimrec.report.figures.course import PERCENT, TIME, elapsed_s, percent
-from stimrec.report.wording import SLOWING, VARIABLES
+from stimrec.report.wording import FATIGUE_VARIABLES, VARIABLES
 
 Slopes = Mapping[Condition, Mapping[str, Sequence[float]]]
 """The values of each variable under each condition."""
@@ -51,7 +51,7 @@ def slope_bars(
     bottom_px = 16 + 15 * lines if upright else 130
     canvas = Canvas("", "Normalised slope (%/s)", "full", 270 + bottom_px, bottom_px=bottom_px)
     ax, width = canvas.ax, min(0.26, 0.06 * len(shown))
-    for offset, name in enumerate(SLOWING, -1):
+    for offset, name in enumerate(FATIGUE_VARIABLES, -1):
         values = {x + offset * width: slopes[key].get(name) for x, key in enumerate(shown)}
         if known := {x: np.array(found) for x, found in values.items() if found}:
             _bars(canvas, known, width, name)

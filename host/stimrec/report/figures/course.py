@@ -7,7 +7,7 @@ from stimrec.analysis.fatigue import Fit, column, normalised
 from stimrec.recording import Floats
 from stimrec.report import wording
 from stimrec.report.figures.canvas import MUTED, SERIES, Canvas, Picture, Width
-from stimrec.report.wording import SLOWING, VARIABLES, fit_of
+from stimrec.report.wording import FATIGUE_VARIABLES, VARIABLES, fit_of
 
 TIME = "Time from start (s)"
 PERCENT = "% of initial value"
@@ -79,7 +79,7 @@ def auxiliary(c: Contraction, name: str, title: str, unit: str) -> Picture | Non
 def against_pulses(c: Contraction) -> Picture | None:
     """Merletti 1992, Fig. 15."""
     count = column(c.epochs, "pulse_count")
-    series = {n: y for n in SLOWING if np.isfinite((y := percent(c, n)) + count).any()}
+    series = {n: y for n in FATIGUE_VARIABLES if np.isfinite((y := percent(c, n)) + count).any()}
     if not series:
         return None
     canvas = Canvas("Pulses delivered", PERCENT)

@@ -11,7 +11,7 @@ from stimrec.report.conditions import FACTORS, PLACES, Condition, condition, is_
 from stimrec.report.figures import comparison as figures
 from stimrec.report.figures.canvas import Picture
 from stimrec.report.summary import Cell, Table, slope_kind
-from stimrec.report.wording import SLOWING, VARIABLES
+from stimrec.report.wording import FATIGUE_VARIABLES, VARIABLES
 
 MEASURES = {
     "slope_pct_s": (
@@ -39,7 +39,9 @@ def pictures(contractions: Sequence[Contraction]) -> Iterator[Picture | None]:
         single = {key: group[0] for key, group in groups.items() if len(group) == 1}
         field = _field(groups, measure)
         intervals = {
-            key: {name: getattr(wording.fit_of(c, name), f"{field}_ci") for name in SLOWING}
+            key: {
+                name: getattr(wording.fit_of(c, name), f"{field}_ci") for name in FATIGUE_VARIABLES
+            }
             for key, c in single.items()
         }
         caption += " A single contraction has its 95 % interval." * bool(single)
@@ -65,9 +67,14 @@ def slope_table(slopes: dict[str, figures.Slopes]) -> Table:
     """A row for each condition, from the values of each of `MEASURES`."""
     names = {"slope_pct_s": "initial", "slope_5s_pct_s": "5 s"}
     header = [Cell("Condition")]
-    header += [Cell(f"{VARIABLES[v].label}, {names[m]}", "%/s") for m in slopes for v in SLOWING]
+    header += [
+        Cell(f"{VARIABLES[v].label}, {names[m]}", "%/s") for m in slopes for v in FATIGUE_VARIABLES
+    ]
     rows = [
-        [Cell(key.label), *(_mean_cell(slopes[m][key].get(v, ())) for m in slopes for v in SLOWING)]
+        [
+            Cell(key.label),
+            *(_mean_cell(slopes[m][key].get(v, ())) for m in slopes for v in FATIGUE_VARIABLES),
+        ]
         for key in sorted(slopes["slope_pct_s"])
     ]
     return Table(header, rows)
@@ -119,7 +126,10 @@ def _slopes(groups: figures.Groups, measure: str) -> figures.Slopes:
         found = (getattr(wording.fit_of(c, name), field) for c in group)
         return [value for value in found if value is not None]
 
-    return {key: {name: values(group, name) for name in SLOWING} for key, group in groups.items()}
+    return {
+        key: {name: values(group, name) for name in FATIGUE_VARIABLES}
+        for key, group in groups.items()
+    }
 
 
 def _rate_series(groups: figures.Groups) -> figures.Groups:
