@@ -1,3 +1,5 @@
+import os
+import threading
 from importlib.metadata import version
 
 import pytest
@@ -47,12 +49,23 @@ def test_the_dose_is_shown_and_nothing_happens_without_consent(cli, tmp_path):
     assert not (tmp_path / "a").exists()
 
 
-@pytest.mark.parametrize(("answer", "status"), [(True, 0), (False, 2)])
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(("answer", "status"), [("y", 0), ("", 2), ("no", 2)])
 def test_the_operator_is_asked(cli, tmp_path, monkeypatch, answer, status):
-    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
-    monkeypatch.setattr("typer.confirm", lambda *_, **__: answer)
-    assert cli("record", "--port", "emu", "--out", tmp_path / "a", *TRAIN).status == status
-    assert (tmp_path / "a").exists() == answer
+    keyboard, terminal = os.openpty()
+
+    def type_once_asked():
+        shown = b""
+        while b"Stimulate?" not in shown:
+            shown += os.read(keyboard, 4096)
+        os.write(keyboard, f"{answer}\n".encode())
+
+    threading.Thread(target=type_once_asked, daemon=True).start()
+    with os.fdopen(terminal) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        assert cli("record", "--port", "emu", "--out", tmp_path / "a", *TRAIN).status == status
+    os.close(keyboard)
+    assert (tmp_path / "a").exists() == (answer == "y")
 
 
 def test_yes_alone_does_not_undo_an_emergency_stop(cli, tmp_path):

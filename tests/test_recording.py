@@ -80,3 +80,22 @@ def test_a_span_is_read_in_samples_or_in_seconds_and_channels_by_name():
 def test_analyze_says_what_it_takes():
     with pytest.raises(InputError, match=r"stimrec\.read"):
         analyze("session.stimrec")
+
+
+def test_masked_samples_are_missing():
+    recording = Recording.from_array(np.ma.masked_greater([10, 9999, 30], 100), 2000)
+    np.testing.assert_array_equal(recording.read(), [[10, np.nan, 30]])
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"ied_mm": -8}, {"ied_mm": "8"}, {"pulses": np.array([1.0, 2.0])}, {"grids": "8x1"}]
+)
+def test_a_wrong_field_is_refused_by_its_name(wrong):
+    with pytest.raises(InputError, match=f"`{next(iter(wrong))}`"):
+        Recording.from_array(np.zeros((2, 9)), 2000, **wrong)
+
+
+@pytest.mark.parametrize("channels", [[True, False], slice(0, 2), 1.5])
+def test_what_is_no_index_reads_no_channel(channels):
+    with pytest.raises(InputError, match="not one channel"):
+        Recording.from_array(np.zeros((2, 9)), 2000).read(channels=channels)

@@ -5,7 +5,7 @@ File time is `sample / fs_hz`. Gaps keep their place on that axis and read as Na
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from numbers import Integral, Real
@@ -173,7 +173,7 @@ class Recording:
         Parameters
         ----------
         data
-            The samples, with the shape (channels, samples). NaN marks a missing one.
+            The samples, with the shape (channels, samples). NaN or a mask marks a missing one.
         fs_hz
             The sampling rate, in Hz.
         channels
@@ -199,12 +199,20 @@ class Recording:
             raise InputError(f"`fs_hz`, the sampling rate, must be above 0 Hz, not {fs_hz!r}.")
         if montage not in (None, *get_args(Montage)):
             raise InputError(f"`montage` must be monopolar, sd or dd, not {montage!r}.")
+        if ied_mm is not None and not (isinstance(ied_mm, Real) and 0 < float(ied_mm) < np.inf):
+            raise InputError(f"`ied_mm` must be a positive number of millimetres, not {ied_mm!r}.")
+        kinds = {"pulses": Pulse, "gaps": Gap, "steps": Step, "notes": Note, "grids": Grid}
+        for name, kind in kinds.items():
+            given = () if fields.get(name) is None else fields[name]
+            fields[name] = tuple(given) if isinstance(given, Iterable) else (given,)
+            if wrong := [each for each in fields[name] if not isinstance(each, kind)]:
+                raise InputError(f"Each of `{name}` must be a {kind.__name__}, not {wrong[0]!r}.")
         known = [each.name for each in dataclasses.fields(cls)]
         if unknown := [name for name in fields if name not in known]:
             raise InputError(f"A Recording has no {unknown[0]!r}. It has {', '.join(known[3:])}.")
         if channels is None:
             channels = [f"ch{number}" for number in range(1, len(array) + 1)]
-        channels = [channels] if isinstance(channels, str) else list(channels)
+        channels = _listed(channels)
         described, gains = _in_microvolts(channels, len(array), units)
         unstated = [row for row, each in enumerate(channels) if not isinstance(each, Channel)]
         if units is None and (doubt := doubt_of_unit(array, unstated)):
@@ -289,7 +297,7 @@ class Recording:
             ) from None
         if channels is None:
             return self.source.read(first, last, range(len(self.channels)))
-        chosen = [channels] if isinstance(channels, str | Integral) else channels
+        chosen = _listed(channels)
         return self.source.read(first, last, [self._row(channel) for channel in chosen])
 
     def plot(
@@ -333,10 +341,11 @@ class Recording:
 
     def _row(self, channel: Any) -> int:
         count = len(self.channels)
-        if isinstance(channel, Integral) and -count <= int(channel) < count:
+        is_index = isinstance(channel, Integral) and not isinstance(channel, bool)
+        if is_index and -count <= int(channel) < count:
             return int(channel) % count
         names = [each.name for each in self.channels]
-        if names.count(channel) == 1:
+        if isinstance(channel, str) and names.count(channel) == 1:
             return names.index(channel)
         raise InputError(
             f"{channel!r} is not one channel of this recording. Give indices from 0 to "
@@ -374,6 +383,11 @@ def _in_microvolts(
         described.append(channel if gain is None else channel.in_microvolts(gain))
         gains.append(gain or 1.0)
     return tuple(described), np.array(gains)
+
+
+def _listed(channels: Any) -> list[Any]:
+    several = isinstance(channels, Iterable) and not isinstance(channels, str)
+    return list(channels) if several else [channels]
 
 
 def _ascii(unit: str) -> str:

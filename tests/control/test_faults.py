@@ -122,7 +122,8 @@ def test_a_held_wave_that_shrinks_under_sound_noise_gets_no_more_current(loss, f
 def test_a_search_whose_waves_shrink_climbs_no_further(loss):
     with rig.bench() as device:
         skin = rig.skin(device)
-        fault_s = rig.at(device, 2.6, lambda: QUIET_LOSSES[loss](device))
+        between_pulses_s = 2.5
+        fault_s = rig.at(device, between_pulses_s, lambda: QUIET_LOSSES[loss](device))
         with pytest.raises(ControlError, match=r"shrank|cannot be trusted"):
             search(device, None)
     assert len({ma for t_s, ma in skin if t_s > fault_s}) == 1

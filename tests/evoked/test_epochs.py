@@ -253,3 +253,17 @@ def test_any_pulses_give_numbers_or_reasons(
         for epoch in contraction.epochs:
             assert set(epoch.flags) <= set(FLAGS)
             assert epoch.mdf_hz is not None or epoch.flags
+
+
+def test_a_wave_that_runs_into_the_next_pulse_leaves_the_latency_as_it_was():
+    def latency_ms(rate_hz):
+        t_s, onsets_s = np.arange(12_000) / 4000, 0.5 + np.arange(2 * rate_hz) / rate_hz
+        centres_s = np.array([0.011, 0.016, 0.024])[:, None, None]
+        u = (t_s - onsets_s[:, None] - centres_s) / 0.0025
+        samples = (1000 * u * np.exp(-u * u)).sum(axis=1)
+        samples += np.random.default_rng(0).normal(0, 1, samples.shape)
+        pulses = tuple(Pulse(float(onset_s)) for onset_s in onsets_s)
+        recording = Recording.from_array(samples, 4000, montage="sd", ied_mm=20, pulses=pulses)
+        return analyze(recording).contractions[0].epochs[1].m_wave.latency_ms
+
+    assert latency_ms(40) == pytest.approx(latency_ms(20), abs=0.3)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stimrec import Gap, Recording, analyze, write_report
+from stimrec import Gap, InputError, Recording, analyze, write_report
 
 mne = pytest.importorskip("mne")
 
@@ -84,3 +84,14 @@ def test_missing_samples_stay_missing():
     raw = replace(Recording.from_array(data, 1000), gaps=(Gap(10, 10),)).to_mne()
     assert np.isfinite(raw.get_data()).all()
     np.testing.assert_allclose(Recording.from_mne(raw).read(), data)
+
+
+@pytest.mark.parametrize(
+    ("method", "argument"), [("resample", 1000), ("crop", 1), ("reorder_channels", ["b", "a"])]
+)
+def test_a_raw_that_changed_under_its_recording_is_refused(method, argument):
+    raw = raw_of([sine(100), sine(7)], ["a", "b"], "emg")
+    recording = Recording.from_mne(raw)
+    getattr(raw, method)(argument)
+    with pytest.raises(InputError, match="from_mne again"):
+        analyze(recording)

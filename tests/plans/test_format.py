@@ -110,8 +110,13 @@ def test_the_1990_plan_is_the_paper_s_protocol():
 
 
 @pytest.mark.parametrize("board", ["pico-bar4", "pico-array8", "pico-array16", "pico-array2x8"])
-def test_every_built_in_plan_fits_every_board(board):
-    assert len([schedule(name, board) for name in builtin_plans()]) == 7
+def test_every_built_in_plan_fits_every_board_that_has_its_sensors(board):
+    names = builtin_plans()
+    if board == "pico-array16":  # Its sixteen inputs leave none for force.
+        names.remove("twitch-interpolation")
+        with pytest.raises(InputError, match="needs a force channel"):
+            schedule("twitch-interpolation", board)
+    assert len([schedule(name, board) for name in names]) >= 10
 
 
 @pytest.mark.parametrize(

@@ -226,7 +226,7 @@ def test_a_resumed_plan_keeps_the_calibration_that_came_with_board(cli, plan, lo
 def test_a_log_without_a_plan_cannot_be_resumed(record, log, tmp_path):
     record("--seconds", 0.1)
     done = record("--resume", log, "--yes", out=tmp_path / "b.stimrec")
-    assert (done.status, "not recorded with --plan" in done.err) == (2, True)
+    assert (done.status, "not recorded with a plan" in done.err) == (2, True)
 
 
 def test_a_plain_train_loads_no_analysis(log):

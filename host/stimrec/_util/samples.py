@@ -16,6 +16,8 @@ MOST_UNNAMED_ROWS = 256
 
 def checked_array(data: ArrayLike, *, named: bool) -> NDArray[Any]:
     try:
+        if np.ma.is_masked(data):
+            data = np.ma.filled(np.ma.asarray(data, np.float64), np.nan)
         array = np.atleast_2d(np.asarray(data))
         if array.dtype.kind not in "biuf":
             array = array.astype(object).astype(np.float64)  # This refuses complex numbers.

@@ -6,6 +6,8 @@ from numbers import Real
 from os import PathLike, fspath
 from typing import Any, Literal, Self, get_args
 
+import numpy as np
+
 from stimrec._util.channel_list import ChannelList
 from stimrec.errors import InputError
 from stimrec.grid import Grid
@@ -116,6 +118,13 @@ class Options:
         return cls(**{name: value for name, value in options.items() if value is not None})
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                object.__setattr__(self, field.name, value.tolist())
+        if self.separate not in (True, False):
+            raise InputError(f"`separate` must be True or False, not {self.separate!r}.")
+        if not isinstance(self.trigger, str | Real | None):
+            raise InputError(f"`trigger` must name a channel or a marker, not {self.trigger!r}.")
         if self.mains_hz in (50, 60):
             object.__setattr__(self, "mains_hz", f"{self.mains_hz:g}")
         for name, choices in CHOICES.items():

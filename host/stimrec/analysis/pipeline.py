@@ -69,6 +69,8 @@ def analyze(
     """
     recording = as_recording(recording)
     settings = Options.of(**options)
+    if progress and not callable(progress):
+        raise InputError(f"`progress` must be a function, not {progress!r}.")
     recording = with_force_channel(recording, settings)
     if holds_force_alone(recording, settings):
         return analyze_force_alone(recording, settings, _span(recording, settings))

@@ -229,7 +229,7 @@ class Search:
         # would drop in and out, so take the middle of the ledge on the nearer side.
         currents, sizes = self._curve()
         nearest_uv = sizes[np.abs(sizes - aim_uv).argmin()]
-        ledge_ma = currents[np.abs(sizes - nearest_uv) <= (most_uv - least_uv)]
+        ledge_ma = currents[np.abs(sizes - nearest_uv) <= (most_uv - least_uv) / 2]
         current_ma = round(float(ledge_ma[0] + ledge_ma[-1]) / 2, 2)
         return current_ma, float(np.interp(current_ma, currents, sizes))
 

@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 
 from stimrec._util.channel_list import ChannelList
+from stimrec.errors import InputError
 from stimrec.formats.annotations import PADDING as PADDING
 from stimrec.formats.annotations import Annotation as Annotation
 from stimrec.formats.annotations import MaskedSource as MaskedSource
@@ -33,7 +34,7 @@ from stimrec.formats.missing import channel_gaps as channel_gaps
 from stimrec.formats.missing import missing_spans as missing_spans
 from stimrec.formats.request import Request, refusing_damage
 from stimrec.formats.sample_sources import chunks as chunks
-from stimrec.grid import GridSpec
+from stimrec.grid import Grid, GridSpec
 from stimrec.recording import Montage, Recording
 
 __all__ = ["is_recording", "read"]
@@ -86,6 +87,10 @@ def read(
         If the file is unknown, too damaged or too large, or if it states no rate.
     """
     check_flags(fs_hz, units, ied_mm, montage)
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"`path` must be the name of one file, not a {type(path).__name__}.")
+    if not isinstance(grid, str | PathLike | Grid | None):
+        raise InputError(f"`grid` must be a text such as '13x5', not {grid!r}.")
     request = Request(Path(path), fs_hz and float(fs_hz), units, variable, emg)
     with refusing_damage(request.path):
         recording = finish(request, read_as_stored(request))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import get_args
 
@@ -24,6 +25,9 @@ SPREAD_SAMPLES = 2048
 def check_flags(
     fs_hz: float | None, units: str | None, ied_mm: float | None, montage: str | None
 ) -> None:
+    for name, value in (("fs_hz", fs_hz), ("ied_mm", ied_mm)):
+        if not isinstance(value, Real | None):
+            raise InputError(f"`{name}` must be a number, not {value!r}.")
     if fs_hz is not None and not 0 < fs_hz <= MAX_RATE_HZ:
         raise InputError(f"`fs_hz` must be above 0 and at most {MAX_RATE_HZ:.0f} Hz, not {fs_hz}.")
     if units is not None and known_unit(units) not in MICROVOLTS:

@@ -1,6 +1,6 @@
 """The report's figures as matplotlib figures, each with its title on it."""
 
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -25,6 +25,8 @@ def plot_recording(
 ) -> Figure:
     names = [channel.name for channel in recording.channels]
     rows = range(len(names))[:MOST_TRACES] if channels is None else parse_channels(channels, names)
+    if not all(isinstance(t_s, Real | None) for t_s in (start_s, stop_s)):
+        raise InputError(f"`start_s` and `stop_s` are seconds, not {start_s!r} and {stop_s!r}.")
     end_s = recording.duration_s
     span_s = max(start_s or 0, 0), min(end_s if stop_s is None else stop_s, end_s)
     if not (span_s[1] - span_s[0]) * recording.fs_hz >= 2:
@@ -43,6 +45,8 @@ def plot_results(
     recording: "Recording | Raw | None",
     show: bool,
 ) -> Figure:
+    if not isinstance(name, str | None):
+        raise InputError(f"`name` must be a part of a figure's title, not {name!r}.")
     with house_style():
         drawn = _pictures(results, contraction, recording)
         wanted = _letters(name or "")

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from stimrec._util.presenting import Raw
+from stimrec.errors import InputError
 from stimrec.formats import (
     Annotation,
     Description,
@@ -70,6 +71,8 @@ def _annotation_rows(recording: Recording, names: Sequence[str]) -> Iterator[tup
 
 
 def from_mne(raw: Any) -> Recording:
+    if not isinstance(raw, optional("mne").io.BaseRaw):
+        raise InputError(f"`raw` must be an MNE Raw, not a {type(raw).__name__}.")
     fs_hz, samples = float(raw.info["sfreq"]), int(raw.n_times)
     described = _description(raw)
     channels, warnings = _channels(raw, described)
@@ -146,16 +149,26 @@ def _merged(spans: list[tuple[int, int]], samples: int) -> tuple[Gap, ...]:
     return tuple(gaps)
 
 
+def _layout(raw: Any) -> tuple[Any, ...]:
+    """What MNE's methods change in place, and a recording has already noted."""
+    return raw.info["sfreq"], raw.first_samp, raw.n_times, tuple(raw.ch_names)
+
+
 class _RawSource:
     """Reads from the `Raw` when asked, so one that was not preloaded stays on disk."""
 
     def __init__(self, raw: Any, gains: Floats) -> None:
-        self._raw, self._gains = raw, gains
+        self._raw, self._gains, self._layout = raw, gains, _layout(raw)
 
     def __len__(self) -> int:
         return int(self._raw.n_times)
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        if _layout(self._raw) != self._layout:
+            raise InputError(
+                "The Raw was resampled or cropped, or its channels changed, after this recording "
+                "was made from it. Call Recording.from_mne again."
+            )
         rows = list(channels)
         if start == stop or not rows:
             return np.empty((len(rows), stop - start))

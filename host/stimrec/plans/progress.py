@@ -107,7 +107,7 @@ def read_progress(log: str | PathLike[str]) -> Progress:
         if record["name"] in (START, STEP) and isinstance(record["value"], dict):
             found |= record["value"]
     if "plan" not in found or recording.started is None:
-        raise InputError(f"{recording.name} was not recorded with --plan, so it cannot be resumed.")
+        raise InputError(f"{recording.name} was not recorded with a plan, so it cannot be resumed.")
     found |= {
         "begun": max((step.settings.get("plan_step", 0) for step in recording.steps), default=0),
         "log": recording.name,

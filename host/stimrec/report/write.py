@@ -38,6 +38,9 @@ def write_report(
     recording = as_recording(recording)
     if not isinstance(analysis, Analysis):
         raise InputError(f"`analysis` must come from analyze, not be a {type(analysis).__name__}.")
+    names = {channel.name for channel in recording.channels}
+    if analysis.fs_hz != recording.fs_hz or not names.issuperset(analysis.channels):
+        raise InputError("`analysis` is of another recording: their rates or channels differ.")
     with new_folder(out_dir) as folder:
         found = tables(recording, analysis)
         for name, rows in found.items():

@@ -69,12 +69,12 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "stimrec[cluster]".') from None
+        raise InputError('`scheduler` needs Dask: pip install "stimrec[cluster]".') from None
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Give --scheduler tcp://HOST:PORT."
+            f"No Dask scheduler answers at {address} ({error}). Write it as tcp://HOST:PORT."
         ) from None
     with client:
         try:

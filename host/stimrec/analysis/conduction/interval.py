@@ -19,9 +19,11 @@ SHARED_BIAS = (0.05, 0.015)
 """What all channels share, so that no array sees it. Fibres at 12° to the array read 2.2 % high.
 Fast motor units have the higher frequencies and so weigh more in a delay, which adds three times
 the squared spread of their CVs: 3 % for a spread of 10 %."""
-ONE_PAIR_BIAS = 0.23
-"""What one pair of DD channels can be off by, either way, with no sign of it: twice the scatter of
-pairs on the real vastus. In a longer run, it counts by an end pair's weight in the likelihood."""
+ONE_PAIR_BIAS = (0.33, 0.19)
+"""What one pair of DD channels can be off by with no sign of it. Fields that do not travel make it
+read high, by up to 39 % on a layered model under fat and by 33 % on a real biceps. It reads low by
+less, as far as 2 % of the tuning population do. In a longer run, it counts by an end pair's weight
+in the likelihood."""
 MAX_WIDTH = 0.45
 """A CV that may be over half too high (exp(0.45) = 1.57) tells no muscle from another, and is what
 the standing fields beyond a tendon give."""
@@ -47,7 +49,7 @@ def widths_of(estimate: Estimate, channels: int, *, cut: bool = False) -> Floats
     )
     widths = np.sqrt(seen_ms2 / size_ms**2 + np.square(SHARED_BIAS))
     widths = (np.hypot if cut else np.maximum)(
-        widths, ONE_PAIR_BIAS * 6 / (channels * (channels + 1))
+        widths, np.multiply(ONE_PAIR_BIAS, 6 / (channels * (channels + 1)))
     )
     return np.fmin(widths, 1)  # With no standard error, or a wild one: within a factor of e.
 

@@ -141,7 +141,12 @@ def _timing(
         2 * ends.sum() >= len(ends) for ends in (extent.hidden, extent.unfinished)
     )
     if not hidden:
-        timing["latency_ms"] = _median(np.where(extent.hidden, -np.inf, extent.onset_ms))
+        # What hides the onset of a late channel is the end of its previous wave.
+        ends = waves[:, -len(t_ms) // 4 :]
+        end_share = np.vecdot(ends, ends) / np.vecdot(waves, waves)
+        late = periodic & extent.unfinished & (end_share > _median(end_share))
+        unseen_ms = np.where(late, np.inf, -np.inf)
+        timing["latency_ms"] = _median(np.where(extent.hidden, unseen_ms, extent.onset_ms))
     if not (hidden or unfinished):
         timing["duration_ms"] = _median(extent.offset_ms - extent.onset_ms)
     flags = ["onset_hidden"] if hidden else []
