@@ -36,7 +36,7 @@ ENOUGH_MM = 35.0
 """That part's length, which is an eight-electrode array's."""
 WIDE_INTERVAL = 0.7
 """The half-width of the CV's interval over the CV, times the pairs of neighbouring DD channels. It
-is never under 0.23, and 0.6 is usual for eight well-placed electrodes on a rough muscle."""
+is never under 0.2, and 0.6 is usual for eight well-placed electrodes on a rough muscle."""
 STEP_MM = 5
 """Moves are multiples of this. No hand does better."""
 
