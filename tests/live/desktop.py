@@ -132,7 +132,9 @@ class Operator:
         return self.desktop.xdotool("key", *keys)
 
     def fill(self, name, text):
+        """A click passes through the window manager, so keys sent at once could overtake it."""
         self.click(name)
+        wait_for(lambda: name in self.look()["ready_for_keys"], name)
         self.desktop.xdotool("type", text)
 
     def close(self):

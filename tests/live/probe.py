@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QSc
 
 from stimrec.cli import main
 from stimrec.live import application
+from stimrec.live.number_field import NumberField
 from stimrec.live.subject_window import screen_area
 
 LOOK_MS = 60
@@ -64,6 +65,11 @@ def _text(widget):
     return widget.currentText() if isinstance(widget, QComboBox) else widget.text()
 
 
+def _awaits_keys(field):
+    replaces = isinstance(field, NumberField)
+    return field.hasFocus() and (not replaces or field.selectedText() == field.text())
+
+
 def buttons(window):
     """Each button that can be seen, by its text."""
     return {button.text(): button for button in showing(window, QAbstractButton)}
@@ -80,6 +86,7 @@ def describe(window):
         "frame": window.frameGeometry().getRect(),
         "controls": {name: control(each) for name, each in (buttons(window) | fields).items()},
         "fields": {name: field.text() for name, field in fields.items()},
+        "ready_for_keys": [name for name, field in fields.items() if _awaits_keys(field)],
         "text": "\n".join(label.text() for label in showing(window, QLabel)),
         "clipped": clipped(window),
         "scrolls": bool(
