@@ -74,6 +74,15 @@ def test_consent_covers_what_was_shown_once_and_nothing_more(bench, emulator, mo
     assert [pulse.current_ma for pulse in emulator.skin] == [5] * 10
 
 
+def test_in_a_ramp_the_current_that_is_shown_is_the_one_that_flows(bench, emulator):
+    train = Train(current_ma=30, rate_hz=10, seconds=8, ramp_up_s=6)
+    bench.confirm(bench.propose(train))
+    bench.device.begin(train)
+    bench.device.wait(1)
+    assert bench.current_ma == pytest.approx(emulator.skin[-1].current_ma, abs=0.5)
+    assert bench.current_ma < 6
+
+
 def test_loops_and_searches_need_consent_too():
     with rig.bench() as device:
         bench, search = Bench(device), Search(device, ceiling_ma=70, **rig.FAST)
@@ -257,3 +266,14 @@ def test_the_count_of_lost_samples_is_the_logs(emulator, log, seconds):
     lost = sum(gap.samples for gap in stimrec.read(log).gaps)
     assert [notice.text.split()[0] for notice in bench.warnings] == [str(lost)] * bool(lost)
     assert bool(lost) == (seconds != 0.2)
+
+
+def test_consent_to_bursts_with_pauses_does_not_cover_them_back_to_back(bench):
+    burst = Train(current_ma=10, rate_hz=50, pulses=10)
+    assert bench.confirm(bench.propose(replace(burst, pulses=50, on_s=0.2, off_s=2)))
+    assert bench.stimulate(burst) == 10
+    bench.device.wait(2)
+    assert bench.stimulate(burst) == 10
+    with pytest.raises(RunError, match="not confirmed this dose"):
+        bench.stimulate(burst)
+    assert bench.sitting.given.pulses == 20

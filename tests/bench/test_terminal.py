@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 import signal
+import sys
 
 import pytest
 
@@ -94,12 +95,33 @@ def test_a_key_stops_the_train_wherever_the_output_goes(lab, key, after):
     assert (log.complete, log.metadata["faults"], len(log.pulses)) == (True, [], len(lab.skin))
 
 
+@pytest.mark.parametrize("key", [ESC, "\x03"])
+def test_a_stop_also_ends_the_script_that_would_give_the_next_train(lab, key):
+    record = f"{sys.executable} -m stimrec record --port {lab.server.port} {TRAIN} --yes"
+    (lab.folder / "both.sh").write_text(f"{record} --out a.stimrec\n{record} --out b.stimrec\n")
+    lab.shell.type("bash both.sh\n")
+    lab.await_pulses(3)
+    lab.assert_stops(lambda: lab.shell.type(key))
+    assert (lab.shell.status(), lab.log().complete) == (130, True)
+    assert not (lab.folder / "b.stimrec").exists()
+
+
 def test_where_no_key_can_work_the_screen_says_so(lab):
     lab.record(f"{TRAIN} --yes", after="< /dev/null 2>&1 | tee out")
     lab.shell.expect("No key works here.*Ctrl-C")
     lab.await_pulses(3)
     lab.assert_stops(lambda: lab.shell.type("\x03"))
     until(lambda: lab.log().complete)
+
+
+@pytest.mark.parametrize("yes", ["--yes", ""])
+def test_a_stop_that_comes_before_the_keys_are_read_counts(lab, yes):
+    lab.record(f"{TRAIN} {yes}")
+    if not yes:
+        lab.shell.expect(r"Stimulate\? ")
+    until((lab.folder / "pid").exists)
+    lab.shell.type(ESC if yes else f"y\n{ESC}")
+    assert (lab.shell.status(), lab.skin) == (130, [])
 
 
 def test_the_current_turns_in_bounded_steps_and_special_keys_do_nothing(lab):
@@ -156,6 +178,22 @@ def test_a_yes_typed_before_the_question_does_not_count(lab, command):
     lab.shell.expect(r"Stimulate\? ")
     lab.shell.type("\n")
     assert (lab.shell.status(), lab.skin) == (2, [])
+
+
+def test_a_held_enter_answers_one_prompt_only(lab):
+    prompts = '{kind="prompt", text="Seated?"}, {kind="prompt", text="Dial down?"}'
+    steps = f'{prompts}, {{kind="pulses", current_ma=9}}'
+    (lab.folder / "plan.toml").write_text(f"format = 1\nready_s = 0.5\nsteps = [{steps}]")
+    lab.record("--plan plan.toml --yes")
+    lab.shell.expect(r"Seated\? Press")
+    lab.wait(1)
+    for _ in range(30):
+        lab.shell.type("\n")
+        lab.wait(0.05)
+    lab.wait(1)
+    assert lab.skin == []
+    lab.shell.type("\n")
+    lab.await_pulses(1)
 
 
 def test_a_question_that_stood_through_a_suspension_is_asked_again(lab):

@@ -300,3 +300,12 @@ def test_a_resumed_plan_keeps_what_was_said_and_nothing_is_cut_off(live, board, 
         operator = Operator(stack, desktop, tmp_path, tmp_path / "1.stimrec")
         operator.sees("PLAYBACK")
         assert_whole(operator)
+
+
+def test_a_window_that_is_rolled_up_counts_as_hidden(live, board, desktop):
+    operator = by_hand(live)
+
+    def shade(change):
+        return lambda: desktop.run("wmctrl", "-i", "-r", operator.id, "-b", f"{change},shaded")
+
+    assert_stops(operator, board, shade("add"), HIDDEN, shade("remove"))

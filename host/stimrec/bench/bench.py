@@ -67,7 +67,7 @@ class Bench:
         self._paused_s = device.traffic().paused_s
         self._loss = LossWatch(device)
         self._train: Train | None = None
-        self._train_end_s = 0.0
+        self._train_end_s = self._latest_ma = 0.0
         self._turned_ma: float | None = None
         self._raised_s = -math.inf
         self._signals = contextlib.ExitStack()
@@ -415,7 +415,9 @@ class Bench:
 
     @property
     def current_ma(self) -> float | None:
-        """The current that the train under way is set to."""
+        """The current that the train under way is set to. With ramps, its latest pulse's."""
+        if (train := self.train) and (train.ramp_up_s or train.ramp_down_s):
+            return self._latest_ma
         return self.device.current_ma if self.device.stimulating else None
 
     @property
@@ -487,10 +489,11 @@ class Bench:
         if (consent := self._standing) is None:
             raise StoppedError(self.stop_reason or _UNCONFIRMED)
         self.check(train)
-        if not consent.spend(train):
+        if not consent.spend(train, self.device.time_s):
             raise StoppedError(_UNCONFIRMED)
         self._train, self._train_end_s = train, self.device.time_s + train.dose.seconds
         self._turned_ma, self._raised_s = None, -math.inf
+        self._latest_ma = train.ramp_from_ma if train.ramp_up_s else train.current_ma
 
     def _objection(self) -> str:
         self._look()
@@ -504,3 +507,4 @@ class Bench:
 
     def _count(self, pulse: Pulse) -> None:
         self._given += DoseGiven.of(pulse)
+        self._latest_ma = self._given.last_ma

@@ -1,5 +1,6 @@
 """What the operator is asked, and what a yes allows."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,6 +8,8 @@ from stimrec.train import Train
 from stimrec_protocol.codes import Fault
 
 _PULSE_SHAPE = ("phase_us", "gap_us", "phase2_us", "anodic_first")
+_LEAST_PAUSE_SHARE = 0.5
+"""Of a shown pause. It is not all of it, since a program times its bursts only roughly."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +71,22 @@ class Consent:
         self.used = False
         self._trains = proposal.trains
         self._pulses_left = [train.count for train in proposal.trains]
+        self._pause_ends_s = [-math.inf] * len(proposal.trains)
 
-    def spend(self, train: Train) -> bool:
-        """Take a train out of the first shown one that covers it. False if none does."""
+    def spend(self, train: Train, now_s: float) -> bool:
+        """Take a train out of the first shown one that covers it. False if none does.
+
+        Bursts may be given one by one, as doublets are, but not without their pauses.
+        """
         for index, shown in enumerate(self._trains):
-            if train.count <= self._pulses_left[index] and _is_within(train, shown):
+            is_due = now_s >= self._pause_ends_s[index]
+            if is_due and train.count <= self._pulses_left[index] and _is_within(train, shown):
                 self._pulses_left[index] -= train.count
+                if shown.off_s:
+                    pause_s = (
+                        _LEAST_PAUSE_SHARE * shown.off_s * min(train.count / shown.burst_pulses, 1)
+                    )
+                    self._pause_ends_s[index] = now_s + train.dose.seconds + pause_s
                 self.used = True
                 return True
         return False

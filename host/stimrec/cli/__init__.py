@@ -3,9 +3,13 @@
 Those modules import heavy libraries inside their functions, so that every command starts quickly.
 """
 
+import contextlib
 import importlib
 import io
+import os
+import signal
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -69,6 +73,19 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _interrupt_the_script() -> None:
+    """Pass the operator's stop on to a script that ran us, or it would begin its next train.
+
+    A shell ends a script only if it got Ctrl-C's signal itself, and its command died of it.
+    """
+    if sys.platform == "win32" or os.getpgrp() == os.getpid():
+        return
+    with contextlib.suppress(OSError), Path("/dev/tty").open("rb", buffering=0) as terminal:
+        if os.tcgetpgrp(terminal.fileno()) == os.getpgrp() and any(map(os.isatty, (0, 1, 2))):
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            os.killpg(0, signal.SIGINT)
+
+
 def main(args: list[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 refused input, 1 a fault."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -76,6 +93,8 @@ def main(args: list[str] | None = None) -> int:
     try:
         build_app()(args, prog_name="stimrec")
     except SystemExit as done:
+        if done.code == 128 + signal.SIGINT and args is None and "--yes" in sys.argv:
+            _interrupt_the_script()
         return int(done.code or 0)
     except (StimrecError, OSError) as error:
         print(f"stimrec: {as_flags(str(error))}", file=sys.stderr)

@@ -7,11 +7,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from typing import TextIO
 
 from stimrec._util.signals import on_suspension
 
 ESC = "\x1b"
+STOP_KEYS = (ESC, " ")
 HANG_UP = "hang up"
 """Comes once, as the last key, when the terminal has gone."""
 _WAIT_S = 0.05
@@ -39,9 +41,8 @@ if sys.platform == "win32":
                 return [key]
             # A special key's second half looks like a letter: Page Down's is Q. But à begins the
             # same way and has no second half, and a stop that follows it must still count.
-            return [key] if (key := msvcrt.getwch()) in (ESC, " ") else []
+            return [key] if (key := msvcrt.getwch()) in STOP_KEYS else []
 
-        forget_typed()
         yield read
 
 else:
@@ -71,13 +72,14 @@ else:
         ours[6][termios.VMIN], ours[6][termios.VTIME] = 1, 0
         lent = threading.Event()
 
-        def take() -> bool:
+        def take(forget: bool = True) -> bool:
             """At first, and whenever the shell has had the terminal."""
             with contextlib.suppress(termios.error):
                 if has_keyboard() and not lent.is_set():
                     if termios.tcgetattr(sys.stdin)[3] & termios.ICANON:
                         termios.tcsetattr(sys.stdin, termios.TCSANOW, ours)
-                        forget_typed()
+                        if forget:
+                            forget_typed()
                     return True
             return False
 
@@ -101,7 +103,7 @@ else:
 
         try:
             with on_suspension(give_back, lent.clear):
-                take()
+                take(forget=False)
                 yield read
         finally:
             give_back()
@@ -130,6 +132,10 @@ def listening(actions: Mapping[str, Callable[[], object]]) -> Iterator[None]:
                 actions[HANG_UP]()
 
     with _keyboard() as read:
+        with contextlib.suppress(OSError, EOFError):  # Of what was typed ahead, only a stop counts.
+            for key in chain.from_iterable(iter(read, [])):
+                if key in STOP_KEYS:
+                    actions[key]()
         thread = threading.Thread(target=listen, args=(read,), name="stimrec-keys", daemon=True)
         thread.start()
         try:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, TextIO
 
+from stimrec._util.double_press import Presses
 from stimrec._util.wording import as_flags, printable
 from stimrec.bench import TURN_STEP_MA, Bench, Proposal
 from stimrec.cli import keys
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from stimrec.cli.monitor import Monitor
     from stimrec.plans import Runner, Status
 
-_STOP_KEYS = (keys.ESC, " ")
 _LOST = "The terminal was closed, or this program was put in the background."
 
 
@@ -121,12 +121,14 @@ class Terminal:
 
     def following(self, runner: "Runner") -> contextlib.AbstractContextManager[None]:
         """Show a plan, and steer it."""
+        enters = Presses()
+        enters.is_new()  # The yes ended with one.
 
         def go_on() -> None:
-            if self._monitor and (shown := self._monitor.shown()):
+            if enters.is_new() and self._monitor and (shown := self._monitor.shown()):
                 runner.confirm(shown)
 
-        actions = dict.fromkeys(_STOP_KEYS, lambda: runner.pause())
+        actions = dict.fromkeys(keys.STOP_KEYS, lambda: runner.pause())
         actions |= {"\n": go_on, "q": runner.abort, keys.HANG_UP: runner.abort}
         legend = "Esc, space: stop and pause   Enter: go on   q: abort"
         return self._shown(lambda: runner.status, actions, legend)
@@ -160,7 +162,7 @@ class Terminal:
                 _thread.interrupt_main()
             self._bench.stop()
 
-        return dict.fromkeys((*_STOP_KEYS, "q", keys.HANG_UP), quit_as_ctrl_c)
+        return dict.fromkeys((*keys.STOP_KEYS, "q", keys.HANG_UP), quit_as_ctrl_c)
 
     def _mark(self) -> None:
         with contextlib.suppress(InputError):  # The recording has just ended.

@@ -1,5 +1,6 @@
 """The plan's page: its steps, countdown and prompts, and the buttons that steer it."""
 
+from stimrec._util.double_press import Presses
 from stimrec._util.wording import as_flags
 from stimrec.errors import InputError
 from stimrec.live.consent_panel import Consent
@@ -20,6 +21,7 @@ class PlanPage(Card):
         self._worker, self._consent, self._runner = worker, consent, runner
         self._plan, self._drawn = schedule.plan, runner.status
         self._stimulating = {entry.number for entry in schedule.entries if entry.train}
+        self._clicks = Presses()
         self.step, self.countdown = Label(role="strong", fit="elide"), Label(role="value")
         self.text, self.left = Label(role="large", fit="wrap"), Label(role="dim")
         self.steps = StepList(map(_step_row, schedule.entries))
@@ -86,7 +88,9 @@ class PlanPage(Card):
         """The answer is to what was on the screen, and never to a later question."""
         runner, status = self._runner, self._drawn
         if status.proposal is None:
-            return runner.confirm(status)
+            if self._clicks.is_new():
+                runner.confirm(status)
+            return
         self._consent.ask(
             status.proposal,
             "Go on with the plan",

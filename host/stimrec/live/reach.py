@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtCore import QEvent, QMargins, QObject, Qt
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QApplication, QPushButton, QWidget
 
@@ -15,6 +15,7 @@ to reach the board, no pulse comes later than 0.5 s after the last frame."""
 FROZE = "The window stopped responding."
 HIDDEN = "The window was hidden."
 UNFOCUSED = "Another program took the keyboard, and with it the stop keys."
+_EDGE = QMargins(30, 30, 30, 30)
 
 
 class Presence:
@@ -28,11 +29,19 @@ class Presence:
 
     def frame_drawn(self) -> None:
         handle = self._window.windowHandle()
-        if self._window.isMinimized() or not (handle and handle.isExposed()):
+        if self._window.isMinimized() or not (handle and handle.isExposed()) or self._is_unseen():
             self._absence = HIDDEN
         else:  # No desktop says that a window is covered, but what covers it takes the keyboard.
             self._absence = "" if QGuiApplication.focusWindow() else UNFOCUSED
         self._frame_s = self._clock()
+
+    def _is_unseen(self) -> bool:
+        """On X11, a window that is rolled up to its title keeps the keyboard and stays exposed."""
+        if QGuiApplication.platformName() != "xcb":
+            return False
+        area = screen_area(self._window).marginsRemoved(_EDGE)
+        points = (area.topRight(), area.center(), area.topLeft())
+        return not any(map(QGuiApplication.topLevelAt, points))
 
     def absence(self) -> str:
         """Why the operator could not stop the pulses now, or `""`."""
