@@ -5,6 +5,7 @@ python -m tools.bench_evoked
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -31,7 +32,7 @@ RATES_HZ = (2000, 4000, 8000)
 SEEDS = range(3)
 
 
-def only(recording: Recording, **options: object) -> Contraction:
+def only(recording: Recording, **options: Any) -> Contraction:
     (contraction,) = analyze(recording, progress=None, **options).contractions
     return contraction
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stimrec.analysis import analyze, find_setups
+from stimrec.analysis import analyze, find_arrays
 from stimrec.analysis.cv_spread import measure_spread
 from stimrec.recording import Floats
 from tools.population import UNSEEN, Grid, Placement, case
@@ -48,7 +48,7 @@ def outcome(scene: Scene, number: int) -> tuple[float, bool]:
         recording, truth = case(*arguments, seconds=scene.seconds, muscle=muscle)
     grid = scene.sensor if isinstance(scene.sensor, Grid) and scene.sensor.columns > 1 else None
     analysis = analyze(recording, grid=grid and f"{grid.rows}x{grid.columns}")
-    array = find_setups(recording, analysis.options)[0]
+    array = find_arrays(recording, analysis.options)[0]
     spread = measure_spread(recording, array, analysis.contractions[0])
     if spread is None:
         return np.nan, False

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stimrec.analysis import Options, analyze, analyze_block, find_setups
+from stimrec.analysis import Options, analyze, analyze_block, find_arrays
 from stimrec.analysis.mains import remove_mains
 from stimrec.analysis.quality import held, screen
 from stimrec.analysis.spectrum import is_flat
@@ -21,7 +21,7 @@ def faults(x, clip=None):
     x = np.atleast_2d(x)
     channels = [Channel(str(n), clip=clip) for n in range(len(x))]
     recording = Recording.from_array(x, FS, channels, units="uV", montage="sd", ied_mm=10)
-    return screen(x, find_setups(recording, Options())[0])
+    return screen(x, find_arrays(recording, Options())[0])
 
 
 @pytest.mark.parametrize(("below", "fault"), [(0.15, "clipped"), (0.3, "")])

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 import stimrec
-from stimrec.cli import bench, keys, opening
+from stimrec.cli import driving, keys, opening
 from tests.bench.shell import until
 from tests.control import rig
 from tests.plans.bench import once
@@ -66,7 +66,7 @@ def test_closing_the_console_stops_the_train_and_closes_the_log_first(cli, monke
     kernel32 = SimpleNamespace(SetConsoleCtrlHandler=register)
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
     monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
-    monkeypatch.setattr(bench, "sys", SimpleNamespace(platform="win32", stderr=sys.stderr))
+    monkeypatch.setattr(driving, "sys", SimpleNamespace(platform="win32", stderr=sys.stderr))
     monkeypatch.setattr(opening, "open_device", opened)
     train = ("--stim-hz", 20, "--stim-ma", 5, "--seconds", 300, "--yes")
     done = cli("record", "--port", "emu", "--out", log, *train)

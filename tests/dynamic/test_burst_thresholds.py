@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stimrec.analysis import Options, analyze, find_setups
+from stimrec.analysis import Options, analyze, find_arrays
 from stimrec.analysis.dynamic import find_movement
 from stimrec.analysis.dynamic.bursts import find_bursts
 from stimrec.recording import Recording, Step
@@ -18,7 +18,7 @@ def recorded(*parts, seconds):
     for start_s, length_s, amplitude in parts:
         level[(t_s >= start_s) & (t_s < start_s + length_s)] = amplitude
     recording = Recording.from_array(10 * level * np.sin(2 * np.pi * 160 * t_s), FS)
-    return recording, find_setups(recording, Options())[0]
+    return recording, find_arrays(recording, Options())[0]
 
 
 def starts_s(*parts, seconds=5):

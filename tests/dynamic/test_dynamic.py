@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stimrec.analysis import Options, analyze
+from stimrec.analysis.arrays import find_arrays
 from stimrec.analysis.dynamic import find_movement, methods
 from stimrec.analysis.dynamic.bursts import find_bursts
-from stimrec.analysis.setup import find_setups
 from stimrec.emulator.subject import Subject
 from stimrec.emulator.subject.task import Cycling
 from stimrec.formats import read
@@ -23,12 +23,12 @@ BURSTS_S = cycles(8)
 
 def call(function, recording, **options):
     return function(
-        recording, find_setups(recording, Options.of(**options))[0], 0, recording.duration_s
+        recording, find_arrays(recording, Options.of(**options))[0], 0, recording.duration_s
     )
 
 
-def is_dynamic(recording, setup, start_s, stop_s):
-    return find_movement(recording, setup, Step("", start_s, stop_s)) is not None
+def is_dynamic(recording, array, start_s, stop_s):
+    return find_movement(recording, array, Step("", start_s, stop_s)) is not None
 
 
 def edge_error_ms(found, bursts_s=BURSTS_S):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stimrec.analysis import Options, find_setups
+from stimrec.analysis import Options, find_arrays
 from stimrec.analysis.evoked import find_pulses
 from stimrec.recording import Pulse, Recording
 
@@ -125,8 +125,8 @@ def foreign(data, fs_hz, ied_mm=10.0, **fields):
 
 def found_s(recording, **options):
     """The times of the pulses that the analysis finds."""
-    setups = find_setups(recording, Options.of(**options))
-    pulses = find_pulses(recording, setups, 0, recording.duration_s).pulses
+    arrays = find_arrays(recording, Options.of(**options))
+    pulses = find_pulses(recording, arrays, 0, recording.duration_s).pulses
     return np.array([pulse.t_s for pulse in pulses])
 
 

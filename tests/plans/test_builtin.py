@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import stimrec
-from stimrec.cli import plan_flags
+from stimrec.cli import plan_arguments
 from stimrec.plans import builtin_plans, load_plan
 
 SHORTER = {
@@ -59,7 +59,7 @@ def mean(contraction, name):
 
 
 def test_the_help_names_them_all():
-    text = plan_flags.Plan.__metadata__[0].help
+    text = plan_arguments.Plan.__metadata__[0].help
     assert len(builtin_plans()) >= 10
     assert all(name in text for name in builtin_plans())
 

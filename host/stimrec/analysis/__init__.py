@@ -1,6 +1,6 @@
 """EMG analysis: recordings in, variables and fatigue indices out. No I/O happens here.
 
-`analyze` (in `pipeline`) sorts the channels into electrode arrays (`setup`), finds each array's
+`analyze` (in `pipeline`) sorts the channels into electrode arrays (`arrays`), finds each array's
 `contractions`, and hands each to its mode: `voluntary`, `evoked` or `dynamic`. A mode cuts blocks
 of signal, which are epochs, averaged M-waves or windows in bursts. `measure` turns every block into
 an `Epoch`: it screens the channels (`quality`, `mains`), and finds the conduction velocity
@@ -8,6 +8,7 @@ an `Epoch`: it screens the channels (`quality`, `mains`), and finds the conducti
 `options` holds what can be set, `results` what comes back, and `flags` why a value is missing.
 """
 
+from stimrec.analysis.arrays import find_arrays as find_arrays
 from stimrec.analysis.auxiliary import auxiliary_rows as auxiliary_rows
 from stimrec.analysis.conduction.assessment import MAX_RELATIVE_SD as MAX_RELATIVE_SD
 from stimrec.analysis.conduction.batch import Velocity, estimate_cv
@@ -26,7 +27,6 @@ from stimrec.analysis.options import Options
 from stimrec.analysis.pipeline import analyze, analyze_block, analyze_epoch
 from stimrec.analysis.quality import RAIL_MARGIN as RAIL_MARGIN
 from stimrec.analysis.results import Analysis, Contraction, Epoch
-from stimrec.analysis.setup import find_setups as find_setups
 from stimrec.analysis.spans import true_spans as true_spans
 from stimrec.analysis.spectrum import band_limit as band_limit
 from stimrec.analysis.spectrum import detrend as detrend

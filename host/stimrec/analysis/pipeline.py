@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from stimrec._util.presenting import Raw
 from stimrec._util.samples import LEAST_RMS_UV
 from stimrec.analysis.activity import FRAME_S, Span
+from stimrec.analysis.arrays import find_arrays
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
 from stimrec.analysis.contractions import find_contractions, pulses_to_follow
 from stimrec.analysis.cv_spread import cv_spread_m_s
@@ -29,7 +30,6 @@ from stimrec.analysis.protocols import (
     with_force_channel,
 )
 from stimrec.analysis.results import Analysis, Contraction, Epoch
-from stimrec.analysis.setup import find_setups
 from stimrec.analysis.sources import watched, without_infinities
 from stimrec.analysis.voluntary import analyze_voluntary, voluntary_epoch
 from stimrec.errors import InputError
@@ -164,7 +164,8 @@ def analyze_block(samples: ArrayLike, fs_hz: float, **options: Unpack[OptionKeyw
         not there is a CV.
     """
     recording = Recording.from_array(samples, fs_hz)
-    epoch, *others = analyze_epoch(recording, 0, recording.duration_s, **options)
+    keywords: dict[str, Any] = {**options}
+    epoch, *others = analyze_epoch(recording, 0, recording.duration_s, **keywords)
     if others:
         raise InputError("Several channels must be one array here: give `montage` and `ied_mm`.")
     return epoch
@@ -176,7 +177,7 @@ def _arrays(recording: Recording, options: Options) -> list[ElectrodeArray]:
             "`reference_degc` needs a channel of skin temperature, and the recording has none. "
             "Leave it out."
         )
-    return find_setups(recording, options)
+    return find_arrays(recording, options)
 
 
 def _span(recording: Recording, options: Options) -> Span:

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from stimrec._util.wording import printable
-from stimrec.cli import analysis_flags as how
-from stimrec.cli import flags
+from stimrec.cli import analysis_arguments as how
+from stimrec.cli import arguments
 from stimrec.cli.progress import progress_bar
 
 Out = Annotated[
@@ -20,10 +20,10 @@ Out = Annotated[
 ]
 
 
-@how.with_analysis_flags
+@how.with_analysis_arguments
 def analyze(
-    file: flags.File,
-    as_json: flags.Json = False,
+    file: arguments.File,
+    as_json: arguments.Json = False,
     out: Out = None,
     **settings: Any,
 ) -> None:
@@ -36,8 +36,8 @@ def analyze(
     if out:
         check_new_folder(out)
     recording = formats.read(file, emg=options.get("channels"), **reading)
-    flags.print_warnings(recording.warnings)
-    flags.print_warnings(
+    arguments.print_warnings(recording.warnings)
+    arguments.print_warnings(
         f"fault at {note.t_s:.2f} s: {note.text}"
         for note in recording.notes
         if note.kind == "fault"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stimrec.cli import bench
+from stimrec.cli import driving
 from stimrec.cli.progress import progress_bar
 
 _REST_S = 1.0
@@ -27,9 +27,9 @@ def demo(
     check_new_folder(out)
     log = out / "session.stimrec"
     train = stimrec.Train(rate_hz=30, current_ma=55, seconds=20)
-    bench.say(f"An emulated tibialis anterior: {train.rate_hz} Hz, {train.current_ma} mA.")
+    driving.say(f"An emulated tibialis anterior: {train.rate_hz} Hz, {train.current_ma} mA.")
     device = stimrec.open_board("emu", "pico-array8")
-    with bench.open_bench(device) as seat, seat.record(log):
+    with driving.open_bench(device) as seat, seat.record(log):
         seat.confirm(seat.propose(train))  # The subject is emulated.
         device.wait(_REST_S)
         with progress_bar("Stimulating", train.count, "pulses") as progress:

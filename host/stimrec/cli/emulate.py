@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from stimrec.cli import bench, flags
+from stimrec.cli import arguments, driving
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,35 +16,35 @@ if TYPE_CHECKING:
 
 
 def emulate(
-    board: bench.Board = None,
+    board: driving.Board = None,
     pty: Annotated[bool, typer.Option("--pty", help="Serve a pseudo-terminal.")] = False,
     pulse_log: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Append a line for each pulse that reaches the skin."),
     ] = None,
-    effort_pct_mvc: bench.Effort = None,
-    muscle: bench.Muscle = None,
-    seed: bench.Seed = 0,
-    replay: bench.Replay = None,
-    channels: flags.Channels = None,
-    fs: flags.Fs = None,
-    units: flags.Units = None,
+    effort_pct_mvc: driving.Effort = None,
+    muscle: driving.Muscle = None,
+    seed: driving.Seed = 0,
+    replay: driving.Replay = None,
+    channels: arguments.Channels = None,
+    fs: arguments.Fs = None,
+    units: arguments.Units = None,
 ) -> None:
     """Run an emulated board in real time until Ctrl-C. The first line of output is its port."""
     from stimrec.emulator import Server
 
-    emulator = bench.make_emulator(
+    emulator = driving.make_emulator(
         board, muscle=muscle, seed=seed, replay=replay, channels=channels, fs=fs, units=units
     )
-    bench.set_effort(emulator, effort_pct_mvc)
+    driving.set_effort(emulator, effort_pct_mvc)
     with contextlib.ExitStack() as stack:
         if pulse_log:
             log = stack.enter_context(_open_to_append(pulse_log))
             emulator.on_pulse = lambda t_s, drive: print(_line(t_s, drive), file=log, flush=True)
         server = Server(emulator, pty)
-        with contextlib.suppress(KeyboardInterrupt), bench.ended_by_signals():
+        with contextlib.suppress(KeyboardInterrupt), driving.ended_by_signals():
             print(server.port, flush=True)
-            bench.say(f"Emulating {emulator.board.name}. Ctrl-C ends it.")
+            driving.say(f"Emulating {emulator.board.name}. Ctrl-C ends it.")
             server.run()
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from stimrec.cli import flags
+from stimrec.cli import arguments
 
 _BIDS = "BIDS"
 
@@ -15,19 +15,19 @@ def _label(what: str) -> typer.models.OptionInfo:
 
 
 def export(
-    file: flags.File,
+    file: arguments.File,
     to: Annotated[
         Literal["bdf", "csv", "bids"], typer.Option(case_sensitive=False, help="The format.")
     ],
     out: Annotated[
         Path, typer.Option(help="A new file; for BIDS, a new folder or a data set to add to.")
     ],
-    fs: flags.Fs = None,
-    units: flags.Units = None,
-    ied_mm: flags.IedMm = None,
-    montage: flags.Montage = None,
-    channels: flags.Channels = None,
-    variable: flags.Variable = None,
+    fs: arguments.Fs = None,
+    units: arguments.Units = None,
+    ied_mm: arguments.IedMm = None,
+    montage: arguments.Montage = None,
+    channels: arguments.Channels = None,
+    variable: arguments.Variable = None,
     subject: Annotated[str | None, _label("The subject; else the log's, or 01.")] = None,
     session: Annotated[str | None, _label("The session, if there are several.")] = None,
     task: Annotated[str | None, _label("The task; contraction if not given.")] = None,
@@ -35,7 +35,7 @@ def export(
         float | None,
         typer.Option(metavar="HZ", help="The lab's mains frequency.", rich_help_panel=_BIDS),
     ] = None,
-    grid: flags.Grid = None,
+    grid: arguments.Grid = None,
 ) -> None:
     """Write a recording as BDF+, CSV or BIDS-EMG. What the flags supply is stored with it."""
     from rich.console import Console
@@ -44,7 +44,7 @@ def export(
     from stimrec import formats
 
     if to != "bids":
-        flags.warn_of_suffix(out, to.upper())
+        arguments.warn_of_suffix(out, to.upper())
     with Console(stderr=True).status("Exporting"):
         recording = formats.read(
             file,
@@ -66,7 +66,9 @@ def export(
             task=task,
             mains_hz=mains_hz,
         )
-    flags.print_warnings(recording.warnings)
+    arguments.print_warnings(recording.warnings)
     if to == "bids" and not any(written.parent.glob("*_electrodes.tsv")):
-        flags.print_warnings(["No electrodes.tsv was written: it needs --montage and --ied-mm."])
+        arguments.print_warnings(
+            ["No electrodes.tsv was written: it needs --montage and --ied-mm."]
+        )
     print(f"Wrote {written}")

@@ -2,19 +2,19 @@
 
 import json
 
-from stimrec.cli import flags
+from stimrec.cli import arguments
 
 
 def info(
-    file: flags.File,
-    as_json: flags.Json = False,
-    fs: flags.Fs = None,
-    units: flags.Units = None,
-    ied_mm: flags.IedMm = None,
-    montage: flags.Montage = None,
-    channels: flags.Channels = None,
-    variable: flags.Variable = None,
-    grid: flags.Grid = None,
+    file: arguments.File,
+    as_json: arguments.Json = False,
+    fs: arguments.Fs = None,
+    units: arguments.Units = None,
+    ied_mm: arguments.IedMm = None,
+    montage: arguments.Montage = None,
+    channels: arguments.Channels = None,
+    variable: arguments.Variable = None,
+    grid: arguments.Grid = None,
 ) -> None:
     """Show a recording's rate, channels, pulses, steps and gaps."""
     from stimrec import formats
@@ -34,4 +34,4 @@ def info(
         print(json.dumps(summarise(recording), allow_nan=False))
     else:
         print_summary(recording)
-    flags.print_warnings(recording.warnings)
+    arguments.print_warnings(recording.warnings)

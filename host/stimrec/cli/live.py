@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import bench, flags, lsl, opening, plan_flags
+from stimrec.cli import arguments, driving, lsl, opening, plan_arguments
 from stimrec.cli.opening import given, refuse
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError, RunError
@@ -39,32 +39,32 @@ def live(
     file: Saved = None,
     port: opening.Port = None,
     out: Out = None,
-    board: bench.Board = None,
+    board: driving.Board = None,
     place: Place = False,
     seconds: Seconds = None,
     fs: opening.FsHz = None,
-    subject: bench.Subject = None,
+    subject: driving.Subject = None,
     heartbeat_ms: opening.HeartbeatMs = None,
     notes: opening.Notes = None,
-    electrode_cm2: bench.ElectrodeCm2 = None,
-    max_pulses: bench.MaxPulses = None,
-    max_dose_mc: bench.MaxDoseMc = None,
+    electrode_cm2: driving.ElectrodeCm2 = None,
+    max_pulses: driving.MaxPulses = None,
+    max_dose_mc: driving.MaxDoseMc = None,
     yes: Yes = False,
-    clear_fault: bench.ClearFault = False,
-    plan: plan_flags.Plan = None,
-    resume: plan_flags.Resume = None,
-    ceiling_ma: plan_flags.CeilingMa = None,
-    order_seed: plan_flags.OrderSeed = None,
-    muscle: bench.Muscle = None,
-    seed: bench.Seed = 0,
+    clear_fault: driving.ClearFault = False,
+    plan: plan_arguments.Plan = None,
+    resume: plan_arguments.Resume = None,
+    ceiling_ma: plan_arguments.CeilingMa = None,
+    order_seed: plan_arguments.OrderSeed = None,
+    muscle: driving.Muscle = None,
+    seed: driving.Seed = 0,
     effort_pct_mvc: opening.Effort = None,
-    replay: bench.Replay = None,
-    channels: flags.Channels = None,
+    replay: driving.Replay = None,
+    channels: arguments.Channels = None,
     sample_hz: opening.SampleHz = None,
-    units: flags.Units = None,
-    montage: flags.Montage = None,
-    ied_mm: flags.IedMm = None,
-    variable: flags.Variable = None,
+    units: arguments.Units = None,
+    montage: arguments.Montage = None,
+    ied_mm: arguments.IedMm = None,
+    variable: arguments.Variable = None,
     trigger: lsl.Trigger = None,
     publish_lsl: lsl.PublishLsl = None,
 ) -> None:
@@ -96,7 +96,7 @@ def live(
         refuse(stimulation, "does not go with --place, which never stimulates")
     elif plan is not None or resume is not None:
         refuse(given(effort_pct_mvc=effort_pct_mvc), "does not go with a plan")
-        choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
+        choice = plan_arguments.PlanChoice(plan, resume, ceiling_ma, order_seed)
     else:
         refuse(given(order_seed=order_seed), "needs --plan")
     fs_hz = opening.board_rate(fs, sample_hz, replay, port)
@@ -114,7 +114,7 @@ def live(
         out = out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec")
     if out is not None:
         check_new_file(out)
-        flags.warn_of_suffix(out, "a session log")
+        arguments.warn_of_suffix(out, "a session log")
     if not place:
         _need_window()
     elif port == "emu" and replay is None and effort_pct_mvc is None:
@@ -132,7 +132,7 @@ def live(
         **{"muscle": muscle, "replay": replay, "channels": channels},
         **{"fs": fs, "units": units, "montage": montage, "trigger": trigger},
     )
-    with bench.open_bench(device, sitting) as opened:
+    with driving.open_bench(device, sitting) as opened:
         schedule = choice and choice.schedule(device.board, fs_hz)
         fs_hz = schedule.fs_hz if schedule else fs_hz
         with lsl.publishing(device, publish_lsl, fs_hz):
@@ -172,14 +172,14 @@ def _play(
     from stimrec.formats import read
 
     recording = read(file, emg=options.get("channels"), **reading)
-    flags.print_warnings(recording.warnings)
+    arguments.print_warnings(recording.warnings)
     _need_window()
 
     from stimrec.live import Playback, PlaybackWindow
 
     with progress_bar("Analysing") as progress:
         playback = Playback(recording, progress=progress, **options)
-    with bench.ended_by_signals():
+    with driving.ended_by_signals():
         PlaybackWindow(playback).run(seconds)
 
 
@@ -192,7 +192,7 @@ def _watch(
     yes: bool,
     clear_fault: bool,
 ) -> None:
-    from stimrec.analysis import Options, find_setups
+    from stimrec.analysis import Options, find_arrays
     from stimrec.cli.terminal import get_consent
     from stimrec.device.lsl import Amplifier
     from stimrec.live import BenchWindow, StreamFeed, Worker
@@ -203,7 +203,7 @@ def _watch(
         raise InputError(f"{device.board.name} has no EMG channel to show. Use `stimrec record`.")
     runner = schedule and Runner(device, schedule, attended=True)
     if isinstance(device, Amplifier):  # What cannot be shown is refused before there is a log.
-        find_setups(device.preview(opened.sitting.ied_mm), Options())
+        find_arrays(device.preview(opened.sitting.ied_mm), Options())
     if runner and yes:
         get_consent(opened, runner.propose, yes, clear_fault)
     elif clear_fault:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from stimrec.cli.bench import say
+from stimrec.cli.driving import say
 
 if TYPE_CHECKING:
     from stimrec import Device

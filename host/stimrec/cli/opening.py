@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import bench, lsl, train_flags
-from stimrec.cli.plan_flags import PlanChoice
+from stimrec.cli import driving, lsl, train_arguments
+from stimrec.cli.plan_arguments import PlanChoice
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ HeartbeatMs = Annotated[
 Notes = Annotated[
     list[str] | None, typer.Option("--note", metavar="TEXT", help="For the log. May be repeated.")
 ]
-Effort = bench.Effort
+Effort = driving.Effort
 
 
 def open_device(
@@ -83,8 +83,8 @@ def open_device(
     elif choice:
         board_of_emu, seed = board or choice.board, seed or choice.seed or 0
         emulation = given(muscle=choice.muscle) | emulation
-    emulator = bench.make_emulator(board_of_emu, seed=seed, **emulation)
-    bench.set_effort(emulator, effort_pct_mvc)
+    emulator = driving.make_emulator(board_of_emu, seed=seed, **emulation)
+    driving.set_effort(emulator, effort_pct_mvc)
     return open_board(emulator, real_time=real_time)
 
 
@@ -112,11 +112,11 @@ def given(**values: Any) -> dict[str, Any]:
 def refuse(values: dict[str, Any], why: str) -> None:
     """Raise `InputError` if any of these flags was given."""
     if values:
-        raise InputError(f"{train_flags.flag(next(iter(values)))} {why}.")
+        raise InputError(f"{train_arguments.flag(next(iter(values)))} {why}.")
 
 
 def check_numbers(**values: float | None) -> None:
     """Refuse a flag that is no positive, finite number."""
     for name, value in given(**values).items():
         if not 0 < value < math.inf:
-            raise InputError(f"{train_flags.flag(name)} must be above 0, not {value:g}.")
+            raise InputError(f"{train_arguments.flag(name)} must be above 0, not {value:g}.")

@@ -3,12 +3,12 @@
 import json as json_module
 
 from stimrec._util.wording import printable
-from stimrec.cli import flags
+from stimrec.cli import arguments
 
 _MICROPYTHON_ON_PICO = (0x2E8A, 0x0005)  # USB vendor and product
 
 
-def ports(json: flags.Json = False) -> None:
+def ports(json: arguments.Json = False) -> None:
     """List the serial ports, Picos first. None is opened, so no running session is disturbed."""
     from serial.tools.list_ports import comports
 

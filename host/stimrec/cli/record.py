@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stimrec._util.wording import as_flags, printable
-from stimrec.cli import flags, lsl, opening, plan_flags, train_flags
-from stimrec.cli.bench import (
+from stimrec.cli import arguments, lsl, opening, plan_arguments, train_arguments
+from stimrec.cli.driving import (
     Board,
     ClearFault,
     ElectrodeCm2,
@@ -60,33 +60,33 @@ def record(
     yes: Yes = False,
     clear_fault: ClearFault = False,
     dry_run: DryRun = False,
-    stim_hz: train_flags.StimHz = None,
-    stim_ma: train_flags.StimMa = None,
-    pulses: train_flags.Pulses = None,
-    phase_us: train_flags.PhaseUs = None,
-    gap_us: train_flags.GapUs = None,
-    phase2_us: train_flags.Phase2Us = None,
-    anodic_first: train_flags.AnodicFirst = False,
-    pre_blank_us: train_flags.PreBlankUs = None,
-    post_blank_us: train_flags.PostBlankUs = None,
-    on_s: train_flags.OnS = None,
-    off_s: train_flags.OffS = None,
-    ramp_up_s: train_flags.RampUpS = None,
-    ramp_down_s: train_flags.RampDownS = None,
-    ramp_from_ma: train_flags.RampFromMa = None,
-    plan: plan_flags.Plan = None,
-    resume: plan_flags.Resume = None,
-    ceiling_ma: plan_flags.CeilingMa = None,
-    order_seed: plan_flags.OrderSeed = None,
+    stim_hz: train_arguments.StimHz = None,
+    stim_ma: train_arguments.StimMa = None,
+    pulses: train_arguments.Pulses = None,
+    phase_us: train_arguments.PhaseUs = None,
+    gap_us: train_arguments.GapUs = None,
+    phase2_us: train_arguments.Phase2Us = None,
+    anodic_first: train_arguments.AnodicFirst = False,
+    pre_blank_us: train_arguments.PreBlankUs = None,
+    post_blank_us: train_arguments.PostBlankUs = None,
+    on_s: train_arguments.OnS = None,
+    off_s: train_arguments.OffS = None,
+    ramp_up_s: train_arguments.RampUpS = None,
+    ramp_down_s: train_arguments.RampDownS = None,
+    ramp_from_ma: train_arguments.RampFromMa = None,
+    plan: plan_arguments.Plan = None,
+    resume: plan_arguments.Resume = None,
+    ceiling_ma: plan_arguments.CeilingMa = None,
+    order_seed: plan_arguments.OrderSeed = None,
     muscle: Muscle = None,
     seed: Seed = 0,
     effort_pct_mvc: opening.Effort = None,
     replay: Replay = None,
-    channels: flags.Channels = None,
+    channels: arguments.Channels = None,
     sample_hz: opening.SampleHz = None,
-    units: flags.Units = None,
-    montage: flags.Montage = None,
-    ied_mm: flags.IedMm = None,
+    units: arguments.Units = None,
+    montage: arguments.Montage = None,
+    ied_mm: arguments.IedMm = None,
     trigger: lsl.Trigger = None,
     publish_lsl: lsl.PublishLsl = None,
 ) -> None:
@@ -121,7 +121,7 @@ def record(
             raise InputError("Say what to record: give --seconds or --plan.")
     else:
         refuse({**fields, **given(seconds=seconds, effort_pct_mvc=effort_pct_mvc)}, _NOT_IN_PLANS)
-        choice = plan_flags.PlanChoice(plan, resume, ceiling_ma, order_seed)
+        choice = plan_arguments.PlanChoice(plan, resume, ceiling_ma, order_seed)
     check_numbers(seconds=seconds)
     fs_hz = opening.board_rate(fs, sample_hz, replay, port)
     sitting = Sitting(
@@ -138,7 +138,7 @@ def record(
         raise InputError("Give --port (emu for the emulator) and --out, the new log.")
     if out is not None:
         check_new_file(out)
-        flags.warn_of_suffix(out, "a session log")
+        arguments.warn_of_suffix(out, "a session log")
 
     device = opening.open_device(
         port, board, choice, seed=seed, effort_pct_mvc=effort_pct_mvc, **emulation
@@ -146,7 +146,7 @@ def record(
     with open_bench(device, sitting) as bench:
         schedule = choice and choice.schedule(device.board, fs_hz)
         fs_hz = device.board.check_rate(fs_hz)
-        train = train_flags.make_train(fields, seconds, device.board, fs_hz)
+        train = train_arguments.make_train(fields, seconds, device.board, fs_hz)
         if dry_run or out is None:
             return _print_dry_run(bench, plan, schedule, train)
         with lsl.publishing(device, publish_lsl, schedule.fs_hz if schedule else fs_hz):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stimrec.cli import bench, flags
+from stimrec.cli import arguments, driving
 from stimrec.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def selftest(
-    port: bench.Port,
-    board: bench.Board = None,
+    port: driving.Port,
+    board: driving.Board = None,
     dummy_load: Annotated[
         bool,
         typer.Option(
@@ -32,9 +32,9 @@ def selftest(
         Path | None,
         typer.Option(metavar="FILE", help="Write a board file with the measured gains."),
     ] = None,
-    yes: bench.Yes = False,
-    clear_fault: bench.ClearFault = False,
-    json: flags.Json = False,
+    yes: driving.Yes = False,
+    clear_fault: driving.ClearFault = False,
+    json: arguments.Json = False,
 ) -> None:
     """Check a new board: its converter, noise, link, load and gains, and pulses into a resistor."""
     from stimrec import open_board
@@ -47,7 +47,7 @@ def selftest(
     if out:
         check_new_file(out)
     device = open_board(port, board)
-    with bench.open_bench(device) as seat, contextlib.ExitStack() as stack:
+    with driving.open_bench(device) as seat, contextlib.ExitStack() as stack:
         pulsing = dummy_load or device.emulated
         trains = checks.load_trains(device.board)
         if dummy_load:
@@ -67,12 +67,12 @@ def selftest(
 
     for result in results:
         verdict = {True: "pass", False: "FAIL", None: "skip"}[result.passed]
-        (bench.say if json else print)(f"{verdict}  {result.name:12} {result.detail}")
+        (driving.say if json else print)(f"{verdict}  {result.name:12} {result.detail}")
     if json:
         print(json_module.dumps({"schema": 1, "checks": list(map(dataclasses.asdict, results))}))
     if out and calibrated:
         _save(calibrated, out)
-        bench.say(f"Wrote {out}. Use it with --board, or flash it.")
+        driving.say(f"Wrote {out}. Use it with --board, or flash it.")
     if failed := [result.name for result in results if result.passed is False]:
         raise RunError(f"The board failed these checks: {', '.join(failed)}.")
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import bench, flags, opening, train_flags
+from stimrec.cli import arguments, driving, opening, train_arguments
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError
 
@@ -53,14 +53,14 @@ def simulate(
     board: Board = "pico-bar4",
     seconds: Seconds = 10,
     fs_hz: FsHz = None,
-    stim_hz: train_flags.StimHz = None,
-    stim_ma: train_flags.StimMa = None,
-    phase_us: train_flags.PhaseUs = None,
+    stim_hz: train_arguments.StimHz = None,
+    stim_ma: train_arguments.StimMa = None,
+    phase_us: train_arguments.PhaseUs = None,
     effort_pct_mvc: Effort = None,
     cycle_rpm: Rpm = None,
     neighbour_pct_mvc: Neighbour = 0,
-    muscle: bench.Muscle = None,
-    seed: bench.Seed = 0,
+    muscle: driving.Muscle = None,
+    seed: driving.Seed = 0,
     angle_deg: Angle = None,
     temperature_degc: Temperature = None,
     along_mm: Along = None,
@@ -81,11 +81,11 @@ def simulate(
     truth_path = atomic.check_new_file(f"{atomic.check_new_file(out)}.truth.json")
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be above 0 and {MAX_SECONDS} at most, not {seconds:g}.")
-    flags.warn_of_suffix(out, "a session log")
+    arguments.warn_of_suffix(out, "a session log")
     loaded = load_board(board)
     fs_hz = loaded.check_rate(fs_hz)
     pulses = opening.given(rate_hz=stim_hz, current_ma=stim_ma, phase_us=phase_us)
-    train = train_flags.make_train(pulses, seconds, loaded, fs_hz)
+    train = train_arguments.make_train(pulses, seconds, loaded, fs_hz)
     if effort_pct_mvc is None:
         effort_pct_mvc = 0 if train else DEFAULT_EFFORT_PCT
     effort = _share("effort_pct_mvc", effort_pct_mvc)
@@ -134,7 +134,7 @@ def _front_end(settings: dict[str, float]) -> "FrontEnd":
     try:
         return FrontEnd(**settings)
     except InputError as error:
-        text = re.sub(r"FrontEnd: (\w+)", lambda found: train_flags.flag(found[1]), str(error))
+        text = re.sub(r"FrontEnd: (\w+)", lambda found: train_arguments.flag(found[1]), str(error))
         raise InputError(text) from None
 
 
@@ -156,10 +156,10 @@ def _prepare(subject: "Subject", settings: dict[str, Any]) -> None:
         try:
             actions[name](value)
         except InputError as error:
-            raise InputError(f"{train_flags.flag(name)}: {error}") from None
+            raise InputError(f"{train_arguments.flag(name)}: {error}") from None
 
 
 def _share(name: str, pct: float) -> float:
     if not 0 <= pct <= 100:
-        raise InputError(f"{train_flags.flag(name)} must be from 0 to 100, not {pct:g}.")
+        raise InputError(f"{train_arguments.flag(name)} must be from 0 to 100, not {pct:g}.")
     return pct / 100

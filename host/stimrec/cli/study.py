@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from stimrec._util.wording import as_flags, printable
-from stimrec.cli import analysis_flags as how
-from stimrec.cli import flags
+from stimrec.cli import analysis_arguments as how
+from stimrec.cli import arguments
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError
 
@@ -35,14 +35,14 @@ Scheduler = Annotated[
 ]
 
 
-@how.with_analysis_flags
+@how.with_analysis_arguments
 def study(
     folder: Folder,
     out: Out = Path("stimrec-study"),
     names: Names = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    as_json: flags.Json = False,
+    as_json: arguments.Json = False,
     **settings: Any,
 ) -> None:
     """Analyse every recording in a folder, and compare conditions across subjects."""
@@ -68,7 +68,7 @@ def study(
         )
     warnings = {name: list(map(as_flags, said)) for name, said in done.warnings.items()}
     failed = {name: as_flags(reason) for name, reason in done.failed.items()}
-    flags.print_warnings(_grouped(warnings))
+    arguments.print_warnings(_grouped(warnings))
     for name, reason in failed.items():
         print(printable(f"failed: {name}: {reason}"), file=sys.stderr)
     if as_json:

@@ -12,7 +12,7 @@ from stimrec._util.double_press import Presses
 from stimrec._util.wording import as_flags, printable
 from stimrec.bench import TURN_STEP_MA, Bench, Proposal
 from stimrec.cli import keys
-from stimrec.cli.bench import say
+from stimrec.cli.driving import say
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any
 
-from stimrec.analysis import OptionKeywords, explain
+from stimrec.analysis import explain
 from stimrec.control.bounds import FALL_RANGE_PCT, ControlError, check_range
 from stimrec.control.loop import ClosedLoop
 from stimrec.control.stream import Reading
@@ -31,9 +31,7 @@ class FatigueStop:
     """The centre of the epoch that ended it."""
 
 
-def hold_m_wave(
-    device: Device, train: Train, target_uv: float, **options: Unpack[OptionKeywords]
-) -> list[Reading]:
+def hold_m_wave(device: Device, train: Train, target_uv: float, **options: Any) -> list[Reading]:
     """Run a train, steering its current to keep the M-wave's peak-to-peak at `target_uv`.
 
     If the muscle can no longer reach that, the train goes on at its ceiling.
@@ -77,7 +75,7 @@ def stop_on_fatigue(
     *,
     mdf_fall_pct: float | None = None,
     cv_fall_pct: float | None = None,
-    **options: Unpack[OptionKeywords],
+    **options: Any,
 ) -> FatigueStop | None:
     """Run a train until MDF or CV has fallen by this share of its first epoch at full current.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.signal import detrend
 
 from stimrec._util.channel_list import ChannelList
-from stimrec.analysis import FAULT_FLAGS, RAIL_MARGIN, Options, explain, find_setups
+from stimrec.analysis import FAULT_FLAGS, RAIL_MARGIN, Options, explain, find_arrays
 from stimrec.analysis.evoked import MWave
 from stimrec.control.bounds import NOISE_RANGE_UV, ControlError, check_range
 from stimrec.device import POLL_S, Device
@@ -39,9 +39,9 @@ class Guard:
         recording = device.snapshot()
         self._device = device
         self._max_noise_uv = max_noise_uv
-        self.setup = find_setups(recording, Options.of(channels=channels))[0]
-        self._names = [recording.channels[row].name for row in self.setup.rows]
-        rails = np.array(self.setup.clip, dtype=float)
+        self.array = find_arrays(recording, Options.of(channels=channels))[0]
+        self._names = [recording.channels[row].name for row in self.array.rows]
+        rails = np.array(self.array.clip, dtype=float)
         self._rails = rails + RAIL_MARGIN * np.diff(rails) * [1, -1]
         self._block = round(BLOCK_S * device.fs_hz)
         self._resting_hiss = np.zeros(len(self._names))
@@ -53,7 +53,7 @@ class Guard:
         recording = self._device.snapshot()
         self._checked = recording.samples
         start = self._checked - round(LISTEN_S * recording.fs_hz)
-        samples = self.setup.read(recording, start, self._checked)
+        samples = self.array.read(recording, start, self._checked)
         self._check_whole(samples)
         self._check_rest(samples)
         hiss = self._hiss(samples)
@@ -66,15 +66,15 @@ class Guard:
         recording = self._device.snapshot()
         if blocks := -((self._checked - recording.samples) // self._block):
             self._checked = stop = recording.samples
-            samples = self.setup.read(recording, stop - blocks * self._block, stop)
+            samples = self.array.read(recording, stop - blocks * self._block, stop)
             self._check_whole(samples)
             self._check_hiss(self._hiss(samples))
 
     def check_quiet(self) -> None:
         """As `check`, at a moment when the muscle must be at rest."""
         self.check()
-        start = self._checked - round(QUIET_S * self.setup.fs_hz)
-        samples = self.setup.read(self._device.snapshot(), start, self._checked)
+        start = self._checked - round(QUIET_S * self.array.fs_hz)
+        samples = self.array.read(self._device.snapshot(), start, self._checked)
         self._check_whole(samples)
         self._check_rest(samples)
 

@@ -186,10 +186,10 @@ class ClosedLoop:
 
     def _sizes(self, recording: Recording, pulses: Sequence[Pulse]) -> Floats:
         """(channels,): the mean peak-to-peak of these responses, mains and all."""
-        setup = self._guard.setup
-        length = round(min(RESPONSE_S, 1 / self._train.rate_hz) * setup.fs_hz)
-        starts = [round(pulse.t_s * setup.fs_hz) for pulse in pulses]
-        sweeps = [setup.read(recording, start, start + length) for start in starts]
+        array = self._guard.array
+        length = round(min(RESPONSE_S, 1 / self._train.rate_hz) * array.fs_hz)
+        starts = [round(pulse.t_s * array.fs_hz) for pulse in pulses]
+        sweeps = [array.read(recording, start, start + length) for start in starts]
         return np.ptp(sweeps, axis=2).mean(axis=0)
 
     @contextlib.contextmanager

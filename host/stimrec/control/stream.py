@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 from stimrec.analysis import END_SLACK, Epoch, OptionKeywords, Options, analyze_epoch
 from stimrec.analysis.evoked import EDGE_S, MARGIN_S, between, end_of, epoch_spans, split_runs
@@ -55,7 +55,7 @@ class EpochStream:
         if fixed := sorted({"mode", "start_s", "stop_s"} & set(options)):
             raise InputError(f"A stream chooses each epoch's `{fixed[0]}` itself. Leave it out.")
         self._device = device
-        self._options = options
+        self._options: dict[str, Any] = {**options}
         self._epoch_s = Options.of(**options).epoch_s
         recording = device.snapshot()
         self._seen_s = self._voluntary_s = recording.duration_s

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from stimrec.analysis import Contraction, Epoch, Options, analyze, find_setups
+from stimrec.analysis import Contraction, Epoch, Options, analyze, find_arrays
 from stimrec.analysis.evoked import between
 from stimrec.live.feed import Banner, Feed, Wave
 from stimrec.plans import Status
@@ -25,7 +25,7 @@ class Playback(Feed):
         self.title = recording.name
         self.recording = recording
         self.options = options
-        self.arrays = find_setups(recording, Options.of(**options))
+        self.arrays = find_arrays(recording, Options.of(**options))
         self.notes = recording.notes
         self.now_s = 0.0
         self.playing = True

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-from stimrec.analysis import Epoch, Options, find_setups
+from stimrec.analysis import Epoch, Options, find_arrays
 from stimrec.analysis.evoked import measure_epoch
 from stimrec.control import EpochStream, Reading
 from stimrec.live.feed import Banner, Feed, Wave
@@ -35,7 +35,7 @@ class StreamFeed(Feed):
         self.options = {}
         self.recording = self._device.snapshot()
         self.now_s = self.recording.duration_s
-        self.arrays = find_setups(self.recording, Options())
+        self.arrays = find_arrays(self.recording, Options())
         self.notes = []
         self._stream = EpochStream(self._device)
         self._epochs: list[list[Epoch]] = [[] for _ in self.arrays]

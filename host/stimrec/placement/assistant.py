@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stimrec.analysis import ElectrodeArray, Options, find_setups
+from stimrec.analysis import ElectrodeArray, Options, find_arrays
 from stimrec.errors import InputError
 from stimrec.placement.advice import Verdict, advise
 from stimrec.placement.evidence import gather
@@ -92,7 +92,7 @@ def assess_placement(
 
 def placeable_arrays(recording: Recording, **options: Any) -> list[ElectrodeArray]:
     """The arrays that are long enough to show travel. A grid is judged by its middle column."""
-    lines = [array.probe for array in find_setups(recording, Options.of(**options))]
+    lines = [array.probe for array in find_arrays(recording, Options.of(**options))]
     return [line for line in lines if line.dd_count > 1]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
+from stimrec.analysis.arrays import find_arrays
 from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.features import describe, has_transient, m_wave_window
 from stimrec.analysis.evoked.responses import Responses, TailModels, gather
@@ -19,7 +20,6 @@ from stimrec.analysis.measure import Measured
 from stimrec.analysis.options import Options
 from stimrec.analysis.probe import CHUNK_SAMPLES
 from stimrec.analysis.results import Epoch
-from stimrec.analysis.setup import find_setups
 from stimrec.recording import Floats, Pulse, Recording
 
 MARGIN_S = LONGEST_RESPONSE_S + 10 * EDGE_S
@@ -69,7 +69,7 @@ def measure_m_wave(
     MWave
         Its size in the recording's unit, and its times in ms from the pulse.
     """
-    array = find_setups(recording, Options.of(**options))[0]
+    array = find_arrays(recording, Options.of(**options))[0]
     return describe_responses(recording, array, sorted(pulses, key=lambda pulse: pulse.t_s)).m_wave
 
 

@@ -1,6 +1,6 @@
 """The flags that every command which reads a recording shares.
 
-def info(file: flags.File, fs: flags.Fs = None, units: flags.Units = None) -> None:
+def info(file: arguments.File, fs: arguments.Fs = None, units: arguments.Units = None) -> None:
     recording = formats.read(file, fs_hz=fs, units=units)
 """
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from stimrec.cli import flags
+from stimrec.cli import arguments
 
 READING = ("fs_hz", "units", "variable")
 Span = tuple[float, float] | None
@@ -102,13 +102,13 @@ def _shared(
     start_s: Start = None,
     stop_s: Stop = None,
     separate: Separate = False,
-    grid: flags.Grid = None,
-    fs_hz: flags.Fs = None,
-    units: flags.Units = None,
-    ied_mm: flags.IedMm = None,
-    montage: flags.Montage = None,
-    channels: flags.Channels = None,
-    variable: flags.Variable = None,
+    grid: arguments.Grid = None,
+    fs_hz: arguments.Fs = None,
+    units: arguments.Units = None,
+    ied_mm: arguments.IedMm = None,
+    montage: arguments.Montage = None,
+    channels: arguments.Channels = None,
+    variable: arguments.Variable = None,
     cv_method: CvMethod = None,
     cv_range_m_s: CvRange = None,
     min_correlation: MinCorrelation = None,
@@ -128,7 +128,7 @@ def _shared(
     """The flags, in the order of `--help`. All but `READING` are fields of `Options`."""
 
 
-def with_analysis_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_analysis_arguments(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the shared flags in place of a command's `**settings`."""
     *own, _ = inspect.signature(command).parameters.values()
     shared = inspect.signature(_shared).parameters.values()

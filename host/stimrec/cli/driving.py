@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stimrec._util.signals import handled
-from stimrec.cli import flags
+from stimrec.cli import arguments
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def make_emulator(
         raise InputError("Give either --replay or --muscle, not both.")
     recording = read(replay, fs_hz=fs, units=units, montage=montage, emg=channels)
     source = emulator.Replay(recording, channels, board)
-    flags.print_warnings(recording.warnings + source.warnings)
+    arguments.print_warnings(recording.warnings + source.warnings)
     return emulator.Emulator(source.board, source, seed=seed)
 
 
@@ -138,7 +138,7 @@ def open_bench(device: "Device", sitting: "Sitting | None" = None) -> Iterator["
             yield bench
         finally:
             with contextlib.suppress(OSError):
-                flags.print_warnings(notice.text for notice in bench.warnings)
+                arguments.print_warnings(notice.text for notice in bench.warnings)
 
 
 @contextlib.contextmanager

@@ -21,7 +21,7 @@ MIN_RATE_HZ = 40
 """Twice the 20 Hz at which EMG's band begins."""
 
 
-def find_setups(recording: Recording, options: Options) -> list[ElectrodeArray]:
+def find_arrays(recording: Recording, options: Options) -> list[ElectrodeArray]:
     """Each grid and each line among the chosen channels, and each lone channel."""
     if recording.fs_hz < MIN_RATE_HZ:
         raise InputError(
@@ -33,27 +33,27 @@ def find_setups(recording: Recording, options: Options) -> list[ElectrodeArray]:
         )
     chosen = _chosen_rows(recording, options)
     grids = _grids(recording, options, chosen)
-    setups = [_grid(recording, options, grid, n + 1) for n, grid in enumerate(grids)]
+    arrays = [_grid(recording, options, grid, n + 1) for n, grid in enumerate(grids)]
     in_grids = {row for grid in grids for row in grid.channels}
-    arrays: dict[str | None, list[int]] = {}
+    rows_of: dict[str | None, list[int]] = {}
     for row in chosen:
         if row not in in_grids and options.grid is None:
-            arrays.setdefault(recording.channels[row].array, []).append(row)
-    for array, rows in arrays.items():
+            rows_of.setdefault(recording.channels[row].array, []).append(row)
+    for array, rows in rows_of.items():
         # Beside a declared array, channels outside it are on their own unless the user says more.
-        stray = array is None and len(arrays) + len(grids) > 1
+        stray = array is None and len(rows_of) + len(grids) > 1
         undescribed = not (
             options.montage or options.ied_mm or recording.montage or recording.ied_mm
         )
         if len(rows) == 1 or options.separate or stray:
-            setups += [_lone(recording, options, row) for row in rows]
+            arrays += [_lone(recording, options, row) for row in rows]
         elif undescribed:
             _check_count(rows, options, MAX_UNCHOSEN_LONE)
-            setups += [_lone(recording, options, row, ("no_array",)) for row in rows]
+            arrays += [_lone(recording, options, row, ("no_array",)) for row in rows]
         else:
             _check_count(rows, options, MAX_UNCHOSEN_ARRAY)
-            setups.append(_array(recording, options, rows, array or ""))
-    return setups
+            arrays.append(_array(recording, options, rows, array or ""))
+    return arrays
 
 
 def _chosen_rows(recording: Recording, options: Options) -> list[int]:
