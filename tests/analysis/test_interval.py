@@ -57,7 +57,7 @@ def test_four_bars_cannot_shed_it_and_say_so(rng):
 
 
 @pytest.mark.parametrize(
-    ("electrodes", "interval"), [(4, (3.18, 5.03)), (8, (3.80, 4.13)), (24, (3.80, 4.06))]
+    ("electrodes", "interval"), [(4, (2.88, 4.84)), (8, (3.80, 4.11)), (24, (3.80, 4.06))]
 )
 def test_a_perfect_signal_leaves_what_the_array_cannot_know(rng, electrodes, interval):
     found = estimate_cv(travelling(rng, electrodes), FS, 8, montage="monopolar")

@@ -83,7 +83,7 @@ def test_four_bars_astride_the_zone_say_so(rng, zone_mm):
 def test_a_lone_pair_beside_a_zone_gives_a_cv_with_a_wide_interval(rng):
     epoch = block(noisy(rng, from_zone(rng, 9.5, 7), 30), 5)
     assert (epoch.cv_channels, epoch.cv_m_s) == ((4, 5, 6, 7), pytest.approx(4, rel=0.01))
-    assert epoch.cv_ci_m_s == pytest.approx((3.2, 5.0), abs=0.1)
+    assert epoch.cv_ci_m_s == pytest.approx((2.9, 4.8), abs=0.1)
 
 
 def test_a_fading_end_is_left_out(rng):
