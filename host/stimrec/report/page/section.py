@@ -9,7 +9,7 @@ from stimrec.report.facts import facts
 from stimrec.report.figures import course, order, shapes, signals, trust
 from stimrec.report.figures.canvas import Picture
 from stimrec.report.figures.grid_maps import grid_maps
-from stimrec.report.summary import Table
+from stimrec.report.summary import Cell, Table
 from stimrec.report.wording import VARIABLES
 
 MOST_EPOCH_ROWS = 120
@@ -27,7 +27,7 @@ class Card:
     slope: str = ""
     interval: str = ""
     caveat: str = ""
-    mean: str = ""
+    mean: Cell | None = None
     """The mean with its interval, for a variable that has one."""
     is_mean_rate: bool = False
     """The slope is that of a line, and no initial slope."""
@@ -85,7 +85,7 @@ def _card(c: Contraction, name: str) -> Card:
     look, fit, cell = VARIABLES[name], wording.fit_of(c, name), summary.mean_cell(c, name)
     if cell.text == wording.MISSING:
         return Card(look.label, look.colour, cell.text, "", "not measured")
-    mean = cell.note and f"{cell.text} ({cell.note})"
+    mean = cell if cell.note else None
     card = Card(look.label, look.colour, cell.text, wording.unit(c, name), "mean", mean=mean)
     if fit.slope_pct_s is None:
         return card
