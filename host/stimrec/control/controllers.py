@@ -59,7 +59,8 @@ def hold_m_wave(device: Device, train: Train, target_uv: float, **options: Any) 
     if train.ramp_up_s or train.ramp_down_s:
         raise InputError("A train that holds an M-wave sets its own current. Leave out its ramps.")
     readings = []
-    with ClosedLoop(device, train, **{"epoch_s": HOLD_EPOCH_S, **options}) as loop:
+    options.setdefault("epoch_s", HOLD_EPOCH_S)
+    with ClosedLoop(device, train, **options) as loop:
         for reading in loop:
             wave = reading.epoch.m_wave
             size_uv = (wave.peak_to_peak or 0) if wave and wave.present else 0
