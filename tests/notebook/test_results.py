@@ -81,6 +81,7 @@ def test_descriptions_are_short_and_users_text_stays_text(train, analysis):
     for shown in (train, analysis, many, contraction, contraction.epochs[0]):
         assert len(repr(shown)) < 800
     assert "6 epochs (6 with CV)" in repr(analysis)
+    assert "m/s, with a 95 % interval of" in analysis._repr_html_()
     for shown in (replace(train, name="<i>30 Hz</i>"), analysis, many, contraction):
         assert "&lt;i&gt;30 Hz" in shown._repr_html_()
 

@@ -41,6 +41,8 @@ def results_html(results: Results) -> str:
         (only,) = contractions
         title = f"{wording.title(only, 1)}: {', '.join(wording.conditions(only))}"
         table = summary.without_empty_columns(summary.brief_fits(only))
+        if (cv := summary.mean_cell(only, "cv_m_s")).note:
+            remarks.append(f"The mean CV is {cv.text} m/s, with a 95 % interval of {cv.note}.")
         remarks += [f"{where}: {why}" for where, why in wording.reasons(only, explain)]
     else:
         title = wording.count(len(contractions), "contraction")

@@ -5,8 +5,7 @@ FLAGS = {
     "starts_late": "The values start too late to tell where the variable began.",
     "initial_uncertain": "The initial value is too uncertain to normalise by.",
     "slope_uncertain": "The values are too few and too scattered for a slope.",
-    "bend_unresolved": "The course bends, but too early or too weakly for a time constant. "
-    "A line gives the mean rate of change.",
+    "bend_unresolved": "The course bends, but too early or too weakly for a time constant.",
     "first_epoch_left_out": "The first epoch belongs to the onset, and sets no index.",
     "onset_left_out": "The first epochs belong to the onset, and set no index.",
     "release_left_out": "The effort falls away in the last epochs, which set no index.",
