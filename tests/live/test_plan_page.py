@@ -1,5 +1,7 @@
 """A plan, run from the window."""
 
+from types import SimpleNamespace
+
 import pytest
 
 pytest.importorskip("stimrec.live.window", exc_type=ImportError)
@@ -102,3 +104,20 @@ def test_clearing_a_fault_does_not_restart_the_plan(make_rig):
     rig.click(rig.window.alert.clear)
     rig.run(1.5)
     assert (rig.state, len(rig.pulses_s)) == ("SAFE", given)
+
+
+def test_a_double_click_answers_one_prompt(make_rig, monkeypatch):
+    prompts = '{kind = "prompt", text = "Move it."}, {kind = "prompt", text = "Turn the dial."}'
+    rig = make_rig(f"{prompts}, {TRAIN}", prompts=True)
+    clock = SimpleNamespace(monotonic=lambda: rig.runner.status.number * 0.4 + waited_s)
+    monkeypatch.setattr("stimrec._util.double_press.time", clock)
+    steps, waited_s = rig.window.plan_page, 0
+    rig.start_plan()
+    for _ in range(2):
+        rig.run(0.4)
+        rig.click(steps.go_on)
+    rig.run(0.4)
+    assert steps.text.text() == "Turn the dial."
+    waited_s = 1
+    rig.click(steps.go_on)
+    rig.run_until(lambda: rig.state == "STIMULATING")
