@@ -6,13 +6,14 @@ Below the command line, a message names an option as Python spells it, in backti
 
 import re
 
-_KEYWORDS = """
+_KEYWORD_LIST = """
     band_hz board ceiling_ma channels clear_fault cv_method cv_range_m_s electrode_cm2 emg epoch_s
     fs_hz grid heartbeat_ms ied_mm m_wave_ms mains_hz max_dose_mc max_pulses min_correlation mode
     montage muscle names order_seed out_dir plan port reference_degc reference_uv resume scheduler
     separate session start_s stop_s strategy subject task to trigger units variable window_ms
     force_channel force_gain force_zero mvc_force workers yes
 """
+_KEYWORDS = frozenset(_KEYWORD_LIST.split())
 _OTHER_SPELLING = {"emg": "channels", "out_dir": "out", "start_s": "start", "stop_s": "stop"}
 
 
@@ -26,7 +27,7 @@ def as_flags(message: str) -> str:
 
     def flag(found: re.Match[str]) -> str:
         keyword, value = found[1], found[2]
-        if keyword not in _KEYWORDS.split():
+        if keyword not in _KEYWORDS:
             return found[0]
         if value in (None, "True"):
             return flag_of(keyword)

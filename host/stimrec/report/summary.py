@@ -207,13 +207,14 @@ def epoch_table(contraction: Contraction, epochs: Sequence[Epoch]) -> Table:
 
 
 def _indices(fit: Fit) -> list[Cell]:
-    asymptote = "" if fit.asymptote is None else f"; towards {number(fit.asymptote)}"
+    asymptote = "" if fit.asymptote is None else f"towards {number(fit.asymptote)}"
+    of_tau = "; ".join(filter(None, [wording.interval(fit.tau_s, fit.tau_s_ci, 2), asymptote]))
     return [
         Cell(number(fit.initial), wording.interval(fit.initial, fit.initial_ci)),
         _slope(fit.slope_initial_pct_s, fit.slope_initial_pct_s_ci),
         _slope(fit.slope_5s_pct_s, fit.slope_5s_pct_s_ci),
         _slope(fit.slope_line_pct_s, fit.slope_line_pct_s_ci),
-        Cell(number(fit.tau_s, 2), wording.interval(fit.tau_s, fit.tau_s_ci, 2) + asymptote),
+        Cell(number(fit.tau_s, 2), of_tau),
         Cell(fixed(fit.area_ratio, 2)),
     ]
 
