@@ -47,6 +47,10 @@ def test_a_name_that_contradicts_the_stated_subject_is_warned_of(study):
     }
 
 
+def test_the_label_that_an_export_makes_of_an_id_is_no_contradiction(study):
+    assert study({"sub-Rene1": "René-1"}).warnings == {}
+
+
 def test_the_table_and_the_page_give_the_interval_of_cv(study):
     done = study({"a": None})
     rows = {row["variable"]: row for row in done.rows}

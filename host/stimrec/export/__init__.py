@@ -13,7 +13,8 @@ from stimrec._util.atomic import new_file
 from stimrec._util.channel_list import ChannelList
 from stimrec._util.presenting import Raw
 from stimrec.errors import InputError
-from stimrec.export.bdf import subject_label, write_bdf
+from stimrec.export.bdf import subject_label as subject_label
+from stimrec.export.bdf import write_bdf
 from stimrec.export.bids import Entities, write_bids
 from stimrec.export.selection import select
 from stimrec.export.table import write_table

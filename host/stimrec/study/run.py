@@ -155,7 +155,8 @@ def _with_stated_subjects(
     sources = [with_stated_subject(source, stated.get(source.name)) for source in sources]
     for source in sources:
         who, named = stated.get(source.name), source.labels.get("subject", "")
-        if who and _label(who) != _label(named):
+        is_our_export = named == results[source.name].get("exported_subject")
+        if who and not is_our_export and _label(who) != _label(named):
             results[source.name]["warnings"].append(
                 f"It was recorded as subject {who}, but is counted as {named} for its name."
             )
@@ -166,7 +167,7 @@ def _with_stated_subjects(
 
 
 def _label(subject: str) -> str:
-    """As a BIDS file name would hold it."""
+    """Without what people leave out of a file name: case and punctuation."""
     return "".join(filter(str.isalnum, subject.casefold().removeprefix("sub-")))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from stimrec import formats
 from stimrec.analysis import Contraction, analyze
 from stimrec.errors import StimrecError
+from stimrec.export import subject_label
 from stimrec.report import is_compared, methods, summary, tables, wording
 
 Result = dict[str, Any]
@@ -42,6 +43,7 @@ def _analyze(job: Job) -> Result:
     return {
         "emulated": bool(recording.metadata.get("emulated")),
         "subject": recording.metadata.get("subject"),
+        "exported_subject": subject_label(recording),
         "warnings": [*empty, *faults, *gaps, *recording.warnings],
         "methods": methods(recording, analysis),
         "contractions": [_contraction(*pair) for pair in keyed],
