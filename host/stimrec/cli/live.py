@@ -2,14 +2,16 @@
 
 import os
 import sys
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import arguments, driving, lsl, opening, plan_arguments
-from stimrec.cli.opening import given, refuse
+from stimrec.cli import arguments, driving
+from stimrec.cli.flag_groups import given, refuse, with_flag_groups
+from stimrec.cli.opening import BenchFlags, check_seconds, opened
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError, RunError
 
@@ -21,10 +23,6 @@ Saved = Annotated[
     Path | None,
     typer.Argument(metavar="[FILE]", help="A saved session or recording to play, without --port."),
 ]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="The new session log. By default live-DATE-TIME.stimrec."),
-]
 Place = Annotated[
     bool,
     typer.Option("--place", help="Only the placement assistant, in the terminal. It needs no Qt."),
@@ -35,116 +33,68 @@ Yes = Annotated[
 ]
 
 
+@with_flag_groups
 def live(
+    *,
     file: Saved = None,
-    port: opening.Port = None,
-    out: Out = None,
-    board: driving.Board = None,
+    flags: BenchFlags,
     place: Place = False,
     seconds: Seconds = None,
-    fs: opening.FsHz = None,
-    subject: driving.Subject = None,
-    heartbeat_ms: opening.HeartbeatMs = None,
-    notes: opening.Notes = None,
-    electrode_cm2: driving.ElectrodeCm2 = None,
-    max_pulses: driving.MaxPulses = None,
-    max_dose_mc: driving.MaxDoseMc = None,
     yes: Yes = False,
-    clear_fault: driving.ClearFault = False,
-    plan: plan_arguments.Plan = None,
-    resume: plan_arguments.Resume = None,
-    ceiling_ma: plan_arguments.CeilingMa = None,
-    order_seed: plan_arguments.OrderSeed = None,
-    muscle: driving.Muscle = None,
-    seed: driving.Seed = 0,
-    effort_pct_mvc: opening.Effort = None,
-    replay: driving.Replay = None,
-    channels: arguments.Channels = None,
-    sample_hz: opening.SampleHz = None,
-    units: arguments.Units = None,
-    montage: arguments.Montage = None,
-    ied_mm: arguments.IedMm = None,
     variable: arguments.Variable = None,
-    trigger: lsl.Trigger = None,
-    publish_lsl: lsl.PublishLsl = None,
 ) -> None:
     """Watch and run a session in a window, place the electrodes, or play a saved session."""
-    from stimrec._util.atomic import check_new_file
-    from stimrec.bench import Sitting
-
-    opening.check_numbers(seconds=seconds)
-    stimulation = given(plan=plan, resume=resume, ceiling_ma=ceiling_ma, order_seed=order_seed)
-    stimulation |= given(electrode_cm2=electrode_cm2, clear_fault=clear_fault or None)
-    stimulation |= given(max_pulses=max_pulses, max_dose_mc=max_dose_mc)
+    check_seconds(seconds)
     if file is not None:
-        recording = given(port=port, out=out, board=board, sample_hz=sample_hz, note=notes or None)
-        recording |= given(subject=subject, trigger=trigger, publish_lsl=publish_lsl)
-        emulation = given(muscle=muscle, effort_pct_mvc=effort_pct_mvc, replay=replay)
         refuse(
-            recording | stimulation | emulation | given(place=place or None),
+            _of_recording(flags) | _of_stimulation(flags) | {"place": place},
             "does not go with a FILE to play. Leave out one of the two",
         )
-        reading = {"fs_hz": fs, "units": units, "variable": variable}
-        return _play(
-            file, seconds, reading, given(channels=channels, montage=montage, ied_mm=ied_mm)
-        )
-    if port is None:
+        return _play(file, flags, seconds, variable)
+    if flags.source.port is None:
         raise InputError("Give --port (emu for the emulator), or a FILE to play.")
-    refuse(given(variable=variable), "describes a FILE to play")
-    choice = None
+    refuse({"variable": variable}, "describes a FILE to play")
     if place:
-        refuse(stimulation, "does not go with --place, which never stimulates")
-    elif plan is not None or resume is not None:
-        refuse(given(effort_pct_mvc=effort_pct_mvc), "does not go with a plan")
-        choice = plan_arguments.PlanChoice(plan, resume, ceiling_ma, order_seed)
-    else:
-        refuse(given(order_seed=order_seed), "needs --plan")
-    fs_hz = opening.board_rate(fs, sample_hz, replay, port)
-    sitting = Sitting(
-        subject=subject,
-        ied_mm=ied_mm,
-        electrode_cm2=electrode_cm2,
-        ceiling_ma=ceiling_ma,
-        max_pulses=max_pulses,
-        max_dose_mc=max_dose_mc,
-        heartbeat_ms=heartbeat_ms,
-        notes=tuple(notes or ()),
-    )
-    if not place:
-        out = out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec")
-    if out is not None:
-        check_new_file(out)
-        arguments.warn_of_suffix(out, "a session log")
-    if not place:
-        _need_window()
-    elif port == "emu" and replay is None and effort_pct_mvc is None:
-        from stimrec.placement import EFFORT
+        return _place(flags, seconds)
+    out = flags.out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec")
+    _need_window()
+    with opened(replace(flags, out=out), real_time=True) as ready:
+        _watch(ready.bench, ready.schedule, out, ready.fs_hz, seconds, yes, flags.clear_fault)
+    print(f"Wrote {out}")
 
-        effort_pct_mvc = 100 * EFFORT
 
-    device = opening.open_device(
-        port,
-        board,
-        choice,
-        seed=seed,
-        effort_pct_mvc=effort_pct_mvc,
-        real_time=not place or seconds is None or sys.stdout.isatty() or bool(publish_lsl),
-        **{"muscle": muscle, "replay": replay, "channels": channels},
-        **{"fs": fs, "units": units, "montage": montage, "trigger": trigger},
-    )
-    with driving.open_bench(device, sitting) as opened:
-        schedule = choice and choice.schedule(device.board, fs_hz)
-        fs_hz = schedule.fs_hz if schedule else fs_hz
-        with lsl.publishing(device, publish_lsl, fs_hz):
-            if out and not place:
-                _watch(opened, schedule, out, fs_hz, seconds, yes, clear_fault)
-            else:
-                from stimrec.cli.placing import guide
+def _of_recording(flags: BenchFlags) -> dict[str, Any]:
+    names = ("port", "board", "sample_hz", "muscle", "effort_pct_mvc", "replay")
+    return {
+        **{name: getattr(flags.source, name) for name in names},
+        **vars(flags.source.stream),
+        "out": flags.out,
+        "note": flags.notes or None,
+        "subject": flags.sitting.subject,
+        "publish_lsl": flags.publish_lsl,
+    }
 
-                with opened.record(out, fs_hz=fs_hz):
-                    guide(device, seconds)
-    if out:
-        print(f"Wrote {out}")
+
+def _of_stimulation(flags: BenchFlags) -> dict[str, Any]:
+    limits = {n: getattr(flags.sitting, n) for n in ("electrode_cm2", "max_pulses", "max_dose_mc")}
+    return {**vars(flags.planning), **limits, "clear_fault": flags.clear_fault}
+
+
+def _place(flags: BenchFlags, seconds: float | None) -> None:
+    from stimrec.cli.placing import guide
+    from stimrec.placement import EFFORT
+
+    refuse(_of_stimulation(flags), "does not go with --place, which never stimulates")
+    source = flags.source
+    if source.port == "emu" and source.replay is None and source.effort_pct_mvc is None:
+        flags = replace(flags, source=replace(source, effort_pct_mvc=100 * EFFORT))
+    with (
+        opened(flags, real_time=seconds is None or sys.stdout.isatty()) as ready,
+        ready.bench.record(flags.out, fs_hz=ready.fs_hz),
+    ):
+        guide(ready.bench.device, seconds)
+    if flags.out:
+        print(f"Wrote {flags.out}")
 
 
 def _need_window() -> None:
@@ -166,12 +116,14 @@ def _need_window() -> None:
     application()
 
 
-def _play(
-    file: Path, seconds: float | None, reading: dict[str, Any], options: dict[str, Any]
-) -> None:
+def _play(file: Path, flags: BenchFlags, seconds: float | None, variable: str | None) -> None:
     from stimrec.formats import read
 
-    recording = read(file, emg=options.get("channels"), **reading)
+    source = flags.source
+    options = given(channels=source.channels, montage=source.montage, ied_mm=flags.sitting.ied_mm)
+    recording = read(
+        file, emg=source.channels, fs_hz=source.fs, units=source.units, variable=variable
+    )
     arguments.print_warnings(recording.warnings)
     _need_window()
 
@@ -184,7 +136,7 @@ def _play(
 
 
 def _watch(
-    opened: "Bench",
+    bench: "Bench",
     schedule: "Schedule | None",
     out: Path,
     fs_hz: int | None,
@@ -198,17 +150,17 @@ def _watch(
     from stimrec.live import BenchWindow, StreamFeed, Worker
     from stimrec.plans import Runner
 
-    device, worker = opened.device, Worker(opened)
+    device, worker = bench.device, Worker(bench)
     if not any(channel.kind == "emg" for channel in device.board.channels):
         raise InputError(f"{device.board.name} has no EMG channel to show. Use `stimrec record`.")
     runner = schedule and Runner(device, schedule, attended=True)
     if isinstance(device, Amplifier):  # What cannot be shown is refused before there is a log.
-        find_arrays(device.preview(opened.sitting.ied_mm), Options())
+        find_arrays(device.preview(bench.sitting.ied_mm), Options())
     if runner and yes:
-        get_consent(opened, runner.propose, yes, clear_fault)
+        get_consent(bench, runner.propose, yes, clear_fault)
     elif clear_fault:
-        opened.clear_fault()
-    with opened.record(out, fs_hz=fs_hz):
+        bench.clear_fault()
+    with bench.record(out, fs_hz=fs_hz):
         window = BenchWindow(StreamFeed(worker, out.name, runner), schedule, confirmed=yes)
         worker.start()
         window.run(seconds)

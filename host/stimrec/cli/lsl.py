@@ -1,6 +1,7 @@
 """The flags of `record` and `live` for Lab Streaming Layer."""
 
 import contextlib
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
@@ -11,8 +12,8 @@ if TYPE_CHECKING:
     from stimrec import Device
 
 SCHEME = "lsl://"
-DESCRIBING = ("fs", "units", "montage", "channels", "trigger")
-"""The flags that say of a stream what it does not say itself."""
+DESCRIBING = ("fs", "units", "montage", "channels")
+"""The flags that describe a file to replay, and that can describe a stream too."""
 _PANEL = "Lab Streaming Layer"
 
 Trigger = Annotated[
@@ -33,8 +34,15 @@ PublishLsl = Annotated[
 ]
 
 
+@dataclass(frozen=True, kw_only=True)
+class StreamFlags:
+    """The flags that need `--port lsl://NAME`. Each is the keyword of `Amplifier` by its name."""
+
+    trigger: Trigger = None
+
+
 def open_amplifier(port: str, said: dict[str, Any], resumed: dict[str, Any]) -> "Device":
-    """`said` holds those of `DESCRIBING` that were given. A resumed log's metadata has the rest."""
+    """`said` holds the flags that were given. A resumed log's metadata has the rest."""
     from stimrec.device.lsl import Amplifier
 
     keywords = {"fs_hz" if name == "fs" else name: value for name, value in said.items()}

@@ -1,16 +1,24 @@
 """From the flags of `record` and `live` to an open board."""
 
+import contextlib
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stimrec.cli import driving, lsl, train_arguments
-from stimrec.cli.plan_arguments import PlanChoice
+from stimrec.cli import arguments, driving, lsl
+from stimrec.cli.flag_groups import given, refuse
+from stimrec.cli.plan_arguments import PlanChoice, PlanFlags
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
-    from stimrec import Device
+    from stimrec import Bench, Device
+    from stimrec.plans import Schedule
+
+NOT_IN_PLANS = "does not go with a plan, which says that itself. Leave it out"
 
 Port = Annotated[
     str | None,
@@ -46,77 +54,139 @@ HeartbeatMs = Annotated[
 Notes = Annotated[
     list[str] | None, typer.Option("--note", metavar="TEXT", help="For the log. May be repeated.")
 ]
-Effort = driving.Effort
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="The new session log. A window names it live-DATE-TIME by default."
+    ),
+]
 
 
-def open_device(
-    port: str | None,
-    board: str | None,
-    choice: PlanChoice | None,
-    *,
-    seed: int = 0,
-    effort_pct_mvc: float | None = None,
-    real_time: bool = False,
-    **emulation: Any,
-) -> "Device":
-    """Open a port. `None` is `emu`, for which `emulation` holds the keywords of `make_emulator`."""
+@dataclass(frozen=True, kw_only=True)
+class SittingFlags:
+    """Each is the field of `Sitting` by its name."""
+
+    subject: driving.Subject = None
+    ied_mm: arguments.IedMm = None
+    electrode_cm2: driving.ElectrodeCm2 = None
+    max_pulses: driving.MaxPulses = None
+    max_dose_mc: driving.MaxDoseMc = None
+    heartbeat_ms: HeartbeatMs = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceFlags:
+    """What stands behind the port."""
+
+    port: Port = None
+    board: driving.Board = None
+    fs: FsHz = None
+    sample_hz: SampleHz = None
+    muscle: driving.Muscle = None
+    seed: driving.Seed = 0
+    effort_pct_mvc: driving.Effort = None
+    replay: driving.Replay = None
+    channels: arguments.Channels = None
+    units: arguments.Units = None
+    montage: arguments.Montage = None
+    stream: lsl.StreamFlags
+
+    @property
+    def is_stream(self) -> bool:
+        return bool(self.port and self.port.startswith(lsl.SCHEME))
+
+    @property
+    def board_rate_hz(self) -> int | None:
+        """The rate that is asked of the board. Beside `replay`, `fs` describes that file."""
+        if self.is_stream:
+            refuse({"sample_hz": self.sample_hz}, "sets a board's rate. A stream's is --fs-hz")
+            return None
+        if self.replay or self.fs is None:
+            return self.sample_hz
+        if self.sample_hz not in (None, self.fs):
+            raise InputError("--sample-hz and --fs-hz are the same setting. Give only --fs-hz.")
+        if not self.fs.is_integer():
+            raise InputError(f"--fs-hz must be 2000, 4000 or 8000, not {self.fs:g}.")
+        return int(self.fs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenchFlags:
+    """The flags that `record` and `live` share."""
+
+    source: SourceFlags
+    out: Out = None
+    sitting: SittingFlags
+    notes: Notes = None
+    clear_fault: driving.ClearFault = False
+    planning: PlanFlags
+    publish_lsl: lsl.PublishLsl = None
+
+
+@dataclass(frozen=True)
+class Opened:
+    bench: "Bench"
+    schedule: "Schedule | None"
+    fs_hz: int
+
+
+@contextlib.contextmanager
+def opened(flags: BenchFlags, real_time: bool, dry_run: bool = False) -> Iterator[Opened]:
+    """Check the flags, and only then open the port and put its board on a bench."""
+    from stimrec._util.atomic import check_new_file
+    from stimrec.bench import Sitting
+
+    source, planning, choice = flags.source, flags.planning, None
+    if planning.plan is None and planning.resume is None:
+        refuse({"order_seed": planning.order_seed}, "needs --plan")
+    else:
+        refuse({"effort_pct_mvc": source.effort_pct_mvc}, NOT_IN_PLANS)
+        choice = PlanChoice(planning)
+    fs_hz, notes = source.board_rate_hz, tuple(flags.notes or ())
+    sitting = Sitting(**vars(flags.sitting), ceiling_ma=planning.ceiling_ma, notes=notes)
+    if flags.out is not None:
+        check_new_file(flags.out)
+        arguments.warn_of_suffix(flags.out, "a session log")
+
+    device = open_device(source, choice, real_time or flags.publish_lsl is not None)
+    with driving.open_bench(device, sitting) as bench:
+        schedule = choice and choice.schedule(device.board, fs_hz)
+        fs_hz = schedule.fs_hz if schedule else device.board.check_rate(fs_hz)
+        with lsl.publishing(device, None if dry_run else flags.publish_lsl, fs_hz):
+            yield Opened(bench, schedule, fs_hz)
+
+
+def open_device(source: SourceFlags, choice: PlanChoice | None, real_time: bool) -> "Device":
+    """Open the port. With none, as in a dry run, that is the emulator."""
     from stimrec import open_board
 
-    emulation = given(**emulation)
-    if port and port.startswith(lsl.SCHEME):
-        said = {name: emulation.pop(name) for name in lsl.DESCRIBING if name in emulation}
-        others = given(**emulation, board=board, effort_pct_mvc=effort_pct_mvc)
-        refuse(others, "does not go with an LSL stream")
+    port, board, effort = source.port, source.board, {"effort_pct_mvc": source.effort_pct_mvc}
+    signal = given(**{name: getattr(source, name) for name in lsl.DESCRIBING})
+    emulation: dict[str, Any] = given(muscle=source.muscle, replay=source.replay)
+    if port and source.is_stream:
+        refuse({**emulation, "board": board, **effort}, "does not go with an LSL stream")
+        said = signal | given(**vars(source.stream))
         return lsl.open_amplifier(port, said, choice.resumed_metadata if choice else {})
-    refuse(given(trigger=emulation.get("trigger")), "needs --port lsl://NAME")
-    if "replay" not in emulation:
-        emulation.pop("fs", None)  # It is the board's rate, then.
+    refuse(vars(source.stream), "needs --port lsl://NAME")
+    if not source.replay:
+        signal.pop("fs", None)  # It is the board's rate, then.
     if port not in (None, "emu"):
-        refuse(given(**emulation, effort_pct_mvc=effort_pct_mvc), "needs --port emu")
+        refuse(emulation | signal | effort, "needs --port emu")
         device = open_board(port, board)
         if choice and not board:
             device.board = choice.calibrated(device.board)
         return device
-    board_of_emu = board
-    if "replay" in emulation:
-        refuse(given(effort_pct_mvc=effort_pct_mvc), "does not go with --replay")
+    board_of_emu, seed = board, source.seed
+    if source.replay:
+        refuse(effort, "does not go with --replay")
     elif choice:
         board_of_emu, seed = board or choice.board, seed or choice.seed or 0
         emulation = given(muscle=choice.muscle) | emulation
-    emulator = driving.make_emulator(board_of_emu, seed=seed, **emulation)
-    driving.set_effort(emulator, effort_pct_mvc)
+    emulator = driving.make_emulator(board_of_emu, seed=seed, **emulation, **signal)
+    driving.set_effort(emulator, source.effort_pct_mvc)
     return open_board(emulator, real_time=real_time)
 
 
-def board_rate(
-    fs_hz: float | None, sample_hz: int | None, replay: object, port: str | None = None
-) -> int | None:
-    """The rate that the flags ask of the board. Beside `replay`, `fs_hz` describes that file."""
-    if port and port.startswith(lsl.SCHEME):
-        refuse(given(sample_hz=sample_hz), "sets a board's rate. A stream's is --fs-hz")
-        return None
-    if replay or fs_hz is None:
-        return sample_hz
-    if sample_hz not in (None, fs_hz):
-        raise InputError("--sample-hz and --fs-hz are the same setting. Give only --fs-hz.")
-    if not fs_hz.is_integer():
-        raise InputError(f"--fs-hz must be 2000, 4000 or 8000, not {fs_hz:g}.")
-    return int(fs_hz)
-
-
-def given(**values: Any) -> dict[str, Any]:
-    """Those of the flags that were given."""
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def refuse(values: dict[str, Any], why: str) -> None:
-    """Raise `InputError` if any of these flags was given."""
-    if values:
-        raise InputError(f"{train_arguments.flag(next(iter(values)))} {why}.")
-
-
-def check_numbers(**values: float | None) -> None:
-    """Refuse a flag that is no positive, finite number."""
-    for name, value in given(**values).items():
-        if not 0 < value < math.inf:
-            raise InputError(f"{train_arguments.flag(name)} must be above 0, not {value:g}.")
+def check_seconds(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"--seconds must be above 0, not {seconds:g}.")

@@ -1,5 +1,6 @@
 """The flags that choose a plan, for the commands that run one."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,19 +41,26 @@ OrderSeed = Annotated[
 ]
 
 
+@dataclass(frozen=True, kw_only=True)
+class PlanFlags:
+    plan: Plan = None
+    resume: Resume = None
+    ceiling_ma: CeilingMa = None
+    order_seed: OrderSeed = None
+
+
 class PlanChoice:
     """What `--plan` or `--resume` names, read before any port is opened.
 
     `board`, `muscle` and `seed` are what `emu` should be, where the command does not say.
     """
 
-    def __init__(
-        self, plan: str | None, resume: Path | None, ceiling_ma: float | None, seed: int | None
-    ) -> None:
+    def __init__(self, flags: PlanFlags) -> None:
         from stimrec.emulator.subject import builtin_muscles
         from stimrec.plans import load_plan, read_progress
 
-        self._resume, self._ceiling_ma, self._order_seed = resume, ceiling_ma, seed
+        plan, resume, seed = flags.plan, flags.resume, flags.order_seed
+        self._resume, self._ceiling_ma, self._order_seed = resume, flags.ceiling_ma, seed
         self._progress = progress = None if resume is None else read_progress(resume)
         self.plan = load_plan(progress.plan if progress else plan or "")
         self.board: str | Board | None = self.plan.emulator.board

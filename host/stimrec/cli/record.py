@@ -8,22 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stimrec._util.wording import as_flags, printable
-from stimrec.cli import arguments, lsl, opening, plan_arguments, train_arguments
-from stimrec.cli.driving import (
-    Board,
-    ClearFault,
-    ElectrodeCm2,
-    MaxDoseMc,
-    MaxPulses,
-    Muscle,
-    Replay,
-    Seed,
-    Subject,
-    Yes,
-    open_bench,
-    say,
-)
-from stimrec.cli.opening import check_numbers, given, refuse
+from stimrec.cli.driving import Yes, say
+from stimrec.cli.flag_groups import refuse, with_flag_groups
+from stimrec.cli.opening import NOT_IN_PLANS, BenchFlags, check_seconds, opened
+from stimrec.cli.train_arguments import TrainFlags, make_train
 from stimrec.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -33,9 +21,7 @@ if TYPE_CHECKING:
 
 REST_S = 1.0
 """Recorded before and after a train."""
-_NOT_IN_PLANS = "does not go with a plan, which says that itself. Leave it out"
 
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="The new session log.")]
 Seconds = Annotated[
     float | None,
     typer.Option(metavar="S", help="The length of the train, or else of the recording."),
@@ -45,117 +31,35 @@ DryRun = Annotated[
 ]
 
 
+@with_flag_groups
 def record(
-    port: opening.Port = None,
-    out: Out = None,
-    board: Board = None,
+    *,
+    flags: BenchFlags,
     seconds: Seconds = None,
-    fs: opening.FsHz = None,
-    subject: Subject = None,
-    heartbeat_ms: opening.HeartbeatMs = None,
-    notes: opening.Notes = None,
-    electrode_cm2: ElectrodeCm2 = None,
-    max_pulses: MaxPulses = None,
-    max_dose_mc: MaxDoseMc = None,
     yes: Yes = False,
-    clear_fault: ClearFault = False,
     dry_run: DryRun = False,
-    stim_hz: train_arguments.StimHz = None,
-    stim_ma: train_arguments.StimMa = None,
-    pulses: train_arguments.Pulses = None,
-    phase_us: train_arguments.PhaseUs = None,
-    gap_us: train_arguments.GapUs = None,
-    phase2_us: train_arguments.Phase2Us = None,
-    anodic_first: train_arguments.AnodicFirst = False,
-    pre_blank_us: train_arguments.PreBlankUs = None,
-    post_blank_us: train_arguments.PostBlankUs = None,
-    on_s: train_arguments.OnS = None,
-    off_s: train_arguments.OffS = None,
-    ramp_up_s: train_arguments.RampUpS = None,
-    ramp_down_s: train_arguments.RampDownS = None,
-    ramp_from_ma: train_arguments.RampFromMa = None,
-    plan: plan_arguments.Plan = None,
-    resume: plan_arguments.Resume = None,
-    ceiling_ma: plan_arguments.CeilingMa = None,
-    order_seed: plan_arguments.OrderSeed = None,
-    muscle: Muscle = None,
-    seed: Seed = 0,
-    effort_pct_mvc: opening.Effort = None,
-    replay: Replay = None,
-    channels: arguments.Channels = None,
-    sample_hz: opening.SampleHz = None,
-    units: arguments.Units = None,
-    montage: arguments.Montage = None,
-    ied_mm: arguments.IedMm = None,
-    trigger: lsl.Trigger = None,
-    publish_lsl: lsl.PublishLsl = None,
+    train_flags: TrainFlags,
 ) -> None:
     """Record a session: at rest, with one train, or through a whole plan."""
-    from stimrec._util.atomic import check_new_file
-    from stimrec.bench import Sitting
-
-    fields = given(
-        rate_hz=stim_hz,
-        current_ma=stim_ma,
-        pulses=pulses,
-        phase_us=phase_us,
-        gap_us=gap_us,
-        phase2_us=phase2_us,
-        anodic_first=anodic_first or None,
-        pre_blank_us=pre_blank_us,
-        post_blank_us=post_blank_us,
-        on_s=on_s,
-        off_s=off_s,
-        ramp_up_s=ramp_up_s,
-        ramp_down_s=ramp_down_s,
-        ramp_from_ma=ramp_from_ma,
-    )
-    emulation = given(
-        muscle=muscle, replay=replay, channels=channels, fs=fs, units=units, montage=montage
-    )
-    emulation |= given(trigger=trigger, real_time=publish_lsl is not None)
-    choice = None
-    if plan is None and resume is None:
-        refuse(given(order_seed=order_seed), "needs --plan")
-        if seconds is None and pulses is None:
-            raise InputError("Say what to record: give --seconds or --plan.")
-    else:
-        refuse({**fields, **given(seconds=seconds, effort_pct_mvc=effort_pct_mvc)}, _NOT_IN_PLANS)
-        choice = plan_arguments.PlanChoice(plan, resume, ceiling_ma, order_seed)
-    check_numbers(seconds=seconds)
-    fs_hz = opening.board_rate(fs, sample_hz, replay, port)
-    sitting = Sitting(
-        subject=subject,
-        ied_mm=ied_mm,
-        electrode_cm2=electrode_cm2,
-        ceiling_ma=ceiling_ma,
-        max_pulses=max_pulses,
-        max_dose_mc=max_dose_mc,
-        heartbeat_ms=heartbeat_ms,
-        notes=tuple(notes or ()),
-    )
-    if not dry_run and (port is None or out is None):
+    out, planning = flags.out, flags.planning
+    if planning.plan is not None or planning.resume is not None:
+        refuse({**vars(train_flags), "seconds": seconds}, NOT_IN_PLANS)
+    elif seconds is None and train_flags.pulses is None:
+        raise InputError("Say what to record: give --seconds or --plan.")
+    check_seconds(seconds)
+    if not dry_run and (flags.source.port is None or out is None):
         raise InputError("Give --port (emu for the emulator) and --out, the new log.")
-    if out is not None:
-        check_new_file(out)
-        arguments.warn_of_suffix(out, "a session log")
-
-    device = opening.open_device(
-        port, board, choice, seed=seed, effort_pct_mvc=effort_pct_mvc, **emulation
-    )
-    with open_bench(device, sitting) as bench:
-        schedule = choice and choice.schedule(device.board, fs_hz)
-        fs_hz = device.board.check_rate(fs_hz)
-        train = train_arguments.make_train(fields, seconds, device.board, fs_hz)
+    with opened(flags, real_time=False, dry_run=dry_run) as ready:
+        bench, schedule, fs_hz = ready.bench, ready.schedule, ready.fs_hz
+        train = make_train(train_flags, seconds, bench.device.board, fs_hz)
         if dry_run or out is None:
-            return _print_dry_run(bench, plan, schedule, train)
-        with lsl.publishing(device, publish_lsl, schedule.fs_hz if schedule else fs_hz):
-            if schedule:
-                _follow(bench, schedule, out, yes, clear_fault)
-            elif train:
-                _stimulate(bench, train, out, fs_hz, yes, clear_fault)
-            else:
-                _record(bench, seconds or 0, out, fs_hz)
+            return _print_dry_run(bench, planning.plan, schedule, train)
+        if schedule:
+            _follow(bench, schedule, out, yes, flags.clear_fault)
+        elif train:
+            _stimulate(bench, train, out, fs_hz, yes, flags.clear_fault)
+        else:
+            _record(bench, seconds or 0, out, fs_hz)
     print(f"Wrote {out}")
 
 

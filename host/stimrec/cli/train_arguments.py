@@ -1,11 +1,13 @@
 """The flags that describe one train, and the `Train` that they make."""
 
 import re
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from stimrec._util.wording import flag_of
+from stimrec.cli.flag_groups import given
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,15 +46,32 @@ def flag(field: str) -> str:
     return _RENAMED.get(field, flag_of(field))
 
 
+@dataclass(frozen=True, kw_only=True)
+class TrainFlags:
+    stim_hz: StimHz = None
+    stim_ma: StimMa = None
+    pulses: Pulses = None
+    phase_us: PhaseUs = None
+    gap_us: GapUs = None
+    phase2_us: Phase2Us = None
+    anodic_first: AnodicFirst = False
+    pre_blank_us: PreBlankUs = None
+    post_blank_us: PostBlankUs = None
+    on_s: OnS = None
+    off_s: OffS = None
+    ramp_up_s: RampUpS = None
+    ramp_down_s: RampDownS = None
+    ramp_from_ma: RampFromMa = None
+
+
 def make_train(
-    fields: dict[str, Any],
-    seconds: float | None,
-    board: "Board",
-    fs_hz: int,
+    flags: TrainFlags, seconds: float | None, board: "Board", fs_hz: int
 ) -> "Train | None":
-    """The checked train that the given fields describe, or `None` if there are none."""
+    """The checked train that the given flags describe, or `None` if there are none."""
     from stimrec import Train
 
+    names = {"stim_hz": "rate_hz", "stim_ma": "current_ma"}
+    fields = {names.get(name, name): value for name, value in given(**vars(flags)).items()}
     if not fields:
         return None
     if "pulses" in fields and seconds is not None:
