@@ -18,7 +18,7 @@ LAYERS = {
     "emulator": ["emulator"],
     "instruments": ["device", "flash"],
     "bench": ["bench"],
-    "experiments": ["control", "plans", "placement", "study", "selftest", "simulation"],
+    "experiments": ["control", "plans", "visit", "placement", "study", "selftest", "simulation"],
     "faces": ["live", "cli", "pytest_plugin", "__main__"],
 }
 ORDER = [name for row in LAYERS.values() for name in row]

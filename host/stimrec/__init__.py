@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from stimrec.recording import Channel, Gap, Note, Pulse, Recording, Step
     from stimrec.report import write_report
     from stimrec.train import Train
+    from stimrec.visit import Visit
     from stimrec_protocol.codes import Fault, State
 
     __version__: str
@@ -40,6 +41,7 @@ __all__ = [
     "Step",
     "StimrecError",
     "Train",
+    "Visit",
     "analyze",
     "load_board",
     "open_board",
@@ -57,6 +59,7 @@ _HOMES = {
     "stimrec.recording": ("Channel", "Gap", "Note", "Pulse", "Recording", "Step"),
     "stimrec.report": ("write_report",),
     "stimrec.train": ("Train",),
+    "stimrec.visit": ("Visit",),
     "stimrec_protocol.codes": ("Fault", "State"),
 }
 

@@ -94,7 +94,7 @@ class Train:
     ceiling_ma: float | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
+        for field in fields(Train):
             value = getattr(self, field.name)
             if value is None and field.default is None:
                 continue
@@ -140,6 +140,11 @@ class Train:
         """The most pulses that follow each other without a pause."""
         return min(self.count, self._periods(self.on_s) or self.count)
 
+    @property
+    def first_ma(self) -> float:
+        """The current that it begins at, with no gradual rise."""
+        return self.ramp_from_ma if self.ramp_up_s else self.current_ma
+
     def exceeds(self, ceiling_ma: float) -> bool:
         """Whether either phase can pass this current. A shorter second phase is the stronger."""
         return round(self.dose.peak_ma, 6) > round(ceiling_ma, 6)
@@ -173,6 +178,15 @@ class Train:
         compile_train(self, board, fs_hz or board.converter.fs_hz)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Envelope(Train):
+    """The most that pulses of differing currents can come to, as in a sweep or a search."""
+
+    currents_ma: tuple[float, ...] = ()
+    """Those that are fixed beforehand, in their order. A search's own small steps are not listed,
+    nor are levels that a search has already tried on the person."""
+
+
 def compile_train(train: Train, board: Board, fs_hz: int) -> Configure:
     """The command for a train, after the very check that the firmware will make again."""
 
@@ -181,6 +195,11 @@ def compile_train(train: Train, board: Board, fs_hz: int) -> Configure:
 
     if board.external and train.ceiling_ma is not None:
         raise InputError(f"{Refusal.EXTERNAL_STAGE.sentence} Leave out the train's ceiling_ma.")
+    if board.external and not round(train.current_ma * 1000):
+        raise InputError(
+            f"current_ma must be above 0: {board.name} fires a bought stimulator whatever is "
+            "declared, and the dose is counted by it. Give the current that is set on its dial."
+        )
     values = {
         "rate_mhz": train.rate_hz * 1000,
         "pulses": train.count,

@@ -214,7 +214,7 @@ def test_a_pulse_that_needs_more_voltage_than_the_board_has_is_warned_of(emulato
     with open_board(emulator) as device:
         bench = Bench(device, Sitting(electrode_cm2=50))
         assert kinds(bench.propose(Train(current_ma=100, pulses=1))) == []
-        (notice,) = bench.propose([TRAIN, Train(current_ma=90, phase_us=500, pulses=1)]).notices
+        (notice,) = bench.propose([Train(current_ma=90, phase_us=500, pulses=1), TRAIN]).notices
     assert (notice.kind, "90 mA for 500 µs needs about" in notice.text) == ("voltage", True)
 
 

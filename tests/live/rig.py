@@ -38,7 +38,7 @@ class Rig:
         device.record(log, fs_hz=todo and todo.fs_hz)
         self.worker = Worker(self.bench)
         feed = StreamFeed(self.worker, log.name, self.runner, clock=lambda: self.now_s)
-        self.window = BenchWindow(feed, todo, confirmed=yes)
+        self.window = BenchWindow(feed, confirmed=yes)
         self.consent = self.window.consent
         self._turn, self._tester = threading.Condition(), threading.current_thread()
         self._until_s, self._parked = 0.0, False

@@ -9,8 +9,9 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from stimrec import State
+from stimrec.bench import FROZE
 from stimrec.live.bench_window import CLOSED, STOPPED
-from stimrec.live.reach import FROZE, FROZEN_S, HIDDEN
+from stimrec.live.reach import FROZEN_S, HIDDEN
 
 LEFT, ESCAPE, SPACE = Qt.MouseButton.LeftButton, Qt.Key.Key_Escape, Qt.Key.Key_Space
 TRAIN = '{kind = "train", name = "long", rate_hz = 20, current_ma = 30, seconds = 10}'

@@ -39,6 +39,20 @@ def pulses_to_follow(recording: Recording, arrays: Sequence[ElectrodeArray], spa
 
 
 def find_contractions(recording: Recording, array: ElectrodeArray, span: Span) -> Found:
+    found = _find(recording, array, span)
+    return replace(found, steps=[step for step in found.steps if not is_superseded(step)])
+
+
+def is_superseded(step: Step) -> bool:
+    """Whether the operator has redone or skipped this try at a plan's step."""
+    return bool(step.settings.get("superseded"))
+
+
+def superseded_trials(recording: Recording, span: Span) -> tuple[Step, ...]:
+    return tuple(s for s in marked_steps(recording) if is_superseded(s) and _overlap(s, span))
+
+
+def _find(recording: Recording, array: ElectrodeArray, span: Span) -> Found:
     mode = array.options.mode
     marked = [step for step in marked_steps(recording) if _overlap(step, span)]
     if mode in ("voluntary", "dynamic"):
@@ -57,6 +71,11 @@ def find_contractions(recording: Recording, array: ElectrodeArray, span: Span) -
             _add_activity(found, recording, array.probe, block)
     elif mode == "auto" and not marked_steps(recording):
         _add_between_trains(found, recording, array.probe, span)
+    elif mode == "auto":  # Beside its plans, a visit may hold plain recordings.
+        for block in _blocks(recording, span):
+            within_s = (block.start_s, block.stop_s)
+            if "log" in block.settings and not between(recording.pulses, *within_s):
+                _add_activity(found, recording, array.probe, block)
     found.steps.sort(key=lambda step: step.start_s)
     return found
 

@@ -67,6 +67,8 @@ CONTRACTIONS = {
     "so its fits do not cover all of it.",
     "signal_left_out": "Some activity is too brief or too weak to be a contraction, and lies in "
     'left_out_s. To analyse all of the span, use `mode="voluntary"`.',
+    "superseded_trials": "The operator redid or skipped some trials. The log still holds their "
+    "earlier tries, and the analysis leaves those out.",
     "incomplete_file": "The file was cut short or never closed; what it holds was analysed.",
 }
 FLAGS = {

@@ -12,11 +12,11 @@ from stimrec._util.samples import LEAST_RMS_UV
 from stimrec.analysis.activity import FRAME_S, Span
 from stimrec.analysis.arrays import find_arrays
 from stimrec.analysis.auxiliary import add_auxiliary, auxiliary_rows
-from stimrec.analysis.contractions import find_contractions, pulses_to_follow
+from stimrec.analysis.contractions import find_contractions, pulses_to_follow, superseded_trials
 from stimrec.analysis.cv_spread import cv_spread_m_s
 from stimrec.analysis.dynamic import analyze_dynamic
 from stimrec.analysis.electrode_array import ElectrodeArray
-from stimrec.analysis.evoked import add_comparisons, analyze_evoked, between, evoked_epoch
+from stimrec.analysis.evoked import EDGE_S, add_comparisons, analyze_evoked, between, evoked_epoch
 from stimrec.analysis.fatigue import add_fatigue, with_like_curves
 from stimrec.analysis.fatigue.temperature import correct_temperature
 from stimrec.analysis.grid_axis import check_axis
@@ -91,7 +91,13 @@ def analyze(
         progress(1.0)
     described = max(arrays, key=lambda array: len(array.rows))
     contractions = with_like_curves(sorted(contractions, key=lambda one: one.start_s))
+    superseded = superseded_trials(recording, span)
+    dropped = {
+        pulse for s in superseded for pulse in between(recording.pulses, s.start_s, s.stop_s)
+    }
+    recording = replace(recording, pulses=tuple(p for p in recording.pulses if p not in dropped))
     flags = {
+        "superseded_trials": bool(superseded),
         "incomplete_file": not recording.complete,
         "train_or_hum": train_or_hum,
         "signal_left_out": any(its.activity_remains for its in found),
@@ -103,6 +109,7 @@ def analyze(
         channels=tuple(recording.channels[row].name for array in arrays for row in array.rows),
         flags=tuple(flag for flag, holds in flags.items() if holds),
         left_out_s=_left_out([its.steps for its in found if its.by_amplitude], span),
+        superseded=superseded,
     )
 
 
@@ -130,15 +137,17 @@ def analyze_epoch(
     """
     recording = as_recording(recording)
     settings = Options.of(**options)
-    if not FRAME_S <= stop_s - start_s < np.inf:
-        raise InputError(f"An epoch must last {FRAME_S} s or more, not {stop_s - start_s:g} s.")
     if settings.mode == "dynamic":
         raise InputError("Dynamic mode needs whole bursts, not one epoch. Use analyze().")
-    recording, measure = without_infinities(recording), voluntary_epoch
-    if settings.mode == "evoked" or (
-        settings.mode == "auto" and between(recording.pulses, start_s, stop_s)
-    ):
-        measure = evoked_epoch
+    is_evoked = settings.mode == "evoked" or (
+        settings.mode == "auto" and bool(between(recording.pulses, start_s, stop_s))
+    )
+    # An evoked epoch only picks pulses, however briefly: a doublet at 100 Hz spans 20 ms.
+    least_s = EDGE_S if is_evoked else FRAME_S
+    if not least_s <= stop_s - start_s < np.inf:
+        raise InputError(f"An epoch must last {least_s} s or more, not {stop_s - start_s:g} s.")
+    recording = without_infinities(recording)
+    measure = evoked_epoch if is_evoked else voluntary_epoch
     epochs = [measure(recording, array, start_s, stop_s) for array in _arrays(recording, settings)]
     epochs = add_auxiliary(recording, epochs, stop_s - start_s)
     if (reference_degc := settings.reference_degc) is None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from stimrec.analysis.display import Brief, ShownAnalysis, ShownContraction
 from stimrec.analysis.options import Options
-from stimrec.recording import Floats, Mode
+from stimrec.recording import Floats, Mode, Step
 
 if TYPE_CHECKING:  # Those packages import this module.
     from stimrec.analysis.evoked.results import Crosstalk, MWave, Recruitment
@@ -235,6 +235,8 @@ class Analysis(ShownAnalysis):
     """What limits the analysis as a whole: see `FLAGS`."""
     left_out_s: tuple[tuple[float, float], ...] = ()
     """The spans that lie in no contraction, where contractions were found from the amplitude."""
+    superseded: tuple[Step, ...] = ()
+    """The tries at a plan's steps that are left out, as the operator redid or skipped them."""
 
     def to_dict(self) -> dict[str, Any]:
         """Give the results as plain values.

@@ -1,32 +1,29 @@
-"""The gate between a device and a person.
-
-`stop` may come from any thread, or from a signal handler in the middle of any line here, so no lock
-orders it. It replaces the bench's era instead. A proposal, and the consent made of it, carry the
-era in which they were made and count in no other.
-"""
+"""The gate between a device and a person."""
 
 import contextlib
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from os import PathLike
-from typing import Any, Self
+from typing import Self
 
 from stimrec._util.signals import on_suspension
-from stimrec.bench.consent import Consent, Notice, Proposal
+from stimrec.bench.account import Account
+from stimrec.bench.banner import Banner, banner_of
+from stimrec.bench.consent import Notice, Proposal
 from stimrec.bench.dose import board_notices, dose_lines, dose_notices, step_notices
 from stimrec.bench.loss import LossWatch
-from stimrec.bench.sitting import DoseGiven, Sitting
+from stimrec.bench.running import RunningTrain
+from stimrec.bench.sitting import Sitting
+from stimrec.bench.states import Event, Machine, Stage, Standing
 from stimrec.device import Device, Gate
 from stimrec.errors import BoardFaultError, InputError, RunError, StoppedError
 from stimrec.recording import Pulse
 from stimrec.train import Train
 from stimrec_protocol.codes import Fault, Refusal, State
 
-TURN_STEP_MA = 1.0
-TURN_INTERVAL_S = 0.25
-"""A key that is held down raises the current by 4 mA a second, slowly enough to be let go."""
+FROZE = "The screen stopped responding."
 _HOST_LEFT = (Fault.HEARTBEAT, Fault.LINK_DOWN, Fault.NEW_HOST)
 _UNCONFIRMED = "The operator has not confirmed this dose."
 
@@ -40,7 +37,8 @@ class Bench:
     Parameters
     ----------
     device
-        An open board.
+        An open board. The dose that it gave on an earlier bench still counts, unless `sitting`
+        names another person.
     sitting
         What is known of the person, with the ceiling and the limits on the dose.
 
@@ -49,30 +47,30 @@ class Bench:
     absence
         Set it to a function that says why the operator cannot stop the pulses just now, or
         returns `""`. It is called from any thread, before each train and each heartbeat.
-    stop_reason
-        Why consent last ended, until it is given anew.
     """
 
     def __init__(self, device: Device, sitting: Sitting | None = None) -> None:
         self.device = device
         self.absence: Callable[[], str] = lambda: ""
-        self.stop_reason = ""
-        self._said = Sitting()  # Its dose is that of earlier logs.
-        self._given = DoseGiven()
-        self._era = object()
-        self._question: Proposal | None = None
-        self._consent: Consent | None = None
-        self._unlogged: dict[str, dict[str, Any]] = {}
-        self._absent = False
+        self.unseen_absence: Callable[[], str] = lambda: ""
+        """How the operator could be lost without `absence` seeing it. Each question warns of it."""
+        self.account = Account(device, sitting or Sitting())
+        self._machine = Machine()
         self._paused_s = device.traffic().paused_s
         self._loss = LossWatch(device)
-        self._train: Train | None = None
-        self._train_end_s = self._latest_ma = 0.0
-        self._turned_ma: float | None = None
-        self._raised_s = -math.inf
+        self._running: RunningTrain | None = None
         self._signals = contextlib.ExitStack()
-        self.adopt(sitting or Sitting())
-        device.gate = Gate(self._admit, self._objection, self._count, owner=self)
+        device.gate = Gate(
+            admit=self._admit,
+            objection=self._objection,
+            most_ma=self._most_ma,
+            opened=self._opened,
+            closed=self.account.close_log,
+            count=self._count,
+            owner=self,
+        )
+        if device.is_recording:
+            self._opened()
 
     def __enter__(self) -> Self:
         self._signals.enter_context(on_suspension(self._suspend, self._suspend))
@@ -81,13 +79,15 @@ class Bench:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self.stop("The sitting has ended.")
         self._signals.close()
+        if self.device.is_recording:
+            self.account.close_log(is_whole=not self.device.stimulating)
 
     # The sitting and its log
 
     @property
     def sitting(self) -> Sitting:
         """What the operator has said, and the dose so far."""
-        return replace(self._said, given=self._said.given + self._given)
+        return self.account.sitting
 
     def amend(
         self,
@@ -96,22 +96,19 @@ class Bench:
         electrode_cm2: float | None = None,
         ceiling_ma: float | None = None,
     ) -> None:
-        """Change the sitting, and log that. Consent ends, and the dose so far stays.
+        """Change the sitting, and log that. Consent ends.
 
         Parameters
         ----------
-        subject, electrode_cm2, ceiling_ma
+        subject
+            Another code than before means another person, who has a dose of their own and no
+            ceiling until one is given.
+        electrode_cm2, ceiling_ma
             As in `Sitting`. Those that are left out stay as they are.
         """
-        changes = {"subject": subject, "electrode_cm2": electrode_cm2, "ceiling_ma": ceiling_ma}
-        self._say(replace(self._said, **{k: v for k, v in changes.items() if v is not None}))
+        changes = Sitting(subject=subject, electrode_cm2=electrode_cm2, ceiling_ma=ceiling_ma)
         self.stop("The sitting's settings were changed.")
-
-    def adopt(self, other: Sitting) -> None:
-        """Take what has not been said here from a plan's or an earlier log's `Sitting`."""
-        sitting = self.sitting.completed_by(other)
-        carried = sitting.given is other.given
-        self._say(sitting if carried else replace(sitting, given=self._said.given))
+        self.account.amend(changes)
 
     @contextlib.contextmanager
     def record(
@@ -144,8 +141,6 @@ class Bench:
         )
         try:
             with recording:
-                self._given = DoseGiven()
-                self._say(said)
                 for text in said.notes:
                     device.note(text)
                 yield
@@ -164,25 +159,17 @@ class Bench:
         if traffic.lost_samples:
             lost = f"{traffic.lost_samples} samples were lost; the log marks them as gaps."
             held_up = f"This program was held up for {traffic.paused_s:.1f} s."
-            cause = self._loss.cause or held_up * bool(traffic.paused_s)
+            cause = self._loss.cause or (held_up if traffic.paused_s else "")
             notices.append(Notice("lost_samples", f"{lost} {cause}".strip()))
         return tuple(notices)
 
     def _firmware_notices(self) -> list[Notice]:
         return [Notice("firmware", text)] if (text := self.device.reflash_notice) else []
 
-    def _say(self, said: Sitting) -> None:
-        self._said = said
-        self.device.heartbeat_ms = said.heartbeat_ms or self.device.heartbeat_ms
-        self._log(sitting=asdict(said))
-
-    def _log(self, **events: dict[str, Any]) -> None:
-        """Events wait here while no log is open."""
-        self._unlogged = events = self._unlogged | events
-        if self.device.is_recording:
-            self._unlogged = {}
-            for kind, fields in events.items():
-                self.device.log_event(kind, fields)
+    def banner(self, in_plan: bool = False) -> Banner:
+        """Whether current flows, or can without a new confirmation."""
+        consent = self._look().consent
+        return banner_of(self.device, bool(consent and consent.pulses_left), in_plan)
 
     # Consent
 
@@ -224,10 +211,9 @@ class Bench:
             Above the ceiling; and for one train, at whatever else `check` refuses.
         """
         if not isinstance(trains, Train):
-            return self._ask(trains, about)
+            return self.ask(trains, about)
         self.check(trains)
-        given, about = self.sitting.given, [*about, *self._dial(trains)]
-        return self._ask([trains], about, *(step_notices(trains, given) if given.pulses else ()))
+        return self.ask([trains], [*about, *self._describe(trains)])
 
     def by_hand(self, train: Train) -> Proposal:
         """As `propose`, for a train that the operator may turn up. It needs a ceiling.
@@ -242,31 +228,52 @@ class Bench:
         Proposal
             Give its one train to `stimulate`: that reaches as far as every limit allows.
         """
-        if (ceiling_ma := self._said.ceiling_ma) is None:
+        if (ceiling_ma := self.sitting.ceiling_ma) is None:
             raise InputError("Set a ceiling first: the most current that this person may get.")
         self.check(train)
-        heading = f"{train.current_ma:g} mA for {train.phase_us} µs"
         if train.count > 1:
             train = self._with_headroom(train, ceiling_ma)
-            heading += f" at {train.rate_hz:g} Hz"
-        if train.ceiling_ma:
-            heading += f", which can be turned up to {train.ceiling_ma:g} mA"
-        return self._ask(
-            [train], [f"{heading}.", *self._dial(train)], *step_notices(train, self.sitting.given)
+        return self.ask([train], self._describe(train), by_hand=True)
+
+    def ask(
+        self,
+        trains: Sequence[Train],
+        about: Sequence[str],
+        notices: Sequence[Notice] = (),
+        by_hand: bool = False,
+    ) -> Proposal:
+        """As `propose`, with more warnings. By hand, even a first pulse can be a large step."""
+        self._look()
+        fault, sitting, lines, found = self.device.fault, self.sitting, ["It gives no pulse."], []
+        if trains:
+            self._check_ceiling(max(trains, key=lambda train: train.dose.peak_ma))
+            lines = dose_lines(trains, sitting)
+            found = [
+                *notices,
+                *step_notices(trains, sitting.given, from_nothing=by_hand),
+                *dose_notices(trains, sitting),
+                *(Notice("dose_unknown", text) for text in self.account.warnings),
+                *board_notices(trains, self.device.board),
+                *self._firmware_notices(),
+            ]
+            if unseen := self.unseen_absence():
+                found.append(Notice("attendance", unseen))
+            if fault:
+                found.append(Notice("fault", f"The board has a latched fault: {fault.sentence}"))
+        asked = Proposal(
+            trains=tuple(trains), lines=(*about, *lines), notices=tuple(found), fault=fault
         )
+        self._machine.post(Event.ASK, asked)
+        return asked
 
     @property
     def question(self) -> Proposal | None:
         """The proposal that may be confirmed: the latest, unless something has happened since."""
-        self._look()
-        asked = self._question
-        return (
-            asked if asked and (asked.era, asked.fault) == (self._era, self.device.fault) else None
-        )
+        return self._look().question
 
     def withdraw(self) -> None:
         """Take the question back."""
-        self._question = None
+        self._machine.post(Event.WITHDRAW)
 
     def confirm(self, proposal: Proposal) -> bool:
         """The operator's yes to the dose shown. It clears a fault that says only that a host left.
@@ -286,25 +293,32 @@ class Bench:
         BoardFaultError
             At any other fault, which needs `clear_fault` first.
         """
-        if proposal is not self.question or self._absent:
+        standing = self._look()
+        if proposal is not standing.question or Stage.AWAY in standing.stage:
             return False
-        if proposal.trains and self.fault_to_clear:
-            raise BoardFaultError(f"{proposal.fault.sentence} {Refusal.FAULT_LATCHED.sentence}")
-        self._question, self.stop_reason = None, ""
-        if not proposal.trains:
-            self._consent = None
-            return True
-        if proposal.fault:
+        if proposal.trains and (fault := self.fault_to_clear):
+            raise BoardFaultError(f"{fault.sentence} {Refusal.FAULT_LATCHED.sentence}")
+        if proposal.trains and proposal.fault:
             self.clear_fault(proposal.fault)
-        self._consent = Consent(proposal)
-        self._log(consent={"shown": str(proposal)})
-        return self.consented
+        self._machine.post(Event.YES, proposal)
+        if not proposal.trains:
+            return True
+        consent = self._look().consent
+        if consent is None or consent.proposal is not proposal:
+            return False
+        self._log_consent()
+        return True
 
     @property
     def consented(self) -> bool:
-        """Whether the last consent still stands."""
-        self._look()
-        return self._standing is not None
+        """Whether the last consent to pulses still stands."""
+        consent = self._look().consent
+        return bool(consent and consent.proposal.trains)
+
+    @property
+    def stop_reason(self) -> str:
+        """Why consent or a question last ended, until consent is given anew."""
+        return self._machine.now.reason
 
     @property
     def fault_to_clear(self) -> Fault:
@@ -328,39 +342,25 @@ class Bench:
         reason
             A sentence for the log and the operator.
         """
-        self._end_consent(reason)
+        self._machine.post(Event.STOP, reason=reason)
         self.device.stop(wait=False)
 
-    def _ask(self, trains: Sequence[Train], about: Sequence[str], *more: Notice) -> Proposal:
-        self._look()
-        era, fault, sitting = self._era, self.device.fault, self.sitting
-        lines, notices = ["It gives no pulse."], []
-        if trains:
-            self._check_ceiling(max(trains, key=lambda train: train.dose.peak_ma))
-            lines = dose_lines(trains, sitting)
-            notices = [
-                *more,
-                *dose_notices(trains, sitting),
-                *board_notices(trains, self.device.board),
-            ]
-            notices += self._firmware_notices()
-            if fault:
-                notices.append(Notice("fault", f"The board has a latched fault: {fault.sentence}"))
-        self._question = asked = Proposal(
-            trains=tuple(trains),
-            lines=(*about, *lines),
-            notices=tuple(notices),
-            fault=fault,
-            era=era,
-        )
-        return asked
+    def end_consent_to(self, proposal: Proposal | None, reason: str) -> None:
+        """As `stop`, if the consent that stands was given to this proposal."""
+        if (consent := self._machine.now.consent) and consent.proposal is proposal:
+            self.stop(reason)
 
-    def _dial(self, train: Train) -> list[str]:
-        setting = f"Set the stimulator to {train.current_ma:g} mA and {train.phase_us} µs first."
-        return [setting] if self.device.board.external else []
+    def _describe(self, train: Train) -> list[str]:
+        pulse = f"{train.current_ma:g} mA for {train.phase_us} µs"
+        if train.count > 1:
+            pulse += f" at {train.rate_hz:g} Hz"
+        if (train.ceiling_ma or 0) > train.current_ma:
+            pulse += f", which can be turned up to {train.ceiling_ma:g} mA"
+        dial = f"Set the stimulator to {train.current_ma:g} mA and {train.phase_us} µs first."
+        return [f"{pulse}.", dial] if self.device.board.external else [f"{pulse}."]
 
     def _check_ceiling(self, train: Train) -> None:
-        if (ceiling_ma := self._said.ceiling_ma) is not None and train.exceeds(ceiling_ma):
+        if (ceiling_ma := self.sitting.ceiling_ma) is not None and train.exceeds(ceiling_ma):
             raise InputError(
                 f"The train reaches {round(train.dose.peak_ma, 6):g} mA, above "
                 f"`ceiling_ma={ceiling_ma:g}`. Lower the current."
@@ -378,52 +378,55 @@ class Bench:
         allowed = above[: bisect_left(above, True, key=is_refused)]
         return replace(train, ceiling_ma=allowed[-1] / 10 if allowed else None)
 
-    @property
-    def _standing(self) -> Consent | None:
-        consent = self._consent
-        return consent if consent and consent.era is self._era else None
-
-    def _end_consent(self, reason: str) -> None:
-        if self._standing or not self.stop_reason:
-            self.stop_reason = reason
-        self._era = object()
-
     def _suspend(self) -> None:
-        self._end_consent("This program was suspended.")
+        self._machine.post(Event.STOP, reason="This program was suspended.")
         if not self.device.emulator:  # One in this process is suspended too, perhaps mid-step.
             self.device.stop(wait=False)
 
-    def _look(self) -> None:
-        """End consent if the operator has been lost, or a fault has come, since the last look."""
-        device = self.device
+    def _look(self) -> Standing:
+        """Turn whatever has happened since the last look into events, and apply them."""
+        device, machine = self.device, self._machine
         if (paused_s := device.traffic().paused_s) > self._paused_s:
             self.stop(f"This program was held up or asleep for {paused_s - self._paused_s:.1f} s.")
             self._paused_s = paused_s
-        why = self.absence() or "The window stopped responding." * (not device.keep_alive())
-        if why and (self._standing or not self._absent):
-            self.stop(why)
-        self._absent = bool(why)
-        if (fault := device.fault) and self._standing:
-            self._end_consent(fault.sentence)
+        standing, why, fault = machine.now, self.absence(), device.fault
+        if why and Stage.AWAY not in standing.stage:
+            machine.post(Event.LEAVE, reason=why)
+            device.stop(wait=False)
+        elif not why and Stage.AWAY in standing.stage:
+            machine.post(Event.RETURN)
+        question = standing.question
+        if fault and (standing.consent or (question and question.fault != fault)):
+            machine.post(Event.STOP, reason=fault.sentence)
+        return machine.now
+
+    def _log_consent(self) -> None:
+        """Every log holds the consent that its pulses were given under."""
+        consent = self._machine.now.consent
+        if consent and consent.pulses_left and self.device.is_recording:
+            fields = {"shown": str(consent.proposal), "pulses_left": consent.pulses_left}
+            self.device.log_event("consent", fields)
 
     # A train
 
     @property
     def train(self) -> Train | None:
         """The train under way."""
-        return self._train if self.device.stimulating else None
+        return self._running.train if self._running and self.device.stimulating else None
 
     @property
     def current_ma(self) -> float | None:
         """The current that the train under way is set to. With ramps, its latest pulse's."""
-        if (train := self.train) and (train.ramp_up_s or train.ramp_down_s):
-            return self._latest_ma
-        return self.device.current_ma if self.device.stimulating else None
+        if self._running and self.device.stimulating:
+            return self._running.flowing_ma(self.device.current_ma)
+        return None
 
     @property
     def remaining_s(self) -> float | None:
         """Of the train under way."""
-        return max(self._train_end_s - self.device.time_s, 0) if self.device.stimulating else None
+        if self._running and self.device.stimulating:
+            return max(self._running.end_s - self.device.time_s, 0)
+        return None
 
     def stimulate(self, train: Train) -> int:
         """Give a confirmed train, and wait for its end.
@@ -445,19 +448,16 @@ class Bench:
         """
         device = self.device
 
-        def follow(pulses: int) -> None:
-            if self._turned_ma is None and pulses:
-                self._turned_ma = train.current_ma
-            if (turned_ma := self._turned_ma) is not None and turned_ma != device.current_ma:
-                device.set_current(turned_ma)
+        def follow_the_hand(_pulses: int) -> None:
+            turned_ma = self._running.turned_ma if self._running else None
+            if turned_ma is not None and turned_ma != device.current_ma:
+                device.set_current(min(turned_ma, self._most_ma()))
 
         try:
-            return device.stimulate(train, follow)
+            return device.stimulate(train, follow_the_hand)
         except StoppedError as error:
             device.note(str(error))
             raise
-        finally:
-            self._turned_ma = None
 
     def turn_current(self, change_ma: float) -> None:
         """Turn the current of the train in `stimulate` up or down, once it has given a pulse.
@@ -470,41 +470,43 @@ class Bench:
         change_ma
             Positive for more current.
         """
-        train, now_ma, now_s = self.train, self._turned_ma, self.device.time_s
-        if train is None or now_ma is None or math.isnan(change_ma) or self.device.board.external:
-            return
-        if change_ma > 0:
-            felt = self._given.last_ma > now_ma - self.device.board.stage.step_ua / 1000
-            if not felt or now_s - self._raised_s < TURN_INTERVAL_S:
-                return
-            self._raised_s = now_s
-        wanted_ma = round(max(now_ma + min(change_ma, TURN_STEP_MA), 0), 3)
-        self._turned_ma = min(wanted_ma, train.ceiling_ma or train.current_ma)
+        device, running = self.device, self._running
+        if running and device.stimulating and not (math.isnan(change_ma) or device.board.external):
+            running.turn(change_ma, device.board.stage.step_ua / 1000, device.time_s)
 
     # What the device asks of its gate
 
     def _admit(self, train: Train) -> None:
-        self._look()
-        self._log()
-        if (consent := self._standing) is None:
+        if not self.device.keep_alive():
+            self.stop(FROZE)
+        if (consent := self._look().consent) is None:
             raise StoppedError(self.stop_reason or _UNCONFIRMED)
         self.check(train)
-        if not consent.spend(train, self.device.time_s):
+        if (shown := consent.spend(train, self.device.time_s)) is None:
             raise StoppedError(_UNCONFIRMED)
-        self._train, self._train_end_s = train, self.device.time_s + train.dose.seconds
-        self._turned_ma, self._raised_s = None, -math.inf
-        self._latest_ma = train.ramp_from_ma if train.ramp_up_s else train.current_ma
+        self._running = RunningTrain(train, shown.first_ma, self.device.time_s)
 
     def _objection(self) -> str:
-        self._look()
-        if self._loss.is_losing() and self._standing:
+        is_live = self.device.state in (State.ARMED, State.RUNNING)
+        if is_live and not self.device.keep_alive():  # With no pulse due, a freeze is harmless.
+            self.stop(FROZE)
+        if self._loss.is_losing() and self._look().consent:
             self.stop(f"Samples are being lost, so stimulation was stopped. {self._loss.cause}")
-        if (consent := self._standing) and consent.used:
+        if (consent := self._look().consent) and consent.used:
             return ""
-        if self.device.state in (State.ARMED, State.RUNNING):
+        if is_live:
             self.device.stop(wait=False)  # The link may have lost the first.
         return self.stop_reason or _UNCONFIRMED
 
+    def _most_ma(self) -> float:
+        device = self.device
+        return self._running.most_ma(device.current_ma, device.time_s) if self._running else 0.0
+
+    def _opened(self) -> None:
+        self.account.open_log()
+        self._log_consent()
+
     def _count(self, pulse: Pulse) -> None:
-        self._given += DoseGiven.of(pulse)
-        self._latest_ma = self._given.last_ma
+        self.account.count(pulse)
+        if self._running:
+            self._running.latest_ma = pulse.current_ma

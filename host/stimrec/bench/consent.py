@@ -34,6 +34,9 @@ class Notice:
         "firmware",
         "lost_samples",
         "stream",
+        "ceiling",
+        "attendance",
+        "dose_unknown",
     ]
     text: str
 
@@ -56,8 +59,6 @@ class Proposal:
     lines: tuple[str, ...]
     notices: tuple[Notice, ...]
     fault: Fault = field(repr=False)
-    era: object = field(repr=False)
-    """The bench's era when it was made. Each stop begins a new one."""
 
     def __str__(self) -> str:
         return "\n".join([*self.lines, *(f"WARNING: {notice.text}" for notice in self.notices)])
@@ -67,14 +68,18 @@ class Consent:
     """A confirmed proposal, which is used up as its trains are given."""
 
     def __init__(self, proposal: Proposal) -> None:
-        self.era = proposal.era
+        self.proposal = proposal
         self.used = False
         self._trains = proposal.trains
         self._pulses_left = [train.count for train in proposal.trains]
         self._pause_ends_s = [-math.inf] * len(proposal.trains)
 
-    def spend(self, train: Train, now_s: float) -> bool:
-        """Take a train out of the first shown one that covers it. False if none does.
+    @property
+    def pulses_left(self) -> int:
+        return sum(self._pulses_left)
+
+    def spend(self, train: Train, now_s: float) -> Train | None:
+        """Take a train out of the first shown one that covers it, and return that one.
 
         Bursts may be given one by one, as doublets are, but not without their pauses.
         """
@@ -88,16 +93,28 @@ class Consent:
                     )
                     self._pause_ends_s[index] = now_s + train.dose.seconds + pause_s
                 self.used = True
-                return True
-        return False
+                return shown
+        return None
 
 
 def _is_within(train: Train, shown: Train) -> bool:
-    """Whether it has the same pulses, and is no stronger, faster or longer without a pause."""
+    """Whether it has the same pulses, and is no stronger, faster, more abrupt or more unbroken."""
     same_bursts = all(getattr(train, n) == getattr(shown, n) for n in ("rate_hz", "on_s", "off_s"))
     return (
         all(getattr(train, name) == getattr(shown, name) for name in _PULSE_SHAPE)
         and not train.exceeds(shown.dose.peak_ma)
+        and _rises_as_shown(train, shown)
         and train.rate_hz <= shown.rate_hz
         and (same_bursts or train.count <= shown.burst_pulses)
+    )
+
+
+def _rises_as_shown(train: Train, shown: Train) -> bool:
+    """A current that was shown as the end of a ramp, or of turning up, cannot be begun at."""
+    if train.current_ma <= shown.first_ma:
+        return True
+    return (
+        train.current_ma <= shown.current_ma
+        and train.ramp_up_s >= shown.ramp_up_s
+        and train.ramp_from_ma <= shown.ramp_from_ma
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from stimrec.bench.consent import Notice
 from stimrec.bench.sitting import DoseGiven, Sitting
 from stimrec.board import Board, most_current_ma, needed_v
-from stimrec.train import DENSITY_NOTICE_MA_CM2, Train
+from stimrec.train import DENSITY_NOTICE_MA_CM2, Envelope, Train
 
 _SMALL_ELECTRODE_CM2 = 6.0  # Merletti 1990's 2 x 3 cm cathode
 # A rise by more than both is marked. They are ours: a slip of one digit passes them, and the few
@@ -23,8 +23,12 @@ def dose_lines(trains: Sequence[Train], sitting: Sitting) -> Iterator[str]:
         f"{max(dose.phase_charge_uc for dose in doses):g} µC a phase: "
         f"{round(sum(dose.charge_mc for dose in doses), 3):g} mC in all."
     )
+    if ramps := [train for train in trains if train.ramp_up_s]:
+        steepest = max(ramps, key=lambda t: (t.current_ma - t.ramp_from_ma) / t.ramp_up_s)
+        which = "The current" if len(trains) == 1 else "The steepest ramp"
+        yield f"{which} rises from {steepest.ramp_from_ma:g} mA over {steepest.ramp_up_s:g} s."
     rms_ma, area_cm2 = _density(trains, sitting)
-    assumed = " (assumed: give `electrode_cm2`)" * (sitting.electrode_cm2 is None)
+    assumed = "" if sitting.electrode_cm2 else " (assumed: give `electrode_cm2`)"
     yield f"{rms_ma:.3g} mA rms is {rms_ma / area_cm2:.2g} mA/cm² under {area_cm2:g} cm²{assumed}."
     if sitting.given.pulses or sitting.max_pulses or sitting.max_dose_mc:
         yield f"So far: {sitting.describe_given()}."
@@ -40,7 +44,9 @@ def dose_notices(trains: Sequence[Train], sitting: Sitting) -> Iterator[Notice]:
         )
     if limit := sitting.limit_passed_by(trains):
         yield Notice(
-            "dose_limit", f"That is more than `{limit}` leaves. A train that could pass it ends it."
+            "dose_limit",
+            f"That is more than `{limit}` leaves. "
+            "The plan stops before any train that would exceed this limit.",
         )
 
 
@@ -68,17 +74,40 @@ def board_notices(trains: Sequence[Train], board: Board) -> Iterator[Notice]:
         )
 
 
-def step_notices(train: Train, given: DoseGiven) -> Iterator[Notice]:
-    """Mark a large rise over the person's last pulse. A longer phase counts as more current."""
-    longer = max(train.phase_us / (given.last_phase_us or train.phase_us), 1)
-    rise_ma = train.current_ma * longer - given.last_ma
-    if rise_ma > max(_LARGE_STEP_MA, _LARGE_STEP_SHARE * given.last_ma):
-        last = f"the last pulse was {given.last_ma:g} mA for {given.last_phase_us:g} µs"
-        yield Notice(
-            "large_step",
-            f"{train.current_ma:g} mA for {train.phase_us} µs is a large step up: "
-            f"{last if given.pulses else 'this person has had no pulse yet'}.",
-        )
+def step_notices(trains: Sequence[Train], given: DoseGiven, from_nothing: bool) -> Iterator[Notice]:
+    """Mark the largest rise that is large, over the person's last pulse or the trains before.
+
+    A longer phase counts as more current. With `from_nothing`, a person's very first pulse counts
+    as a rise from 0 mA.
+    """
+    rises: list[tuple[float, str]] = []
+    top_ma, top_us = given.last_ma, given.last_phase_us
+    has_start = from_nothing or bool(given.pulses)
+    before = f"the last pulse was {top_ma:g} mA for {top_us:g} µs"
+    if not given.pulses:
+        before = "this person has had no pulse yet"
+    for train in trains:
+        for current_ma, is_abrupt in _currents(train):
+            rise_ma = current_ma * max(train.phase_us / (top_us or train.phase_us), 1) - top_ma
+            pulse = f"{round(current_ma, 2):g} mA for {train.phase_us} µs"
+            is_large = rise_ma > max(_LARGE_STEP_MA, _LARGE_STEP_SHARE * top_ma)
+            if has_start and is_abrupt and is_large:
+                rises.append((rise_ma, f"{pulse} is a large step up: {before}."))
+            if rise_ma > 0:
+                top_ma, top_us = current_ma, train.phase_us
+                before = f"the pulses before it may reach only {pulse}"
+            has_start = True
+    if rises:
+        others = f" It is the largest of {len(rises)} such steps." if len(rises) > 1 else ""
+        yield Notice("large_step", max(rises)[1] + others)
+
+
+def _currents(train: Train) -> list[tuple[float, bool]]:
+    """Each current that it is known to reach, and whether it gets there at once."""
+    currents_ma = train.currents_ma if isinstance(train, Envelope) else (train.current_ma,)
+    if train.ramp_up_s:
+        return [(train.ramp_from_ma, True), *((current_ma, False) for current_ma in currents_ma)]
+    return [(current_ma, True) for current_ma in currents_ma]
 
 
 def _density(trains: Sequence[Train], sitting: Sitting) -> tuple[float, float]:

@@ -1,15 +1,20 @@
 """What the operator has said of the person and the electrodes, and the dose so far."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 from stimrec.errors import InputError
 from stimrec.recording import Pulse, Recording
 from stimrec.train import Train
+from stimrec_protocol.codes import State
+from stimrec_protocol.messages import Status
 
 _LONGEST_SUBJECT = 64
+_UNLOGGED_S = 1.0
+"""The longest that a train outlasts its log: the heartbeat's 0.5 s, and as much again for what
+waited in buffers when the program died."""
 
 
 @dataclass(frozen=True)
@@ -22,13 +27,22 @@ class DoseGiven:
     last_phase_us: float = 0.0
 
     @classmethod
-    def of(cls, pulse: Pulse) -> Self:
+    def of(cls, pulse: Pulse, times: int = 1) -> Self:
         current_ma, phase_us = pulse.current_ma or 0, pulse.phase_us or 0
-        return cls(1, current_ma * phase_us * 1e-6, current_ma, phase_us)
+        return cls(times, times * current_ma * phase_us * 1e-6, current_ma, phase_us)
 
     def __add__(self, later: Self) -> Self:
         sums = {"pulses": self.pulses + later.pulses, "charge_mc": self.charge_mc + later.charge_mc}
         return replace(later, **sums) if later.pulses else self
+
+    def without(self, part: "DoseGiven") -> Self:
+        charge_mc = max(self.charge_mc - part.charge_mc, 0.0)
+        return replace(self, pulses=self.pulses - part.pulses, charge_mc=charge_mc)
+
+    def at_least(self, other: "DoseGiven") -> "DoseGiven":
+        """Of two counts of one person's dose, take each total from the one that is further on."""
+        further = other if other.pulses > self.pulses else self
+        return replace(further, charge_mc=max(self.charge_mc, other.charge_mc))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,13 +92,12 @@ class Sitting:
         """Take from `other` what this one does not say, and its dose if that has gone further."""
         if self.subject and other.subject and self.subject != other.subject:
             raise InputError(
-                f"The log to resume is of {other.subject}, not of {self.subject}. "
-                "For another person, begin the plan anew."
+                f"What came before is of {other.subject}, not of {self.subject}. "
+                "For another person, begin a new plan or visit."
             )
         unsaid = {name: value for name, value in vars(other).items() if getattr(self, name) is None}
         notes = (*(note for note in other.notes if note not in self.notes), *self.notes)
-        given = max(self.given, other.given, key=lambda dose: dose.pulses)
-        return replace(self, **unsaid, notes=notes, given=given)
+        return replace(self, **unsaid, notes=notes, given=self.given.at_least(other.given))
 
     def describe_given(self) -> str:
         """Put the dose so far into words, against its limits.
@@ -97,8 +110,8 @@ class Sitting:
         pulses, charge_mc = self.given.pulses, round(self.given.charge_mc, 3)
         of_pulses = f" of {self.max_pulses}" if self.max_pulses else ""
         of_mc = f" of {self.max_dose_mc:g}" if self.max_dose_mc else ""
-        plural = "s" * ((self.max_pulses or pulses) != 1)
-        return f"{pulses}{of_pulses} pulse{plural}, {charge_mc:g}{of_mc} mC"
+        noun = "pulse" if (self.max_pulses or pulses) == 1 else "pulses"
+        return f"{pulses}{of_pulses} {noun}, {charge_mc:g}{of_mc} mC"
 
     def limit_passed_by(self, trains: Iterable[Train]) -> str | None:
         """The name of the limit on the dose that these trains could pass, if any."""
@@ -113,19 +126,55 @@ class Sitting:
 
 def read_sitting(recording: Recording) -> Sitting:
     """The sitting as it stood at the end of a log."""
-    logged, subject = recording.metadata.get("sitting"), recording.metadata.get("subject")
-    logged = logged if isinstance(logged, dict) else {}
-    said = {field.name: logged[field.name] for field in fields(Sitting) if field.name in logged}
+    before = sitting_before(recording)
+    return replace(before, given=before.given + dose_in(recording)[0])
+
+
+def sitting_before(recording: Recording) -> Sitting:
+    """The same, with only the dose that the person had had before this log."""
+    subject = recording.metadata.get("subject")
+    stated = {"subject": subject if _is_id(subject) else None, "ied_mm": recording.ied_mm}
+    return sitting_of(logged_sitting(recording) | stated, recording.name)
+
+
+def logged_sitting(recording: Recording) -> dict[str, Any]:
+    logged = recording.metadata.get("sitting")
+    return logged if isinstance(logged, dict) else {}
+
+
+def sitting_of(record: Mapping[str, Any], file: str) -> Sitting:
+    said = {field.name: record[field.name] for field in fields(Sitting) if field.name in record}
     try:
-        said |= {
-            "subject": subject if _is_id(subject) else None,
-            "ied_mm": recording.ied_mm,
-            "notes": tuple(said.get("notes", ())),
-            "given": sum(map(DoseGiven.of, recording.pulses), DoseGiven(**said.get("given", {}))),
-        }
+        said |= {"notes": tuple(said.get("notes", ())), "given": DoseGiven(**said.get("given", {}))}
         return Sitting(**said)
     except TypeError as error:
-        raise InputError(f"{recording.name} holds a sitting that is not valid: {error}.") from None
+        raise InputError(f"{file} holds a sitting that is not valid: {error}.") from None
+
+
+def dose_in(recording: Recording, board_status: Status | None = None) -> tuple[DoseGiven, bool]:
+    """The dose that the log's last person had in it, and whether that is known exactly.
+
+    If the log ends in a train, more pulses came than it holds. The board still has their count when
+    the next host finds it, unless it has been reset. Otherwise the most possible is counted.
+    """
+    pulses = recording.pulses[logged_sitting(recording).get("pulses_of_others", 0) :]
+    dose = sum(map(DoseGiven.of, pulses), DoseGiven())
+    unreported = recording.metadata.get("unreported_pulses", 0)
+    if pulses:
+        dose += DoseGiven.of(pulses[-1], unreported)
+    if (train := recording.metadata.get("open_train")) is None:
+        return dose, True
+    pulse = Pulse(0, train["current_ma"], train["phase_us"])
+    if (
+        board_status
+        and board_status.train == train["train"]
+        and board_status.state != State.RUNNING
+    ):
+        unlogged = board_status.pulses - len(recording.pulses) - unreported
+        if 0 <= unlogged <= train["pulses_left"]:
+            return dose + DoseGiven.of(pulse, unlogged), True
+    most = min(train["pulses_left"], math.ceil(_UNLOGGED_S * train["rate_hz"]))
+    return dose + DoseGiven.of(pulse, most), most == 0
 
 
 def _is_id(subject: object) -> bool:

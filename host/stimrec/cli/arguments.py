@@ -23,7 +23,7 @@ File = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="A session log, or a recording in any known format.",
+        help="A session log, a visit's folder, or a recording in any known format.",
         show_default=False,
     ),
 ]

@@ -6,7 +6,7 @@ import ctypes
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,7 +19,7 @@ from stimrec.errors import InputError
 if TYPE_CHECKING:
     import stimrec
     from stimrec import Device
-    from stimrec.bench import Bench, Sitting
+    from stimrec.bench import Bench
     from stimrec.emulator import Emulator
     from stimrec.recording import Montage
 
@@ -129,11 +129,13 @@ def set_effort(emulator: "Emulator", effort_pct_mvc: float | None) -> None:
 
 
 @contextlib.contextmanager
-def open_bench(device: "Device", sitting: "Sitting | None" = None) -> Iterator["Bench"]:
+def open_bench(
+    device: "Device", seat: "Callable[[Device], Bench] | None" = None
+) -> Iterator["Bench"]:
     """Put an open board on a bench. However the block ends, it is closed and its warnings shown."""
     from stimrec.bench import Bench
 
-    with ended_by_signals(), device, Bench(device, sitting) as bench:
+    with ended_by_signals(), device, (seat or Bench)(device) as bench:
         try:
             yield bench
         finally:

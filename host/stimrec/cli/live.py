@@ -5,19 +5,16 @@ import sys
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from stimrec.cli import arguments, driving
+from stimrec.cli.bench_arguments import BenchFlags
 from stimrec.cli.flag_groups import given, refuse, with_flag_groups
-from stimrec.cli.opening import BenchFlags, check_seconds, opened
+from stimrec.cli.opening import Opened, check_seconds, opened
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from stimrec.bench import Bench
-    from stimrec.plans import Schedule
 
 Saved = Annotated[
     Path | None,
@@ -51,16 +48,22 @@ def live(
             "does not go with a FILE to play. Leave out one of the two",
         )
         return _play(file, flags, seconds, variable)
-    if flags.source.port is None:
+    if flags.source.port is None and flags.visit_folder is None:
         raise InputError("Give --port (emu for the emulator), or a FILE to play.")
     refuse({"variable": variable}, "describes a FILE to play")
     if place:
         return _place(flags, seconds)
-    out = flags.out or Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec")
+    if flags.visit_folder:
+        refuse({"out": flags.out}, "does not go with a window's visit, which numbers its own logs")
+    elif flags.out is None:
+        flags = replace(flags, out=Path(f"live-{datetime.now():%Y%m%d-%H%M%S}.stimrec"))
     _need_window()
-    with opened(replace(flags, out=out), real_time=True) as ready:
-        _watch(ready.bench, ready.schedule, out, ready.fs_hz, seconds, yes, flags.clear_fault)
-    print(f"Wrote {out}")
+    while True:
+        with opened(flags, real_time=True) as ready:
+            if not _watch(ready, seconds, yes):
+                break
+        flags = flags.for_reconnection()
+    print(f"Wrote {flags.out or flags.visit_folder}")
 
 
 def _of_recording(flags: BenchFlags) -> dict[str, Any]:
@@ -69,6 +72,8 @@ def _of_recording(flags: BenchFlags) -> dict[str, Any]:
         **{name: getattr(flags.source, name) for name in names},
         **vars(flags.source.stream),
         "out": flags.out,
+        "visit": flags.visit,
+        "moved": flags.moved,
         "note": flags.notes or None,
         "subject": flags.sitting.subject,
         "publish_lsl": flags.publish_lsl,
@@ -84,17 +89,20 @@ def _place(flags: BenchFlags, seconds: float | None) -> None:
     from stimrec.cli.placing import guide
     from stimrec.placement import EFFORT
 
-    refuse(_of_stimulation(flags), "does not go with --place, which never stimulates")
-    source = flags.source
-    if source.port == "emu" and source.replay is None and source.effort_pct_mvc is None:
-        flags = replace(flags, source=replace(source, effort_pct_mvc=100 * EFFORT))
-    with (
-        opened(flags, real_time=seconds is None or sys.stdout.isatty()) as ready,
-        ready.bench.record(flags.out, fs_hz=ready.fs_hz),
-    ):
-        guide(ready.bench.device, seconds)
-    if flags.out:
-        print(f"Wrote {flags.out}")
+    needless = _of_stimulation(flags)
+    if flags.visit:  # It keeps a ceiling and limits for its later plans.
+        needless = vars(replace(flags.planning, ceiling_ma=None))
+    refuse(needless, "does not go with --place, which never stimulates")
+    with opened(flags, real_time=seconds is None or sys.stdout.isatty()) as ready:
+        if flags.source.effort_pct_mvc is None:
+            ready.exert_emulated(100 * EFFORT)
+        log = ready.log_for("placement") if flags.out or ready.visit else None
+        if ready.visit:
+            ready.visit.place_anew()
+        with ready.recording(log, unplanned=True):
+            guide(ready.bench.device, seconds)
+    if log:
+        print(f"Wrote {log}")
 
 
 def _need_window() -> None:
@@ -135,42 +143,38 @@ def _play(file: Path, flags: BenchFlags, seconds: float | None, variable: str | 
         PlaybackWindow(playback).run(seconds)
 
 
-def _watch(
-    bench: "Bench",
-    schedule: "Schedule | None",
-    out: Path,
-    fs_hz: int | None,
-    seconds: float | None,
-    yes: bool,
-    clear_fault: bool,
-) -> None:
+def _watch(ready: Opened, seconds: float | None, yes: bool) -> bool:
+    """Show the window until it is closed. Returns whether the board is to be connected again."""
     from stimrec.analysis import Options, find_arrays
     from stimrec.cli.terminal import get_consent
     from stimrec.device.lsl import Amplifier
-    from stimrec.live import BenchWindow, StreamFeed, Worker
-    from stimrec.plans import Runner
+    from stimrec.live import BenchWindow, StreamFeed, VisitLogs, Worker
 
-    device, worker = bench.device, Worker(bench)
+    bench, device, visit, out = ready.bench, ready.bench.device, ready.visit, ready.flags.out
     if not any(channel.kind == "emg" for channel in device.board.channels):
         raise InputError(f"{device.board.name} has no EMG channel to show. Use `stimrec record`.")
-    runner = schedule and Runner(device, schedule, attended=True)
+    runner = ready.schedule and ready.runner(ready.schedule, attended=True)
     if isinstance(device, Amplifier):  # What cannot be shown is refused before there is a log.
         find_arrays(device.preview(bench.sitting.ied_mm), Options())
     if runner and yes:
-        get_consent(bench, runner.propose, yes, clear_fault)
-    elif clear_fault:
+        get_consent(bench, runner.propose, yes, ready.flags.clear_fault)
+    elif ready.flags.clear_fault:
         bench.clear_fault()
-    with bench.record(out, fs_hz=fs_hz):
-        window = BenchWindow(StreamFeed(worker, out.name, runner), schedule, confirmed=yes)
+    worker, logs = Worker(bench), visit and VisitLogs(visit, bench, ready.fs_hz)
+    with logs or ready.recording(out):
+        feed = StreamFeed(worker, out.name if out else str(ready.flags.visit_folder), runner)
+        window = BenchWindow(feed, yes, logs)
         worker.start()
         window.run(seconds)
+        if window.wants_reconnection:
+            return True
         if worker.failure:
             raise worker.failure
     troubles = [device.fault.sentence] if device.fault else []
-    if runner and (status := runner.status).state in ("aborted", "failed"):
-        troubles.append(
-            f"The plan {'failed' if status.state == 'failed' else 'was aborted'} at step "
-            f"{status.number}. Go on with --resume {out} and a new --out."
-        )
+    log = visit.last_plan.log if visit and visit.last_plan else out
+    if log and feed.runner and (status := feed.runner.status).state in ("aborted", "failed"):
+        ended = "failed" if status.state == "failed" else "was aborted"
+        troubles.append(f"The plan {ended} at step {status.number}. {ready.how_to_resume(log)}")
     if troubles:
         raise RunError(" ".join(troubles))
+    return False

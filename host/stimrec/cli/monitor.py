@@ -1,12 +1,13 @@
 """The numbers of a running session, in the terminal.
 
 Analysis and drawing happen in a thread that only reads, so a slow or stuck terminal delays no
-heartbeat and costs no sample.
+heartbeat and costs no sample. An analysis that fails costs only its numbers. A display that fails,
+or stays stuck, counts as a lost operator.
 """
 
-import contextlib
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Self, TextIO
 
@@ -19,23 +20,25 @@ from stimrec._util.wording import as_flags, printable
 from stimrec.analysis import Epoch, auxiliary_rows
 from stimrec.bench import Bench
 from stimrec.cli.keys import in_foreground
-from stimrec.control import EpochStream, Reading
-from stimrec.errors import InputError
+from stimrec.control import LiveAnalysis, Reading
 from stimrec.plans import ON_TARGET, Status, clock_text, present_force
-from stimrec_protocol.codes import State
 
 FRAME_S = 0.1
 PATIENCE_S = 1.0
 """How long the end of a session waits for the terminal."""
 STALE_S = 3.0
 """Values older than this are dimmed."""
+STUCK_S = 2.0
+"""A terminal that takes this long over one frame no longer shows what is going on."""
+MOST_WARNINGS = 3
 BAR_CELLS = 50
 
-_STATES = {
-    State.SAFE: (" SAFE ", "black on green"),
-    State.ARMED: (" ARMED ", "black on yellow"),
-    State.RUNNING: (" STIMULATING ", "bold white on red"),
-    State.FAULT: (" FAULT ", "bold white on magenta"),
+_STYLES = {
+    "safe": "black on green",
+    "armed": "black on yellow",
+    "stimulating": "bold white on red",
+    "fault": "bold white on magenta",
+    "passive": "white on blue",
 }
 _COLUMNS = {
     "CV m/s": ("cv_m_s", ".2f"),
@@ -51,24 +54,29 @@ class Monitor:
     """Shows a recording bench, and what `status` says is going on, for a `with` block."""
 
     def __init__(
-        self, bench: Bench, status: Callable[[], Status], keys: str, screen: TextIO
+        self,
+        bench: Bench,
+        status: Callable[[], Status],
+        keys: str,
+        screen: TextIO,
+        on_failure: Callable[[str], None] = lambda _reason: None,
     ) -> None:
+        self.failure = ""
+        """Why nothing is drawn any more, if that is so."""
+        self.offers_keys = True
         self._bench = bench
-        self._device = device = bench.device
+        self._device = bench.device
         self._status = status
         self._keys = keys
         self._screen = screen
+        self._on_failure = on_failure
         self._drawing = threading.Lock()
+        self._drawing_since_s = math.inf
         self._shown: Status | None = None
         self._reading: Reading | None = None
-        self._stream: EpochStream | None = None
-        self._refusal = ""
-        try:
-            self._stream = EpochStream(device)
-        except InputError as error:
-            self._refusal = f"No live values. {error}"
+        self._analysis = LiveAnalysis(bench.device)
         self._done = threading.Event()
-        self._thread = threading.Thread(target=self._show, name="stimrec-monitor", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="stimrec-monitor", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -77,6 +85,10 @@ class Monitor:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self._done.set()
         self._thread.join(PATIENCE_S)
+
+    @property
+    def is_stuck(self) -> bool:
+        return time.monotonic() - self._drawing_since_s > STUCK_S
 
     def shown(self) -> Status | None:
         """What is on the screen, and so the only question that a key can answer."""
@@ -88,11 +100,22 @@ class Monitor:
 
     def frame(self, status: Status) -> RenderableType:
         """The picture of this moment. Raises `InputError` once the recording has ended."""
-        for reading in self._stream.take() if self._stream else ():
+        for reading in self._analysis.take():
             if reading.step or not status.count:  # Between a plan's steps there is only noise.
                 self._reading = reading
         lines = [self._board_line(status), *_plan_lines(status), *self._force_lines(status)]
-        return Group(*lines, *self._values(), Text(self._keys, "dim"))
+        troubles = (*self._device.warnings[-MOST_WARNINGS:], self._analysis.trouble)
+        lines += [Text(printable(as_flags(text)), "yellow") for text in troubles if text]
+        choices = _choices(status) if self.offers_keys else ()
+        return Group(*lines, *self._values(), *choices, Text(self._keys, "dim"))
+
+    def _run(self) -> None:
+        try:
+            self._show()
+        except Exception as error:
+            if not self._done.is_set():  # Or else the recording has ended under it.
+                self.failure, self._shown = f"The terminal's display failed ({error!r}).", None
+                self._on_failure(self.failure)
 
     def _show(self) -> None:
         console = Console(file=self._screen)
@@ -103,11 +126,14 @@ class Monitor:
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        with contextlib.suppress(OSError, InputError), live:
+        self._drawing_since_s = time.monotonic()
+        with live:
             console.show_cursor()  # A suspension would leave the shell without one.
             while not self._done.wait(FRAME_S * (self._shown is not None)):
+                self._drawing_since_s = math.inf
                 status = self._status()
                 frame = self.frame(status)
+                self._drawing_since_s = time.monotonic()
                 with self._drawing:
                     if not in_foreground(self._screen):
                         status = Status()
@@ -123,8 +149,9 @@ class Monitor:
         flowing_ma = self._bench.current_ma
         if (current_ma := status.current_ma if flowing_ma is None else flowing_ma) is not None:
             parts.insert(0, f"{current_ma:.1f} mA")
-        parts.append(device.board.name + " (emulated)" * device.emulated)
-        state = _STATES[device.state] if device.can_stimulate else (" RECORDING ", "white on blue")
+        parts.append(f"{device.board.name} (emulated)" if device.emulated else device.board.name)
+        banner = self._bench.banner(in_plan=bool(status.count))
+        state = (f" {banner.headline} ", _STYLES[banner.tone])
         line = Text.assemble(state, "  ", "  ".join(parts), "  ")
         troubles = [f"{name.replace('_', ' ')} {n}" for name, n in device.health().items() if n]
         return line.append(", ".join(troubles) or "link sound", "bold red" if troubles else "")
@@ -144,7 +171,7 @@ class Monitor:
 
     def _values(self) -> Iterator[RenderableType]:
         if (reading := self._reading) is None:
-            yield Text(self._refusal or "Waiting for the first epoch.", "dim")
+            yield Text("Waiting for the first epoch.", "dim")
             return
         stale = self._device.time_s - reading.stop_s > STALE_S
         table = Table(box=None, pad_edge=False, row_styles=["dim"] if stale else None)
@@ -167,10 +194,25 @@ def _plan_lines(status: Status) -> Iterator[Text]:
         if status.proposal:
             yield Text(as_flags(f"Still to come: {status.proposal}"))
         said = printable(as_flags(status.text))
-        text = f" {left}{said}{'.' * said[-1:].isalnum()} Press Enter to go on. "
+        said += "." if said[-1:].isalnum() else ""
+        text = f" {left}{said} Press Enter to go on. "
         yield Text(text, "bold black on yellow")
     else:
         yield Text(left + printable(status.text), "bold")
+    if status.remark:
+        yield Text(printable(as_flags(status.remark)), "yellow")
+
+
+def _choices(status: Status) -> Iterator[Text]:
+    """The keys that decide on a trial, each only while it would do something."""
+    name = printable(status.name)
+    choices = {
+        f"k: keep {name} as far as it came": status.can_keep,
+        f"s: skip {name}": status.can_skip,
+        f"r: redo {printable(status.redo_name)}": status.redo_name,
+    }
+    if offered := [words for words, is_offered in choices.items() if is_offered]:
+        yield Text("   ".join(offered), "cyan")
 
 
 def _bar(share: float, aim: float) -> Text:

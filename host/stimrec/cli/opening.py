@@ -3,157 +3,149 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from stimrec.cli import arguments, driving, lsl
+from stimrec.cli.bench_arguments import BenchFlags, SourceFlags
 from stimrec.cli.flag_groups import given, refuse
-from stimrec.cli.plan_arguments import PlanChoice, PlanFlags
+from stimrec.cli.plan_arguments import PlanChoice
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
-    from stimrec import Bench, Device
-    from stimrec.plans import Schedule
+    from stimrec import Bench, Device, Sitting
+    from stimrec.plans import Runner, Schedule
+    from stimrec.visit import Visit
 
 NOT_IN_PLANS = "does not go with a plan, which says that itself. Leave it out"
-
-Port = Annotated[
-    str | None,
-    typer.Option(
-        "--port",
-        metavar="PORT",
-        help="A serial device, a pyserial URL, emu for the emulator, or lsl://NAME.",
-    ),
-]
-SampleHz = Annotated[
-    int | None,
-    typer.Option(metavar="HZ", help="The board's rate beside --replay; otherwise as --fs-hz."),
-]
-FsHz = Annotated[
-    float | None,
-    typer.Option(
-        "--fs-hz",
-        "--fs",
-        metavar="HZ",
-        help="The sampling rate: 2000, 4000 or 8000, by default the plan's or the board's. "
-        "With a file to play, that file's.",
-    ),
-]
-HeartbeatMs = Annotated[
-    int | None,
-    typer.Option(
-        min=100,
-        max=500,
-        metavar="MS",
-        help="The board stops this long after the host falls silent; by default 500.",
-    ),
-]
-Notes = Annotated[
-    list[str] | None, typer.Option("--note", metavar="TEXT", help="For the log. May be repeated.")
-]
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE", help="The new session log. A window names it live-DATE-TIME by default."
-    ),
-]
-
-
-@dataclass(frozen=True, kw_only=True)
-class SittingFlags:
-    """Each is the field of `Sitting` by its name."""
-
-    subject: driving.Subject = None
-    ied_mm: arguments.IedMm = None
-    electrode_cm2: driving.ElectrodeCm2 = None
-    max_pulses: driving.MaxPulses = None
-    max_dose_mc: driving.MaxDoseMc = None
-    heartbeat_ms: HeartbeatMs = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SourceFlags:
-    """What stands behind the port."""
-
-    port: Port = None
-    board: driving.Board = None
-    fs: FsHz = None
-    sample_hz: SampleHz = None
-    muscle: driving.Muscle = None
-    seed: driving.Seed = 0
-    effort_pct_mvc: driving.Effort = None
-    replay: driving.Replay = None
-    channels: arguments.Channels = None
-    units: arguments.Units = None
-    montage: arguments.Montage = None
-    stream: lsl.StreamFlags
-
-    @property
-    def is_stream(self) -> bool:
-        return bool(self.port and self.port.startswith(lsl.SCHEME))
-
-    @property
-    def board_rate_hz(self) -> int | None:
-        """The rate that is asked of the board. Beside `replay`, `fs` describes that file."""
-        if self.is_stream:
-            refuse({"sample_hz": self.sample_hz}, "sets a board's rate. A stream's is --fs-hz")
-            return None
-        if self.replay or self.fs is None:
-            return self.sample_hz
-        if self.sample_hz not in (None, self.fs):
-            raise InputError("--sample-hz and --fs-hz are the same setting. Give only --fs-hz.")
-        if not self.fs.is_integer():
-            raise InputError(f"--fs-hz must be 2000, 4000 or 8000, not {self.fs:g}.")
-        return int(self.fs)
-
-
-@dataclass(frozen=True, kw_only=True)
-class BenchFlags:
-    """The flags that `record` and `live` share."""
-
-    source: SourceFlags
-    out: Out = None
-    sitting: SittingFlags
-    notes: Notes = None
-    clear_fault: driving.ClearFault = False
-    planning: PlanFlags
-    publish_lsl: lsl.PublishLsl = None
+_NEED_VISIT = "needs --visit"
 
 
 @dataclass(frozen=True)
 class Opened:
+    """A board on its bench, and where its logs go: into the visit, or else to `--out`."""
+
+    flags: BenchFlags
     bench: "Bench"
+    visit: "Visit | None"
     schedule: "Schedule | None"
     fs_hz: int
+
+    def runner(self, schedule: "Schedule", attended: bool) -> "Runner":
+        from stimrec.plans import Runner
+
+        if self.visit:
+            runner = self.visit.runner_for(schedule, attended)
+        else:
+            runner = Runner(self.bench.device, schedule, attended=attended)
+        for number in self.flags.planning.skip or ():
+            runner.skip(number)
+        if self.flags.planning.keep:
+            runner.keep()
+        return runner
+
+    def log_for(self, title: str) -> Path:
+        if self.flags.out:
+            return self.flags.out
+        assert self.visit
+        return self.visit.next_log(title)
+
+    def recording(
+        self, log: Path | None, seconds: float | None = None, unplanned: bool = False
+    ) -> contextlib.AbstractContextManager[object]:
+        if self.visit and log:
+            return self.visit.recording(log, seconds=seconds, unplanned=unplanned)
+        return self.bench.record(log, fs_hz=self.fs_hz, seconds=seconds)
+
+    def running(self, runner: "Runner", log: Path) -> contextlib.AbstractContextManager[object]:
+        return self.visit.running(runner, log) if self.visit else self.recording(log)
+
+    def how_to_resume(self, log: Path) -> str:
+        if self.visit:
+            return f"Go on with --visit {self.visit.folder} --resume {log}"
+        return f"Go on with --resume {log} and a new --out."
+
+    def exert_emulated(self, effort_pct_mvc: float) -> None:
+        """Have the emulated subject contract, where there is one in this program."""
+        from stimrec.plans import person_at
+
+        person_at(self.bench.device).exert(effort_pct_mvc)
 
 
 @contextlib.contextmanager
 def opened(flags: BenchFlags, real_time: bool, dry_run: bool = False) -> Iterator[Opened]:
     """Check the flags, and only then open the port and put its board on a bench."""
     from stimrec._util.atomic import check_new_file
-    from stimrec.bench import Sitting
+    from stimrec.bench import Bench, Sitting
 
-    source, planning, choice = flags.source, flags.planning, None
-    if planning.plan is None and planning.resume is None:
-        refuse({"order_seed": planning.order_seed}, "needs --plan")
-    else:
-        refuse({"effort_pct_mvc": source.effort_pct_mvc}, NOT_IN_PLANS)
-        choice = PlanChoice(planning)
-    fs_hz, notes = source.board_rate_hz, tuple(flags.notes or ())
-    sitting = Sitting(**vars(flags.sitting), ceiling_ma=planning.ceiling_ma, notes=notes)
+    notes, ceiling_ma = tuple(flags.notes or ()), flags.planning.ceiling_ma
+    sitting = Sitting(**vars(flags.sitting), ceiling_ma=ceiling_ma, notes=notes)
     if flags.out is not None:
         check_new_file(flags.out)
         arguments.warn_of_suffix(flags.out, "a session log")
+    with contextlib.ExitStack() as stack:
+        visit, source = None, flags.source
+        if folder := flags.visit_folder:
+            visit = stack.enter_context(_open_visit(folder, sitting, flags.moved or [], dry_run))
+            source = source.completed_by(visit.setup.get("flags", {}))
+            if source.port is None and not dry_run:
+                raise InputError("Give --port (emu for the emulator). The visit will remember it.")
+        else:
+            refuse({"moved": flags.moved, "measure_anew": flags.planning.measure_anew}, _NEED_VISIT)
+        choice, fs_hz = _choose_plan(flags, visit), source.board_rate_hz
+        if choice and visit and not visit.logs:
+            source = _as_the_plan_emulates(source, choice)
+        # The person of a visit stays who they were, whatever a later plan would emulate.
+        suggestion = None if visit else choice
+        device = open_device(source, suggestion, real_time or flags.publish_lsl is not None)
+        seat = visit.bench if visit else lambda device: Bench(device, sitting)
+        bench = stack.enter_context(driving.open_bench(device, seat))
+        if visit:
+            visit.remember(flags=source.remembered)
+            visit.ask_for_rate(fs_hz)
+        schedule = choice and choice.schedule(device.board, fs_hz, visit)
+        if schedule:
+            fs_hz = schedule.fs_hz
+        else:
+            fs_hz = visit.fs_hz if visit else device.board.check_rate(fs_hz)
+        stack.enter_context(lsl.publishing(device, None if dry_run else flags.publish_lsl, fs_hz))
+        yield Opened(flags, bench, visit, schedule, fs_hz)
 
-    device = open_device(source, choice, real_time or flags.publish_lsl is not None)
-    with driving.open_bench(device, sitting) as bench:
-        schedule = choice and choice.schedule(device.board, fs_hz)
-        fs_hz = schedule.fs_hz if schedule else device.board.check_rate(fs_hz)
-        with lsl.publishing(device, None if dry_run else flags.publish_lsl, fs_hz):
-            yield Opened(bench, schedule, fs_hz)
+
+@contextlib.contextmanager
+def _open_visit(
+    folder: Path, sitting: "Sitting", moved: list[Any], dry_run: bool
+) -> Iterator["Visit"]:
+    from stimrec.visit import Visit
+
+    with Visit(folder, sitting) as visit:
+        for what in moved:
+            driving.say(visit.moved(what, for_good=not dry_run))
+        yield visit
+
+
+def _choose_plan(flags: BenchFlags, visit: "Visit | None") -> PlanChoice | None:
+    planning = flags.planning
+    if planning.redo and planning.resume is None:
+        if not (visit and visit.last_plan):
+            raise InputError("--redo needs --resume, or a --visit in which a plan has been run.")
+        planning = replace(planning, resume=visit.last_plan.log)
+    if planning.resume is None:
+        refuse({"keep": planning.keep}, "needs --resume")
+    if not planning.names_a_plan:
+        needless = ("order_seed", "skip", "measure_anew")
+        refuse({name: getattr(planning, name) for name in needless}, "needs --plan")
+        return None
+    refuse({"effort_pct_mvc": flags.source.effort_pct_mvc}, NOT_IN_PLANS)
+    return PlanChoice(planning)
+
+
+def _as_the_plan_emulates(source: SourceFlags, choice: PlanChoice) -> SourceFlags:
+    if source.port not in (None, "emu") or source.replay:
+        return source
+    board, muscle = choice.plan.emulator.board, choice.plan.emulator.muscle
+    return replace(source, board=source.board or board, muscle=source.muscle or muscle)
 
 
 def open_device(source: SourceFlags, choice: PlanChoice | None, real_time: bool) -> "Device":

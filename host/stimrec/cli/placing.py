@@ -1,7 +1,7 @@
 """The assistant in a terminal."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -31,13 +31,13 @@ QUALITIES = {
 } | dict.fromkeys(FAULTS, "red")
 
 
-def guide(device: Device, seconds: float | None) -> None:
-    """Show how the recording device's arrays lie, until `seconds` of signal or Ctrl-C.
+def guide(device: Device, seconds: float | None, is_over: Callable[[], bool] | None = None) -> None:
+    """Show how the recording device's arrays lie, until `seconds` of signal, Ctrl-C or `is_over`.
 
     Into a file or a pipe, it prints the advice whenever that changes, and the channels at the end.
     """
     console, said = Console(), []
-    heading = "Ask for a steady, light contraction. Ctrl-C ends."
+    heading = f"Ask for a steady, light contraction. {'Enter' if is_over else 'Ctrl-C'} ends."
     console.print(Text(("EMULATED. " if device.emulated else "") + heading, "dim"))
     with contextlib.suppress(KeyboardInterrupt), Live(console=console, auto_refresh=False) as live:
         for placements in _placements(device, seconds):
@@ -46,6 +46,8 @@ def guide(device: Device, seconds: float | None) -> None:
             if advice != said and not console.is_terminal:
                 print(*(f"{device.time_s:.1f} s: {line}" for line in advice), sep="\n", flush=True)
             said = advice
+            if is_over and is_over():
+                break
     console.line(not console.is_terminal)
 
 

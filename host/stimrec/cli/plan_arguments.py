@@ -11,6 +11,7 @@ from stimrec.errors import InputError
 if TYPE_CHECKING:
     from stimrec import Board
     from stimrec.plans import Schedule
+    from stimrec.visit import Visit
 
 
 # Not `builtin_plans()`, since to import `plans` would slow every command's start.
@@ -34,10 +35,25 @@ Resume = Annotated[
 ]
 CeilingMa = Annotated[
     float | None,
-    _option("--ceiling-ma", "MA", "The most current that this person may get. Overrides the plan."),
+    _option(
+        "--ceiling-ma",
+        "MA",
+        "The most current for this person. It overrides the --plan's own.",
+    ),
 ]
 OrderSeed = Annotated[
     int | None, _option("--order-seed", "N", "Fixes the order of steps that come at random.")
+]
+Redo = Annotated[
+    list[int] | None,
+    _option("--redo", "N", "Do this step of a resumed log, or of the visit's last plan, again."),
+]
+Skip = Annotated[list[int] | None, _option("--skip", "N", "Leave out the step of this number.")]
+Keep = Annotated[
+    bool, _option("--keep", "", "Keep the resumed log's interrupted trial as far as it came.")
+]
+MeasureAnew = Annotated[
+    bool, _option("--measure-anew", "", "Run the searches and MVC trials that the visit has had.")
 ]
 
 
@@ -47,6 +63,14 @@ class PlanFlags:
     resume: Resume = None
     ceiling_ma: CeilingMa = None
     order_seed: OrderSeed = None
+    redo: Redo = None
+    skip: Skip = None
+    keep: Keep = False
+    measure_anew: MeasureAnew = False
+
+    @property
+    def names_a_plan(self) -> bool:
+        return self.plan is not None or self.resume is not None or bool(self.redo)
 
 
 class PlanChoice:
@@ -60,7 +84,7 @@ class PlanChoice:
         from stimrec.plans import load_plan, read_progress
 
         plan, resume, seed = flags.plan, flags.resume, flags.order_seed
-        self._resume, self._ceiling_ma, self._order_seed = resume, flags.ceiling_ma, seed
+        self._flags = flags
         self._progress = progress = None if resume is None else read_progress(resume)
         self.plan = load_plan(progress.plan if progress else plan or "")
         self.board: str | Board | None = self.plan.emulator.board
@@ -89,14 +113,17 @@ class PlanChoice:
         same = logged.firmware_settings() | text == flashed.firmware_settings() | text
         return logged if same else flashed
 
-    def schedule(self, board: "Board", fs_hz: int | None = None) -> "Schedule":
-        from stimrec.plans import resume, schedule
+    def schedule(self, board: "Board", fs_hz: int | None, visit: "Visit | None") -> "Schedule":
+        from stimrec.plans import build_rest, schedule
 
-        ceiling_ma = self._ceiling_ma
-        if self._resume is None:
-            seed = self._order_seed
+        flags, ceiling_ma, redo = self._flags, self._flags.ceiling_ma, self._flags.redo or ()
+        if self._progress is None and visit:
+            return visit.schedule(self.plan, ceiling_ma, flags.order_seed, flags.measure_anew)
+        if self._progress is None:
+            seed = flags.order_seed
             return schedule(self.plan, board, ceiling_ma=ceiling_ma, seed=seed, fs_hz=fs_hz)
-        found = resume(self._resume, board, ceiling_ma=ceiling_ma)
-        if fs_hz not in (None, found.fs_hz):
-            raise InputError(f"A resumed plan keeps its {found.fs_hz} Hz. Leave out --fs-hz.")
-        return found
+        if fs_hz not in (None, kept_hz := self._progress.fs_hz):
+            raise InputError(f"A resumed plan keeps its {kept_hz} Hz. Leave out --fs-hz.")
+        if visit:
+            return visit.schedule_rest(flags.resume, redo, ceiling_ma)
+        return build_rest(self._progress, board, ceiling_ma, redo)

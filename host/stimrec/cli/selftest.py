@@ -51,7 +51,8 @@ def selftest(
         pulsing = dummy_load or device.emulated
         trains = checks.load_trains(device.board)
         if dummy_load:
-            terminal, warning = Terminal(seat), "Nobody may be connected to the stimulation output."
+            terminal = stack.enter_context(Terminal(seat))
+            warning = "Nobody may be connected to the stimulation output."
             get_consent(seat, lambda: seat.propose(trains, [warning]), yes, clear_fault)
             stack.enter_context(terminal.stop_keys())
         elif pulsing and not device.fault:  # No current flows, so nobody need be asked.

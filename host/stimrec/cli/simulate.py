@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stimrec.cli import arguments, driving, opening, train_arguments
+from stimrec.cli.flag_groups import given
 from stimrec.cli.progress import progress_bar
 from stimrec.errors import InputError
 
@@ -84,12 +85,12 @@ def simulate(
     arguments.warn_of_suffix(out, "a session log")
     loaded = load_board(board)
     fs_hz = loaded.check_rate(fs_hz)
-    pulses = opening.given(rate_hz=stim_hz, current_ma=stim_ma, phase_us=phase_us)
+    pulses = train_arguments.TrainFlags(stim_hz=stim_hz, stim_ma=stim_ma, phase_us=phase_us)
     train = train_arguments.make_train(pulses, seconds, loaded, fs_hz)
     if effort_pct_mvc is None:
         effort_pct_mvc = 0 if train else DEFAULT_EFFORT_PCT
     effort = _share("effort_pct_mvc", effort_pct_mvc)
-    front_end = opening.given(noise_nv_rt_hz=noise_nv_rt_hz, mains_uv=mains_uv, mains_hz=mains_hz)
+    front_end = given(noise_nv_rt_hz=noise_nv_rt_hz, mains_uv=mains_uv, mains_hz=mains_hz)
     subject = Subject(
         loaded,
         muscle or "tibialis-anterior",
@@ -98,15 +99,13 @@ def simulate(
         keep_history=True,
     )
     if cycle_rpm is not None:
-        opening.refuse(
-            opening.given(stim_hz=stim_hz, angle_deg=angle_deg), "does not go with --cycle-rpm"
-        )
+        opening.refuse(given(stim_hz=stim_hz, angle_deg=angle_deg), "does not go with --cycle-rpm")
         if not CADENCE_RPM[0] <= cycle_rpm <= CADENCE_RPM[1]:
             raise InputError(
                 f"--cycle-rpm must be from {CADENCE_RPM[0]} to {CADENCE_RPM[1]}, not {cycle_rpm:g}."
             )
     subject.set_effort(_share("neighbour_pct_mvc", neighbour_pct_mvc), neighbour=True)
-    settings = opening.given(
+    settings = given(
         angle_deg=angle_deg,
         temperature_degc=temperature_degc,
         along_mm=along_mm,

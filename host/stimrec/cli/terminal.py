@@ -6,13 +6,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Self, TextIO
 
 from stimrec._util.double_press import Presses
 from stimrec._util.wording import as_flags, printable
 from stimrec.bench import TURN_STEP_MA, Bench, Proposal
 from stimrec.cli import keys
 from stimrec.cli.driving import say
+from stimrec.cli.multiplexer import find_multiplexer
 from stimrec.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def get_consent(
     while True:
         proposal = propose()
         for line in str(proposal).splitlines():
-            _tell(printable(as_flags(line)))
+            tell(printable(as_flags(line)))
         if proposal.trains and (fault := bench.fault_to_clear):
             if not clear_fault:
                 _ask("Has the fault's cause been put right?", "--clear-fault")
@@ -49,13 +50,18 @@ def _ask(question: str, flag: str) -> None:
     """Go on only if the operator says so, after the question has been put."""
     if not keys.has_keyboard():
         raise InputError(f"There is no terminal to ask: {question} Confirm with {flag}.")
-    keys.forget_typed()
-    _tell(f"{question} [y/N]: ", end="")
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+    if not is_agreed(question):
         raise InputError("Not confirmed. Nothing was stimulated.")
 
 
-def _tell(text: str, end: str = "\n") -> None:
+def is_agreed(question: str) -> bool:
+    """Nothing that was typed before the question counts."""
+    keys.forget_typed()
+    tell(f"{question} [y/N]: ", end="")
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def tell(text: str, end: str = "\n") -> None:
     """Say it, and also on the screen if standard error is a file, where nobody would see it."""
     print(text, end=end, file=sys.stderr, flush=True)
     if keys.has_keyboard() and not sys.stderr.isatty() and sys.stderr.seekable():
@@ -78,7 +84,7 @@ def _open_screen() -> Iterator[TextIO]:
 
 
 class Terminal:
-    """Make it before consent is asked: from then on, to lose the terminal is to lose consent.
+    """Enter it before consent is asked: from then on, to lose the terminal is to lose consent.
 
     A command that has no keyboard to begin with, such as a script's, has none to lose.
     """
@@ -89,10 +95,36 @@ class Terminal:
         self._has_screen = self.has_keys or (sys.stderr.isatty() and keys.in_foreground(sys.stderr))
         self._monitor: Monitor | None = None
         self._quit_once = threading.Lock()
-        if self.has_keys:
-            bench.absence = lambda: "" if keys.has_keyboard() else _LOST
+        self._multiplexer = find_multiplexer() if self.has_keys else None
+        self._watching = contextlib.ExitStack()
         if self._has_screen:
             import stimrec.cli.monitor  # noqa: F401  (slow, so not while samples arrive)
+
+    def __enter__(self) -> Self:
+        bench = self._bench
+        if multiplexer := self._multiplexer:
+            self._watching.enter_context(multiplexer.watched())
+            bench.unseen_absence = lambda: multiplexer.unseen
+        bench.absence = self._absence
+        bench.device.keep_alive = lambda: not ((monitor := self._monitor) and monitor.is_stuck)
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self._watching.close()
+
+    def _absence(self) -> str:
+        if self.has_keys and not keys.has_keyboard():
+            return _LOST
+        if (monitor := self._monitor) and monitor.failure:
+            return monitor.failure
+        return self._multiplexer.absence() if self._multiplexer else ""
+
+    @contextlib.contextmanager
+    def until_enter(self) -> Iterator[Callable[[], bool]]:
+        """Give a function that says whether Enter, or a key that stops, has been pressed."""
+        pressed, ending_keys = threading.Event(), ("\n", "q", *keys.STOP_KEYS, keys.HANG_UP)
+        with self._listening(dict.fromkeys(ending_keys, pressed.set)):
+            yield pressed.is_set
 
     @contextlib.contextmanager
     def stop_keys(self) -> Iterator[None]:
@@ -121,22 +153,42 @@ class Terminal:
 
     def following(self, runner: "Runner") -> contextlib.AbstractContextManager[None]:
         """Show a plan, and steer it."""
-        enters = Presses()
-        enters.is_new()  # The yes ended with one.
+        presses = Presses()
+        presses.is_new()  # The yes ended with one.
 
-        def go_on() -> None:
-            if enters.is_new() and self._monitor and (shown := self._monitor.shown()):
-                runner.confirm(shown)
+        def answer(act: Callable[["Status"], None], offered: Callable[["Status"], object]) -> None:
+            """A key answers only what the screen shows, and only if the screen offers that key."""
+            shown = self._monitor.shown() if self._monitor else None
+            if presses.is_new() and shown and offered(shown):
+                try:
+                    act(shown)
+                except InputError as error:  # The plan has moved on since that frame.
+                    self._bench.device.note(f"A key came too late. {error}")
 
         actions = dict.fromkeys(keys.STOP_KEYS, lambda: runner.pause())
-        actions |= {"\n": go_on, "q": runner.abort, keys.HANG_UP: runner.abort}
+        actions |= {
+            "\n": lambda: answer(runner.confirm, bool),
+            "r": lambda: answer(lambda s: runner.redo(s.redo_number, s), lambda s: s.redo_number),
+            "s": lambda: answer(lambda s: runner.skip(None, s), lambda s: s.can_skip),
+            "k": lambda: answer(runner.keep, lambda shown: shown.can_keep),
+            "q": runner.abort,
+            keys.HANG_UP: runner.abort,
+        }
         legend = "Esc, space: stop and pause   Enter: go on   q: abort"
-        return self._shown(lambda: runner.status, actions, legend)
+        return self._shown(lambda: runner.status, actions, legend, runner.wind_up)
 
     @contextlib.contextmanager
     def _shown(
-        self, status: Callable[[], "Status"], actions: Mapping[str, Callable[[], None]], legend: str
+        self,
+        status: Callable[[], "Status"],
+        actions: Mapping[str, Callable[[], None]],
+        legend: str,
+        on_failure: Callable[[str], None] = lambda _reason: None,
     ) -> Iterator[None]:
+        def tell_failure(reason: str) -> None:
+            on_failure(reason)
+            say(reason)
+
         with contextlib.ExitStack() as stack:
             stack.enter_context(self._listening({**actions, "m": self._mark}))
             if self._has_screen:
@@ -144,7 +196,10 @@ class Terminal:
 
                 legend = f"{legend}   m: marker" if self.has_keys else "Ctrl-C: stop"
                 screen = stack.enter_context(_open_screen())
-                self._monitor = stack.enter_context(Monitor(self._bench, status, legend, screen))
+                stack.callback(setattr, self, "_monitor", None)
+                self._monitor = Monitor(self._bench, status, legend, screen, tell_failure)
+                self._monitor.offers_keys = self.has_keys
+                stack.enter_context(self._monitor)
             yield
 
     def _listening(

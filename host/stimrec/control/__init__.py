@@ -15,6 +15,7 @@ from stimrec.control.bounds import single_pulse as single_pulse
 from stimrec.control.controllers import FatigueStop, hold_m_wave, stop_on_fatigue
 from stimrec.control.guard import check_trusted as check_trusted
 from stimrec.control.levels import Levels
+from stimrec.control.live_analysis import LiveAnalysis as LiveAnalysis
 from stimrec.control.loop import ClosedLoop
 from stimrec.control.search import LEAD_S as LEAD_S
 from stimrec.control.search import Search

@@ -140,6 +140,7 @@ class ClosedLoop:
                 return self._current_ma
             ceiling_ma = self._train.ceiling_ma or self._train.current_ma
             current_ma = min(max(current_ma, 0), self._most_ma, ceiling_ma)
+            current_ma = min(current_ma, self._device.gate.most_ma())
             if current_ma != self._current_ma and self._device.set_current(current_ma):
                 self._most_ma = min(self._most_ma, current_ma + self._step_ma)
                 self._current_ma = current_ma

@@ -2,6 +2,7 @@
 
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +16,9 @@ from stimrec_protocol.codes import Fault, Refusal
 from stimrec_protocol.schema import Message
 
 _GREETINGS = 10
+_LISTEN_S = 0.15
+"""A board that is streaming sends its status every 0.1 s."""
+_BACKLOG_S = 0.4
 
 
 class Client:
@@ -30,6 +34,20 @@ class Client:
         self._timeout_s = timeout_s
         self.connection = Connection(link, self._receive, self._heartbeat, timeout_s, lock)
         self.lock = lock
+
+    def overhear(self) -> messages.Status | None:
+        """The status of a stream that an earlier host left running. Hello will reset its counts.
+
+        Nothing is sent, since a heartbeat could keep that host's train alive.
+        """
+        link = self.connection.link
+        if link.real_time and not hasattr(link, "emulator"):
+            time.sleep(_LISTEN_S)
+            if self.connection.received_bytes:
+                time.sleep(_BACKLOG_S)
+        with self.lock:
+            heard, self.status = self.status, None
+        return heard
 
     def greet(self) -> messages.Identity:
         """Say hello until identity and status have both come through undamaged."""

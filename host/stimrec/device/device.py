@@ -39,6 +39,7 @@ class Device(Recorder):
         self._ceiling_ma = 0.0
         self._client = Client(link, self._is_attended, timeout_s, self._lock)
         try:
+            self.earlier_status = self._client.overhear()
             self._identity = self._client.greet()
             self.board = board_of(self._identity, board)
         except BaseException:
@@ -63,6 +64,10 @@ class Device(Recorder):
         """True from `start` until the train has ended and all its pulses have been reported."""
         capture = self._client.capture
         return capture is not None and capture.awaits_pulses()
+
+    @property
+    def has_failed(self) -> bool:
+        return super().has_failed or self._client.connection.failure is not None
 
     @property
     def load(self) -> messages.Load | None:
@@ -182,7 +187,7 @@ class Device(Recorder):
             raise InputError(f"heartbeat_ms must be from 100 to 500, not {timeout_ms}.")
         self._heed_gate()
         if not self.keep_alive():
-            raise RunError("The board was not armed: the operator's window is not responding.")
+            raise StoppedError("The board was not armed: the operator's window is not responding.")
         self._client.connection.beat_for(timeout_ms)
         self._require(messages.Arm(timeout_ms=int(timeout_ms)))
 
@@ -201,7 +206,8 @@ class Device(Recorder):
         Parameters
         ----------
         current_ma
-            From 0 to the train's `ceiling_ma`.
+            From 0 to the train's `ceiling_ma`. On a `Bench`, it may rise above the confirmed
+            starting current by only 5 mA in each 0.25 s.
 
         Returns
         -------
@@ -213,6 +219,11 @@ class Device(Recorder):
         if not 0 <= current_ma <= self._ceiling_ma:
             raise InputError(
                 f"{current_ma:g} mA is outside 0 to {self._ceiling_ma:g} mA, the train's ceiling."
+            )
+        if current_ma > (most_ma := self.gate.most_ma()):
+            raise InputError(
+                f"The operator agreed to a gradual rise, and {current_ma:g} mA would be a jump. "
+                f"For now the current may go to {most_ma:g} mA."
             )
         if self.state is State.ARMED and not self.stimulating:
             raise InputError(

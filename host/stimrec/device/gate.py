@@ -1,5 +1,6 @@
 """What a device asks of whoever answers for the person on it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,6 +16,12 @@ class Gate:
     """Before a train is configured. It refuses by raising."""
     objection: Callable[[], str] = lambda: ""
     """Before arming, starting and each heartbeat: why that train must not go on, or `""`."""
+    most_ma: Callable[[], float] = lambda: math.inf
+    """The highest current that the train under way may be set to now."""
+    opened: Callable[[], None] = lambda: None
+    """Once a recording has begun."""
+    closed: Callable[[bool], None] = lambda _is_whole: None
+    """Once it has ended, and whether it holds every pulse that was given."""
     count: Callable[[Pulse], None] = lambda _pulse: None
     """For each pulse given, from the thread that reads."""
     owner: object = None

@@ -18,6 +18,7 @@ from stimrec.errors import InputError, RunError
 from stimrec.formats.session import Header, SessionWriter
 from stimrec.recording import Mode, Recording
 from stimrec_protocol.codes import Fault, State
+from stimrec_protocol.messages import Status
 
 if TYPE_CHECKING:
     from stimrec.emulator import Emulator
@@ -52,6 +53,8 @@ class Recorder(ABC):
     """What the operator should know of the stream, a sentence each."""
     reflash_notice: str | None = None
     """Why the board's firmware should be replaced, if it should."""
+    earlier_status: Status | None = None
+    """What the board last said to a host that died while it was streaming, if one did."""
     heartbeat_ms = 500
     """No pulse begins this long after the last heartbeat. Set it to anything from 100 to 500."""
 
@@ -60,6 +63,8 @@ class Recorder(ABC):
         """A `Bench` sets it."""
         self.keep_alive: Callable[[], bool] = lambda: True
         """Asked before arming and each heartbeat: a window can tie stimulation to its own life."""
+        self.log_path: Path | None = None
+        """The file of the latest recording, if it has one."""
         self._lock = threading.Condition()  # held for each use of the capture
         self._capture: Capture | None = None
         self._latest: Capture | None = None
@@ -90,6 +95,11 @@ class Recorder(ABC):
     def is_recording(self) -> bool:
         """True from `record` until `stop_recording`."""
         return self._capture is not None
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether its link or its log's disk has failed. It must then be closed and opened anew."""
+        return bool(self._latest and self._latest.failure)
 
     @property
     def fs_hz(self) -> int:
@@ -186,9 +196,11 @@ class Recorder(ABC):
                 if writer:
                     writer.discard()
                 raise
-        block = contextlib.ExitStack()
-        block.callback(self.stop_recording)
-        return block
+            self.log_path = writer and writer.path
+            with contextlib.ExitStack() as block:
+                block.callback(self.stop_recording)
+                self.gate.opened()
+                return block.pop_all()
 
     def stop_recording(self) -> None:
         """Stop stimulating, take in the last samples and close the log."""
@@ -201,6 +213,7 @@ class Recorder(ABC):
                 with self._lock:
                     self._capture = None
                 capture.close()
+                self.gate.closed(capture.failure is None)
         if capture.failure and not capture.failure_told:
             raise capture.failure
 

@@ -56,7 +56,7 @@ def read(
     Parameters
     ----------
     path
-        A session log, or a recording in any known format.
+        A session log, a visit's folder, or a recording in any known format.
     fs_hz
         The sampling rate in Hz.
     units

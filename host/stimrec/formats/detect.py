@@ -9,7 +9,7 @@ from pathlib import Path
 from stimrec.errors import InputError
 from stimrec.formats import catalog
 from stimrec.formats.request import Request
-from stimrec.formats.session import is_session, read_session
+from stimrec.formats.session import is_session, is_visit, read_session, read_visit
 from stimrec.formats.text import read_text
 from stimrec.formats.text.decode import encoding_of, split_lines
 from stimrec.formats.text.textfile import TextFile
@@ -23,6 +23,8 @@ _LARGEST_LIST_BYTES = 20_000
 def read_as_stored(request: Request) -> Recording:
     """The recording as its own reader gives it, before any option is applied."""
     path = request.path
+    if is_visit(path):
+        return read_visit(path)
     head = _head(path)
     if is_session(head):
         return read_session(path)
@@ -59,7 +61,11 @@ def is_recording(path: str | PathLike[str]) -> bool:
     bool
     """
     path = Path(path)
-    if path.name.startswith((".", "~$")) or path.suffix == ".json" or not path.is_file():
+    if (
+        path.name.startswith((".", "~$"))
+        or path.suffix in (".json", ".jsonl")
+        or not path.is_file()
+    ):
         return False
     if path.suffix.lower() in catalog.SUFFIXES:
         return True
@@ -97,7 +103,9 @@ def _header_of(path: Path) -> Path | None:
 def _head(path: Path) -> bytes:
     mode = path.stat().st_mode
     if stat.S_ISDIR(mode):
-        raise InputError(f"{path} is a folder. Name one recording in it, or use `stimrec study`.")
+        raise InputError(
+            f"{path} is a folder, and no visit. Name one recording in it, or use `stimrec study`."
+        )
     if not stat.S_ISREG(mode):
         raise InputError(f"{path} is not a regular file. Save it to a file first.")
     with path.open("rb") as file:

@@ -6,12 +6,14 @@ Forty times a second the window moves its feed on, and each part redraws itself 
 In a running session one thread reads the port and writes the log, the `worker` runs trains and
 plans, and the window only looks at what is logged. So slow drawing loses no sample. The window
 decides nothing about current: `consent_panel` shows the bench's questions and carries the answers
-back, and `reach` tells the bench when the operator could not stop.
+back, and `reach` tells the bench when the operator could not stop. In a visit, `visit_page`
+makes one plan after another ready, and `results_page` shows what came of each.
 """
 
 from stimrec.live.bench_window import BenchWindow as BenchWindow
 from stimrec.live.playback import Playback as Playback
 from stimrec.live.stream_feed import StreamFeed as StreamFeed
+from stimrec.live.visit_page import VisitLogs as VisitLogs
 from stimrec.live.window import PlaybackWindow as PlaybackWindow
 from stimrec.live.window import application as application
 from stimrec.live.worker import Worker as Worker

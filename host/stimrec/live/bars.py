@@ -1,17 +1,17 @@
 """The strips above and below the plots: the board's state, alerts, notes, and playback."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QSlider
 
 from stimrec._util.wording import as_flags
+from stimrec.bench import Banner
 from stimrec.live import theme
-from stimrec.live.feed import Banner
 from stimrec.live.playback import Playback
 from stimrec.live.stream_feed import StreamFeed
 from stimrec.live.widgets import Button, Card, Label, choice, row
-from stimrec.live.worker import Worker
 from stimrec.plans import clock_text
 from stimrec_protocol.codes import Fault
 
@@ -44,24 +44,29 @@ class StateBanner(Card):
 
 
 class Alert(Card):
-    """A fault or a refusal in words. It is there only while there is one."""
+    """A fault, a refusal or a warning in words. It is there only while there is one."""
 
-    def __init__(self, worker: Worker) -> None:
-        self._worker = worker
+    def __init__(self, feed: StreamFeed, reconnect: Callable[[], object] | None) -> None:
+        self._feed, self._worker, self._can_reconnect = feed, feed.worker, reconnect is not None
         self.text = Label(role="large", fit="wrap")
         self._fault = Fault.NONE
         self.clear = Button("The cause is put right:\nclear the fault", self._clear, "go")
-        super().__init__(row((self.text, 1), self.clear))
+        self.reconnect = Button("Connect again", reconnect or (lambda: None), "go")
+        super().__init__(row((self.text, 1), self.clear, self.reconnect))
 
-    def refresh(self) -> None:
-        worker, fault = self._worker, self._worker.bench.device.fault
-        text, self._fault = worker.message, fault
+    def refresh(self, drawing_failure: str = "") -> None:
+        worker, device = self._worker, self._worker.bench.device
+        text, self._fault = worker.message, device.fault
         if worker.failure:
             text = str(worker.failure)
-        elif fault and fault.sentence not in text:
-            text = fault.sentence
-        self.text.say(as_flags(text), "bad" if worker.failure or fault else "notice")
-        self.clear.setVisible(bool(fault) and not worker.failure)
+        elif self._fault and self._fault.sentence not in text:
+            text = self._fault.sentence
+        also = (drawing_failure, self._feed.analysis.trouble, *device.warnings[-1:])
+        text = " ".join(filter(None, (text, *(each for each in also if each not in text))))
+        is_bad = worker.failure or self._fault or drawing_failure
+        self.text.say(as_flags(text), "bad" if is_bad else "notice")
+        self.clear.setVisible(bool(self._fault) and not worker.failure)
+        self.reconnect.setVisible(self._can_reconnect and bool(worker.failure))
         self.setVisible(bool(text))
 
     def _clear(self) -> None:

@@ -31,6 +31,7 @@ class Consent(QWidget):
         self._action: Action | None = None
         self._stands: Callable[[], bool] = bool
         self._proposal: Proposal | None = None
+        self._is_of_dose = False
         self.warning, self.text = Paragraphs("large", "bad"), Paragraphs("large")
         self.question = scrolling(self.warning, self.text)
         self.yes, self.no = Button("", self._confirm, "go"), Button("Cancel", self.withdraw)
@@ -55,6 +56,8 @@ class Consent(QWidget):
         try:
             if self._worker.idle and self._bench.confirm(proposal):
                 self._worker.submit(job)
+            else:
+                self._say_why_withdrawn()
         except RunError as error:
             self._worker.message = str(error)
 
@@ -69,7 +72,8 @@ class Consent(QWidget):
         self.question.verticalScrollBar().setValue(0)
         self.yes.setText(yes)
         self.yes.setEnabled(False)
-        self._stands = stands
+        self._stands, self._is_of_dose = stands, isinstance(question, Proposal)
+        self._worker.message = ""
         self._turn_to(action)
 
     def refresh(self) -> None:
@@ -83,6 +87,8 @@ class Consent(QWidget):
         if self._action is None:
             return
         if not self._stands():
+            if self._is_of_dose:
+                self._say_why_withdrawn()
             return self._turn_to(None)
         bar, shown = self.question.verticalScrollBar(), self.question.widget()
         laid_out = shown is not None and shown.height() >= shown.heightForWidth(shown.width())
@@ -94,12 +100,17 @@ class Consent(QWidget):
             self._bench.withdraw()
         self._turn_to(None)
 
+    def _say_why_withdrawn(self) -> None:
+        why = self._bench.stop_reason or "The dose has changed."
+        self._worker.message = f"The question was withdrawn, and nothing was started. {why}"
+
     def _turn_to(self, action: Action | None) -> None:
         self._action, self._proposal = action, None
         for stack in (self._above, self._below):
             stack.setCurrentIndex(int(action is not None))
 
     def _confirm(self) -> None:
+        self.refresh()  # It takes away a question that no longer stands, and says why.
         action = self._action
         self._turn_to(None)
         if action:

@@ -3,22 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from stimrec.analysis import ElectrodeArray, Epoch
+from stimrec.bench import Banner
 from stimrec.plans import Status
 from stimrec.recording import Channel, Floats, Note, Recording
 
 LONGEST_NAME = 16
-
-Tone = Literal["safe", "armed", "stimulating", "fault", "passive"]
-
-
-@dataclass(frozen=True)
-class Banner:
-    tone: Tone
-    headline: str
-    detail: str
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ NO_CEILING = "First set a ceiling: the most current that this person may get."
 class HandPage(Card):
     def __init__(self, worker: Worker, consent: Consent) -> None:
         self._worker, self._bench, self._consent = worker, worker.bench, consent
-        self.ceiling = NumberField("Ceiling", "mA", worker.bench.sitting.ceiling_ma)
+        self._ceiling_ma = worker.bench.sitting.ceiling_ma
+        self.ceiling = NumberField("Ceiling", "mA", self._ceiling_ma)
         self.current, self.phase = NumberField("Current", "mA"), NumberField("Phase", "µs", 100)
         self.rate, self.length = NumberField("Rate", "Hz", 20), NumberField("Length", "s", 2)
         self.set_ceiling = self._button("Set the ceiling", self._set_ceiling)
@@ -56,6 +57,10 @@ class HandPage(Card):
             part.setEnabled(idle)
         for part in (self.single, self.train):
             part.setEnabled(idle and not bench.device.fault)
+        if (ceiling_ma := bench.sitting.ceiling_ma) != self._ceiling_ma:  # A plan may bring one.
+            self._ceiling_ma = ceiling_ma
+            self.ceiling.show_value(ceiling_ma)
+            self.message.say("" if ceiling_ma else NO_CEILING, "notice")
         train, current_ma = bench.train, bench.current_ma
         for part in (self.down, self.up):
             part.setEnabled(

@@ -4,25 +4,12 @@ A spin box puts new digits among its old ones and drops the keys that it does no
 "5" can become 50 and "2,5" 25. This field keeps every character in sight, and refuses in words.
 """
 
-import re
-
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFocusEvent, QMouseEvent
 from PySide6.QtWidgets import QLineEdit
 
+from stimrec._util.numbers import parse_number
 from stimrec.errors import InputError
-
-_NUMBER = re.compile(r"(0|[1-9][0-9]{0,5})?([.,][0-9]{1,2})?")
-"""No leading zero, as "05" may lack its point; no third decimal, as "1,000" may be a thousand."""
-
-
-def parse_number(text: str, name: str) -> float | None:
-    """The value of `text`, with a point or a comma as its decimal mark; `None` if it is empty."""
-    if not (text := text.strip()):
-        return None
-    if not _NUMBER.fullmatch(text):
-        raise InputError(f"{name}: type a plain number, such as 12 or 2.5, and not {text[:20]!r}.")
-    return float(text.replace(",", "."))
 
 
 class NumberField(QLineEdit):

@@ -138,12 +138,21 @@ class Placing(Card):
         elif feed.now_s < SPAN_S:
             self.advice.say("Listening…", "stale")
         else:
-            found = assess_placement(feed.recording, feed.now_s, **feed.options)
-            placement = found[self._judged.index(rows)]
-            self.advice.say(placement.advice, TONES[placement.verdict])
+            placement = self._assess(rows)
         self.facts.say("  ·  ".join(facts(placement)) if placement else "")
         self.picture.placement = placement
         self.picture.update()
+
+    def _assess(self, rows: tuple[int, ...]) -> Placement | None:
+        feed = self._feed
+        try:
+            found = assess_placement(feed.recording, feed.now_s, **feed.options)
+        except Exception as error:  # It costs only the advice.
+            self.advice.say(f"There is no advice, as its analysis failed: {error!r}", "bad")
+            return None
+        placement = found[self._judged.index(rows)]
+        self.advice.say(placement.advice, TONES[placement.verdict])
+        return placement
 
     def _act(self, action: Callable[[Subject], None]) -> None:
         if self._emulator:

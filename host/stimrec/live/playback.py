@@ -7,7 +7,8 @@ from typing import Any
 
 from stimrec.analysis import Contraction, Epoch, Options, analyze, find_arrays
 from stimrec.analysis.evoked import between
-from stimrec.live.feed import Banner, Feed, Wave
+from stimrec.bench import Banner
+from stimrec.live.feed import Feed, Wave
 from stimrec.plans import Status
 from stimrec.recording import Recording
 

@@ -12,7 +12,6 @@ from stimrec.live.subject_window import screen_area
 FROZEN_S = 0.35
 """Without a frame for this long, a click on STOP would wait too. With the time that the stop takes
 to reach the board, no pulse comes later than 0.5 s after the last frame."""
-FROZE = "The window stopped responding."
 HIDDEN = "The window was hidden."
 UNFOCUSED = "Another program took the keyboard, and with it the stop keys."
 _EDGE = QMargins(30, 30, 30, 30)
@@ -35,6 +34,9 @@ class Presence:
             self._absence = "" if QGuiApplication.focusWindow() else UNFOCUSED
         self._frame_s = self._clock()
 
+    def frame_failed(self, why: str) -> None:
+        self._absence = why
+
     def _is_unseen(self) -> bool:
         """On X11, a window that is rolled up to its title keeps the keyboard and stays exposed."""
         if QGuiApplication.platformName() != "xcb":
@@ -45,7 +47,10 @@ class Presence:
 
     def absence(self) -> str:
         """Why the operator could not stop the pulses now, or `""`."""
-        return self._absence or (FROZE if self._clock() - self._frame_s > FROZEN_S else "")
+        return self._absence
+
+    def is_responsive(self) -> bool:
+        return self._clock() - self._frame_s <= FROZEN_S
 
 
 class StopButton(QPushButton):

@@ -1,6 +1,6 @@
 """The list of a plan's or a recording's steps."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from PySide6.QtCore import Qt
@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 from stimrec.live import theme
 from stimrec.live.widgets import tool_tip
 
-NAME_COLUMN = 1
+NAME_COLUMN, TIME_COLUMN = 1, 3
 
 
 class StepRow(NamedTuple):
@@ -37,24 +37,33 @@ class StepList(QTreeWidget):
         self.header().setSectionResizeMode(NAME_COLUMN, QHeaderView.ResizeMode.Stretch)
         self.items = {row.number: _item(row) for row in rows}
         self.addTopLevelItems(list(self.items.values()))
-        self._marked = (0, False)
+        self._marked: object = None
+        self._looks: dict[int, tuple[str, str]] = {}
+        self._times = {number: item.text(TIME_COLUMN) for number, item in self.items.items()}
 
-    def mark(self, number: int, under_way: bool) -> None:
-        """All steps before `number` are over."""
-        if (number, under_way) == self._marked:
+    def mark(self, present: int | None, to_come: Collection[int], words: Mapping[int, str]) -> None:
+        """Light the `present` step. `words` stand in place of the times of some."""
+        if (present, to_come, words) == self._marked:
             return
-        low, high = sorted((number, self._marked[0]))
-        self._marked = number, under_way
-        for each in self.items.keys() & range(low, high + 1):
-            lit = under_way and each == number
-            front = theme.INK if lit else theme.DIM if each < number else theme.TEXT
+        self._marked = present, to_come, words
+        for number, item in self.items.items():
+            lit = number == present
+            front = theme.INK if lit else theme.TEXT if number in to_come else theme.DIM
+            look = (words.get(number, self._times[number]), front)
+            if look == self._looks.get(number):
+                continue
+            self._looks[number] = look
+            item.setText(TIME_COLUMN, look[0])
             for index in range(self.columnCount()):
-                self.items[each].setForeground(index, QColor(front))
-                self.items[each].setBackground(
-                    index, QColor(theme.BLUE if lit else theme.BACKGROUND)
-                )
-        if item := self.items.get(number):
+                item.setForeground(index, QColor(front))
+                item.setBackground(index, QColor(theme.BLUE if lit else theme.BACKGROUND))
+        if item := self.items.get(present or min(to_come, default=0)):
             self.scrollToItem(item, QTreeWidget.ScrollHint.PositionAtCenter)
+
+    @property
+    def chosen(self) -> int | None:
+        """The number of the row that has been clicked, where rows can be chosen."""
+        return next((int(item.text(0)) for item in self.selectedItems()), None)
 
 
 def _item(row: StepRow) -> QTreeWidgetItem:

@@ -147,4 +147,5 @@ class PlaybackWindow(Window):
         status = self.feed.status()
         self.step.say(status.name if status else "No step", "" if status else "stale")
         begun = sum(step.start_s <= self.feed.now_s for step in self.feed.recording.steps)
-        self.steps.mark(status.number if status else begun + 1, status is not None)
+        to_come = range(begun + 1, len(self.feed.recording.steps) + 1)
+        self.steps.mark(status.number if status else None, to_come, {})

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from stimrec.plans.fields import shuffled
 from stimrec.plans.plan import Node
-from stimrec.plans.steps import PLACES, Item, Rest
+from stimrec.plans.steps import PLACES, Item, PlanStep, Rest
 
 T = TypeVar("T")
 
@@ -33,7 +34,7 @@ _WORDS = {
 class Placed:
     """A step at its place in the order."""
 
-    step: Item
+    step: PlanStep
     name: str
     where: str
     implied: bool = False
@@ -46,7 +47,7 @@ def expand(nodes: Sequence[Node], seed: int) -> list[Placed]:
     steps = _join_rests([placed for node in nodes for placed in _expand(node, rng, 0, "")])
     totals, seen = Counter(placed.name for placed in steps), Counter[str]()
     for index, placed in enumerate(steps):
-        if totals[placed.name] > 1 and placed.step.kind not in ("rest", "prompt"):
+        if totals[placed.name] > 1 and placed.step.is_trial:
             seen[placed.name] += 1
             steps[index] = replace(placed, name=f"{placed.name} #{seen[placed.name]}")
     return steps
@@ -66,14 +67,10 @@ def _expand(node: Node, rng: random.Random, rest_s: float, prefix: str) -> Itera
                 yield from _expand(child, rng, rest_s, prefix)
         return
     for step in _ordered([each for each in node.variants for _ in range(first.repeat)], first, rng):
+        assert isinstance(step, PlanStep)
         yield Placed(step, prefix + _name(step, node.listed), node.where)
-        if rest_s and (first.rest_s or step.kind not in ("rest", "prompt")):
+        if rest_s and (first.rest_s or step.is_trial):
             yield Placed(Rest(kind="rest", seconds=rest_s), "rest", node.where, implied=True)
-
-
-def shuffled(items: Sequence[T], rng: random.Random) -> list[T]:
-    """Unlike `shuffle`, `random` gives the same order for a seed in every version of Python."""
-    return sorted(items, key=lambda _item: rng.random())
 
 
 def _ordered(items: Sequence[T], table: Item, rng: random.Random) -> Sequence[T]:
@@ -81,7 +78,7 @@ def _ordered(items: Sequence[T], table: Item, rng: random.Random) -> Sequence[T]
 
 
 def _join_rests(steps: Sequence[Placed]) -> list[Placed]:
-    """Where an implied rest meets a rest step, the longer stands. None ends the plan."""
+    """Of an implied rest and a rest step after it, only the longer is taken. None comes last."""
     joined: list[Placed] = []
     for placed in steps:
         if joined and joined[-1].implied and isinstance(placed.step, Rest):
@@ -90,10 +87,10 @@ def _join_rests(steps: Sequence[Placed]) -> list[Placed]:
     return joined[:-1] if joined[-1].implied else joined
 
 
-def _name(step: Item, listed: Sequence[str]) -> str:
+def _name(step: PlanStep, listed: Sequence[str]) -> str:
     parts = (step.name or step.label).split(", ")
     placed = [] if step.name else [key for key in PLACES if getattr(step, key, None) is not None]
-    if step.kind not in ("rest", "prompt"):
+    if step.is_trial:
         parts += [_words(key, getattr(step, key)) for key in (*listed, *placed) if key != "say"]
     return ", ".join(dict.fromkeys(parts))
 

@@ -1,15 +1,18 @@
 """Fields whose every refusal states the whole allowed range."""
 
 import difflib
+import random
 import unicodedata
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from pydantic import BeforeValidator
 
 from stimrec._util.tomlfile import M, validate
 from stimrec.errors import InputError
 from stimrec_protocol.messages import Configure
+
+T = TypeVar("T")
 
 MOST_PROBLEMS = 20
 _MISSING: dict[str, Any] = {}
@@ -68,6 +71,11 @@ def text(most: int) -> BeforeValidator:
 
 def switch() -> BeforeValidator:
     return _field(lambda value: isinstance(value, bool), "true or false, without quotes")
+
+
+def shuffled(items: Sequence[T], rng: random.Random) -> list[T]:
+    """Unlike `shuffle`, `random` gives the same order for a seed in every version of Python."""
+    return sorted(items, key=lambda _item: rng.random())
 
 
 def parse_table(model: type[M], table: Mapping[str, Any], where: str) -> M:

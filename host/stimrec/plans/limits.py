@@ -1,4 +1,4 @@
-"""The most that each step can deliver, and its check against a board and the ceiling."""
+"""The check of a step's pulses against a board and the ceiling, in the words of its own fields."""
 
 import math
 from bisect import bisect_left
@@ -7,42 +7,33 @@ from dataclasses import replace
 from typing import Any
 
 from stimrec.board import Board
-from stimrec.control import MIN_PERIOD_SAMPLES, most_pulses, single_pulse
 from stimrec.errors import InputError
-from stimrec.plans.steps import Repetitive, Search, Steady, Stimulation, Stimuli, Sweep
-from stimrec.train import Train
+from stimrec.plans.steps import FieldError, Need, Stimulation
 
+_LEAST_MA = 0.001
+"""What is refused even at this current is refused for another cause than its current."""
 _ONE_PULSE = {"pulses": 1, "seconds": None}
 
 
-class FieldError(InputError):
-    """Says `field: must be ...`. Whoever catches it adds the step."""
+def check_pulses(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | None) -> None:
+    """Raise `FieldError` unless the step can be given at its highest current.
 
-
-def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | None) -> Train:
-    """A step's pulses at their highest current, which is the ceiling unless the plan fixes it.
-
-    Single pulses that lie over 1 s apart are given as 1 Hz. Raises `FieldError`.
+    That is the ceiling, unless the plan fixes it.
     """
-    if board.external and (isinstance(step, Search) or step.relative):
+    if board.external and Need.OWN_STAGE in step.needs:
         raise FieldError(
             f"{step.relative or 'kind'}: {board.name} triggers a bought stimulator, whose current "
             "no search or closed loop can set. Give the currents in mA"
         )
-    field, current_ma = _highest(step, ceiling_ma)
-    if isinstance(step, Repetitive):
-        _check_timing(step, board, fs_hz)
-        whole = one = step.train(current_ma)
-    elif isinstance(step, Stimuli):
-        one = step.stimulus(current_ma)
-        whole = replace(one, pulses=step.count * one.count)
-        if one.count > 1:  # Doublets are bursts of two.
-            on_s = one.dose.seconds
-            whole = replace(whole, on_s=on_s, off_s=getattr(step, "interval_s", 1) - on_s)
-    else:
-        assert isinstance(step, Search)
-        one = single_pulse(current_ma, step.interval_s, **step.shape)
-        whole = replace(one, pulses=_search_pulses(step, current_ma))
+    for field, declared_ma in step.fixed_ma().items():
+        if board.external and declared_ma < _LEAST_MA:
+            raise FieldError(
+                f"{field}: must be above 0 mA, as {board.name} fires a bought stimulator "
+                "whatever current is declared"
+            )
+    field, current_ma = step.highest(ceiling_ma)
+    step.check_timing(board, fs_hz)
+    one = step.one_train(current_ma)
     if board.external and (one.ramp_up_s or one.ramp_down_s):
         raise FieldError(f"ramp_up_s, ramp_down_s: must be 0, as {board.name} sets no current")
 
@@ -53,14 +44,16 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
             return str(error)
         return ""
 
-    if reason := refusal(current_ma=0, **_ONE_PULSE, rate_hz=1):
+    if reason := refusal(current_ma=_LEAST_MA, **_ONE_PULSE, rate_hz=1):
         uneven = f"phase2_us: must divide phase_us, or be shorter (got {step.phase2_us})."
         raise FieldError(f"{'pre_blank_us, post_blank_us:' if board.external else uneven} {reason}")
-    if reason := refusal(current_ma=0):
-        most_hz = _largest(lambda hz: not refusal(current_ma=0, **_ONE_PULSE, rate_hz=hz), 1)
+    if reason := refusal(current_ma=_LEAST_MA):
+        most_hz = _largest(
+            lambda hz: not refusal(current_ma=_LEAST_MA, **_ONE_PULSE, rate_hz=hz), grain=1
+        )
         raise FieldError(
-            f"{'doublet_hz' if getattr(step, 'doublet_hz', None) else 'rate_hz'}: must be from 1 "
-            f"to {most_hz:g} Hz for these pulses (got {one.rate_hz:g}). {reason}"
+            f"{step.rate_field if one.count > 1 else 'rate_hz'}: must be from 1 to {most_hz:g} Hz "
+            f"for these pulses (got {one.rate_hz:g}). {reason}"
         )
     if reason := refusal():
         most_ma = _largest(lambda trial_ma: not refusal(current_ma=trial_ma), 0.1)
@@ -77,41 +70,6 @@ def worst_case(step: Stimulation, board: Board, fs_hz: int, ceiling_ma: float | 
         raise FieldError(
             f"phase2_us: must be from {least_us} to 1000 µs, or the second phase's current "
             f"passes the ceiling (got {step.phase2_us})"
-        )
-    return whole
-
-
-def _highest(step: Stimulation, ceiling_ma: float | None) -> tuple[str, float]:
-    if isinstance(step, Search) or step.relative:
-        if ceiling_ma is None:
-            raise FieldError(
-                "ceiling_ma: is missing; give the most current that this person may get, "
-                "from 0.1 to 100 mA, at the top of the plan or as `ceiling_ma`"
-            )
-        return "ceiling_ma", ceiling_ma
-    fields = ("from_ma", "to_ma") if isinstance(step, Sweep) else ("current_ma",)
-    return max(((field, getattr(step, field)) for field in fields), key=lambda pair: pair[1])
-
-
-def _search_pulses(step: Search, ceiling_ma: float) -> int:
-    if step.step_ma > ceiling_ma:
-        raise FieldError(
-            f"step_ma: must be from 0.05 to {ceiling_ma:g} mA, the ceiling (got {step.step_ma:g})"
-        )
-    return most_pulses(ceiling_ma, step.step_ma)
-
-
-def _check_timing(step: Repetitive, board: Board, fs_hz: int) -> None:
-    most_hz, why = board.limits.max_pulse_rate_hz, f"on {board.name}"
-    if (step.hold_m_wave or step.stops_on_fatigue) and fs_hz / MIN_PERIOD_SAMPLES < most_hz:
-        most_hz, why = fs_hz / MIN_PERIOD_SAMPLES, f"in a closed loop sampled at {fs_hz} Hz"
-    if step.rate_hz > most_hz:
-        raise FieldError(f"rate_hz: must be from 1 to {most_hz:g} Hz {why} (got {step.rate_hz:g})")
-    most_s, seconds = board.limits.max_train_s, step.train(0).dose.seconds
-    if seconds > most_s:
-        field = "seconds" if isinstance(step, Steady) else "bursts"
-        raise FieldError(
-            f"{field}: a train must last from 0.01 to {most_s} s on {board.name} (got {seconds:g})"
         )
 
 

@@ -1,23 +1,28 @@
 """Who carries out a plan's instructions: a person who reads them, or the emulated subject."""
 
+import weakref
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stimrec.device import Device
 from stimrec.emulator import Emulator
 from stimrec.emulator.subject import SEPTUM_MM, Subject
 from stimrec.errors import InputError
-from stimrec.plans.scheduling import Entry
+
+if TYPE_CHECKING:
+    from stimrec.plans.scheduling import Entry
+
+_FIRST_POSITION_MM: weakref.WeakKeyDictionary[Subject, float] = weakref.WeakKeyDictionary()
 
 
 class Person:
     """A real person acts on what the screen says, so nothing is to be done here."""
 
-    def check(self, entries: Sequence[Entry]) -> None:
+    def check(self, entries: "Sequence[Entry]") -> None:
         """Raise `InputError` for what cannot be done."""
 
-    def move(self, changes: Mapping[str, Any]) -> None:
-        """Put array and joint where they are wanted."""
+    def move(self, changes: Mapping[str, Any], motor_point_mm: float | None) -> None:
+        """Put electrodes and joint where they are wanted."""
 
     def exert(self, pct_mvc: float) -> None:
         """Hold this effort."""
@@ -37,7 +42,7 @@ class EmulatedPerson(Person):
         self._lock = emulator.lock
         self._subject = subject
 
-    def check(self, entries: Sequence[Entry]) -> None:
+    def check(self, entries: "Sequence[Entry]") -> None:
         muscle = self._subject.muscle
         low, high = muscle.joint.min_deg, muscle.joint.max_deg
         for entry in entries:
@@ -48,17 +53,21 @@ class EmulatedPerson(Person):
                     "Choose another `muscle`."
                 )
 
-    def move(self, changes: Mapping[str, Any]) -> None:
+    def move(self, changes: Mapping[str, Any], motor_point_mm: float | None) -> None:
         subject, arrays = self._subject, self._subject.board.arrays
         with self._lock:
             if "position_mm" in changes:
-                subject.place_array(changes["position_mm"])
+                first_mm = _FIRST_POSITION_MM.setdefault(subject, subject.array_along_mm)
+                along_mm = changes["position_mm"]
+                subject.place_array(first_mm if along_mm is None else along_mm)
             if "angle_deg" in changes:
-                subject.set_angle(changes["angle_deg"])
-            if "stimulator_mm" in changes:
-                subject.place_stimulator(changes["stimulator_mm"])
+                degrees = changes["angle_deg"]
+                subject.set_angle(
+                    subject.muscle.joint.reference_deg if degrees is None else degrees
+                )
             if "stimulator" in changes:
-                subject.place_stimulator(nerve=changes["stimulator"] == "nerve")
+                on_nerve = changes["stimulator"] == "nerve"
+                subject.place_stimulator(motor_point_mm or 0, nerve=on_nerve)
             if "site" in changes:
                 beside = changes["site"] == "neighbour"
                 across_mm = subject.muscle.fibres.width_mm + SEPTUM_MM if beside else 0
@@ -88,12 +97,6 @@ def person_at(device: Device) -> Person:
     return Person()
 
 
-def moves(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
-    """What must change. Until a plan says otherwise, both are on the muscle itself."""
-    before = {"site": "muscle", "stimulator": "motor point", **before}
-    return {key: value for key, value in after.items() if before.get(key) != value}
-
-
 def site_words(along_mm: float, landmark: str = "your mark") -> str:
     side = "distal" if along_mm > 0 else "proximal"
     return f"{abs(along_mm):g} mm {side} of {landmark}" if along_mm else f"on {landmark}"
@@ -108,11 +111,15 @@ def instruction(changes: Mapping[str, Any], arrays: Sequence[str]) -> str:
         sentences.append(f"Move {last} onto the {muscle} muscle.")
     if (mm := changes.get("position_mm")) is not None:
         sentences.append(f"Put the centre of {first} {site_words(mm, 'the motor point')}.")
+    elif "position_mm" in changes:
+        sentences.append(f"Put {first} back in its first place.")
     if "stimulator" in changes:
         where = (
             "over the muscle's nerve" if changes["stimulator"] == "nerve" else "on the motor point"
         )
         sentences.append(f"Put the stimulating electrode {where}.")
-    if "angle_deg" in changes:
-        sentences.append(f"Set the joint to {changes['angle_deg']:g}°.")
+    if (degrees := changes.get("angle_deg")) is not None:
+        sentences.append(f"Set the joint to {degrees:g}°.")
+    elif "angle_deg" in changes:
+        sentences.append("Set the joint back to its first angle.")
     return " ".join(sentences)

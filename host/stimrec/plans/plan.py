@@ -14,8 +14,8 @@ from pydantic import PrivateAttr
 from stimrec._util.tomlfile import Strict, read_toml
 from stimrec.control import bounds
 from stimrec.errors import InputError
-from stimrec.plans.fields import MOST_PROBLEMS, number, parse_table, text, word
-from stimrec.plans.steps import KINDS, MAX_MA, Group, Item, Shape
+from stimrec.plans.fields import MOST_PROBLEMS, number, parse_table, switch, text, word
+from stimrec.plans.steps import KINDS, MAX_MA, Group, Item, Shape, check_declared
 
 FORMAT = 1
 MAX_STEPS = 5000
@@ -68,6 +68,7 @@ class Plan(Strict):
     """A `Node` for each table."""
     max_pulses: Annotated[int | None, number(1, 10**7, whole=True)] = None
     max_dose_mc: Annotated[float | None, number(0.001, 10**6, "mC")] = None
+    reuse: Annotated[bool, switch()] = True
 
     _source: dict[str, Any] = PrivateAttr()
 
@@ -121,8 +122,9 @@ def load_plan(plan: Plan | Mapping[str, Any] | str | PathLike[str]) -> Plan:
 def refuse(problems: list[str]) -> None:
     """Raise `InputError` with a line for each problem, if there is any."""
     if lines := list(dict.fromkeys("\n".join(problems).splitlines())):
-        more = [f"and {len(lines) - MOST_PROBLEMS} more"] * (len(lines) > MOST_PROBLEMS)
-        raise InputError("\n".join(lines[:MOST_PROBLEMS] + more))
+        if len(lines) > MOST_PROBLEMS:
+            lines[MOST_PROBLEMS:] = [f"and {len(lines) - MOST_PROBLEMS} more"]
+        raise InputError("\n".join(lines))
 
 
 def _builtin_folder() -> Path:
@@ -172,6 +174,7 @@ class _Reader:
         if not (kind := self.table(_Kind, {k: table[k] for k in table if k == "kind"}, full)):
             return None
         model = KINDS[kind.kind]
+        check_declared(kind.kind, model)
         fixed = pulse.model_dump(exclude_unset=True) if issubclass(model, Shape) else {}
         fixed |= {**table, "kind": kind.kind}
         lists = {

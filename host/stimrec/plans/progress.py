@@ -1,74 +1,43 @@
 """What a log keeps of a running plan, so that it can be resumed."""
 
+import os
+from dataclasses import replace
 from datetime import datetime, timedelta
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from stimrec._util.tomlfile import validate
-from stimrec.bench import Sitting, read_sitting
+from stimrec.bench import Ledger, Sitting, read_sitting
 from stimrec.board import Board
-from stimrec.control import Levels
 from stimrec.errors import InputError
-from stimrec.formats.session import read_session
+from stimrec.formats.session import PLAN_START, read_session
+from stimrec.plans.measured import Measured, MvcTrial
 
-START, STEP = "plan", "plan_progress"
-"""The names of the log's data records: one at the start, and one after each step."""
-ANY_ANGLE = "any"
-
-
-class Measured(BaseModel):
-    """What earlier steps have found."""
-
-    model_config = ConfigDict(allow_inf_nan=False)
-
-    mvc_force: dict[str, float] = Field(default_factory=dict)
-    """Above the resting force, in the force channel's unit, by joint angle or for `"any"`."""
-    levels: Levels | None = None
-    force_zero: float | None = None
-    force_gain: float | None = None
-    """True force is the channel's reading less the zero, times this. `mvc_force` is as read."""
-    motor_point_mm: float | None = None
-
-    def add_mvc(self, angle_deg: float | None, force: float) -> None:
-        key = _key(angle_deg)
-        self.mvc_force[key] = max(force, self.mvc_force.get(key, 0))
-
-    def mvc_at(self, angle_deg: float | None) -> float | None:
-        return self.mvc_force.get(_key(angle_deg), self.mvc_force.get(ANY_ANGLE))
-
-    def describe(self) -> list[str]:
-        parts = [
-            f"MVC {force * (self.force_gain or 1):.4g}"
-            + (f" at {angle}°" if angle != ANY_ANGLE else "")
-            for angle, force in self.mvc_force.items()
-        ]
-        if self.force_gain is not None:
-            parts.append(f"force calibrated by a factor of {self.force_gain:.4g}")
-        if self.motor_point_mm is not None:
-            parts.append(f"motor point at {self.motor_point_mm:g} mm")
-        if levels := self.levels:
-            parts.append(
-                f"threshold {levels.threshold_ma:.1f} mA, low {levels.low_ma:.1f} mA "
-                f"({levels.low_pct:.0f} % of the maximal M-wave), maximal "
-                f"{levels.maximal_ma:.1f} mA, high {levels.high_ma:.1f} mA"
-            )
-        return parts
+PLAN_PROGRESS = "plan_progress"
+"""The name of the data record that follows each step."""
 
 
 class Progress(BaseModel):
     """How far a log's plan came."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     format: Literal[1]
+    run: str
+    """It is the same in every log of one run of the plan."""
     plan: dict[str, Any]
     ceiling_ma: float | None
     seed: int
     done: int = Field(ge=0)
     """Steps finished, those of earlier logs included."""
+    omitted: list[int] = Field(default_factory=list)
+    """The steps that were skipped, or left out since a visit had their result already."""
     measured: Measured
-    begun: int
-    """The number of the last contraction that the log shows, finished or not."""
+    interrupted: int | None = None
+    """The step whose last try was cut short."""
     log: str
     board: str
     fs_hz: int
@@ -77,6 +46,9 @@ class Progress(BaseModel):
     about: dict[str, Any]
     """The log's metadata."""
     sitting: Sitting
+    """With the dose of every other log that went on from the same one."""
+    ledger: Ledger | None
+    """Where that dose is kept. It is `None` if the log's folder cannot be written to."""
 
     def board_file(self) -> Board | None:
         """The board as the log has it, calibration included. Another maker's amplifier has none."""
@@ -85,10 +57,10 @@ class Progress(BaseModel):
         except ValueError:
             return None
 
-    def notice(self) -> str:
+    def notice(self, first_step: int) -> str:
         minutes = (datetime.now().astimezone() - self.ended).total_seconds() / 60
         ago = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.0f} hours"
-        text = f"Resuming {self.log}, which ended {ago} ago, at step {self.done + 1}."
+        text = f"Resuming {self.log}, which ended {ago} ago, at step {first_step}."
         said = self.sitting
         carried = [f"subject {said.subject}"] if said.subject else []
         carried += [f"electrodes {said.ied_mm:g} mm apart"] if said.ied_mm else []
@@ -102,24 +74,39 @@ class Progress(BaseModel):
 
 def read_progress(log: str | PathLike[str]) -> Progress:
     recording = read_session(log)
-    metadata, found = recording.metadata, {}
+    metadata, found, saved_s = recording.metadata, {}, 0.0
     for record in metadata["data"]:
-        if record["name"] in (START, STEP) and isinstance(record["value"], dict):
-            found |= record["value"]
+        if not isinstance(value := record["value"], dict):
+            continue
+        if record["name"] == PLAN_START:
+            found = dict(value)
+        if record["name"] in (PLAN_START, PLAN_PROGRESS):
+            found |= value
+            saved_s = record["index"] / recording.fs_hz
     if "plan" not in found or recording.started is None:
         raise InputError(f"{recording.name} was not recorded with a plan, so it cannot be resumed.")
+    for step in recording.steps:
+        if step.mode and step.start_s >= saved_s and "plan_step" in step.settings:
+            found["interrupted"] = step.settings["plan_step"]
+    ledger, sitting = Ledger.of_log(Path(log), recording), read_sitting(recording)
+    ceilings_ma = (sitting.ceiling_ma, ledger.said.ceiling_ma)
     found |= {
-        "begun": max((step.settings.get("plan_step", 0) for step in recording.steps), default=0),
+        "run": found.get("run") or recording.started.isoformat(),
         "log": recording.name,
         "board": metadata["board"]["name"],
         "fs_hz": recording.fs_hz,
         "emulated": metadata["emulated"],
         "ended": recording.started + timedelta(seconds=recording.duration_s),
         "about": metadata,
-        "sitting": read_sitting(recording),
+        "sitting": replace(
+            sitting,
+            ceiling_ma=min(filter(None, ceilings_ma), default=None),
+            given=ledger.given(),
+        ),
+        "ledger": ledger if os.access(ledger.journal.path.parent, os.W_OK) else None,
     }
-    return validate(Progress, found, recording.name)
-
-
-def _key(angle_deg: float | None) -> str:
-    return ANY_ANGLE if angle_deg is None else f"{angle_deg:g}"
+    progress = validate(Progress, found, recording.name)
+    if "mvc_trials" not in found["measured"]:  # An older log has only the best trial at each angle.
+        for number, (angle, force) in enumerate(progress.measured.mvc_force.items(), 1):
+            progress.measured.mvc_trials[-number] = MvcTrial(angle=angle, force=force)
+    return progress

@@ -1,32 +1,33 @@
 """Runs a schedule on a device, step by step, under the operator's hand."""
 
 import contextlib
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from stimrec.bench import Bench, Proposal
+from stimrec.bench import Bench, Proposal, Sitting
 from stimrec.board import aligned_with
 from stimrec.control import ControlError
-from stimrec.device import POLL_S, Device
+from stimrec.device import Device
 from stimrec.errors import BoardFaultError, InputError
-from stimrec.plans import progress, steps
-from stimrec.plans.clock import Clock
-from stimrec.plans.effort import Effort
+from stimrec.formats.session import PLAN_DECISION, PLAN_START
+from stimrec.plans.agenda import Agenda, Turn
+from stimrec.plans.attempt import Attempt, take_mvc
+from stimrec.plans.measured import Measured, angle_key, log_carried
 from stimrec.plans.panel import AbortedError, Panel, PausedError, Status
-from stimrec.plans.person import instruction, moves, person_at
+from stimrec.plans.person import person_at
 from stimrec.plans.plan import FORMAT
+from stimrec.plans.progress import PLAN_PROGRESS
 from stimrec.plans.scheduling import Entry, Schedule
-from stimrec.plans.stimulus import Stimulus
+from stimrec.plans.steps import Need
 from stimrec.plans.timeline import describe_plan
 from stimrec_protocol.codes import Refusal
 
-SKIPPED_REST_S = 0.25
-"""What is recorded of a rest on the emulator."""
+_DECISIONS = {"redo": "asked for a redo of", "skipped": "skipped", "kept": "kept the interrupted"}
 
 
 class Runner:
-    """One thread calls `run`. Any thread may read `status`, and `pause`, `confirm` or `abort`.
+    """One thread calls `run`. Any thread may read `status`, and steer with the other methods.
 
     If the device is on a `Bench`, that takes on the plan's ceiling and limits, and what a resumed
     log says of the person; so make the runner before the log is opened.
@@ -48,14 +49,15 @@ class Runner:
         self._schedule = schedule
         self._attended = attended
         self._person = person_at(device)
-        self._place: dict[str, Any] = {}
-        resumed = schedule.resumed
-        self._measured = resumed.measured.model_copy(deep=True) if resumed else progress.Measured()
-        count = schedule.entries[-1].number
-        self._panel = Panel(Status(count=count, plan_remaining_s=schedule.seconds), attended)
+        self._measured = schedule.carried.model_copy(deep=True)
+        self._run = schedule.resumed and schedule.resumed.run
+        self._agenda = Agenda(schedule)
+        self._shortfalls: dict[int, str] = {}
+        status = Status(count=schedule.count, plan_remaining_s=schedule.seconds)
+        self._panel = Panel(self._agenda, status, attended)
         self._check()
         if bench := self._bench:
-            bench.adopt(schedule.sitting)
+            self._adopt(bench)
 
     @property
     def status(self) -> Status:
@@ -63,9 +65,31 @@ class Runner:
         return self._panel.status
 
     @property
-    def measured(self) -> progress.Measured:
+    def measured(self) -> Measured:
         """The MVC and the levels found so far."""
         return self._measured
+
+    @property
+    def shortfalls(self) -> tuple[str, ...]:
+        """A sentence for each trial that ran to its end but missed its aim, and was not redone."""
+        return tuple(self._shortfalls.values())
+
+    @property
+    def outcomes(self) -> dict[int, str]:
+        """By its number, a word for each step that was redone, skipped, kept or left out."""
+        with self._panel.lock:
+            return dict(self._agenda.outcomes)
+
+    @property
+    def done(self) -> int:
+        """Every step up to this number has had its turn."""
+        return self._agenda.done
+
+    @property
+    def schedule(self) -> Schedule:
+        """What is left to do, with any redo and without what was skipped."""
+        with self._panel.lock:
+            return replace(self._schedule, entries=tuple(t.entry for t in self._agenda.turns))
 
     def propose(self) -> Proposal:
         """Put the plan and its dose into words.
@@ -77,7 +101,9 @@ class Runner:
         """
         if (bench := self._bench) is None:
             raise InputError("The device is on no bench. Make a Bench(device) first.")
-        return bench.propose(self._schedule.trains, describe_plan(self._schedule))
+        left = self.schedule
+        self._panel.proposal = bench.ask(left.trains, describe_plan(left), left.warnings)
+        return self._panel.proposal
 
     def pause(self, reason: str = "Paused by the operator.") -> None:
         """Stop stimulating and wait. A rest goes on; any other step will begin anew.
@@ -100,9 +126,50 @@ class Runner:
         """
         self._panel.confirm(shown)
 
+    def redo(self, number: int | None = None, shown: Status | None = None) -> None:
+        """Do a trial again. The log keeps both tries, and the analysis takes the later one.
+
+        The redo comes after the step under way and its rest. The plan then pauses, and going on
+        consents to the extra dose. If the plan was done, it is ready again: propose, and `run`.
+
+        Parameters
+        ----------
+        number
+            The step's number. By default, the trial that was finished last.
+        shown
+            As for `confirm`.
+        """
+        self._panel.redo(number, shown, self._bench)
+
+    def skip(self, number: int | None = None, shown: Status | None = None) -> None:
+        """Leave a step out. If it is under way it ends now, and the analysis leaves it out too.
+
+        Parameters
+        ----------
+        number
+            The number of a step that is still to come. By default, the present one.
+        shown
+            As for `confirm`.
+        """
+        self._panel.skip(number, shown)
+
+    def keep(self, shown: Status | None = None) -> None:
+        """Take a trial as far as it came, in place of beginning it anew. One under way ends now.
+
+        Parameters
+        ----------
+        shown
+            As for `confirm`.
+        """
+        self._panel.keep(shown)
+
     def abort(self) -> None:
         """Stop stimulating, and make `run` return."""
-        self._panel.abort()
+        self._panel.abort("Aborted by the operator.")
+
+    def wind_up(self, reason: str) -> None:
+        """As `abort`, but an effort without pulses is finished first, as it cannot be had again."""
+        self._panel.wind_up(reason)
 
     def run(self, confirmed: bool = False) -> bool:
         """Go through the steps on the recording device. However it ends, stimulation has stopped.
@@ -133,56 +200,94 @@ class Runner:
     def _bench(self) -> Bench | None:
         return owner if isinstance(owner := self._device.gate.owner, Bench) else None
 
+    def _adopt(self, bench: Bench) -> None:
+        resumed, sitting = self._schedule.resumed, self._schedule.sitting
+        if resumed and resumed.ledger:  # It may learn the dose better from the board.
+            bench.account.adopt(replace(sitting, given=Sitting().given))
+            bench.account.keep(resumed.ledger)
+        else:
+            bench.account.adopt(sitting)
+
     @contextlib.contextmanager
     def _on_bench(self, confirmed: bool) -> Iterator[None]:
         """A script that brings no bench gets one for the run, and consents by calling `run`."""
-        device, schedule, panel = self._device, self._schedule, self._panel
+        device, panel, trains = self._device, self._panel, self._agenda.trains
         with contextlib.ExitStack() as stack:
             if (bench := self._bench) is None:
                 stack.callback(setattr, device, "gate", device.gate)
                 bench = stack.enter_context(Bench(device))
-                confirmed = confirmed or not schedule.resumed
-            bench.adopt(schedule.sitting)
-            if schedule.trains and device.fault:
+                confirmed = confirmed or not self._schedule.resumed
+            self._adopt(bench)
+            if trains and device.fault:
                 raise BoardFaultError(f"{device.fault.sentence} {Refusal.FAULT_LATCHED.sentence}")
             if confirmed:
                 bench.confirm(self.propose())
-            elif schedule.trains and not (bench.consented or bench.stop_reason):
-                if not self._attended:
-                    raise InputError("The plan stimulates only once the operator has confirmed.")
-                notice = schedule.resumed.notice() if schedule.resumed else ""
-                panel.pause(f"{notice} Confirm to stimulate.".strip())
-            panel.bench, panel.trains_left = bench, schedule.trains
+            elif trains and not bench.consented:
+                self._ask_first(bench.stop_reason)
+            panel.bench = bench
             stack.callback(setattr, panel, "bench", None)
+            # A search's or a skipped step's unused pulses must not cover whatever comes next.
+            stack.callback(lambda: bench.end_consent_to(panel.proposal, "The plan has ended."))
             yield
 
+    def _ask_first(self, stop_reason: str) -> None:
+        if self._attended:
+            notice = self._schedule.notices[0] if self._schedule.resumed else ""
+            self._panel.pause(stop_reason or f"{notice} Confirm to stimulate.".strip())
+        elif stop_reason:
+            raise ControlError(f"{stop_reason} No pulse follows without a new confirmation.")
+        else:
+            raise InputError("The plan stimulates only once the operator has confirmed.")
+
     def _run_steps(self) -> bool:
-        panel, entries = self._panel, self._schedule.entries
-        later_s = self._schedule.seconds
+        panel = self._panel
         try:
-            for entry, following in zip(entries, (*entries[1:], None), strict=True):
-                later_s = max(later_s - entry.seconds, 0)
-                panel.show(
-                    number=entry.number,
-                    name=entry.name,
-                    kind=entry.kind,
-                    next_name=following.name if following else "",
-                    remaining_s=None,
-                )
-                self._complete(entry, later_s)
-                panel.trains_left = panel.trains_left[bool(entry.train) :]
-                self._device.log_data(progress.STEP, self._progress(entry.number))
-        except AbortedError:
-            panel.show(state="aborted", text="Aborted by the operator.", remaining_s=None)
-            self._device.note("The operator aborted the plan.")
+            for turn in panel.turns():
+                self._try(turn)
+                self._save()
+        except AbortedError as error:
+            panel.show(state="aborted", text=str(error), remaining_s=None)
+            self._device.note(f"The plan was aborted. {error}")
+            self._save()
             return False
         except BaseException as error:
             panel.show(state="failed", text=str(error), remaining_s=None)
             if isinstance(error, ControlError):
                 self._device.note(str(error))
             raise
-        panel.show(state="done", text="Done.", remaining_s=None, plan_remaining_s=0.0)
         return True
+
+    def _try(self, turn: Turn) -> None:
+        attempt = Attempt(
+            device=self._device,
+            schedule=self._schedule,
+            turn=turn,
+            panel=self._panel,
+            person=self._person,
+            measured=self._measured,
+            attended=self._attended,
+            save=self._save,
+        )
+        try:
+            attempt.run()
+        except PausedError:
+            return
+        except ControlError as error:
+            if not self._attended:
+                raise
+            return self._panel.pause(str(error))
+        self._panel.finish(turn)
+        self._shortfalls.pop(turn.entry.number, None)
+        if attempt.shortfall:
+            self._offer_redo(attempt, turn.entry)
+
+    def _offer_redo(self, attempt: Attempt, entry: Entry) -> None:
+        said = f"Step {entry.number} ({entry.name}): {attempt.shortfall}"
+        self._shortfalls[entry.number] = said
+        self._device.note(said)
+        self._save()
+        if self._attended:
+            attempt.ask("redo", f"{attempt.shortfall} Redo the trial, or go on without it.")
 
     def _check(self) -> None:
         device, schedule = self._device, self._schedule
@@ -199,10 +304,8 @@ class Runner:
         self._person.check(schedule.entries)
         asking = [
             entry
-            for entry in schedule.entries
-            if entry.kind in ("prompt", "calibrate", "motor-point")
-            or moves({}, entry.place)
-            or (entry.train and device.board.external)
+            for entry, moves in schedule.with_moves()
+            if moves or Need.OPERATOR in entry.step.needs or (entry.train and device.board.external)
         ]
         if asking and not (self._attended or device.emulated):
             raise InputError(
@@ -214,99 +317,56 @@ class Runner:
         device, schedule = self._device, self._schedule
         if device.fs_hz != schedule.fs_hz:
             raise InputError(f"The plan was checked for {schedule.fs_hz} Hz: record at that rate.")
+        started = device.snapshot().started
+        self._run = self._run or f"{started and started.isoformat()} +{device.time_s:g} s"
         record = {
             "format": FORMAT,
+            "run": self._run,
             "plan": schedule.plan.source,
             "ceiling_ma": schedule.ceiling_ma,
             "seed": schedule.seed,
             "resumed_from": schedule.resumed and schedule.resumed.log,
         }
-        device.log_data(progress.START, record | self._progress(schedule.entries[0].number - 1))
+        device.log_data(PLAN_START, record | self._progress())
         if schedule.resumed:
-            device.note(schedule.resumed.notice())
-            self._restore()
+            device.note(schedule.notices[0])
+        self._carry_over()
         if device.emulator and any(entry.kind == "rest" for entry in schedule.entries):
             device.note("Rests were skipped: the emulated subject recovered as if they had passed.")
         self._panel.show(state="running")
+        self._save()
 
-    def _restore(self) -> None:
-        """What the earlier log found must hold in this one, which is analysed alone."""
+    def _carry_over(self) -> None:
         measured = self._measured
-        if measured.force_zero is not None:
-            carried = {"zero": measured.force_zero, "gain": measured.force_gain or 1.0}
-            with self._device.step("calibration carried over", None, "calibrate", **carried):
-                pass
+        trials = (t.entry for t in self._agenda.turns if Need.MVC in t.entry.step.meets)
+        log_carried(self._device, measured, {angle_key(e.place.get("angle_deg")) for e in trials})
+        known = {key: value for key, value in measured.place.items() if value != "unknown"}
         if measured.motor_point_mm is not None:
-            self._person.move({"stimulator_mm": measured.motor_point_mm})
+            known = {"stimulator": "motor point"} | known
+        self._person.move(known, measured.motor_point_mm)
 
-    def _progress(self, done: int) -> dict[str, Any]:
-        return {"done": done, "measured": self._measured.model_dump(mode="json")}
+    def _save(self) -> None:
+        """Log what the operator has decided since the last time, and how far the plan has come."""
+        with self._panel.lock:
+            decisions, self._agenda.decisions = self._agenda.decisions, []
+        for decision in decisions:
+            entry, settings = decision.entry, decision.settings
+            take_mvc(self._measured, entry, settings)
+            if decision.verdict == "kept":
+                settings = settings | {"compare": getattr(entry.step, "compare", False)}
+            record = {"step": entry.number, "verdict": decision.verdict, "settings": settings}
+            self._device.log_data(PLAN_DECISION, record)
+            what = f"step {entry.number} ({entry.name})"
+            self._device.note(f"The operator {_DECISIONS[decision.verdict]} {what}.")
+        self._device.log_data(PLAN_PROGRESS, self._progress())
 
-    def _complete(self, entry: Entry, later_s: float) -> None:
-        self._sit_out_pause()
-        if isinstance(entry.step, steps.Prompt):
-            self._ask(entry.name, entry.step.text)
-        elif isinstance(entry.step, steps.Rest):
-            self._rest(entry, Clock(self._device, self._panel, entry, later_s))
-        else:
-            if changes := moves(self._place, entry.place):
-                arrays = [array.name for array in self._device.board.arrays]
-                self._ask("move", instruction(changes, arrays))
-                self._person.move(changes)
-                self._place = entry.place
-            self._contract(entry, later_s)
-
-    def _contract(self, entry: Entry, later_s: float) -> None:
-        device, schedule = self._device, self._schedule
-        repeated = bool(schedule.resumed and schedule.resumed.begun == entry.number)
-        while True:
-            action = (Stimulus if entry.train else Effort)(
-                device=device,
-                schedule=schedule,
-                entry=entry,
-                clock=Clock(device, self._panel, entry, later_s),
-                person=self._person,
-                measured=self._measured,
-                ask=self._ask,
-                repeated=repeated,
-            )
-            try:
-                return action.run()
-            except PausedError:
-                pass
-            except ControlError as error:
-                if not self._attended:
-                    raise
-                self._panel.pause(str(error))
-            repeated |= action.begun
-            self._sit_out_pause()
-
-    def _rest(self, entry: Entry, clock: Clock) -> None:
-        skipped = self._device.emulator is not None
-        with self._device.step(entry.name, kind="rest", seconds=entry.seconds, skipped=skipped):
-            clock.begin("Rest.", entry.seconds)
-            self._person.recover(entry.seconds)
-            clock.wait(SKIPPED_REST_S if skipped else entry.seconds, pausable=False)
-
-    def _ask(self, name: str, text: str) -> None:
-        device = self._device
-        with device.step(name, kind="prompt", text=text) as settings:
-            if device.emulator or (device.emulated and not self._attended):
-                settings["skipped"] = True
-                return
-            self._panel.prompt = text
-            self._idle(lambda: self._panel.prompt)
-
-    def _sit_out_pause(self) -> None:
-        self._panel.check(pausable=False)
-        if reason := self._panel.pause_reason:
-            with self._device.step("pause", kind="pause", reason=reason):
-                self._idle(lambda: self._panel.pause_reason)
-
-    def _idle(self, waiting: Callable[[], object]) -> None:
-        """Keep recording while the operator decides."""
-        while waiting():
-            self._panel.check(pausable=False)
-            self._device.poll(POLL_S)
-            if self._device.emulator:  # Virtual time would race, and fill the log.
-                time.sleep(POLL_S)
+    def _progress(self) -> dict[str, Any]:
+        with self._panel.lock:
+            agenda = self._agenda
+            interrupted = [turn.entry.number for turn in agenda.turns if turn.was_interrupted]
+            return {
+                "done": agenda.done,
+                "omitted": sorted(agenda.omitted),
+                "interrupted": next(reversed(interrupted), None),
+                "measured": self._measured.model_dump(mode="json"),
+            }

@@ -27,7 +27,8 @@ class Condition:
 
 
 def is_compared(settings: Mapping[str, Any], flags: Sequence[str]) -> bool:
-    left_out = settings.get("compare") is False or settings.get("interrupted")
+    is_abandoned = settings.get("interrupted") and not settings.get("kept")
+    left_out = settings.get("compare") is False or is_abandoned
     return not left_out and "current_varies" not in flags
 
 

@@ -50,17 +50,28 @@ SETTINGS = {
     "rpm": "{} rpm",
     "site": "{} site",
     "phase_us": "{} µs phases",
+    "placement": "electrodes' placement {}",
+    "plan": "plan {}",
 }
 BOOKKEEPING = (
     *("compare", "pulses_from", "plan_step", "interval_s", "target_force", "mvc_force"),
     *("threshold_ma", "low_ma", "low_pct", "maximal_ma", "high_ma", "max_peak_to_peak_uv"),
-    *("peak_force", "held_peak_to_peak_uv"),
+    *("peak_force", "resting_force", "held_peak_to_peak_uv", "visit_part", "log", "plateau"),
 )
 """Settings that a plan logs but that are no condition. The tables hold them."""
 EVENTS = {
     "interrupted": "interrupted",
     "repeated": "begun anew after an interruption",
+    "redone": "redone by the operator",
+    "kept": "kept by the operator as far as it came",
     "fatigue_stop": "ended by the fatigue stop",
+}
+
+
+SUPERSEDED = {
+    "redone": "done again later",
+    "interrupted": "interrupted, and another try counts in its place",
+    "skipped": "interrupted and then skipped",
 }
 
 
@@ -164,7 +175,10 @@ def setting(name: str, value: Any) -> str:
 def settings(contraction: Contraction) -> list[str]:
     said = {k: v for k, v in contraction.settings.items() if v is not None and v is not False}
     order = [name for name in SETTINGS if name in said] + [k for k in said if k not in SETTINGS]
-    return [setting(name, said[name]) for name in order if name not in BOOKKEEPING]
+    words = [setting(name, said[name]) for name in order if name not in BOOKKEEPING]
+    if contraction.settings.get("plateau") is False:
+        words.append("no stimulus during the effort, which found no plateau")
+    return words
 
 
 def conditions(contraction: Contraction) -> list[str]:
@@ -177,10 +191,21 @@ def conditions(contraction: Contraction) -> list[str]:
 
 
 def left_out(analysis: Analysis) -> str:
-    """The spans that belong to no contraction, or nothing."""
+    """The spans that belong to no contraction and the trials that do not count, or nothing."""
     spans = [f"{start:.1f} to {stop:.1f} s" for start, stop in analysis.left_out_s]
-    more = [f"{len(spans) - MOST_SPANS} more spans"] * (len(spans) > MOST_SPANS)
-    return f"Left out as rest: {listed(spans[:MOST_SPANS] + more)}." if spans else ""
+    if len(spans) > MOST_SPANS:
+        spans[MOST_SPANS:] = [f"{len(spans) - MOST_SPANS} more spans"]
+    rests = [f"Left out as rest: {listed(spans)}."] if spans else []
+    return " ".join([*rests, *superseded(analysis)])
+
+
+def superseded(analysis: Analysis) -> list[str]:
+    """A sentence for each try that was left out."""
+    return [
+        f"Left out: {plain(step.name)} at {step.start_s:.1f} s, which was "
+        f"{SUPERSEDED.get(step.settings['superseded'], 'superseded')}."
+        for step in analysis.superseded
+    ]
 
 
 def flags(settings: Mapping[str, Any]) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from stimrec.errors import InputError
 from stimrec.formats import companions, is_recording
+from stimrec.formats.session import is_visit, visit_files
 from stimrec.report import tables
 from stimrec.study.store import MARKER
 
@@ -16,6 +17,7 @@ REPEATS = ("subject", "session", "run")
 """Labels that say who and when. Every other label is part of the condition."""
 REPORT_FILES = {"report.html", "epochs.csv", "analysis.json"}
 """A folder with all of these holds a report, whose CSV files are no recordings."""
+NEVER_RECORDINGS = (".json", ".jsonl", ".html")
 MOST_NAMED = 5
 
 
@@ -45,16 +47,19 @@ def find_sources(folder: Path, names: str | None) -> tuple[list[Source], str]:
         raise InputError(
             f"No recording was found in {folder} or its subfolders.{_passed_over(others)}"
         )
+    # A study of one visit calls it by the name of its folder.
     inner = [PurePosixPath(path.relative_to(root).as_posix()) for path in paths]
+    inner = [name if name.name else PurePosixPath(root.name) for name in inner]
+    stems = [_stem(name, path) for name, path in zip(inner, paths, strict=True)]
     guessed = False
     if pattern:
-        labels = [_by_pattern(name, pattern) for name in inner]
+        labels = [_by_pattern(*pair, pattern) for pair in zip(inner, stems, strict=True)]
         origin = f"Labels came from the file names, read as {names}."
-    elif all(map(_by_entities, inner)):
-        labels = [_by_entities(name) for name in inner]
+    elif all(map(_by_entities, stems)):
+        labels = [_by_entities(stem) for stem in stems]
         origin = "Subjects, sessions and tasks came from the BIDS entities in the file names."
     else:
-        labels, guessed = [_by_folder(name) for name in inner], True
+        labels, guessed = [_by_folder(stem) for stem in stems], True
         origin = (
             "Each top folder was taken as one subject, and each file or folder in it as a session."
             if any(len(name.parts) > 1 for name in inner)
@@ -76,12 +81,14 @@ def with_stated_subject(source: Source, subject: str | None) -> Source:
     """The subject that a log states outranks a guess from its folder, but not its name's label."""
     if not (subject and source.guessed) or subject == source.labels["subject"]:
         return source
-    place = PurePosixPath(source.name).with_suffix("").parts[:2]
+    place = _stem(PurePosixPath(source.name), source.path).parts[:2]
     return replace(source, labels={"subject": subject, "session": "/".join(place)})
 
 
 def sidecars(path: Path) -> list[Path]:
     """The files that may describe a recording: beside it and, in BIDS, in the folders above."""
+    if is_visit(path):
+        return visit_files(path)
     if not path.stem.endswith("_emg"):
         return list(filter(Path.is_file, [path.with_name(f"{path.name}.json"), *companions(path)]))
     folders = path.parents[:4]  # emg, session, subject, data set
@@ -106,10 +113,10 @@ def _recordings(root: Path, unreadable: list[OSError]) -> tuple[list[Path], list
             for file in _walk(subject, unreadable)
         )
         return sorted(f for f in files if f.stem.endswith("_emg") and f.suffix != ".json"), []
-    found = {file: is_recording(file) for file in sorted(_walk(root, unreadable))}
+    found = {file: is_visit(file) or is_recording(file) for file in sorted(_walk(root, unreadable))}
     parts = {part for file in filter(found.get, found) for part in companions(file)}
     wholes = [file for file in found if file not in parts]
-    others = [file for file in wholes if not found[file] and file.suffix not in (".json", ".html")]
+    others = [file for file in wholes if not found[file] and file.suffix not in NEVER_RECORDINGS]
     return list(filter(found.get, wholes)), others
 
 
@@ -121,6 +128,10 @@ def _walk(root: Path, unreadable: list[OSError]) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(folder.resolve())
+        if is_visit(folder):  # Its logs are one session.
+            folders.clear()
+            yield folder
+            continue
         folders[:] = sorted(inner for inner in folders if not inner.startswith("."))
         ours = tables.FILES if REPORT_FILES.issubset(files) else ()
         yield from (
@@ -151,17 +162,24 @@ def _compile(names: str) -> re.Pattern[str]:
     return re.compile(f"(?:.*/)?{body}", re.IGNORECASE)
 
 
-def _by_pattern(name: PurePosixPath, pattern: re.Pattern[str]) -> dict[str, str]:
+def _stem(name: PurePosixPath, path: Path) -> PurePosixPath:
+    """The name without a file's suffix. A visit's folder has none."""
+    return name if path.is_dir() else name.with_suffix("")
+
+
+def _by_pattern(
+    name: PurePosixPath, stem: PurePosixPath, pattern: re.Pattern[str]
+) -> dict[str, str]:
     whole = pattern.pattern.endswith(re.escape(name.suffix)) and pattern.fullmatch(str(name))
-    found = whole or pattern.fullmatch(str(name.with_suffix("")))
+    found = whole or pattern.fullmatch(str(stem))
     return found.groupdict() if found else {}
 
 
-def _by_entities(name: PurePosixPath) -> dict[str, str]:
-    pairs = re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)", name.stem)
+def _by_entities(stem: PurePosixPath) -> dict[str, str]:
+    pairs = re.findall(r"(?:^|_)([a-z]+)-([A-Za-z0-9+]+)", stem.name)
     labels = {BIDS_NAMES.get(key) or key: value for key, value in pairs}
     return labels if "subject" in labels else {}
 
 
-def _by_folder(name: PurePosixPath) -> dict[str, str]:
-    return dict(zip(("subject", "session"), name.with_suffix("").parts, strict=False))
+def _by_folder(stem: PurePosixPath) -> dict[str, str]:
+    return dict(zip(("subject", "session"), stem.parts, strict=False))

@@ -44,7 +44,7 @@ def _analyze(job: Job) -> Result:
         "emulated": bool(recording.metadata.get("emulated")),
         "subject": recording.metadata.get("subject"),
         "exported_subject": subject_label(recording),
-        "warnings": [*empty, *faults, *gaps, *recording.warnings],
+        "warnings": [*empty, *faults, *gaps, *recording.warnings, *wording.superseded(analysis)],
         "methods": methods(recording, analysis),
         "contractions": [_contraction(*pair) for pair in keyed],
     }

@@ -73,12 +73,17 @@ def add_comparisons(contractions: Sequence[Contraction]) -> tuple[Contraction, .
     return tuple(
         _compared(
             one,
-            [c for c in contractions if c is not one and c.amplitude_unit == one.amplitude_unit],
+            [c for c in contractions if c is not one and _electrodes(c) == _electrodes(one)],
         )
         if one.mode == "evoked"
         else one
         for one in contractions
     )
+
+
+def _electrodes(contraction: Contraction) -> tuple[str, int]:
+    """Amplitudes can be compared only in one unit, and until the electrodes are put on anew."""
+    return contraction.amplitude_unit, contraction.settings.get("placement", 1)
 
 
 def _compared(one: Contraction, others: Sequence[Contraction]) -> Contraction:

@@ -10,7 +10,7 @@ from stimrec.analysis.auxiliary import auxiliary_rows
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Contraction
 from stimrec.errors import InputError
-from stimrec.recording import Floats, Recording
+from stimrec.recording import Floats, Recording, Step
 
 SLICE_S = 0.05
 REST_SLICES = 5
@@ -47,8 +47,12 @@ def with_force_channel(recording: Recording, options: Options) -> Recording:
 def calibration(recording: Recording, options: Options, t_s: float) -> tuple[float, float]:
     """Zero and gain at this time: force = (reading − zero) × gain. Options outrank the log."""
     zero, gain = 0.0, 1.0
-    for step in recording.steps:
-        if step.kind in ("tare", "calibrate") and step.start_s <= t_s:
+    steps = [step for step in _of_same_part(recording, t_s) if step.kind in ("tare", "calibrate")]
+    for step in steps:
+        if step.start_s <= t_s:
+            if step.settings.get("superseded"):  # Its redo holds from the time of the first try.
+                number = step.settings["plan_step"]
+                step = [each for each in steps if each.settings.get("plan_step") == number][-1]
             zero, gain = step.settings.get("zero", zero), step.settings.get("gain", gain)
     return (zero if options.force_zero is None else options.force_zero), options.force_gain or gain
 
@@ -63,7 +67,7 @@ def scale_force(recording: Recording, contraction: Contraction, options: Options
     elif (contraction.force_unit or "").replace(" ", "").upper() == "%MVC":
         rest, mvc = zero, 100 / gain
     else:
-        rest, mvc = _logged_mvc(recording, contraction.settings.get("angle_deg"))
+        rest, mvc = _logged_mvc(recording, contraction)
     epochs = (
         epoch
         if epoch.force is None
@@ -75,6 +79,7 @@ def scale_force(recording: Recording, contraction: Contraction, options: Options
         for epoch in contraction.epochs
     )
     zeros = {"peak_force": 0, "mvc": 0, "target_force": zero, "mvc_force": zero}
+    zeros["resting_force"] = zero
     settings = {
         name: (value - zeros[name]) * gain if name in zeros and isinstance(value, float) else value
         for name, value in contraction.settings.items()
@@ -111,15 +116,28 @@ def lowest_level(slices: Floats) -> float:
     return float(np.fmin.reduce(means))
 
 
-def _logged_mvc(recording: Recording, angle_deg: float | None) -> tuple[float, float | None]:
+def _of_same_part(recording: Recording, t_s: float) -> list[Step]:
+    """All the steps; but in a visit, only those of the plan that was running at this time.
+
+    Each plan's log repeats the calibration and the MVC that still held when it began.
+    """
+    logs = (s for s in recording.steps if "log" in s.settings and s.start_s <= t_s < s.stop_s)
+    part = next((log.settings.get("visit_part") for log in logs), None)
+    return [step for step in recording.steps if step.settings.get("visit_part") == part]
+
+
+def _logged_mvc(recording: Recording, contraction: Contraction) -> tuple[float, float | None]:
     """The resting reading and the rise of the best trial at this angle (Merletti 1990)."""
     trials = [
         step
-        for step in recording.steps
-        if "peak_force" in step.settings and step.settings.get("angle_deg") == angle_deg
+        for step in _of_same_part(recording, contraction.start_s)
+        if "peak_force" in step.settings
+        and step.settings.get("angle_deg") == contraction.settings.get("angle_deg")
+        and not step.settings.get("superseded")
     ]
     if not trials:
         return 0.0, None
     best = max(trials, key=lambda step: step.settings["peak_force"])
-    rest = lowest_level(force_slices(recording, best.start_s - 1, best.start_s)[1])
+    if (rest := best.settings.get("resting_force")) is None:
+        rest = lowest_level(force_slices(recording, best.start_s - 1, best.start_s)[1])
     return rest, best.settings["peak_force"] if np.isfinite(rest) else None

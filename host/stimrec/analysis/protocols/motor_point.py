@@ -62,7 +62,7 @@ def add_motor_points(contractions: Sequence[Contraction]) -> tuple[Contraction, 
     """
     found = list(contractions)
     by_array = sorted(range(len(found)), key=lambda index: found[index].array)
-    for (_, is_scan, _), indices in groupby(by_array, lambda index: _scan_of(found[index])):
+    for (_, is_scan, *_), indices in groupby(by_array, lambda index: _scan_of(found[index])):
         if is_scan:
             scan = list(indices)
             sites_mm = [found[index].settings["stimulator_mm"] for index in scan]
@@ -72,9 +72,10 @@ def add_motor_points(contractions: Sequence[Contraction]) -> tuple[Contraction, 
     return tuple(found)
 
 
-def _scan_of(contraction: Contraction) -> tuple[str, bool, float | None]:
+def _scan_of(contraction: Contraction) -> tuple[object, ...]:
     settings = contraction.settings
-    return contraction.array, "stimulator_mm" in settings, settings.get("current_ma")
+    same = (settings.get(name) for name in ("current_ma", "visit_part"))
+    return contraction.array, "stimulator_mm" in settings, *same
 
 
 def _size(contraction: Contraction) -> float:

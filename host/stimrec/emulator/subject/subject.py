@@ -206,6 +206,11 @@ class Subject:
 
     # The electrodes.
 
+    @property
+    def array_along_mm(self) -> float:
+        """How far the first array's centre lies distal of the main innervation zone."""
+        return self._scene.wiring.layout.arrays[0].along_mm
+
     def place_array(
         self,
         along_mm: float | None = None,

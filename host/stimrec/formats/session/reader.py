@@ -14,6 +14,7 @@ import numpy as np
 
 from stimrec.errors import InputError
 from stimrec.formats.session import records
+from stimrec.formats.session.decisions import with_decisions
 from stimrec.formats.session.header import Header
 from stimrec.recording import Floats, Gap, Note, Pulse, Recording, Step
 from stimrec_protocol.codes import State
@@ -68,14 +69,17 @@ def _read(file: BinaryIO, path: Path) -> Recording:
     closed = bool(events["end"])
     source = _LogSource(path.resolve(), header, runs, events["end"][0]["samples"] if closed else 0)
     pulses, unreported = _pulses(events, header)
-    streaming = [status for status in events["status"] if status["streaming"]]
-    cut_mid_train = bool(streaming) and streaming[-1]["state"] == State.RUNNING
+    open_train = _open_train(events, pulses)
+    subjects = list(
+        dict.fromkeys(filter(None, (each.get("subject") for each in events["sitting"])))
+    )
     replayed_s = header.about.get("replayed", {}).get("seconds", math.inf)
     outlasts_replay = len(source) > (replayed_s + 0.1) * header.fs_hz
     declared = bool(pulses and header.about.get("current_declared"))
     warnings = {
         f"The replayed file ended at {replayed_s:g} s. Zeros follow.": outlasts_replay,
-        "The log ends during a train: up to 0.6 s of further pulses may be missing.": cut_mid_train,
+        "The log ends during a train: up to 0.6 s of further pulses may be missing.": open_train,
+        f"The subject changes within this log: {', then '.join(map(str, subjects))}.": subjects[1:],
         "The log was not closed. It holds all that was written before it was cut off.": not closed,
         "Part of the log is damaged; the samples there read as gaps.": damaged,
         f"{unreported} pulse(s) were given, but their events were lost.": unreported,
@@ -86,7 +90,9 @@ def _read(file: BinaryIO, path: Path) -> Recording:
         source,
         pulses=pulses,
         gaps=source.gaps(),
-        steps=_steps(events, header.fs_hz, len(source)),
+        steps=with_decisions(
+            _steps(events, header.fs_hz, len(source)), events["data"], header.fs_hz
+        ),
         notes=_notes(events, header.fs_hz),
         complete=closed,
         name=path.name,
@@ -98,6 +104,7 @@ def _read(file: BinaryIO, path: Path) -> Recording:
             "faults": events["fault"],
             "data": events["data"],
             "unreported_pulses": unreported,
+            **({"open_train": open_train} if open_train else {}),
             **_bench_records(events),
         },
     )
@@ -109,6 +116,36 @@ def _bench_records(events: Events) -> dict[str, Any]:
     sitting = events["sitting"][-1]
     subject = {"subject": sitting["subject"]} if sitting.get("subject") else {}
     return {"sitting": sitting, "consents": events["consent"], **subject}
+
+
+def _open_train(events: Events, pulses: Sequence[Pulse]) -> dict[str, Any] | None:
+    """What was asked of the last train, if the log does not show its end."""
+    asked: dict[str, Any] = {}
+    started, starts = None, 0
+    for command in events["command"]:
+        if command["name"] == "Configure":
+            asked = dict(command)
+        elif command["name"] == "SetCurrent" and started:
+            started["current_ua"] = max(started["current_ua"], command["current_ua"])
+        elif command["name"] == "Start" and asked:
+            started, starts = asked, starts + 1
+    if started is None:
+        return None
+    replies = [reply for reply in events["reply"] if reply["name"] == "Start"]
+    numbers = [reply["value"] for reply in replies if not reply["refusal"]]
+    if len(replies) < starts:  # The log ends before the board has answered.
+        numbers.append(max(numbers, default=0) + 1)
+    elif replies[-1]["refusal"]:
+        return None
+    if any(s["train"] == numbers[-1] and s["state"] != State.RUNNING for s in events["status"]):
+        return None
+    return {
+        "train": numbers[-1],
+        "pulses_left": started["pulses"] - sum(pulse.train == numbers[-1] for pulse in pulses),
+        "rate_hz": started["rate_mhz"] / 1000,
+        "current_ma": started["current_ua"] / 1000,
+        "phase_us": started["phase1_us"],
+    }
 
 
 def _pulses(events: Events, header: Header) -> tuple[tuple[Pulse, ...], int]:
