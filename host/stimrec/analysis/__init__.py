@@ -17,6 +17,7 @@ from stimrec.analysis.conduction.selection import LONG_RUN as LONG_RUN
 from stimrec.analysis.conduction.selection import MIN_CORRELATION as MIN_CORRELATION
 from stimrec.analysis.conduction.selection import MIN_RUN_CORRELATION as MIN_RUN_CORRELATION
 from stimrec.analysis.electrode_array import ElectrodeArray as ElectrodeArray
+from stimrec.analysis.evoked.triggers import holds_changes as holds_changes
 from stimrec.analysis.flags import FLAGS, QUALITIES, explain
 from stimrec.analysis.keywords import OptionKeywords as OptionKeywords
 from stimrec.analysis.keywords import takes_options as takes_options

@@ -82,6 +82,15 @@ def chosen_series(recording: Recording, trigger: str, span: tuple[int, int]) -> 
     return [Series(_pulses(times_s)) for times_s in lines]
 
 
+def holds_changes(rest: float, noise: float, lowest: float) -> bool:
+    """Whether a line with this resting level, noise and lowest value holds a port's changes.
+
+    Brain Products' programs send -1 while the trigger port stays as it is, a trigger's code as it
+    begins, and 0 as it ends. That 0 leaves the resting level too, but it is no pulse.
+    """
+    return rest == lowest == -1 and noise == 0
+
+
 def _listing(names: list[str]) -> str:
     return ", ".join(names[:12] + ["..."] * (len(names) > 12))
 
@@ -130,6 +139,8 @@ def _edges(recording: Recording, row: int, span: tuple[int, int]) -> list[Floats
     if height <= MIN_TRIGGER_RATIO * noise:
         return []
     level = max(height / 10, MIN_TRIGGER_RATIO / 2 * noise)
+    if holds_changes(rest, noise, min(lows)) and max(highs) > 0:
+        level = 1.5  # A trigger's end is 1 away from the rest, and the lowest code is 2 away.
     edges, rising = [], []
     for first, line in _pieces(recording, row, span):
         away = np.nan_to_num(line, nan=rest)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stimrec.analysis import holds_changes
 from stimrec.recording import Floats
 
 HISTORY_S = 1.0
@@ -23,6 +24,8 @@ class EdgeFinder:
     """An edge is the first sample that has left the line's resting level, whichever way."""
 
     def __init__(self, fs_hz: float) -> None:
+        self.codes: set[int] = set()
+        """The codes that have come, if the line holds a trigger port's changes."""
         self._fs_hz = fs_hz
         self._values, self._indices = np.empty(0), np.empty(0, np.int64)
         self._judged = 0
@@ -37,10 +40,15 @@ class EdgeFinder:
         self._indices = np.append(self._indices[-kept:], start + known)
         if len(self._values) < max(LEARN_S * self._fs_hz, 2):
             return []
-        away = np.abs(self._values - np.quantile(self._values, REST_QUANTILE, method="lower"))
-        self._height = max(self._height, away.max())
-        noise = np.median(np.abs(np.diff(self._values)))
-        level = max(LEAST_HEIGHT, NOISES * noise, HEIGHT_SHARE * self._height)
+        rest = float(np.quantile(self._values, REST_QUANTILE, method="lower"))
+        noise = float(np.median(np.abs(np.diff(self._values))))
+        if holds_changes(rest, noise, self._values.min()):
+            away, level = np.maximum(self._values, 0), LEAST_HEIGHT
+            self.codes.update(away[away > level].astype(int).tolist())
+        else:
+            away = np.abs(self._values - rest)
+            self._height = max(self._height, away.max())
+            level = max(LEAST_HEIGHT, NOISES * noise, HEIGHT_SHARE * self._height)
         # An edge just after a gap could have come at any time within it.
         edges = (away[:-1] <= level) & (away[1:] > level) & (np.diff(self._indices) == 1)
         indices = self._indices[1:][edges]
