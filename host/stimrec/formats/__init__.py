@@ -25,11 +25,26 @@ from stimrec.formats.description import sidecar_path as sidecar_path
 from stimrec.formats.detect import companions as companions
 from stimrec.formats.detect import is_recording, read_as_stored
 from stimrec.formats.finish import check_flags, finish
-from stimrec.formats.geometry import with_geometry
+from stimrec.formats.geometry import with_geometry as with_geometry
 from stimrec.formats.labels import channel_of as channel_of
+from stimrec.formats.labels import counter_column as counter_column
 from stimrec.formats.labels import known_unit as known_unit
 from stimrec.formats.labels import lsl_channel as lsl_channel
 from stimrec.formats.labels import may_be_emg as may_be_emg
+from stimrec.formats.lsl_senders import Describe as Describe
+from stimrec.formats.lsl_senders import declared_delay_s as declared_delay_s
+from stimrec.formats.lsl_senders import declared_scale as declared_scale
+from stimrec.formats.lsl_senders import marker_text as marker_text
+from stimrec.formats.lsl_senders import marks_each_change as marks_each_change
+from stimrec.formats.lsl_timing import LEAST_UNCOUNTED_LOSS_S as LEAST_UNCOUNTED_LOSS_S
+from stimrec.formats.lsl_timing import LONGEST_GAP_S as LONGEST_GAP_S
+from stimrec.formats.lsl_timing import RATE_TOLERANCE as RATE_TOLERANCE
+from stimrec.formats.lsl_timing import RATE_WINDOW_S as RATE_WINDOW_S
+from stimrec.formats.lsl_timing import SampleCounter as SampleCounter
+from stimrec.formats.lsl_timing import counted_advances as counted_advances
+from stimrec.formats.lsl_timing import steady_period_s as steady_period_s
+from stimrec.formats.lsl_timing import uncounted_loss as uncounted_loss
+from stimrec.formats.lsl_timing import uneven_steps as uneven_steps
 from stimrec.formats.missing import channel_gaps as channel_gaps
 from stimrec.formats.missing import missing_spans as missing_spans
 from stimrec.formats.request import Request, refusing_damage

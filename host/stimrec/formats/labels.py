@@ -40,7 +40,7 @@ _EVENT = r"stim(ulus|uli|ulation|ulator)?|pulses?|markers?|events?|status|di"
 _KIND_BY_NAME: tuple[tuple[str, ChannelKind], ...] = (
     (r"\b(trig(ger)?s?|ttl|sync|digital)\b", "trigger"),
     (rf"^({_EVENT})( (channel|out|in|marker))?$", "trigger"),
-    (r"\b(status|battery|counter|rssi|impedance)\b", "other"),
+    (r"\b(status|battery|(sample)?counter|rssi|impedance|cref)\b", "other"),
     (r"emg", "emg"),
     (r"\b(force|torque|load|moment|kraft|fuerza|forza)\b", "force"),
     (r"\b(angle|gonio\w*|winkel)\b", "angle"),
@@ -104,9 +104,23 @@ def lsl_channel(label: str, unit: str, stated_type: str) -> Channel:
         is_voltage = stated_type.casefold() in ("emg", "eeg", "ecg", "eog")
         unit = _POWERS_OF_VOLTS[unit] if is_voltage else ""
     channel = channel_of(label, "" if unit.casefold() == "none" else unit)
+    if channel.kind == "emg" and _is_counter(stated_type):
+        return replace(channel, kind="other")
     if channel.kind == "emg" and (kind := channel_of(stated_type).kind) != "other":
         return replace(channel, kind=kind)
     return channel
+
+
+def counter_column(labels_and_types: Sequence[tuple[str, str]]) -> int | None:
+    """Which channel of an LSL stream numbers its samples, if one does by its label or type."""
+    texts = [" ".join(each) for each in labels_and_types]
+    counters = [column for column, text in enumerate(texts) if _is_counter(text)]
+    of_samples = [column for column in counters if "sample" in texts[column].casefold()]
+    return next(iter(of_samples or counters), None)
+
+
+def _is_counter(name: str) -> bool:
+    return bool(re.search(r"\b(sample)?counter\b", words(name)))
 
 
 def _kind(name: str, unit: str) -> ChannelKind:

@@ -2,22 +2,38 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stimrec.formats import labels
 from stimrec.formats.binary.xdf_chunks import sound_chunks
+from stimrec.formats.lsl_senders import (
+    Describe,
+    declared_delay_s,
+    declared_scale,
+    marker_text,
+    marks_each_change,
+)
+from stimrec.formats.lsl_timing import (
+    LEAST_UNCOUNTED_LOSS_S,
+    RATE_TOLERANCE,
+    RATE_WINDOW_S,
+    SampleCounter,
+    counted_advances,
+    steady_period_s,
+    uncounted_loss,
+)
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
 from stimrec.formats.request import Request, library_log
-from stimrec.formats.sample_sources import MatrixSource
+from stimrec.formats.sample_sources import MatrixSource, ScaledSource
 from stimrec.formats.timeaxis import Placement, UnevenError, after_losses, fit_times
 from stimrec.recording import Channel, Floats, Note, Recording, SampleSource
 
 SHORTEST_VISIBLE_LOSS_S = 0.25
 """Where time stamps jitter, a shorter pause cannot be told from a late packet."""
-RATE_TOLERANCE = 0.01
 SLOWEST_SIGNAL_HZ = 50
 """A stream without a rate holds samples if they come this fast, and else events."""
 _CATCH_UP_S = 2.0
@@ -45,6 +61,8 @@ def read(request: Request) -> Recording:
         loaded, _ = pyxdf.load_xdf(sound_chunks(request), dejitter_timestamps=False)
     if errors:
         request.lost("A damaged stretch of the file is left out.")
+    for each in loaded:
+        each["time_stamps"] -= declared_delay_s(_described(each["info"]), request.warn)
     sampled = [each for each in loaded if _holds_samples(each)]
     if not sampled:
         raise request.refusal("it has no stream of samples. Record the amplifier's stream too.")
@@ -65,14 +83,15 @@ def read(request: Request) -> Recording:
             Signal(replace(c, kind="other") if c.kind == "emg" else c, other.source, row, *timing)
             for row, c in enumerate(_channels(other))
         ]
-    notes = sorted(
-        ((float(stamp) - main.first_s) * speed, text)
+    notes = [
+        replace(note, t_s=round((note.t_s - main.first_s) * speed, 9))
         for each in loaded
         if not _holds_samples(each)
-        for stamp, text in _markers(request, each)
-    )
-    markers = tuple(Note(round(t, 9), text, "marker") for t, text in notes if np.isfinite(t))
-    return with_gaps(request, combine(request, signals, notes=markers, format="xdf"))
+        for note in _markers(request, each)
+        if np.isfinite(note.t_s)
+    ]
+    notes.sort(key=lambda note: (note.t_s, note.text))
+    return with_gaps(request, combine(request, signals, notes=tuple(notes), format="xdf"))
 
 
 def _field(node: Any, *path: str) -> Any:
@@ -80,6 +99,20 @@ def _field(node: Any, *path: str) -> Any:
     for key in path:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
     return node or ""
+
+
+def _described(info: dict[str, Any]) -> Describe:
+    return partial(_text, _field(info, "desc"))
+
+
+def _described_channels(info: dict[str, Any]) -> list[Describe]:
+    count = int(_field(info, "channel_count"))
+    nodes = (_field(info, "desc", "channels") or {}).get("channel", [])
+    return [partial(_text, node) for node in [*nodes, *[None] * count][:count]]
+
+
+def _text(node: Any, *path: str) -> str:
+    return text if isinstance(text := _field(node, *path), str) else ""
 
 
 def _nominal_hz(stream: dict[str, Any]) -> float:
@@ -108,14 +141,18 @@ def _choose(request: Request, streams: list[dict[str, Any]]) -> int:
     return request.choose(names, "stream", likely[0] if len(likely) == 1 else None)
 
 
-def _markers(request: Request, stream: dict[str, Any]) -> Iterator[tuple[float, str]]:
+def _markers(request: Request, stream: dict[str, Any]) -> Iterator[Note]:
+    """A stream's markers, at their time stamps."""
     name, is_numeric = _field(stream["info"], "name"), isinstance(stream["time_series"], np.ndarray)
     if is_numeric and _nominal_hz(stream) and len(stream["time_stamps"]) > _MOST_MARKERS:
         request.warn(f"The stream {name!r} is left out: its time stamps do not fit its rate.")
         return
-    prefix = f"{name} " * is_numeric
+    prefix = f"{name} " if is_numeric else ""
+    has_ends = marks_each_change(name, _described(stream["info"]))
     for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=True):
-        yield stamp, prefix + " ".join(map(str, values))
+        text = prefix + marker_text(" ".join(map(str, values)))
+        # The end of a trigger is kept as a note, which analysis does not take for a stimulus.
+        yield Note(float(stamp), text, "note" if has_ends and text == "0" else "marker")
 
 
 def _stream(request: Request, loaded: dict[str, Any]) -> _Stream:
@@ -129,36 +166,68 @@ def _stream(request: Request, loaded: dict[str, Any]) -> _Stream:
         stated_hz = axis.rate_hz(1)
         request.warn(f"The stream states no rate; its time stamps give {stated_hz:g} Hz.")
     fs_hz = request.rate(stated_hz, f"the stream {name!r} states no sampling rate")
-    if axis and not axis.placement.blocks:
+    steps = _counter_steps(loaded, fs_hz)
+    has_counts = bool((steps > 0).any())
+    slow_hz = _slower_rate_hz(stamps, steps, fs_hz)
+    if axis and not (
+        axis.placement.blocks or has_counts or (slow_hz and len(axis.placement.rows) > 2)
+    ):
         placement = axis.placement
     else:
-        placement = _despite_jitter(stamps, fs_hz)
-        request.warn(
-            f"The time stamps of {name!r} jitter, so a loss of under "
-            f"{SHORTEST_VISIBLE_LOSS_S} s would not show."
-        )
+        placement = _despite_jitter(stamps, steps, slow_hz or fs_hz)
+        if not (steps[1:] > 0).all():
+            request.warn(
+                f"The time stamps of {name!r} jitter, so a loss of under "
+                f"{SHORTEST_VISIBLE_LOSS_S} s would not show."
+            )
     shifts = np.repeat(placement.starts - placement.rows[:-1], np.diff(placement.rows))
     step_s, first_s = _line(np.arange(len(stamps)) + shifts, stamps - stamps[0])
-    source = placement.spread(MatrixSource(loaded["time_series"]))
-    return _Stream(info, source, fs_hz, first_s + float(stamps[0]), step_s)
+    source: SampleSource = MatrixSource(loaded["time_series"])
+    if loaded["time_series"].dtype.kind == "i":
+        scales = [declared_scale(each, request.warn) for each in _described_channels(info)]
+        source = ScaledSource(source, scales)
+    return _Stream(info, placement.spread(source), fs_hz, first_s + float(stamps[0]), step_s)
 
 
-def _despite_jitter(stamps: Floats, fs_hz: float) -> Placement:
+def _counter_steps(loaded: dict[str, Any], fs_hz: float) -> Floats:
+    """The steps of the stream's sample counter. They are all NaN if it has none."""
+    described = _described_channels(loaded["info"])
+    column = labels.counter_column([(each("label"), each("type")) for each in described])
+    if column is None:
+        return np.full(len(loaded["time_stamps"]), np.nan)
+    return SampleCounter(fs_hz).steps(loaded["time_series"][:, column])
+
+
+def _slower_rate_hz(stamps: Floats, steps: Floats, fs_hz: float) -> float | None:
+    """The rate of a sender that is steadily slower than `fs_hz`, and so seems to lose samples."""
+    count = round(RATE_WINDOW_S * fs_hz)
+    places = np.cumsum(counted_advances(steps[:count]))
+    period_s = steady_period_s(places, stamps[:count], 1 / fs_hz, 1 / fs_hz)
+    return 1 / period_s if period_s and period_s * fs_hz > 1 + RATE_TOLERANCE else None
+
+
+def _despite_jitter(stamps: Floats, counter_steps: Floats, fs_hz: float) -> Placement:
     """After a late packet the stamps catch up with the count of samples. After a loss, never."""
-    lateness_s, steps_s = stamps - np.arange(len(stamps)) / fs_hz, np.diff(stamps)
+    lost = counted_advances(counter_steps)[1:] - 1
+    places = np.arange(len(stamps)) + np.append(0, np.cumsum(lost))
+    lateness_s = stamps - places / fs_hz
+    rises_s = np.diff(lateness_s)
+    least_s = np.where(counter_steps[1:] == 1, LEAST_UNCOUNTED_LOSS_S, SHORTEST_VISIBLE_LOSS_S)
     after, losses_s, run = [], [], 0
-    for row in np.flatnonzero(steps_s > SHORTEST_VISIBLE_LOSS_S + 2 / fs_hz).tolist():
+    for row in np.flatnonzero(rises_s > least_s + 1 / fs_hz).tolist():
         before = lateness_s[max(run, row - round(_CATCH_UP_S * fs_hz)) : row + 1]
-        later = lateness_s[row + 1 :][: 1 + round((_CATCH_UP_S + steps_s[row]) * fs_hz)]
-        if (loss_s := later.min() - before.min()) > SHORTEST_VISIBLE_LOSS_S:
+        later = lateness_s[row + 1 :][: 2 + round((_CATCH_UP_S + rises_s[row]) * fs_hz)]
+        if (loss_s := later.min() - before.min()) > least_s[row]:
             after.append(row)
             losses_s.append(loss_s)
             run = row + 1
     # The amplifier's true rate, not its nominal one, says how many samples a pause held.
-    longest = max(np.split(stamps, np.add(after, 1).astype(int)), key=len)
-    step_s = _line(np.arange(len(longest)), longest - longest[0])[0] if len(longest) > 1 else 0
-    lost = np.rint(np.divide(losses_s, step_s if step_s > 0 else 1 / fs_hz)).astype(np.int64)
-    return after_losses(len(stamps), np.array(after, dtype=np.int64), lost)
+    rows = max(np.split(np.arange(len(stamps)), np.add(after, 1).astype(int)), key=len)
+    step_s = _line(places[rows], stamps[rows] - stamps[rows[0]])[0] if len(rows) > 1 else 0
+    for row, loss_s in zip(after, losses_s, strict=True):
+        by_stamps = loss_s / (step_s if step_s > 0 else 1 / fs_hz)
+        lost[row] += uncounted_loss(by_stamps, counter_steps[row + 1], fs_hz)
+    return after_losses(len(stamps), np.flatnonzero(lost), lost[lost != 0])
 
 
 def _line(samples: np.ndarray, times_s: Floats) -> tuple[float, float]:
@@ -173,11 +242,8 @@ def _line(samples: np.ndarray, times_s: Floats) -> tuple[float, float]:
 
 
 def _channels(stream: _Stream) -> list[Channel]:
-    count, name = int(_field(stream.info, "channel_count")), _field(stream.info, "name")
-    described = (_field(stream.info, "desc", "channels") or {}).get("channel", [])
+    name = _field(stream.info, "name")
     return [
-        labels.lsl_channel(
-            _field(each, "label") or f"{name} {number}", _field(each, "unit"), _field(each, "type")
-        )
-        for number, each in enumerate([*described, *[None] * count][:count], 1)
+        labels.lsl_channel(each("label") or f"{name} {number}", each("unit"), each("type"))
+        for number, each in enumerate(_described_channels(stream.info), 1)
     ]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from stimrec.grid import Grid
 from stimrec.recording import Channel, ChannelKind, Floats, Montage, Pulse, Recording, SampleSource
 from stimrec_protocol.frames import SAMPLE_BYTES, unpack_counts
 
@@ -46,6 +47,8 @@ class Header(BaseModel):
     """Versions, the board file, and what the caller added."""
     sample_type: Literal["int24", "float32", "float64"] = "int24"
     """A board's counts are big-endian. Another amplifier's floats are little-endian."""
+    grids: list[Grid] = []
+    """The layout of each electrode grid among the channels."""
 
     @property
     def frame_bytes(self) -> int:
@@ -88,6 +91,7 @@ class Header(BaseModel):
             source=source,
             montage=self.montage,
             ied_mm=self.ied_mm,
+            grids=tuple(self.grids),
             started=self.started,
             format="stimrec",
             **{"metadata": self.about, **fields},

@@ -31,9 +31,10 @@ class SessionWriter:
         self._failed = False
         self._frame_bytes = header.frame_bytes
         self._flush_bytes = round(FLUSH_S * header.fs_hz) * header.frame_bytes
-        self._header = _json_record(
-            "header", {**header.model_dump(mode="json", exclude={"about"}), "about": header.about}
+        fields = header.model_dump(
+            mode="json", exclude={"about"} if header.grids else {"about", "grids"}
         )
+        self._header = _json_record("header", {**fields, "about": header.about})
         version = 1 if header.sample_type == "int24" else 2
         self._records = bytearray(records.first_line(version) + self._header)
         self._run = bytearray()
