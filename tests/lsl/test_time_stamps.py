@@ -79,6 +79,112 @@ def test_the_stamps_tell_a_wrong_rate():
     assert errors(packets(drift=2000 / 2048 - 1))[1].stamped_hz == pytest.approx(2048, abs=3)
 
 
+def stamped_as_sent(true_hz, chunk, mean_late_s, lost=(), seconds=12, seed=0):
+    """Packets of a sender that declares `FS_HZ`, so LSL spaces each one's stamps by that rate."""
+    count = round(seconds * true_hz / chunk)
+    late_s = np.random.default_rng(seed).exponential(mean_late_s, count)
+    ends_s = np.maximum.accumulate(500 + (np.arange(1, count + 1) * chunk - 1) / true_hz + late_s)
+    for number, end_s in enumerate(ends_s):
+        if number not in lost:
+            places = number * chunk + np.arange(chunk)
+            yield places[:, None], end_s - (places[-1] - places) / FS_HZ
+
+
+def misplaced(sent, counter=None):
+    """As `errors`, for packets of any size. `counter` turns true places into a counter's values."""
+    timeline, blocks = Timeline(FS_HZ, None if counter is None else 1), []
+    for places, stamps_s in sent:
+        data = places if counter is None else np.hstack([places, counter(places)])
+        blocks += timeline.add(data.astype(np.float32), stamps_s)
+    blocks += timeline.finish()
+    found = np.concatenate([start + np.arange(len(data)) - data[:, 0] for start, data in blocks])
+    return found, timeline
+
+
+@pytest.mark.parametrize("mean_late_s", [0, 0.00005, 0.003])
+@pytest.mark.parametrize("chunk", [11, 100, 300])
+@pytest.mark.parametrize("share", [0.5, 0.55, 0.9, 0.98, 1.25])
+def test_a_sender_at_another_rate_gets_no_gap_and_its_rate_is_told(share, chunk, mean_late_s):
+    found, timeline = misplaced(stamped_as_sent(share * FS_HZ, chunk, mean_late_s))
+    assert not found.any()
+    assert timeline.stamped_hz == pytest.approx(share * FS_HZ, rel=0.002)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.55, 0.7])
+def test_one_lost_sample_shows_in_the_even_stamps_of_a_slow_sender(share):
+    places = np.delete(np.arange(9000), 7000)
+    parts = np.array_split(places, 90)
+    found, timeline = misplaced((part[:, None], part / (share * FS_HZ)) for part in parts)
+    assert not found.any()
+    assert timeline.present_hz == pytest.approx(share * FS_HZ)
+
+
+def test_a_slow_senders_loss_has_its_length_at_the_true_rate():
+    found, _ = misplaced(stamped_as_sent(1100, 20, 0.001, lost=range(400, 455)))
+    assert np.abs(found).max() <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("share_lost", [0.05, 0.45])
+def test_frequent_losses_are_not_taken_for_a_slow_sender(share_lost, seed):
+    lost = 1 + np.flatnonzero(np.random.default_rng(seed).random(CHUNKS - 1) < share_lost)
+    found, timeline = errors(packets(set(lost.tolist())))
+    assert (found.any(), timeline.present_hz) == (False, FS_HZ)
+
+
+COUNTERS = {
+    "actiCHamp and TMSi": lambda places: places + 123_456,
+    "Quattrocento": lambda places: (places + 32_768 - 2010).astype(np.int16),
+    "24 bits": lambda places: (places - 2010) % (1 << 24),
+}
+
+
+@pytest.mark.parametrize("counter", COUNTERS.values(), ids=COUNTERS)
+def test_a_counter_makes_losses_exact_through_jitter(counter):
+    """One loss spans the counter's wrap, and one lasts for more than a whole turn of it."""
+    lost = {30, 100, 333, 334, *range(500, 4000)}
+    found, timeline = misplaced(stamped_as_sent(FS_HZ, 20, 0.004, lost, seconds=43), counter)
+    assert (found.any(), timeline.uncounted) == (False, 1)
+
+
+@pytest.mark.parametrize(
+    "counter",
+    [
+        lambda places: np.where(places < 6000, places, places - 20_000),
+        lambda places: np.where(places < 6000, places, places - 14_000),
+        lambda places: places // 20,
+        lambda places: places * 10,
+        lambda places: places % 200,
+        lambda places: places + (1 << 24) - 3000,
+        np.zeros_like,
+    ],
+    ids=["restarted", "halted", "packets", "ticks", "to 200", "beyond float32", "idle"],
+)
+def test_a_counter_that_misses_a_pause_leaves_it_to_the_stamps(counter):
+    found, _ = misplaced(stamped_as_sent(FS_HZ, 20, 0.001, range(300, 1000)), counter)
+    assert not found[:6000].any()
+    assert np.abs(found).max() <= 1
+
+
+def test_a_counter_shows_that_a_lasting_delay_is_no_loss():
+    sent = packets(late_s=jitter_s(0, 0.002) + 0.2 * (np.arange(CHUNKS) > 500))
+    assert not misplaced(sent, lambda places: places)[0].any()
+
+
+def test_a_pause_just_before_the_end_is_a_gap():
+    found, _ = misplaced(stamped_as_sent(FS_HZ, 20, 0.001, range(480, 1180)))
+    assert np.abs(found).max() <= 2
+
+
+@pytest.mark.parametrize("code", [1, 3, 200])
+def test_a_port_that_sends_its_changes_gives_one_pulse_for_each_code(code):
+    line, edges = np.full(6000, -1.0), np.arange(300, 5900, 200)
+    line[40], line[edges], line[edges + 20] = 0, code, 0  # It begins within a trigger.
+    finder = EdgeFinder(FS_HZ)
+    found = [t_s for at in range(0, 6000, 20) for t_s in finder.add(at, line[at : at + 20])]
+    assert (found, finder.codes) == ((edges / FS_HZ).tolist(), {code})
+
+
 @pytest.mark.parametrize(("rest", "high", "noise"), [(0, 1, 0), (5, 0, 0.01), (40, 3000, 8)])
 def test_a_trigger_is_found_at_its_first_sample_across_packets(rest, high, noise):
     line = rest + np.random.default_rng(0).normal(0, noise, 6000)

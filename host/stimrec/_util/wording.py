@@ -12,6 +12,7 @@ _KEYWORD_LIST = """
     montage muscle names order_seed out_dir plan port reference_degc reference_uv resume scheduler
     separate session start_s stop_s strategy subject task to trigger units variable window_ms
     force_channel force_gain force_zero mvc_force workers yes
+    force_unit max_pause_s uv_per_count
 """
 _KEYWORDS = frozenset(_KEYWORD_LIST.split())
 _OTHER_SPELLING = {"emg": "channels", "out_dir": "out", "start_s": "start", "stop_s": "stop"}

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Mapping
 from datetime import datetime
 from importlib.metadata import version
@@ -10,26 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from stimrec._util.channel_list import ChannelList, parse_channels
+from stimrec._util.channel_list import ChannelList
 from stimrec._util.tomlfile import validate
 from stimrec.device.capture import Capture
+from stimrec.device.lsl.follower import NAP_S, Follower
 from stimrec.device.lsl.intake import Intake
-from stimrec.device.lsl.library import ANSWER_S, SCHEME, Stream
-from stimrec.device.lsl.markers import Markers, find_markers
-from stimrec.device.lsl.stream_channels import AmplifierBoard, describe
-from stimrec.device.lsl.time_stamps import LEAST_JITTERY_LOSS_S, Timeline
+from stimrec.device.lsl.library import SCHEME, Stream
+from stimrec.device.lsl.markers import Markers, MarkerSource
+from stimrec.device.lsl.stream_channels import AmplifierBoard, Said, describe, layout_of
+from stimrec.device.lsl.subscription import Subscription
 from stimrec.device.recorder import Inputs, Recorder
-from stimrec.errors import InputError, RunError
-from stimrec.formats import check_flags
+from stimrec.errors import RunError
+from stimrec.formats import with_geometry
 from stimrec.formats.session import Header, SessionWriter
+from stimrec.grid import GridSpec
 from stimrec.recording import ArraySource, Montage, Recording
 
-NAP_S = 0.01
-SILENT_S = 5.0
-"""A stream that sends nothing for this long has vanished. A shorter pause is waited out."""
-RATE_TOLERANCE = 0.01
-"""CV and every frequency are wrong by as much as the rate is."""
-CHUNK_SAMPLES = 4096
+SILENT_S = 60.0
+"""By default, a stream that sends nothing for this long has vanished."""
 
 
 class Amplifier(Recorder):
@@ -38,7 +35,8 @@ class Amplifier(Recorder):
     Parameters
     ----------
     name
-        The stream's name.
+        The stream's name. If several streams have it, add `@` and the host, type or source id of
+        the one that is meant, as in `"EMG@lab-pc"`.
     fs_hz
         Its sampling rate, if it declares none or a wrong one.
     units
@@ -50,6 +48,25 @@ class Amplifier(Recorder):
     trigger
         What marks a stimulator's pulses: a channel's name or number, `"lsl://NAME"` for every
         marker of that stream, or `"lsl://NAME#TEXT"` for its markers that read TEXT.
+    uv_per_count
+        The microvolts in one count, if it sends its EMG as a converter's counts.
+    grid
+        The layout of the EMG channels, or of those in `channels`: a size such as `"13x5"`, a
+        maker's code such as `"GR08MM1305"`, or the path of a layout file.
+    force_channel
+        The name or number of the channel that holds force or torque.
+    force_zero, force_gain
+        They calibrate that channel: force = (reading − `force_zero`) × `force_gain`.
+    force_unit
+        The unit of that force, such as `"N"` or `"Nm"`.
+    max_pause_s
+        How long to wait for a stream that has stopped sending, by default 60 s. A shorter pause
+        becomes a gap, and a longer one ends the recording.
+
+    Attributes
+    ----------
+    warnings
+        What the operator should know. Each sentence is added as soon as its cause is known.
 
     Raises
     ------
@@ -66,23 +83,37 @@ class Amplifier(Recorder):
         montage: Montage | None = None,
         channels: ChannelList | None = None,
         trigger: str | None = None,
+        uv_per_count: float | None = None,
+        grid: GridSpec | Mapping[str, Any] | None = None,
+        force_channel: str | None = None,
+        force_zero: float | None = None,
+        force_gain: float | None = None,
+        force_unit: str | None = None,
+        max_pause_s: float | None = None,
     ) -> None:
         super().__init__()
-        check_flags(fs_hz, units, None, montage)
+        self._said = Said(
+            fs_hz=fs_hz,
+            units=units,
+            montage=montage,
+            channels=channels,
+            trigger=trigger,
+            uv_per_count=uv_per_count,
+            grid=layout_of(grid),
+            force_channel=force_channel,
+            force_zero=force_zero,
+            force_gain=force_gain,
+            force_unit=force_unit,
+            max_pause_s=max_pause_s,
+        )
         self._source = Stream(name)
-        self._stream = stream = describe(self._source, fs_hz, units, channels)
-        self.board = AmplifierBoard.of(name, stream)
-        self.warnings = tuple(stream.warnings)
-        listed = channels if isinstance(channels, str | None) else list(channels)
-        said = {"fs_hz": fs_hz, "units": units, "montage": montage, "channels": listed}
-        self._about = {"host": self._source.info.hostname(), "said": said | {"trigger": trigger}}
-        self._montage = montage
-        self._markers: tuple[Stream, str] | None = None
-        self._trigger_column: int | None = None
+        self._stream = describe(self._source, self._said)
+        self.board = AmplifierBoard.of(name, self._stream)
+        self.warnings = tuple(self._stream.warnings)
+        self.preview()  # A grid that does not fit the channels is refused now.
+        self._markers: MarkerSource | None = None
         if trigger is not None and trigger.startswith(SCHEME):
-            self._markers = find_markers(trigger)
-        elif trigger is not None:
-            self._trigger_column = self._find_trigger(trigger)
+            self._markers = MarkerSource(trigger, self._tell)
         self._ending = threading.Event()
         self._reader: threading.Thread | None = None
 
@@ -104,58 +135,55 @@ class Amplifier(Recorder):
         ied_mm
             The spacing of the electrodes, as for `record`.
         """
-        empty = ArraySource(np.empty((len(self._stream.channels), 0)))
-        return self._header(None, {"ied_mm": ied_mm}).recording(empty)
-
-    def _find_trigger(self, trigger: str) -> int:
-        stream = self._stream
-        names = [stream.channels[row].name for row in np.argsort(stream.columns)]
-        try:
-            (column,) = parse_channels(trigger, names)
-        except (InputError, ValueError):
-            raise InputError(
-                f"`trigger={trigger}` is neither one channel of {self.board.name}, nor a stream "
-                f"of markers as {SCHEME}NAME."
-            ) from None
-        channel = stream.channels[stream.columns.index(column)]
-        if channel.kind == "emg" and self._about["said"]["channels"] is not None:
-            raise InputError(f"{channel.name} is the `trigger`. Leave it out of `channels`.")
-        channel.kind = "trigger"
-        return column
+        return _without_samples(self._header(None, {"ied_mm": ied_mm}))
 
     def _header(self, fs_hz: int | None, overrides: Mapping[str, Any]) -> Header:
-        about, stream = dict(overrides), self._stream
+        about, stream, info = dict(overrides), self._stream, self._source.info
         fields = {
             "started": datetime.now().astimezone(),
             "fs_hz": stream.fs_hz,
             "filter_us": 0,
             "channels": stream.channels,
             "sample_type": "float32" if stream.fits_float32 else "float64",
-            "montage": about.pop("montage", self._montage),
+            "montage": about.pop("montage", self._said.montage),
             "ied_mm": about.pop("ied_mm", None),
             "about": {
                 **about,
                 "stimrec": version("stimrec"),
                 "emulated": False,
                 "board": {"name": self.board.name},
-                "lsl": self._about,
+                "lsl": {
+                    "host": info.hostname(),
+                    "type": info.type(),
+                    "source_id": info.source_id(),
+                    "delay_s": stream.delay_s,
+                    "said": self._said.as_json(),
+                },
             },
         }
-        return validate(Header, fields, "metadata")
+        header = validate(Header, fields, "metadata")
+        laid_out = with_geometry(
+            _without_samples(header), None, self._said.grid, header.ied_mm, header.montage
+        )
+        header.grids, header.ied_mm = list(laid_out.grids), laid_out.ied_mm
+        header.channels = [
+            calibration.model_copy(update={"array": channel.array})
+            for calibration, channel in zip(header.channels, laid_out.channels, strict=True)
+        ]
+        return header
 
     def _begin(
         self, header: Header, writer: SessionWriter | None, limit: int | None, inputs: Inputs
     ) -> Capture:
         try:
-            inlet = self._source.inlet(recover=True)
-            markers = self._markers and Markers(*self._markers, inlet)
-            inlet.open_stream(ANSWER_S)
+            markers = self._markers and Markers(self._markers, self._stream.delay_s)
+            samples = Subscription(self._source, recover=True, needs_clock=markers is not None)
         except RuntimeError as error:
             raise RunError(f"{self.board.name} or its trigger does not answer ({error})") from None
         capture = Capture(header, writer, limit)
         self._ending.clear()
         self._reader = threading.Thread(
-            target=self._read_on, args=(capture, inlet, markers), name="stimrec-lsl", daemon=True
+            target=self._read_on, args=(capture, samples, markers), name="stimrec-lsl", daemon=True
         )
         self._reader.start()
         return capture
@@ -171,66 +199,32 @@ class Amplifier(Recorder):
     def _release(self) -> None:
         """The inlets ended with the thread that read them."""
 
-    def _read_on(self, capture: Capture, inlet: Any, markers: Markers | None) -> None:
-        intake = Intake(capture, self._stream.columns, self._trigger_column)
+    def _read_on(self, capture: Capture, samples: Subscription, markers: Markers | None) -> None:
+        intake, name = Intake(capture, self._stream, self._tell), self.board.name
+        max_pause_s = self._said.max_pause_s or SILENT_S
         try:
-            failure = self._follow(intake, inlet, markers)
+            follower = Follower(name, samples, markers, intake, self._lock, max_pause_s)
+            failure = follower.run(self._ending)
             with self._lock:
-                intake.take(intake.timeline.finish())
+                intake.finish()
         except Exception as error:
-            failure = f"Reading {self.board.name} failed ({error!r})."
+            failure = f"Reading {name} failed ({error!r})."
         with self._lock:
-            self._judge_stamps(capture, intake.timeline)
-            if (trigger := self._about["said"]["trigger"]) and not capture.pulses:
-                self.warnings = (*self.warnings, f"`trigger={trigger}` marked no pulse.")
+            if self._said.trigger and not capture.pulses:
+                self._tell(f"`trigger={self._said.trigger}` marked no pulse.")
             if failure and capture.samples < (capture.limit or math.inf):
                 capture.fail(failure)
             self._lock.notify_all()
+        # The next recording subscribes to the senders as they are after any restart.
+        samples.close()
+        self._source = samples.stream
+        if markers and self._markers:
+            markers.subscription.close()
+            self._markers.stream = markers.subscription.stream
 
-    def _follow(self, intake: Intake, inlet: Any, markers: Markers | None) -> str:
-        """Until the recording ends. Returns what ended it early, if anything did."""
-        silent_s = 0.0
-        vanished = f"{self.board.name} has vanished. Check the amplifier's program and the network."
-        while not intake.capture.failure:
-            try:
-                data, stamps_s = inlet.pull_chunk(max_samples=CHUNK_SAMPLES, as_numpy=True)
-            except RuntimeError:
-                return vanished
-            if not np.isfinite(stamps_s).all():
-                return f"{self.board.name} sent a time stamp that is no number."
-            blocks = intake.timeline.add(data, stamps_s) if len(stamps_s) else []
-            with self._lock:
-                try:
-                    intake.markers.extend(markers.pull() if markers else ())
-                except RuntimeError:
-                    when = f"{intake.capture.samples / intake.timeline.fs_hz:.1f} s"
-                    self._warn(intake.capture, f"The markers vanished at {when}: no pulse follows.")
-                    markers = None
-                intake.take(blocks)
-                self._lock.notify_all()
-            # Naps are counted, and not the clock, so that our own suspension is no silence.
-            if (silent_s := 0 if len(stamps_s) else silent_s + NAP_S) > SILENT_S:
-                return vanished
-            if len(stamps_s) < CHUNK_SAMPLES:
-                if self._ending.is_set():
-                    break
-                time.sleep(NAP_S)
-        return ""
-
-    def _judge_stamps(self, capture: Capture, timeline: Timeline) -> None:
-        stamped_hz = timeline.stamped_hz
-        if stamped_hz and abs(stamped_hz / timeline.fs_hz - 1) > RATE_TOLERANCE:
-            self._warn(
-                capture,
-                f"The stream was logged as {timeline.fs_hz:g} Hz, but its time stamps give "
-                f"{stamped_hz:.4g} Hz. If they are right, give `fs_hz`.",
-            )
-        if timeline.jitters:
-            least = f"{1000 * LEAST_JITTERY_LOSS_S:g} ms"
-            text = f"The time stamps are uneven, so a loss of {least} or so would not show."
-            capture.log("note", text=text, kind="note")
-
-    def _warn(self, capture: Capture, text: str) -> None:
-        """Tell the operator now, and whoever opens the log."""
+    def _tell(self, text: str) -> None:
         self.warnings = (*self.warnings, text)
-        capture.log("fault", code="host", text=text)
+
+
+def _without_samples(header: Header) -> Recording:
+    return header.recording(ArraySource(np.empty((len(header.channels), 0))))
