@@ -97,13 +97,23 @@ def steady_period_s(
         return float((stamps_s[-1] - stamps_s[0]) / (places[-1] - places[0]))
     if len(ends) < _LEAST_PACKETS:
         return None
-    # Jumps by whole periods look just like losses, so they must be far more regular than others.
-    whole = bool((np.abs(excess - excess.round()) < _EVEN_STEP).all())
-    apart, allowed = (1, 0.01) if whole else (max(len(ends) // 8, 1), 0.25)
-    first, last = ends[:-apart], ends[apart:]
-    periods_s = (stamps_s[last] - stamps_s[first]) / (places[last] - places[first])
-    period_s = float(np.median(periods_s))
-    if period_s < declared_s / 4 or (whole and period_s < (1 + RATE_TOLERANCE) * declared_s):
-        return None  # The first is a backlog sent at once, and the second a rare but regular loss.
-    scatter_s = np.quantile(np.abs(periods_s - period_s), 0.8)
-    return period_s if scatter_s < allowed * abs(period_s - assumed_s) else None
+    if (np.abs(excess - excess.round()) < _EVEN_STEP).all():
+        # Jumps by whole periods look just like losses, so every packet must have the same one.
+        # A regular loss that is too rare to be reported as a wrong rate remains a loss.
+        spans, allowed, shortest_s = [1], 0.01, (1 + RATE_TOLERANCE) * declared_s
+    else:
+        # One loss spoils few of the short spans, and late packets matter less in the long ones.
+        # A much shorter period is that of a backlog which is sent at once.
+        spans, allowed, shortest_s = [max(len(ends) // 8, 1), len(ends) // 3], 0.25, declared_s / 4
+    usual_s = np.median(np.diff(stamps_s[ends]) / np.diff(places[ends]))
+    for packets in spans:
+        first, last = ends[:-packets], ends[packets:]
+        periods_s = (stamps_s[last] - stamps_s[first]) / (places[last] - places[first])
+        period_s = float(np.median(periods_s))
+        scatter_s = np.quantile(np.abs(periods_s - period_s), 0.8)
+        change_s = abs(period_s - assumed_s)
+        # Between losses, however many, the usual packet keeps the assumed pace.
+        keeps_pace = abs(usual_s - assumed_s) < change_s / 2
+        if period_s > shortest_s and scatter_s < allowed * change_s and not keeps_pace:
+            return period_s
+    return None

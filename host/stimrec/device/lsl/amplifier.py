@@ -211,7 +211,7 @@ class Amplifier(Recorder):
             failure = f"Reading {name} failed ({error!r})."
         with self._lock:
             if self._said.trigger and not capture.pulses:
-                self._tell(f"`trigger={self._said.trigger}` marked no pulse.")
+                intake.warn(f"`trigger={self._said.trigger}` marked no pulse.", is_fault=False)
             if failure and capture.samples < (capture.limit or math.inf):
                 capture.fail(failure)
             self._lock.notify_all()

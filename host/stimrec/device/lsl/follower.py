@@ -13,8 +13,10 @@ from stimrec.recording import Floats
 
 NAP_S = 0.01
 CHUNK_SAMPLES = 4096
+SEARCH_AFTER_S = 0.5
+"""After so long without samples, a restarted sender is looked for."""
 PAUSE_S = 2.0
-"""After so long without samples, the operator is told, and a restarted sender is looked for."""
+"""After so long without samples, the operator is told."""
 CLOCK_RESET_S = 1.0
 """Stamps that go back by more than this over a pause come from a clock that has started anew."""
 
@@ -71,14 +73,17 @@ class Follower:
         waited_s, self._heard_s = now_s - self._heard_s, now_s
         self._longest_wait_s = max(self._longest_wait_s, waited_s)
         if self._is_paused:
-            text = (
+            self._warn(
                 f"{self._name} sends again after {waited_s:.1f} s. "
                 "What it did not send is a gap in the log."
             )
-            if stamps_s[0] + self._clock_shift_s < self._newest_stamp_s - CLOCK_RESET_S:
-                self._clock_shift_s = self._newest_stamp_s + waited_s - stamps_s[-1]
-                text += " Its clock has started anew, so the gap was timed by this computer."
-            self._warn(text)
+        went_back_s = self._newest_stamp_s - (stamps_s[0] + self._clock_shift_s)
+        if self._silent_s > SEARCH_AFTER_S and went_back_s > CLOCK_RESET_S:
+            self._clock_shift_s = self._newest_stamp_s + waited_s - stamps_s[-1]
+            self._warn(
+                f"The clock of {self._name} has started anew, so this computer timed the gap "
+                f"after {self._intake.now}."
+            )
         self._silent_s, self._is_paused = 0.0, False
         stamps_s = stamps_s + self._clock_shift_s
         self._newest_stamp_s = float(stamps_s[-1])
@@ -98,7 +103,7 @@ class Follower:
                 f"{self._name} has sent nothing since {self._intake.now}. The recording goes on "
                 f"if it sends again within {self._max_pause_s:g} s."
             )
-        if self._is_paused or self._samples.is_lost:
+        if self._silent_s > SEARCH_AFTER_S or self._samples.is_lost:
             try:
                 self._samples.keep_searching()
             except InputError as error:

@@ -25,7 +25,7 @@ class Intake:
 
     def __init__(self, capture: Capture, stream: Description, tell: Callable[[str], None]) -> None:
         self.capture = capture
-        self.timeline = Timeline(stream.fs_hz, stream.counter_column)
+        self.timeline = Timeline(stream.fs_hz, stream.counter_column, stream.declared_hz)
         self._stream, self._tell = stream, tell
         self._type = np.dtype(capture.header.sample_type).newbyteorder("<")
         self._edges = EdgeFinder(stream.fs_hz)

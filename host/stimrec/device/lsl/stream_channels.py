@@ -93,6 +93,8 @@ def layout_of(grid: GridSpec | Mapping[str, Any] | None) -> Grid | None:
 @dataclass(frozen=True, kw_only=True)
 class Description:
     fs_hz: float
+    declared_hz: float
+    """The rate that the stream states, which is 0 if it states none."""
     channels: list[Calibration]
     columns: list[int]
     """For each channel, its column in the stream."""
@@ -143,6 +145,7 @@ def describe(stream: Stream, said: Said) -> Description:
     delay_s = declared_delay_s(stream.described, warnings.append)
     return Description(
         fs_hz=fs_hz,
+        declared_hz=info.nominal_srate(),
         channels=[calibrations[column] for column in columns],
         columns=columns,
         trigger_column=trigger,

@@ -45,7 +45,11 @@ Block = tuple[int, NDArray[Any]]
 
 
 class Timeline:
-    def __init__(self, fs_hz: float, counter_column: int | None = None) -> None:
+    """`declared_hz` is the stream's own rate, by which LSL spaces the stamps within a packet."""
+
+    def __init__(
+        self, fs_hz: float, counter_column: int | None = None, declared_hz: float = 0.0
+    ) -> None:
         self.fs_hz = fs_hz
         self.samples = 0
         """The places that have been given out, those of lost samples included."""
@@ -53,7 +57,7 @@ class Timeline:
         """Whether the stamps are uneven, so that they would not show a short loss."""
         self.uncounted = 0
         """How many samples no counter vouched for. The first is always one of them."""
-        self._period_s = 1 / fs_hz
+        self._period_s, self._declared_s = 1 / fs_hz, 1 / (declared_hz or fs_hz)
         self._counter, self._counter_column = SampleCounter(fs_hz), counter_column
         self._first = (0, 0.0)
         self._rate_due = RATE_WINDOW_S * fs_hz
@@ -160,7 +164,7 @@ class Timeline:
         if since_s[-1] < HOLD_S or self._falls(lags_s, tolerance_s):
             return False
         level_from = np.flatnonzero(since_s <= since_s[-1] - HOLD_S)[-1]
-        climbs = lags_s[-1] > lags_s[level_from:].min() + tolerance_s
+        climbs = lags_s[-1] > lags_s[level_from:].min() + min(tolerance_s, LEAST_JITTERY_LOSS_S)
         return not climbs or bool(since_s[-1] > RATE_WINDOW_S)
 
     def _falls(self, lags_s: Floats, tolerance_s: float) -> bool:
@@ -192,7 +196,7 @@ class Timeline:
 
     def _follow_rate(self, places: NDArray[np.int64], stamps_s: Floats) -> bool:
         """Take up the period that these stamps show. Return true if it is a new one."""
-        period_s = steady_period_s(places, stamps_s, 1 / self.fs_hz, self._period_s)
+        period_s = steady_period_s(places, stamps_s, self._declared_s, self._period_s)
         if period_s is None or abs(period_s / self._period_s - 1) < RATE_TOLERANCE / 10:
             return False
         # A sender that is catching up seems fast, so a higher rate needs more evidence.

@@ -167,15 +167,15 @@ def _stream(request: Request, loaded: dict[str, Any]) -> _Stream:
         request.warn(f"The stream states no rate; its time stamps give {stated_hz:g} Hz.")
     fs_hz = request.rate(stated_hz, f"the stream {name!r} states no sampling rate")
     steps = _counter_steps(loaded, fs_hz)
-    has_counts = bool((steps > 0).any())
-    slow_hz = _slower_rate_hz(stamps, steps, fs_hz)
-    if axis and not (
-        axis.placement.blocks or has_counts or (slow_hz and len(axis.placement.rows) > 2)
-    ):
+    is_counted = bool((steps[1:] > 0).all())
+    slow_hz = _slower_rate_hz(stamps, steps, stated_hz or fs_hz)
+    # A slow sender's stamps jump after each packet, which looks like a loss on an even axis.
+    has_false_losses = axis and slow_hz and axis.step * slow_hz < 1 - RATE_TOLERANCE
+    if axis and not (axis.placement.blocks or is_counted or has_false_losses):
         placement = axis.placement
     else:
         placement = _despite_jitter(stamps, steps, slow_hz or fs_hz)
-        if not (steps[1:] > 0).all():
+        if not is_counted:
             request.warn(
                 f"The time stamps of {name!r} jitter, so a loss of under "
                 f"{SHORTEST_VISIBLE_LOSS_S} s would not show."
@@ -226,7 +226,7 @@ def _despite_jitter(stamps: Floats, counter_steps: Floats, fs_hz: float) -> Plac
     step_s = _line(places[rows], stamps[rows] - stamps[rows[0]])[0] if len(rows) > 1 else 0
     for row, loss_s in zip(after, losses_s, strict=True):
         by_stamps = loss_s / (step_s if step_s > 0 else 1 / fs_hz)
-        lost[row] += uncounted_loss(by_stamps, counter_steps[row + 1], fs_hz)
+        lost[row] += uncounted_loss(by_stamps, counter_steps.item(row + 1), fs_hz)
     return after_losses(len(stamps), np.flatnonzero(lost), lost[lost != 0])
 
 
