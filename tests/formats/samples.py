@@ -142,23 +142,35 @@ def write_c3d(path):
 XDF_BOUNDARY = struct.pack("<BBH", 1, 18, 5) + bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
 
-def xdf_stream(number, name, rate, stamps, values, labels=("a",), unit="uV", kind=None):
-    """The chunks of a stream of doubles, or of strings: its header, 100 samples each, a footer."""
+def xdf_stream(
+    number, name, rate, stamps, values, labels=("a",), unit="uV", kind=None, described=None
+):
+    """The chunks of a stream of numbers or strings: its header, 100 samples each, and a footer.
+
+    `described` is the XML of its description, which by default lists `labels` with the `unit`.
+    """
 
     def chunk(tag, body):
         return struct.pack("<BIHI", 4, len(body) + 6, tag, number) + body
 
     is_text = isinstance(values[0], str)
+    coding = "string" if is_text else np.asarray(values).dtype.name
+    coding = coding if coding in ("string", "float32", "int16") else "double64"
+    stored = coding.replace("double", "float")
     channels = "".join(f"<channel><label>{n}</label><unit>{unit}</unit></channel>" for n in labels)
+    described = described or f"<channels>{channels}</channels>"
     xml = (
         f"<info><name>{name}</name><type>{kind or name}</type><nominal_srate>{rate}</nominal_srate>"
-        f"<channel_count>{len(labels)}</channel_count>"
-        f"<channel_format>{'string' if is_text else 'double64'}</channel_format>"
-        f"<desc><channels>{channels}</channels></desc></info>"
+        f"<channel_count>{len(labels)}</channel_count><channel_format>{coding}</channel_format>"
+        f"<desc>{described}</desc></info>"
     )
     samples = [
         struct.pack("<Bd", 8, stamp)
-        + (bytes([1, len(value)]) + value.encode() if is_text else np.float64(value).tobytes())
+        + (
+            bytes([1, len(value)]) + value.encode()
+            if is_text
+            else np.array(value, stored).tobytes()
+        )
         for stamp, value in zip(stamps, values, strict=True)
     ]
     batches = [samples[at : at + 100] for at in range(0, len(samples), 100)]

@@ -148,7 +148,7 @@ def troubled(folder):
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo("amp", "EMG", 2, 2000, "int16", "amp-1"))
     markers = pylsl.StreamOutlet(pylsl.StreamInfo("events", "Markers", 1, 0, "string", "ev-1"))
     flags = ("--seconds", 60, "--units", "uV", "--trigger", "lsl://events#stim", "--out", log)
-    with stimrec("record", "--port", "lsl://amp", *flags) as process:
+    with stimrec("record", "--port", "lsl://amp", "--max-pause-s", 3, *flags) as process:
         assert outlet.wait_for_consumers(PATIENCE_S)
         origin_s = pylsl.local_clock()
         for start in range(0, 6000, 100):

@@ -1,7 +1,5 @@
 """`--port lsl://NAME`, on stand-ins for pylsl."""
 
-import sys
-
 import numpy as np
 import pytest
 
@@ -9,29 +7,14 @@ from stimrec import Gap, Train, analyze, open_board, read
 from stimrec.bench import Bench
 from stimrec.control import EpochStream
 from stimrec.device.lsl import Amplifier, amplifier
-from tests.lsl.standins import Stream, pylsl_with
+from tests.lsl.senders import FS_HZ, travelling
+from tests.lsl.standins import Stream
 
-FS_HZ = 2000
 RECORD = ("record", "--port", "lsl://amp", "--out", "a.stimrec")
 ARRAY = ("--montage", "monopolar", "--ied-mm", 5)
 LABELS = [(f"e{number}", "millivolts", "EMG") for number in range(1, 9)]
 
-
-@pytest.fixture(autouse=True)
-def network(monkeypatch, tmp_path):
-    """Call it with the streams that there are. The real pylsl is never loaded."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "pylsl", None)
-    monkeypatch.setattr(amplifier, "SILENT_S", 0.3)
-    return lambda *streams: monkeypatch.setitem(sys.modules, "pylsl", pylsl_with(*streams))
-
-
-def travelling(seconds):
-    """(samples, 8) in mV: noise that passes electrodes 5 mm apart at 4 m/s."""
-    rng, hz = np.random.default_rng(0), np.fft.rfftfreq(seconds * FS_HZ, 1 / FS_HZ)
-    source = np.fft.rfft(rng.normal(0, 1, seconds * FS_HZ)) * np.exp(-(((hz - 90) / 70) ** 2))
-    waves = np.fft.irfft(source * np.exp(-2j * np.pi * np.outer(np.arange(8) * 5 / 4000, hz)))
-    return (waves + rng.normal(0, 0.001, waves.shape)).T
+pytestmark = pytest.mark.usefixtures("network")
 
 
 @pytest.mark.parametrize("kind", ["float32", "float64", "int16"])
@@ -94,7 +77,10 @@ def test_markers_on_another_clock_become_pulses_and_notes(cli, network):
     assert cli(*RECORD, "--seconds", 1, "--trigger", "lsl://events#stim").status == 0
     log = read("a.stimrec")
     assert [pulse.t_s for pulse in log.pulses] == pytest.approx([0.5001, 0.55], abs=1e-9)
-    assert [(note.t_s, note.text) for note in log.notes] == [(0.25, "trial"), (0.6, "stim off")]
+    marked = [(note.t_s, note.text) for note in log.notes if note.kind == "marker"]
+    assert marked == [(0.25, "trial"), (0.6, "stim off")]
+    (warning,) = log.warnings
+    assert "'stim' gave no pulse: it is stamped by another clock" in warning
 
 
 def test_a_trigger_channel_gives_the_live_epochs_of_the_log(network):
@@ -165,6 +151,19 @@ def test_the_placement_assistant_takes_a_stream(cli, network):
         (("--seconds", 1, "--trigger", "1-2"), "neither one channel"),
         (("--seconds", 1, "--trigger", "lsl://amp"), "needs markers"),
         (("--seconds", 1, "--trigger", "2", "--channels", "1-4"), "Leave it out of --channels"),
+        (("--seconds", 1, "--port", "lsl://amp@far"), "lsl://amp@lab"),
+        (("--seconds", 1, "--port", "emu", "--grid", "4x2"), "--grid needs --port lsl://"),
+        (("--seconds", 1, "--grid", "3x3"), "has 9 channels, but 8"),
+        (("--seconds", 1, "--grid", "none.txt"), "nor a layout file"),
+        (("--seconds", 1, "--uv-per-count", 0), "--uv-per-count must be above 0"),
+        (("--seconds", 1, "--uv-per-count", "nan"), "--uv-per-count must be a number"),
+        (("--seconds", 1, "--uv-per-count", 2, "--units", "uV"), "Give only one"),
+        (("--seconds", 1, "--force-channel", "load"), "--force-channel load is not one channel"),
+        (("--seconds", 1, "--force-channel", 2, "--channels", "1-4"), "out of --channels"),
+        (("--seconds", 1, "--force-channel", 8, "--trigger", 8), "cannot be both"),
+        (("--seconds", 1, "--force-channel", 8, "--force-gain", 0), "must not be 0"),
+        (("--seconds", 1, "--force-unit", "N"), "Name it with --force-channel"),
+        (("--seconds", 1, "--max-pause-s", 900), "--max-pause-s must be"),
         (("--seconds", 1, "--units", "N"), "--units must be"),
         (("--seconds", 1, "--fs-hz", 900_000), "values a second"),
         (("--seconds", 1, "--board", "pico-bar4"), "does not go with an LSL stream"),

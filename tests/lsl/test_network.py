@@ -28,3 +28,8 @@ def test_late_lost_and_vanished_samples_with_markers(tmp_path):
 
 def test_two_recordings_from_a_sender_with_uneven_stamps(tmp_path):
     run_isolated(tmp_path, SCENES, "twice", tmp_path)
+
+
+@pytest.mark.parametrize("scene", ["makers", "interrupted", "slow", "described"])
+def test_imitated_senders_through_record_and_analyze(tmp_path, scene):
+    run_isolated(tmp_path, "tests.lsl.sender_scenes", scene, tmp_path)

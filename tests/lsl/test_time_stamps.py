@@ -90,9 +90,9 @@ def stamped_as_sent(true_hz, chunk, mean_late_s, lost=(), seconds=12, seed=0):
             yield places[:, None], end_s - (places[-1] - places) / FS_HZ
 
 
-def misplaced(sent, counter=None):
+def misplaced(sent, counter=None, fs_hz=FS_HZ):
     """As `errors`, for packets of any size. `counter` turns true places into a counter's values."""
-    timeline, blocks = Timeline(FS_HZ, None if counter is None else 1), []
+    timeline, blocks = Timeline(fs_hz, None if counter is None else 1, FS_HZ), []
     for places, stamps_s in sent:
         data = places if counter is None else np.hstack([places, counter(places)])
         blocks += timeline.add(data.astype(np.float32), stamps_s)
@@ -108,6 +108,16 @@ def test_a_sender_at_another_rate_gets_no_gap_and_its_rate_is_told(share, chunk,
     found, timeline = misplaced(stamped_as_sent(share * FS_HZ, chunk, mean_late_s))
     assert not found.any()
     assert timeline.stamped_hz == pytest.approx(share * FS_HZ, rel=0.002)
+
+
+@pytest.mark.parametrize("mean_late_s", [0, 0.0005, 0.003])
+@pytest.mark.parametrize("chunk", [11, 100, 300])
+@pytest.mark.parametrize("true_hz", [1100, 1800, 1950, 2500])
+def test_a_sender_whose_true_rate_is_given_gets_no_gap(true_hz, chunk, mean_late_s):
+    found, timeline = misplaced(
+        stamped_as_sent(true_hz, chunk, mean_late_s, seconds=6), fs_hz=true_hz
+    )
+    assert (found.any(), timeline.present_hz) == (False, pytest.approx(true_hz, rel=0.005))
 
 
 @pytest.mark.parametrize("share", [0.5, 0.55, 0.7])
@@ -130,6 +140,15 @@ def test_frequent_losses_are_not_taken_for_a_slow_sender(share_lost, seed):
     lost = 1 + np.flatnonzero(np.random.default_rng(seed).random(CHUNKS - 1) < share_lost)
     found, timeline = errors(packets(set(lost.tolist())))
     assert (found.any(), timeline.present_hz) == (False, FS_HZ)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("share_lost", [0.03, 0.3])
+def test_nor_are_frequent_losses_among_uneven_stamps(share_lost, seed):
+    lost = 1 + np.flatnonzero(np.random.default_rng(seed).random(170) < share_lost)
+    found, timeline = misplaced(stamped_as_sent(FS_HZ, 100, 0.002, lost, seconds=10, seed=seed))
+    assert np.abs(found).max() <= len(lost)  # The length of each gap is as uneven as the stamps.
+    assert timeline.present_hz == FS_HZ
 
 
 COUNTERS = {
