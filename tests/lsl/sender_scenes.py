@@ -97,19 +97,23 @@ class Ramp:
 
     def __init__(self, true_hz):
         self.true_hz, self.first_s = true_hz, load_pylsl().local_clock()
+        self._sent = 0
 
     @property
     def place(self):
         return round((load_pylsl().local_clock() - self.first_s) * self.true_hz)
 
+    def skip(self):
+        """Drop the samples that have come due since the last packet."""
+        self._sent = self.place
+
     def send(self, samples, seconds):
-        sent = self.place
-        last = sent + seconds * self.true_hz
-        while sent < last:
+        last = self._sent + seconds * self.true_hz
+        while self._sent < last:
             time.sleep(0.02)
             due = self.place
-            samples.push_chunk(np.arange(sent, due, dtype=np.float32)[:, None])
-            sent = due
+            samples.push_chunk(np.arange(self._sent, due, dtype=np.float32)[:, None])
+            self._sent = due
 
 
 def interrupted(folder):
@@ -132,12 +136,14 @@ def interrupted(folder):
         del alive["markers"]
         alive["markers"] = marker_outlet("events", "markers-2")
         time.sleep(5)
+        ramp.skip()
         ramp.send(alive["samples"], 1)
         mark("stim")
         ramp.send(alive["samples"], 0.5)
         del alive["samples"]
         alive["samples"] = outlet("amp", channels, source_id="amp-2")
         assert alive["samples"].wait_for_consumers(PATIENCE_S)
+        ramp.skip()
         ramp.send(alive["samples"], 1.5)
         mark("stim")
         ramp.send(alive["samples"], max(17 - ramp.place / FS_HZ, 1))
@@ -145,7 +151,12 @@ def interrupted(folder):
     flags = ("--seconds", 16, "--trigger", "lsl://events#stim", "--out", log)
     status, _, err = stimrec("record", "--port", "lsl://amp", *flags, beside=send)
     assert status == 0, err
-    for words in ("one read 'trial'", "sent nothing since 1.5", "sends again", "markers are back"):
+    for words in (
+        "one read 'trial'",
+        "sent nothing since 1.5",
+        "sends again after",
+        "markers are back",
+    ):
         assert words in err, err
     logged = read(log)
     pause, _restart = logged.gaps

@@ -47,7 +47,7 @@ def test_a_pause_is_told_at_once_and_is_a_gap_unless_its_samples_follow(network,
         told(device, "has sent nothing since 1.0 s")
         stream.pull_chunk = pull
         device.wait(10 - device.time_s)
-        told(device, "sends again")
+        told(device, "sends again after")
     log = read("a.stimrec")
     assert (log.gaps, np.nanmax(np.abs(log.read() - np.arange(20_000)))) == (gaps, 0)
     assert "sent nothing" in log.warnings[0]
@@ -67,7 +67,7 @@ def test_a_sender_whose_clock_starts_anew_still_leaves_a_gap(network):
         told(device, "sent nothing")
         time.sleep(0.5)
         later.packet = 200
-        waited_s = float(told(device, "sends again").split("after ")[1].split()[0])
+        waited_s = float(told(device, "sends again after").split("after ")[1].split()[0])
         told(device, "has started anew")
         device.wait(1)
     (gap,) = read("a.stimrec").gaps
