@@ -1,10 +1,14 @@
 import math
+from dataclasses import FrozenInstanceError, astuple
 
 import pytest
 
 from stimrec import InputError, Train, load_board
+from stimrec.train import DENSITY_NOTICE_MA_CM2, compile_train
+from stimrec_protocol.messages import Configure
 
 BOARD = load_board("pico-bar4")
+TRIGGER_BOARD = load_board("pico-array8-trigger")
 
 
 @pytest.mark.parametrize(
@@ -33,6 +37,17 @@ BOARD = load_board("pico-bar4")
         ({"off_s": 1}, "needs on_s"),
         ({"ramp_from_ma": 11, "ramp_up_s": 1}, "ramp_from_ma must not be above"),
         ({"ramp_from_ma": 1}, "ramp_from_ma needs"),
+        ({"ramp_down_s": 1.025}, "ramp_down_s is longer than the 1 s"),
+        ({"ramp_up_s": 0.525, "on_s": 0.5, "off_s": 0.75}, "longer than the 0.5 s"),
+        ({"ramp_up_s": 1.025, "on_s": 2}, "longer than the 1 s"),
+        ({"current_ma": None}, "current_ma must be a finite number"),
+        ({"ceiling_ma": math.nan}, "ceiling_ma must be a finite number"),
+        ({"seconds": 1e12}, "seconds must be a finite number"),
+        ({"seconds": 1e12 - 1}, "limit of 300 s"),
+        ({"seconds": 300.025}, "300.025 s .* 300 s"),
+        ({"phase_us": 0}, "phase_us must be from 50 to 1000, not 0"),
+        ({"on_s": 3000}, r"on_s \(as pulses\) must be from 0 to 100000, not 120000"),
+        ({"on_s": 1, "off_s": 251}, r"off_s \(as pulse periods\) .* 0 to 10000, not 10040"),
     ],
 )
 def test_a_refusal_names_the_cause(train, words):
@@ -55,6 +70,9 @@ def test_a_boards_own_tighter_limits_hold():
         ({"rate_hz": 40, "seconds": 20}, 800, 20),
         ({"rate_hz": 30, "seconds": 0.1}, 3, 0.1),
         ({"rate_hz": 10, "seconds": 5.5, "on_s": 1, "off_s": 1.5}, 25, 5.5),
+        # The time runs out in the second pause, which is then not counted.
+        ({"rate_hz": 10, "seconds": 4.5, "on_s": 1, "off_s": 1.5}, 20, 3.5),
+        ({"rate_hz": 10, "pulses": 21, "on_s": 1, "off_s": 1.5}, 21, 5.1),
     ],
 )
 def test_length(train, count, seconds):
@@ -66,3 +84,141 @@ def test_dose_against_a_worked_example():
     dose = Train(current_ma=100, phase_us=500, rate_hz=40, seconds=1).dose
     assert (dose.phase_charge_uc, dose.rms_ma) == pytest.approx((50, 20))
     assert dose.density_ma_cm2(10) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "train",
+    [
+        {"current_ma": 40, "phase_us": 100, "phase2_us": 400},
+        {"current_ma": 10, "phase_us": 400, "phase2_us": 100},
+        {"current_ma": 1, "ceiling_ma": 10, "phase_us": 400, "phase2_us": 100},
+    ],
+)
+def test_dose_of_unequal_phases(train):
+    # Each phase carries 4 µC, and (40² mA² × 100 µs + 10² mA² × 400 µs) × 20 Hz is (2 mA)².
+    dose = Train(rate_hz=20, pulses=50, **train).dose
+    assert astuple(dose) == pytest.approx((50, 2.5, 40, 4, 2))
+    assert dose.charge_mc == pytest.approx(0.2)
+
+
+def test_a_train_without_current_has_no_dose():
+    assert astuple(Train(current_ma=0, pulses=3).dose) == (3, 3, 0, 0, 0)
+
+
+def test_the_density_that_is_warned_of_is_2_ma_cm2():
+    dose = Train(current_ma=10, rate_hz=50, pulses=1).dose  # This is 1 mA rms.
+    assert dose.density_ma_cm2(0.5) == pytest.approx(2) == DENSITY_NOTICE_MA_CM2
+
+
+@pytest.mark.parametrize("area_cm2", [0, -0.5, math.inf, math.nan])
+def test_a_density_needs_a_real_area(area_cm2):
+    with pytest.raises(InputError, match="area must be above 0"):
+        Train(current_ma=1, pulses=1).dose.density_ma_cm2(area_cm2)
+
+
+@pytest.mark.parametrize(
+    ("train", "ceiling_ma", "exceeds"),
+    [
+        ({"current_ma": 20}, 20, False),
+        ({"current_ma": 20}, 21, False),
+        ({"current_ma": 10, "ceiling_ma": 21}, 20, True),
+        ({"current_ma": 10, "phase2_us": 50}, 19.9, True),
+        ({"current_ma": 20, "phase2_us": 200}, 19.9, True),
+        # Both currents are rounded to a nanoampere, so a floating-point error is no excess.
+        ({"current_ma": 20.000001}, 20, True),
+        ({"current_ma": 20.0000004}, 20, False),
+        ({"current_ma": 20}, 19.999999, True),
+        ({"current_ma": 20}, 19.9999996, False),
+    ],
+)
+def test_either_phase_can_exceed_a_ceiling(train, ceiling_ma, exceeds):
+    assert Train(pulses=1, **train).exceeds(ceiling_ma) is exceeds
+
+
+def test_a_confirmed_train_and_its_dose_cannot_be_changed():
+    train = Train(current_ma=10, pulses=1)
+    with pytest.raises(FrozenInstanceError):
+        train.current_ma = 100
+    with pytest.raises(FrozenInstanceError):
+        train.dose.peak_ma = 1
+
+
+def test_a_current_cannot_be_taken_for_a_rate_by_its_position():
+    with pytest.raises(TypeError, match="positional"):
+        Train(40, 10, pulses=1)
+
+
+def test_every_field_reaches_the_command_in_the_units_of_the_wire():
+    shape = {"phase_us": 200, "gap_us": 30, "phase2_us": 400, "anodic_first": True}
+    blanking = {"pre_blank_us": 700, "post_blank_us": 900}
+    bursts = {"on_s": 1, "off_s": 2, "ramp_up_s": 0.5, "ramp_down_s": 0.25, "ramp_from_ma": 5}
+    train = Train(
+        current_ma=12.5, ceiling_ma=30, rate_hz=20, seconds=7, **shape, **blanking, **bursts
+    )
+    assert compile_train(train, BOARD, 4000) == Configure(
+        rate_mhz=20_000,
+        pulses=60,
+        current_ua=12_500,
+        ceiling_ua=30_000,
+        phase1_us=200,
+        gap_us=30,
+        phase2_us=400,
+        anodic_first=1,
+        pre_blank_us=700,
+        post_blank_us=900,
+        on_pulses=20,
+        off_pulses=40,
+        ramp_from_ua=5000,
+        ramp_up_pulses=10,
+        ramp_down_pulses=5,
+    )
+
+
+def test_the_defaults_are_the_documented_ones():
+    assert compile_train(Train(current_ma=10, pulses=1), BOARD, 4000) == Configure(
+        rate_mhz=1000,
+        pulses=1,
+        current_ua=10_000,
+        ceiling_ua=10_000,
+        phase1_us=100,
+        gap_us=50,
+        phase2_us=100,
+        anodic_first=0,
+        pre_blank_us=640,
+        post_blank_us=1800,
+        on_pulses=0,
+        off_pulses=0,
+        ramp_from_ua=0,
+        ramp_up_pulses=0,
+        ramp_down_pulses=0,
+    )
+
+
+@pytest.mark.parametrize(
+    ("train", "field", "value"),
+    [
+        ({"rate_hz": 100}, "rate_mhz", 100_000),
+        ({"seconds": 300}, "pulses", 12_000),
+        ({"ramp_up_s": 1}, "ramp_up_pulses", 40),
+        ({"ramp_down_s": 1, "ramp_from_ma": 10}, "ramp_from_ua", 10_000),
+    ],
+)
+def test_a_train_right_at_a_bound_is_accepted(train, field, value):
+    train = Train(**{"current_ma": 10, "rate_hz": 40, "seconds": 1, **train})
+    assert getattr(compile_train(train, BOARD, 4000), field) == value
+
+
+def test_blanking_is_checked_at_the_sampling_rate_that_is_given():
+    long = {"phase_us": 1000, "pre_blank_us": 2000, "post_blank_us": 5000}
+    train = Train(current_ma=1, rate_hz=100, pulses=1, **long)
+    train.check(BOARD)
+    with pytest.raises(InputError, match="must fit in 9000 µs"):
+        train.check(BOARD, fs_hz=2000)
+
+
+def test_a_bought_stimulator_takes_no_ceiling_and_no_ramp():
+    assert compile_train(Train(current_ma=10, pulses=1), TRIGGER_BOARD, 4000).ceiling_ua == 10_000
+    with pytest.raises(InputError, match="Leave out the train's ceiling_ma"):
+        Train(current_ma=10, ceiling_ma=10, pulses=1).check(TRIGGER_BOARD)
+    with pytest.raises(InputError, match=r"cannot ramp .* external stimulator\.$"):
+        Train(current_ma=10, pulses=2, ramp_up_s=1).check(TRIGGER_BOARD)
