@@ -409,7 +409,7 @@ class Trials:
         for test in tests:
             function = test.item.nodeid.partition("[")[0]
             cases[function] += 1
-            cost[test] = test.wall_s * cases[function]
+            cost[test] = test.wall_s * cases[function] ** 0.5
         favourites = self._recent_killers[file, mutant.key.function][:4]
         if mutant.key in self._killers:
             favourites.insert(0, self._killers[mutant.key].detail)

@@ -38,7 +38,7 @@ TRIGGER_BOARD = load_board("pico-array8-trigger")
         ({"ramp_from_ma": 11, "ramp_up_s": 1}, "ramp_from_ma must not be above"),
         ({"ramp_from_ma": 1}, "ramp_from_ma needs"),
         ({"ramp_down_s": 1.025}, "ramp_down_s is longer than the 1 s"),
-        ({"ramp_up_s": 0.525, "on_s": 0.5, "off_s": 0.75}, "longer than the 0.5 s"),
+        ({"ramp_up_s": 0.525, "on_s": 0.5, "off_s": 0.25}, "longer than the 0.5 s"),
         ({"ramp_up_s": 1.025, "on_s": 2}, "longer than the 1 s"),
         ({"current_ma": None}, "current_ma must be a finite number"),
         ({"ceiling_ma": math.nan}, "ceiling_ma must be a finite number"),
@@ -73,6 +73,8 @@ def test_a_boards_own_tighter_limits_hold():
         # The time runs out in the second pause, which is then not counted.
         ({"rate_hz": 10, "seconds": 4.5, "on_s": 1, "off_s": 1.5}, 20, 3.5),
         ({"rate_hz": 10, "pulses": 21, "on_s": 1, "off_s": 1.5}, 21, 5.1),
+        # A burst this short is sent as no burst at all, so the board makes no pause.
+        ({"rate_hz": 10, "pulses": 5, "on_s": 1e-11, "off_s": 1}, 5, 0.5),
     ],
 )
 def test_length(train, count, seconds):
@@ -199,6 +201,8 @@ def test_the_defaults_are_the_documented_ones():
     [
         ({"rate_hz": 100}, "rate_mhz", 100_000),
         ({"seconds": 300}, "pulses", 12_000),
+        # The board plays this at 40 Hz, and so within its 300 s.
+        ({"rate_hz": 39.9996, "seconds": 300}, "pulses", 12_000),
         ({"ramp_up_s": 1}, "ramp_up_pulses", 40),
         ({"ramp_down_s": 1, "ramp_from_ma": 10}, "ramp_from_ua", 10_000),
     ],
