@@ -91,7 +91,7 @@ COMPARISONS = (
 OPERATORS = (
     *(f"ReplaceBinaryOperator_{change}" for change in ARITHMETIC),
     *(f"ReplaceComparisonOperator_{change}" for change in COMPARISONS),
-    *("ReplaceUnaryOperator_Delete_Not", "ReplaceUnaryOperator_Delete_USub", "AddNot"),
+    *("ReplaceUnaryOperator_Delete_Not", "ReplaceUnaryOperator_Delete_USub"),
     *("ReplaceTrueWithFalse", "ReplaceFalseWithTrue", "ReplaceAndWithOr", "ReplaceOrWithAnd"),
     *("ReplaceBreakWithContinue", "ReplaceContinueWithBreak", "ZeroIterationForLoop"),
     *("NumberReplacer", "ExceptionReplacer"),
@@ -146,11 +146,16 @@ class Source:
         exempt = [self._span(node) for node in self._exempt_nodes()]
         statements = [(self._span(n), n) for n in ast.walk(self._tree) if isinstance(n, ast.stmt)]
         mutants, seen, occurrences = [], {self.text}, Counter()
-        for start, end, text in sorted({*self._library_edits(), *self._omissions_and_mix_ups()}):
+        edits = {*self._library_edits(), *self._negations(), *self._omissions_and_mix_ups()}
+        for start, end, text in sorted(edits):
             source = self.text[:start] + text + self.text[end:]
             if source in seen or any(low <= start and end <= high for low, high in exempt):
                 continue
             seen.add(source)
+            try:
+                compile(source, self.file, "exec")
+            except SyntaxError:  # For example, the `|` between two patterns has become `&`.
+                continue
             around = [node for (low, high), node in statements if low <= start < high]
             line = self.text.count("\n", 0, start) + 1
             scopes = [
@@ -206,6 +211,21 @@ class Source:
                     line, column = node.start_pos
                     start = self._line_starts[line - 1] + column
                     yield _narrowed(start, node.get_code(include_prefix=False), new)
+
+    def _negations(self) -> Iterator[Edit]:
+        """Reverse each condition that the operators on comparisons and on `not` do not reverse."""
+        for node in ast.walk(self._tree):
+            match node:
+                case ast.If(test=test) | ast.While(test=test) | ast.IfExp(test=test):
+                    conditions = [] if isinstance(test, ast.Compare | ast.UnaryOp) else [test]
+                case ast.comprehension(ifs=tests):
+                    conditions = [n for n in tests if not isinstance(n, ast.Compare | ast.UnaryOp)]
+                case ast.Compare(ops=[ast.In() | ast.NotIn()]):
+                    conditions = [node]
+                case _:
+                    conditions = []
+            for start, end in map(self._span, conditions):
+                yield Edit(start, end, f"(not ({self.text[start:end]}))")
 
     def _omissions_and_mix_ups(self) -> Iterator[Edit]:
         """What cosmic-ray lacks: a forgotten statement or operand, and a name for its twin."""
@@ -335,8 +355,7 @@ class Trials:
                 self._functions[each.__qualname__].append(each)
         gc.freeze()  # A fork's garbage collector would otherwise copy all the memory.
         for done, mutant in enumerate(self._mutants, 1):
-            with contextlib.suppress(SyntaxError):  # Such a mutant is not counted.
-                self.verdicts[mutant.key] = self._judge(mutant)
+            self.verdicts[mutant.key] = self._judge(mutant)
             if done % 100 == 0:
                 _progress(f"{done} of {len(self._mutants)} mutants are done.")
         return True
@@ -385,10 +404,9 @@ class Trials:
 
         The list is empty if the change takes effect only on import, as that of a constant does.
         """
-        path = Path(mutant.key.file).resolve()
-        new_codes = list(_function_codes(compile(mutant.source, path, "exec")))
         if not mutant.in_function:
             return []
+        new_codes = _function_codes(compile(mutant.source, Path(mutant.key.file).resolve(), "exec"))
         new = [code for code in new_codes if code.co_firstlineno <= mutant.line][-1]
         return [
             (function, new)
