@@ -4,7 +4,7 @@ from dataclasses import FrozenInstanceError, astuple
 import pytest
 
 from stimrec import InputError, Train, load_board
-from stimrec.train import DENSITY_NOTICE_MA_CM2, compile_train
+from stimrec.train import DENSITY_NOTICE_MA_CM2, Envelope, compile_train
 from stimrec_protocol.messages import Configure
 
 BOARD = load_board("pico-bar4")
@@ -226,3 +226,23 @@ def test_a_bought_stimulator_takes_no_ceiling_and_no_ramp():
         Train(current_ma=10, ceiling_ma=10, pulses=1).check(TRIGGER_BOARD)
     with pytest.raises(InputError, match=r"cannot ramp .* external stimulator\.$"):
         Train(current_ma=10, pulses=2, ramp_up_s=1).check(TRIGGER_BOARD)
+
+
+def test_only_a_bought_stimulator_refuses_a_current_that_would_be_sent_as_0():
+    below, above = (Train(current_ma=ma, pulses=1) for ma in (0.0004999, 0.0005001))
+    assert compile_train(below, BOARD, 4000).current_ua == 0
+    assert compile_train(above, TRIGGER_BOARD, 4000).current_ua == 1
+    with pytest.raises(InputError, match="current_ma must be above 0"):
+        below.check(TRIGGER_BOARD)
+
+
+@pytest.mark.parametrize(("ramp", "first_ma"), [("ramp_up_s", 4), ("ramp_down_s", 10)])
+def test_only_a_rising_ramp_lowers_the_first_current(ramp, first_ma):
+    train = Train(current_ma=10, ceiling_ma=20, pulses=3, ramp_from_ma=4, **{ramp: 1})
+    assert train.first_ma == first_ma
+
+
+def test_an_envelopes_currents_must_be_named():
+    assert Envelope(currents_ma=(5, 10), current_ma=10, pulses=2).currents_ma == (5, 10)
+    with pytest.raises(TypeError, match="positional"):
+        Envelope((5, 10), current_ma=10, pulses=2)
