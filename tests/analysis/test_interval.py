@@ -141,7 +141,8 @@ def test_a_slow_muscle_is_not_taken_for_such_noise(rng):
     ],
 )
 def test_signals_of_another_muscle_model(recordings, name, ied_mm, cv_m_s, error):
-    recording = read(recordings.parent / "cases" / f"{name}.npy", fs_hz=2048, units="uV")
+    (file,) = (recordings.parent / "cases").rglob(f"{name}.npy")
+    recording = read(file, fs_hz=2048, units="uV")
     (contraction,) = analyze(recording, montage="monopolar", ied_mm=ied_mm).contractions
     np.testing.assert_allclose(column(contraction.epochs, "cv_m_s"), cv_m_s, rtol=error)
     assert holds(column(contraction.epochs, "cv_ci_m_s"), cv_m_s).all()

@@ -30,19 +30,25 @@ def until(condition, shown=lambda: ""):
     return found
 
 
+def outside_multiplexers():
+    """The environment, as if the tests themselves were not run inside tmux or screen."""
+    return {k: v for k, v in os.environ.items() if k not in ("TMUX", "TMUX_PANE", "STY", "ZELLIJ")}
+
+
 class Shell:
-    def __init__(self, folder):
+    def __init__(self, folder, size=(40, 400)):
         import termios
 
         self.folder = folder
         self.master, slave = os.openpty()
-        termios.tcsetwinsize(slave, (40, 400))
-        self._bytes, self._seen, self._open = b"", 0, True
+        termios.tcsetwinsize(slave, size)
+        self._bytes, self._seen, self._open = bytearray(), 0, True
         self._bash = subprocess.Popen(
             [sys.executable, "-c", _LEADER],
             **dict.fromkeys(("stdin", "stdout", "stderr"), slave),
             cwd=folder,
-            env=os.environ | {"TERM": "xterm", "PS1": "[status $?] ", "HISTFILE": os.devnull},
+            env=outside_multiplexers()
+            | {"TERM": "xterm", "PS1": "[status $?] ", "HISTFILE": os.devnull},
             start_new_session=True,
         )
         os.close(slave)
@@ -61,6 +67,9 @@ class Shell:
     @property
     def pid(self):
         return int((self.folder / "pid").read_text())
+
+    def bytes_from(self, start):
+        return self._bytes[start:]
 
     @property
     def text(self):

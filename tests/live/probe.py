@@ -5,12 +5,22 @@ only looks: keys and clicks come from the X server.
 """
 
 import json
+import os
 import sys
 import time
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QScrollArea, QWidget
+from PySide6.QtCore import QRect, QTimer
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QComboBox,
+    QLabel,
+    QLineEdit,
+    QPlainTextEdit,
+    QScrollArea,
+    QTabBar,
+    QWidget,
+)
 
 from stimrec.cli import main
 from stimrec.live import application
@@ -18,6 +28,8 @@ from stimrec.live.number_field import NumberField
 from stimrec.live.subject_window import screen_area
 
 LOOK_MS = 60
+GLANCES = "PROBE_GLANCES" in os.environ
+"""Look seldom, and not for what is cut off, so as to cost the window little."""
 
 
 def showing(window, kind):
@@ -81,14 +93,32 @@ def describe(window):
 
     question = window.consent.question if hasattr(window, "consent") else None
     fields = {_text(field): field for field in showing(window, QLineEdit)}
+    lists = {
+        box.accessibleName(): box for box in showing(window, QComboBox) if box.accessibleName()
+    }
+    tabs = {
+        f"Tab {bar.tabText(n)}": {
+            "area": QRect(
+                bar.mapToGlobal(bar.tabRect(n).topLeft()), bar.tabRect(n).size()
+            ).getRect(),
+            "enabled": bar.isEnabled(),
+        }
+        for bar in showing(window, QTabBar)
+        for n in range(bar.count())
+    }
+    controls = {name: control(each) for name, each in (buttons(window) | fields | lists).items()}
+    texts = [label.text() for label in showing(window, QLabel)]
+    texts += [page.toPlainText() for page in showing(window, QPlainTextEdit)]
     return {
         "id": int(window.winId()),
         "frame": window.frameGeometry().getRect(),
-        "controls": {name: control(each) for name, each in (buttons(window) | fields).items()},
+        "controls": controls | tabs,
+        "lists": {name: box.currentText() for name, box in lists.items()},
+        "open_lists": [name for name, box in lists.items() if box.view().isVisible()],
         "fields": {name: field.text() for name, field in fields.items()},
         "ready_for_keys": [name for name, field in fields.items() if _awaits_keys(field)],
-        "text": "\n".join(label.text() for label in showing(window, QLabel)),
-        "clipped": clipped(window),
+        "text": "\n".join(texts),
+        "clipped": [] if GLANCES else clipped(window),
         "scrolls": bool(
             question and question.isVisible() and question.verticalScrollBar().maximum()
         ),
@@ -104,7 +134,7 @@ def report(path):
 
 
 if __name__ == "__main__":
-    timer = QTimer(application(), interval=LOOK_MS)
+    timer = QTimer(application(), interval=3 * LOOK_MS if GLANCES else LOOK_MS)
     timer.timeout.connect(lambda: report(Path(sys.argv[1])))
     timer.start()
     sys.exit(main(sys.argv[2:]))

@@ -183,7 +183,7 @@ def test_a_plan_gives_no_train_after_a_rest_that_nobody_watched(live, board, how
         operator.process.send_signal(signal.SIGCONT)
     time.sleep(3)
     raise_window(operator)
-    operator.sees("begin anew")
+    operator.sees("2/2")
     time.sleep(1)
     assert board.pulses(since_s) == []
     flowing(operator, board, *BY_PLAN)

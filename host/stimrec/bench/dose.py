@@ -17,8 +17,10 @@ _LARGE_STEP_SHARE = 0.25
 def dose_lines(trains: Sequence[Train], sitting: Sitting) -> Iterator[str]:
     """The most that these trains deliver, and what the person has had."""
     doses = [train.dose for train in trains]
+    pulses = sum(dose.pulses for dose in doses)
+    noun = "pulse" if pulses == 1 else "pulses"
     yield (
-        f"{sum(dose.pulses for dose in doses)} pulses in {sum(d.seconds for d in doses):g} s of "
+        f"{pulses} {noun} in {sum(d.seconds for d in doses):g} s of "
         f"stimulation, at up to {max(dose.peak_ma for dose in doses):g} mA and "
         f"{max(dose.phase_charge_uc for dose in doses):g} µC a phase: "
         f"{round(sum(dose.charge_mc for dose in doses), 3):g} mC in all."

@@ -1,6 +1,7 @@
 """A whole visit in the terminal: the operator names one thing after another to do."""
 
 import sys
+import textwrap
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -23,12 +24,13 @@ from stimrec.visit import Visit
 PROMPT = "visit> "
 _HELP = """\
   place         Place the recording electrodes, with the assistant
-  run PLAN      Run a plan file, or one of: {plans}
+  run PLAN      Run a plan file, or a built-in plan:
+{plans}
   anew PLAN     The same, but measure MVC, levels and calibration anew
   resume        Go on with the unfinished plan
   steps         List the last plan's steps
   redo N        Do step N of the last plan again
-  moved WHAT    Say that the stimulator, the array or the force sensor (force) was moved
+  moved WHAT    Say what was moved: stimulator, array or force (the sensor)
   ceiling MA    Set the most current that this person may get
   subject ID    Name the person
   quit          End. The same command opens the visit again"""
@@ -73,7 +75,8 @@ class Menu:
                 return is_agreed("The board is lost. Once it is back: connect to it again?")
 
     def _help(self, _nothing: str) -> None:
-        tell(_HELP.format(plans=", ".join(builtin_plans())))
+        plans = textwrap.fill(", ".join(builtin_plans()), width=60, break_on_hyphens=False)
+        tell(_HELP.format(plans=textwrap.indent(plans, " " * 18)))
 
     def _unknown(self, _rest: str) -> None:
         say(f"Type one of: {', '.join(self._actions)}, quit.")

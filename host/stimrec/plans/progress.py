@@ -58,7 +58,7 @@ class Progress(BaseModel):
             return None
 
     def notice(self, first_step: int) -> str:
-        minutes = (datetime.now().astimezone() - self.ended).total_seconds() / 60
+        minutes = max((datetime.now().astimezone() - self.ended).total_seconds() / 60, 0)
         ago = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.0f} hours"
         text = f"Resuming {self.log}, which ended {ago} ago, at step {first_step}."
         said = self.sitting

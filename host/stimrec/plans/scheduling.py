@@ -203,7 +203,11 @@ def build(
         walk.add(number, each, place)
     refuse(walk.problems if resumed else walk.problems + walk.above_ceiling)
     if wrong := [n for n in redo if n not in walk.redone]:
-        raise InputError(f"`redo={wrong[0]}` is not the number of a trial that has had its turn.")
+        done = [f"{e.number} ({e.name})" for e in walk.earlier if e.step.is_trial]
+        raise InputError(
+            f"`redo={wrong[0]}` is not the number of a trial that has had its turn. "
+            f"Those are: {', '.join(done) or 'none'}."
+        )
 
     entries, notices = walk.entries, []
     if reused := [e.name for e in walk.earlier if e.step.is_trial and not resumed]:

@@ -116,13 +116,24 @@ def lowest_level(slices: Floats) -> float:
     return float(np.fmin.reduce(means))
 
 
+def log_at(recording: Recording, t_s: float) -> Step:
+    """The log of a visit that holds this time. Any other recording is all one log."""
+    logs = (s for s in recording.steps if "log" in s.settings and s.start_s <= t_s < s.stop_s)
+    return next(logs, Step("", 0, recording.duration_s))
+
+
+def part_span_s(recording: Recording, t_s: float) -> tuple[float, float]:
+    """From the first to the last log of the plan that was running at this time."""
+    logs = [step for step in _of_same_part(recording, t_s) if "log" in step.settings]
+    return (logs[0].start_s, logs[-1].stop_s) if logs else (0, recording.duration_s)
+
+
 def _of_same_part(recording: Recording, t_s: float) -> list[Step]:
     """All the steps; but in a visit, only those of the plan that was running at this time.
 
     Each plan's log repeats the calibration and the MVC that still held when it began.
     """
-    logs = (s for s in recording.steps if "log" in s.settings and s.start_s <= t_s < s.stop_s)
-    part = next((log.settings.get("visit_part") for log in logs), None)
+    part = log_at(recording, t_s).settings.get("visit_part")
     return [step for step in recording.steps if step.settings.get("visit_part") == part]
 
 

@@ -8,6 +8,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +20,9 @@ from stimrec.analysis.protocols.force import (
     SLICE_S,
     calibration,
     force_slices,
+    log_at,
     lowest_level,
+    part_span_s,
     read_force,
     with_force_channel,
 )
@@ -175,13 +178,26 @@ def _stimuli(pulses: Sequence[Pulse]) -> list[Sequence[Pulse]]:
 def _twitches(
     recording: Recording, stimuli: Sequence[Sequence[Pulse]], options: Options
 ) -> list[Twitch]:
-    if not stimuli:
-        return []
+    """Each plan of a visit is taken by itself, as the person may have moved between two."""
+    parts = groupby(stimuli, lambda pulses: part_span_s(recording, pulses[0].t_s))
+    return [
+        twitch
+        for span_s, of_part in parts
+        for twitch in _twitches_within(recording, list(of_part), options, span_s)
+    ]
+
+
+def _twitches_within(
+    recording: Recording,
+    stimuli: Sequence[Sequence[Pulse]],
+    options: Options,
+    span_s: tuple[float, float],
+) -> list[Twitch]:
     sweeps = [_cut(recording, pulses) for pulses in stimuli]
     pulls = [np.mean(each.force[each.rising] - each.level) for each in sweeps]
     # The signed square lets resting twitches outweigh the wavering of an effort.
     sign = -1 if np.nansum(pulls * np.abs(pulls)) < 0 else 1
-    t_s, slices = force_slices(recording, 0, recording.duration_s)
+    t_s, slices = force_slices(recording, *span_s)
     rest = lowest_level(sign * slices)
     above = sign * slices - rest
     noise = np.median(np.nan_to_num(np.abs(np.diff(above, prepend=0))))
@@ -193,7 +209,9 @@ def _twitches(
         first = raw.pulses[0]
         gain = abs(calibration(recording, options, first.t_s)[1])
         sweeps[index] = sweep = replace(raw, force=gain * (sign * raw.force - rest))
-        recent = (first.t_s - POTENTIATED_S < efforts_s) & (efforts_s < first.t_s)
+        # The wait between two logs is not on a visit's time axis.
+        since_s = max(first.t_s - POTENTIATED_S, log_at(recording, first.t_s).start_s)
+        recent = (since_s < efforts_s) & (efforts_s < first.t_s)
         superimposed = sweep.level > gain * least
         twitch = Twitch(
             t_s=first.t_s,

@@ -96,7 +96,8 @@ def _moved(logs: Sequence[Recording], starts: Sequence[int]) -> Iterator[Recordi
         about = {"visit_part": parts.setdefault(plan.get("run", log.name), len(parts) + 1)}
         about |= {"plan": plan["plan"].get("name")} if plan else {}
         kind = "log" if plan or UNPLANNED in records else "block"
-        whole = Step(log.name, 0, log.duration_s, kind, settings={"log": log.name})
+        title = Path(log.name).stem.lstrip("0123456789-")  # The same in every visit of a study.
+        whole = Step(title, 0, log.duration_s, kind, settings={"log": log.name})
         # A carried trial is a copy of one that the visit has in full.
         own = [s for s in log.steps if not (s.kind == CARRIED and "plan_step" in s.settings)]
         yield replace(
