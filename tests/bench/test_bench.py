@@ -16,27 +16,9 @@ from stimrec.emulator.wire import BadLink
 from stimrec_protocol.messages import Samples, Start
 from tests.control import rig
 from tests.device.test_bad_link import dropping
-from tests.rig import patterned
 from tests.session.test_log import FORMAT_1
 
 TRAIN = Train(current_ma=10, rate_hz=20, pulses=10)
-
-
-@pytest.fixture
-def log(tmp_path):
-    return tmp_path / "a.stimrec"
-
-
-@pytest.fixture
-def emulator():
-    return patterned("pico-bar4")
-
-
-@pytest.fixture
-def bench(emulator):
-    with open_board(emulator) as device, Bench(device, Sitting(ceiling_ma=50)) as bench:
-        device.record(None)
-        yield bench
 
 
 def give(bench, train):
@@ -229,17 +211,17 @@ def test_the_log_holds_the_sitting_each_consent_and_the_dose_over_several_logs(e
     with open_board(emulator) as device, Bench(device, said) as bench:
         for name in "ab":
             with bench.record(tmp_path / name):
-                bench.amend(subject="S02", electrode_cm2=4)
+                bench.amend(electrode_cm2=4)
                 give(bench, TRAIN)
         with pytest.raises(InputError, match=r"has had 20 of 25 pulses, 0\.02 mC"):
             bench.propose(TRAIN)
     first, second = (stimrec.read(tmp_path / name) for name in "ab")
-    assert (first.metadata["subject"], first.ied_mm, first.notes[0].text) == ("S02", 8, "left")
+    assert (first.metadata["subject"], first.ied_mm, first.notes[0].text) == ("S01", 8, "left")
     assert ["10 pulses" in consent["shown"] for consent in first.metadata["consents"]] == [True]
     restored = read_sitting(second)
     assert replace(restored, given=bench.sitting.given) == bench.sitting
     assert (restored.given.pulses, restored.given.charge_mc) == (20, pytest.approx(0.02))
-    with pytest.raises(InputError, match="of S02, not of S03"):
+    with pytest.raises(InputError, match="of S01, not of S03"):
         Sitting(subject="S03").completed_by(restored)
 
 

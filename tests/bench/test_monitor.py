@@ -1,13 +1,16 @@
 """The numbers that the terminal shows, and a terminal that is stuck."""
 
+import contextlib
 import io
 import threading
 
+import pytest
 from rich.console import Console
 
 import stimrec
 from stimrec import Train, open_board
 from stimrec.bench import Bench
+from stimrec.cli import terminal
 from stimrec.cli.monitor import Monitor
 from stimrec.plans import Status
 from tests.control import rig
@@ -74,3 +77,72 @@ def test_a_stuck_terminal_costs_no_sample_and_no_pulse(tmp_path):
         freed.set()
     recording = stimrec.read(log)
     assert (len(recording.pulses), recording.gaps, recording.complete) == (40, (), True)
+
+
+@pytest.mark.parametrize("doublet_hz", [100, 50, 10])
+def test_a_doublet_is_shown_like_any_other_stimulus(tmp_path, doublet_hz):
+    log = tmp_path / "a.stimrec"
+    train = Train(rate_hz=doublet_hz, current_ma=50, pulses=2)
+    with rig.bench(log=log) as device:
+        monitor = Monitor(bench_for(device, train), Status, "", io.StringIO())
+        device.stimulate(train)
+        device.wait(0.5)
+        shown = text_of(monitor)
+    (epoch,) = stimrec.analyze(stimrec.read(log)).contractions[0].epochs
+    assert (f"{epoch.m_wave.peak_to_peak:.0f}" in shown, "failed" in shown) == (True, False)
+
+
+def test_an_analysis_that_fails_is_shown_and_the_display_goes_on(monkeypatch):
+    train = Train(rate_hz=30, current_ma=30, seconds=1)
+    with rig.bench() as device:
+        monitor = Monitor(bench_for(device, train), Status, "", io.StringIO())
+        with monkeypatch.context() as broken:
+            broken.setattr("stimrec.control.stream.analyze_epoch", lambda *_, **__: 1 / 0)
+            device.stimulate(train)
+            device.wait(0.3)
+            assert "ZeroDivisionError" in text_of(monitor)
+        device.wait(2)
+        assert "MDF Hz" in text_of(monitor)
+
+
+def test_between_a_plans_pulses_the_terminal_does_not_say_safe():
+    frames = []
+    with rig.bench() as device:
+        bench = Bench(device)
+        runner = runner_of(device, {"kind": "pulses", "current_ma": 9, "pulses": 2}, MVC)
+        monitor = Monitor(bench, lambda: runner.status, "", io.StringIO())
+        for t_s in (1, 3.5):
+            once(
+                device, lambda t_s=t_s: device.time_s > t_s, lambda: frames.append(text_of(monitor))
+            )
+        runner.run(confirmed=True)
+    assert [frame.split("  ")[0].strip() for frame in frames] == ["IN A PLAN", "SAFE"]
+
+
+@pytest.mark.parametrize("how", ["raises", "sticks"])
+def test_a_display_that_fails_is_a_lost_operator(monkeypatch, capsys, how):
+    freed, broken_s = threading.Event(), []
+
+    class Screen(io.StringIO):
+        def write(self, text):
+            if device.pulse_count > 3:
+                broken_s.append(device.time_s)
+                return freed.wait(60) if how == "sticks" else 1 / 0
+            return len(text)
+
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(terminal, "_open_screen", lambda: contextlib.nullcontext(Screen()))
+    monkeypatch.setattr("stimrec.cli.monitor.in_foreground", lambda _screen: True)
+    monkeypatch.setattr("stimrec.cli.monitor.STUCK_S", 0.3)
+    train = Train(rate_hz=20, current_ma=5, seconds=30)
+    with open_board("emu", real_time=True, timeout_s=20) as device, device.record(None):
+        bench = bench_for(device, train)
+        with terminal.Terminal(bench) as operator:
+            operator._has_screen = True
+            with operator.showing("", 30), pytest.raises(stimrec.RunError) as raised:
+                bench.stimulate(train)
+        freed.set()
+        assert device.snapshot().pulses[-1].t_s < broken_s[0] + 1
+    words = {"raises": "display failed (ZeroDivisionError", "sticks": "stopped responding"}[how]
+    assert words in str(raised.value)

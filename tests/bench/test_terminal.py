@@ -5,13 +5,15 @@ import itertools
 import os
 import shutil
 import signal
+import subprocess
 import sys
+import tempfile
 
 import pytest
 
 import stimrec
 from stimrec.emulator import Server
-from tests.bench.shell import CTRL_Z, ESC, Shell, until
+from tests.bench.shell import CTRL_Z, ESC, Shell, outside_multiplexers, until
 from tests.rig import patterned
 
 pytestmark = [
@@ -282,6 +284,41 @@ def test_a_closed_terminal_ends_the_plan(lab, before):
     lab.shell.hang_up()
     until(lambda: lab.log().complete)
     assert lab.currents == [10] * 10
+
+
+@pytest.fixture(params=["tmux", "screen"])
+def multiplexed(request, lab):
+    """The shell of `lab` runs a multiplexer of its own, with a second shell inside."""
+    if not shutil.which(name := request.param):
+        pytest.skip(f"needs {name}")
+    sockets = tempfile.mkdtemp()  # A socket's path must be short.
+    env = outside_multiplexers() | {"SCREENDIR": sockets}
+    tmux, inner = f"tmux -f /dev/null -S {sockets}/tmux", "bash --norc --noediting"
+    screen = f"SCREENDIR={sockets} screen -c /dev/null -S lab"
+    lab.shell.type(f"{tmux} new {inner}\n" if name == "tmux" else f"{screen} {inner}\n")
+    until(lambda: os.listdir(sockets))  # noqa: PTH208
+    lab.wait(1)
+    yield name
+    kill = f"{tmux} kill-server" if name == "tmux" else "screen -S lab -X quit"
+    subprocess.run(kill.split(), env=env, check=False, capture_output=True)
+    shutil.rmtree(sockets)
+
+
+def test_a_closed_terminal_stops_the_pulses_under_a_multiplexer(lab, multiplexed):
+    lab.record(f"{TRAIN} --yes")
+    lab.await_pulses(3)
+    lab.assert_stops(lab.shell.hang_up)
+    until(lambda: lab.log().complete)
+    assert f"No terminal shows this {multiplexed} window" in lab.log().notes[0].text
+    assert "WARNING: This command runs inside" not in lab.log().metadata["consents"][0]["shown"]
+
+
+@pytest.mark.parametrize("variable", ["ZELLIJ=0", "TERM=screen", "TMUX=/none,1,0 TMUX_PANE=%0"])
+def test_a_multiplexer_that_cannot_be_asked_is_named_before_consent(lab, variable):
+    lab.record(TRAIN, before=variable)
+    lab.shell.expect(r"WARNING: This command runs inside .* the pulses will go on[\s\S]*Stimulate")
+    lab.shell.type("n\n")
+    assert (lab.shell.status(), lab.skin) == (2, [])
 
 
 def test_a_script_that_starts_in_the_background_runs_to_its_end(lab):

@@ -113,7 +113,7 @@ def describe(window):
         "id": int(window.winId()),
         "frame": window.frameGeometry().getRect(),
         "controls": controls | tabs,
-        "lists": {name: box.currentText() for name, box in lists.items()},
+        "lists": {name: box.view().currentIndex().data() for name, box in lists.items()},
         "open_lists": [name for name, box in lists.items() if box.view().isVisible()],
         "fields": {name: field.text() for name, field in fields.items()},
         "ready_for_keys": [name for name, field in fields.items() if _awaits_keys(field)],

@@ -121,3 +121,37 @@ def test_a_double_click_answers_one_prompt(make_rig, monkeypatch):
     waited_s = 1
     rig.click(steps.go_on)
     rig.run_until(lambda: rig.state == "STIMULATING")
+
+
+def test_the_buttons_keep_skip_and_redo(make_rig, monkeypatch):
+    monkeypatch.setattr("stimrec._util.double_press.APART_S", 0)
+    names = ("first", "second", "third")
+    rig = make_rig(", ".join(TRAIN.replace("<i>first</i>", name) for name in names))
+    page = rig.window.plan_page
+    rig.start_plan()
+    rig.run_until(lambda: len(rig.pulses_s) > 25)
+    assert not (page.skip.isEnabled() or page.keep.isEnabled() or page.redo.isEnabled())
+    rig.click(rig.window.stop_button)
+    rig.run(0.5)
+    for button in (page.keep, page.skip):
+        rig.click(button)
+        rig.run(0.2)
+    rig.click(page.go_on)
+    assert "40 pulses" in rig.consent.text.text()
+    rig.agree()
+    rig.run_until(lambda: rig.runner.status.state == "done")
+    assert [item.text(3) for item in page.steps.items.values()] == ["kept", "skipped", "0:03"]
+    page.steps.items[2].setSelected(True)
+    rig.run(0.2)
+    assert page.redo.text() == "Redo 2"
+    rig.click(page.redo)
+    given = len(rig.pulses_s)
+    rig.run(1)
+    assert len(rig.pulses_s) == given
+    rig.start_plan()
+    rig.run_until(lambda: rig.runner.status.state == "done")
+    assert [each.name for each in analyze(rig.finish()).contractions] == [
+        "first",
+        "third",
+        "second",
+    ]

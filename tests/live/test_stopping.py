@@ -141,15 +141,45 @@ def test_a_frozen_window_stops_the_train_and_loses_no_sample(rig):
     assert log.duration_s == pytest.approx(rig.now_s, abs=0.1)
 
 
-def test_a_window_that_fails_to_draw_counts_as_frozen(rig):
+def test_a_window_that_fails_to_draw_is_a_lost_operator_and_says_why(rig, capsys):
     rig.stimulate()
     rig.window.traces.refresh = lambda: 1 / 0
     broken_s = rig.now_s
-    for _ in range(10):
-        rig.freeze(0.1)
-        with pytest.raises(ZeroDivisionError):
-            rig.window.tick()
+    rig.run(1)
     assert rig.pulses_s[-1] <= broken_s + FROZEN_S + 0.06
+    assert "failed to draw (ZeroDivisionError" in rig.window.alert.text.text()
+    assert capsys.readouterr().err.count("Traceback") == 1
+    assert any("failed to draw" in note.text for note in rig.finish().notes)
+
+
+def test_a_live_analysis_that_fails_costs_only_its_numbers(rig, monkeypatch):
+    monkeypatch.setattr("stimrec.control.stream.analyze_epoch", lambda *_, **__: 1 / 0)
+    rig.stimulate(seconds=2)
+    rig.run(2.5)
+    assert (len(rig.pulses_s), rig.state) == (40, "SAFE")
+    assert "their analysis failed" in rig.window.alert.text.text()
+    assert ["ZeroDivisionError" in note.text for note in rig.finish().notes] == [True]
+
+
+def test_a_question_outlasts_a_slow_frame_and_says_why_when_it_does_go(rig):
+    rig.propose()
+    rig.freeze(0.45)
+    rig.run(0.1)
+    assert rig.consent.yes.isVisible()
+    rig.window.showMinimized()
+    rig.run(0.2)
+    assert f"The question was withdrawn, and nothing was started. {HIDDEN}" in rig.worker.message
+
+
+def test_a_hidden_window_lets_a_hold_go_on_and_holds_the_next_pulse(make_rig):
+    rig = make_rig(f'{{kind = "mvc", seconds = 3}}, {TRAIN}')
+    rig.start_plan()
+    rig.run(1)
+    rig.window.showMinimized()
+    rig.run(5)
+    assert (rig.runner.status.state, rig.runner.status.number, rig.pulses_s) == ("paused", 2, [])
+    (trial,) = (step for step in rig.finish().steps if step.kind == "mvc")
+    assert "interrupted" not in trial.settings
 
 
 def test_slow_frames_cost_no_pulse_and_no_sample(rig):

@@ -127,9 +127,12 @@ def test_a_pause_stops_the_pulses_and_the_step_begins_anew(log, kind):
         assert runner.run()
     assert states == paused
     assert not [t_s for t_s, _ in skin if paused[0] + 0.03 < t_s < resumed[0] + 0.5]
-    first, second = stimrec.analyze(stimrec.read(log)).contractions
+    recording = stimrec.read(log)
+    analysis = stimrec.analyze(recording)
+    (first,), (second,) = analysis.superseded, analysis.contractions
+    first_pulses = sum(pulse.t_s < first.stop_s for pulse in recording.pulses)
     assert (first.settings["interrupted"], first.settings["compare"]) == (True, False)
-    assert (second.settings["repeated"], second.pulses > first.pulses) == (True, True)
+    assert (second.settings["repeated"], second.pulses > first_pulses) == (True, True)
     assert len(steps_of(log, "pause")) == 1
 
 

@@ -19,7 +19,7 @@ from tests.bench.shell import ESC, Shell
 from tests.live.desktop import Operator, wait_for
 from tests.rig import SkinPulse
 
-PATIENCE_S = 120
+PATIENCE_S = 60
 _PLACE = r"(?:([\d.]+) mm (distal|proximal) of|on) "
 
 
@@ -91,7 +91,7 @@ class Scripted:
         self._answered_s = 0.0
 
     def follow(self, until=lambda screen: False, patience_s=PATIENCE_S):
-        """Until the plan is over, or the screen shows what `until` waits for. Returns the screen."""
+        """Until the plan is over, or the screen shows what `until` waits for."""
         deadline_s = time.monotonic() + patience_s
         while True:
             screen = self.screen()
@@ -145,7 +145,7 @@ class AtTerminal(Scripted):
 
     def launch(self, *flags):
         self.launches += 1
-        self.shell.stimrec(" ".join(["record", *map(str, flags)]))
+        self.shell.stimrec(" ".join(["record", *map(str, flags)]), before="clear;")
         self.sees("visit>$")
 
     def place(self):
@@ -158,6 +158,7 @@ class AtTerminal(Scripted):
     def start(self, plan):
         """Returns the question that was agreed to."""
         self.shell.type("resume\n" if plan is None else f"run {plan}\n")
+        wait_for(lambda: not self.is_over())
         while True:
             asked = self.sees(r".*(\[y/N\]:$|link sound)")[0]
             if asked.endswith("link sound"):  # A plan without pulses asks nothing.
@@ -188,7 +189,7 @@ class AtTerminal(Scripted):
         return time.time()
 
     def result(self):
-        return self.sees(r"Report: \S+report\.html")[0]
+        return self.sees(r".*(Report: \S+report\.html)")[1]
 
     def crash(self):
         os.kill(self.shell.pid, signal.SIGKILL)
@@ -244,11 +245,12 @@ class AtWindow(Scripted):
         hands = self.hands
         hands.click("Plans")
         wait_for(lambda: hands.look()["open_lists"], "the list of plans")
-        hands.press("Home", "Return")
-        while (seen := hands.look())["open_lists"] or seen["lists"]["Plans"] != plan:
-            if not seen["open_lists"]:
-                hands.press("Down")
-                wait_for(lambda seen=seen: hands.look()["lists"] != seen["lists"], plan)
+        hands.press("Home")
+        while (lit := hands.look()["lists"]["Plans"]) != plan:
+            hands.press("Down")
+            wait_for(lambda lit=lit: hands.look()["lists"]["Plans"] != lit, plan)
+        hands.press("Return")
+        wait_for(lambda: not hands.look()["open_lists"], "the list to close")
 
     def _agree(self, ask, yes):
         """If the question is withdrawn, the window must say why, and it is asked again."""

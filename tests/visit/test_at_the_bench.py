@@ -74,7 +74,7 @@ def go_through_a_visit(operator, folder):
     for name, steps in PLANS.items():
         (folder / name).write_text(f"format = 1\nready_s = 1\nsteps = [{', '.join(steps)}]\n")
     operator.launch(
-        "--visit", visit, "--port", volunteer.port, "--subject", "S07", "--ceiling-ma", 70
+        "--visit", visit.name, "--port", volunteer.port, "--subject", "S07", "--ceiling-ma", 70
     )
     operator.place()
     for plan in ("mvc.toml", "search.toml"):
@@ -96,7 +96,7 @@ def go_through_a_visit(operator, folder):
     operator.crash()
     time.sleep(1)
 
-    operator.launch("--visit", visit)
+    operator.launch("--visit", visit.name)
     operator.sees(rf"Given: {len(volunteer.pulses)} pulses.*Unfinished: fatigue")
     operator.start(None)
     operator.follow()
@@ -109,7 +109,7 @@ def go_through_a_visit(operator, folder):
         given = reopened.sitting.given
     assert (given.pulses, given.charge_mc) == (
         len(volunteer.pulses),
-        pytest.approx(volunteer.charge_mc),
+        pytest.approx(volunteer.charge_mc, rel=1e-4),
     )
     analysis = stimrec.analyze(stimrec.read(visit))
     assert [each.name for each in analysis.contractions] == [

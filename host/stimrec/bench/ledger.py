@@ -7,7 +7,7 @@ it closes. A log that got no `dose` record was cut off, and its dose is then rea
 import functools
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from stimrec.bench.sitting import (
     DoseGiven,
@@ -70,13 +70,9 @@ class Ledger:
 
     def given(self) -> DoseGiven:
         """The dose in all. That of a log which was cut off is worked out from the log."""
-        try:
-            doses = [DoseGiven(**_fields(each)) for each in self.journal.records_of("dose")]
-            dose = sum(doses, DoseGiven())
-        except TypeError as error:
-            path = self.journal.path
-            raise InputError(f"{path} holds a dose that is not valid: {error}.") from None
-        return dose + self._recover(None)
+        name = self.journal.path.name
+        doses = (DoseGiven.read(record, name) for record in self.journal.records_of("dose"))
+        return sum(doses, DoseGiven()) + self._recover(None)
 
     def settle(self, board_status: Status | None) -> None:
         """Enter the dose of a log that was cut off. The board may still have had the count."""
@@ -115,7 +111,3 @@ class Ledger:
 def _started(recording: Recording) -> str:
     """It tells one log from another of the same name."""
     return recording.started.isoformat() if recording.started else ""
-
-
-def _fields(record: dict[str, Any]) -> dict[str, Any]:
-    return {name: record[name] for name in vars(DoseGiven()) if name in record}

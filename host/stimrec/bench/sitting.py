@@ -31,6 +31,15 @@ class DoseGiven:
         current_ma, phase_us = pulse.current_ma or 0, pulse.phase_us or 0
         return cls(times, times * current_ma * phase_us * 1e-6, current_ma, phase_us)
 
+    @classmethod
+    def read(cls, record: Mapping[str, Any], file: str) -> Self:
+        """From what a log or a journal has stored."""
+        stored = {field.name: record.get(field.name, 0) for field in fields(cls)}
+        for name, value in stored.items():
+            if type(value) not in (int, float) or not 0 <= value < math.inf:
+                raise InputError(f"{file} holds a dose that is not valid: {name} is {value!r}.")
+        return cls(**stored)
+
     def __add__(self, later: Self) -> Self:
         sums = {"pulses": self.pulses + later.pulses, "charge_mc": self.charge_mc + later.charge_mc}
         return replace(later, **sums) if later.pulses else self
@@ -145,9 +154,10 @@ def logged_sitting(recording: Recording) -> dict[str, Any]:
 def sitting_of(record: Mapping[str, Any], file: str) -> Sitting:
     said = {field.name: record[field.name] for field in fields(Sitting) if field.name in record}
     try:
-        said |= {"notes": tuple(said.get("notes", ())), "given": DoseGiven(**said.get("given", {}))}
+        said["given"] = DoseGiven.read(said.get("given", {}), file)
+        said["notes"] = tuple(said.get("notes", ()))
         return Sitting(**said)
-    except TypeError as error:
+    except (TypeError, AttributeError) as error:
         raise InputError(f"{file} holds a sitting that is not valid: {error}.") from None
 
 

@@ -76,7 +76,7 @@ class PlanPage(Card):
         present = status.number if state in UNDER_WAY else None
         self.steps.mark(present, set(self._to_come), self._runner.outcomes)
         self.left.say(f"{clock_text(status.plan_remaining_s)} to go")
-        self.begin.setEnabled(ready and self._worker.idle and not self._worker.bench.device.fault)
+        self.begin.setEnabled(ready and self._worker.idle and not self._worker.bench.fault_to_clear)
         self.go_on.setEnabled(state in ("waiting", "paused"))
         self.pause.setEnabled(state == "running")
         self.abort.setEnabled(state in UNDER_WAY)

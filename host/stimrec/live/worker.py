@@ -55,6 +55,8 @@ class Worker:
         try:
             job()
         except StimrecError as error:
+            if self.bench.device.has_failed:
+                raise
             self.message = str(error)
         finally:
             self._job = None

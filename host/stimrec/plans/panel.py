@@ -197,6 +197,8 @@ class Panel:
                     self.show(state="done", text="Done.", remaining_s=None, plan_remaining_s=0.0)
                     self.pause_reason = ""
                     return
+                if self._winding_up:
+                    self.abort(self._winding_up)
                 self._turn, entry = turn, turn.entry
                 self.show(number=entry.number, name=entry.name, kind=entry.kind, remaining_s=None)
                 self.show(plan_remaining_s=self._seconds_left(), next_name=self._next_name())
