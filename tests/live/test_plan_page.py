@@ -130,7 +130,7 @@ def test_the_buttons_keep_skip_and_redo(make_rig, monkeypatch):
     page = rig.window.plan_page
     rig.start_plan()
     rig.run_until(lambda: len(rig.pulses_s) > 25)
-    assert not (page.skip.isEnabled() or page.keep.isEnabled() or page.redo.isEnabled())
+    assert not any(button.isEnabled() for button in (page.skip, page.keep, page.redo))
     rig.click(rig.window.stop_button)
     rig.run(0.5)
     for button in (page.keep, page.skip):

@@ -7,6 +7,7 @@ from stimrec import InputError
 from stimrec.bench import Bench
 from stimrec.control import ControlError
 from stimrec.plans import Runner, load_plan, resume, schedule, steps
+from stimrec.report import is_compared
 from tests.control import rig
 from tests.plans.bench import HIGH, HOLD, MVC, SEARCH, TRAIN, make_real, once, runner_of, watch
 from tests.plans.bench import steps_of as logged
@@ -230,7 +231,7 @@ def test_a_kept_trial_counts_as_far_as_it_came(device, log):
     analysis = analysis_of(device, log)
     kept = analysis.contractions[0]
     assert (kept.settings["kept"], kept.pulses, analysis.superseded) == (True, 60, ())
-    assert stimrec.report.is_compared(kept.settings, kept.flags)
+    assert is_compared(kept.settings, kept.flags)
 
 
 def test_a_kept_mvc_trial_gives_its_peak(device, log):
@@ -340,7 +341,7 @@ def test_an_effort_without_pulses_goes_on_when_the_operator_is_lost(device, log,
 def test_with_nobody_to_ask_the_plan_ends_only_at_its_next_pulse(device, log):
     bench, runner = consented(device, MVC, HOLD, TRAIN, attended=False)
     once(device, lambda: device.time_s > 1, bench._suspend)
-    with pytest.raises(ControlError, match="suspended. No pulse follows"):
+    with pytest.raises(ControlError, match=r"suspended\. No pulse follows"):
         runner.run()
     assert (runner.status.number, device.pulse_count, len(logged(log, "hold"))) == (3, 0, 1)
 

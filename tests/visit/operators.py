@@ -15,6 +15,7 @@ import pyte
 from stimrec._util.double_press import APART_S
 from stimrec.emulator import Emulator, Server
 from stimrec.emulator.subject import SEPTUM_MM, Subject
+from stimrec.plans import builtin_plans
 from tests.bench.shell import ESC, Shell
 from tests.live.desktop import Operator, wait_for
 from tests.rig import SkinPulse
@@ -245,9 +246,10 @@ class AtWindow(Scripted):
         hands = self.hands
         hands.click("Plans")
         wait_for(lambda: hands.look()["open_lists"], "the list of plans")
-        hands.press("Home")
+        hands.press("End")
+        wait_for(lambda: hands.look()["lists"]["Plans"] == builtin_plans()[-1])
         while (lit := hands.look()["lists"]["Plans"]) != plan:
-            hands.press("Down")
+            hands.press("Up")
             wait_for(lambda lit=lit: hands.look()["lists"]["Plans"] != lit, plan)
         hands.press("Return")
         wait_for(lambda: not hands.look()["open_lists"], "the list to close")
@@ -307,7 +309,9 @@ class AtWindow(Scripted):
     def stop(self):
         self.screen()
         x, y, width, height = self._seen["controls"]["STOP  (Esc, Space)"]["area"]
-        return self.desktop.xdotool("mousemove", x + width // 2, y + height // 2, "click", 1)
+        reached_s = time.time()  # Even the start of xdotool counts against the window.
+        self.desktop.xdotool("mousemove", x + width // 2, y + height // 2, "click", 1)
+        return reached_s
 
     def result(self):
         return self.sees(r"Report: \S+report\.html")[0]

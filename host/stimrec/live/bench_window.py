@@ -121,9 +121,9 @@ class BenchWindow(Window):
             self._load(logs.visit.runner)
         while logs.finished:
             results.add(logs.finished.pop(0))
-        is_running = self.plan_page is not None and self.plan_page.under_way
-        if results.refresh() and not is_running:
             self.pages.setCurrentWidget(results)
+        is_running = self.plan_page is not None and self.plan_page.under_way
+        results.refresh()
         if is_running and not self._was_running:
             self.pages.setCurrentWidget(self.trends)
         self._was_running = is_running

@@ -1,10 +1,9 @@
 """What came of each plan in a visit: the summary that `stimrec analyze` prints, and its report.
 
-That very command runs, in a process of its own and at a low priority. So it cannot hold up a frame
-or a heartbeat, and if it fails it costs only its numbers.
+That very command runs, in a process of its own. So it cannot hold up a frame or a heartbeat,
+and if it fails it costs only its numbers.
 """
 
-import contextlib
 import os
 import subprocess
 import sys
@@ -19,7 +18,6 @@ from stimrec.live.widgets import Button, Card, choice, row
 from stimrec.visit import Visit
 
 COLUMNS = 80
-_NICENESS = 10
 
 
 class Result:
@@ -36,9 +34,6 @@ class Result:
             env=os.environ
             | {"COLUMNS": str(COLUMNS), "PYTHONIOENCODING": "utf-8", "NO_COLOR": "1"},
         )
-        if sys.platform != "win32":
-            with contextlib.suppress(ProcessLookupError):  # It has ended already.
-                os.setpriority(os.PRIO_PROCESS, self._process.pid, os.nice(0) + _NICENESS)
 
     def has_just_come(self) -> bool:
         if self._process is None or (status := self._process.poll()) is None:
@@ -71,12 +66,10 @@ class ResultsPage(Card):
         self.logs.addItem(log.name)
         self.logs.setCurrentIndex(len(self._results) - 1)
 
-    def refresh(self) -> bool:
-        """Returns whether a result has come since the last frame."""
-        have_come = [result for result in self._results if result.has_just_come()]
-        if have_come:
-            self._show(self.logs.currentIndex())
-        return bool(have_come)
+    def refresh(self) -> None:
+        for index, result in enumerate(self._results):
+            if result.has_just_come() and index == self.logs.currentIndex():
+                self._show(index)
 
     def _show(self, index: int) -> None:
         self.text.setPlainText(self._results[index].text)
