@@ -93,7 +93,8 @@ class Operator:
         self.desktop = desktop
         self._report = folder / f"window-{time.monotonic_ns()}.json"
         command = (sys.executable, "-m", "tests.live.probe", self._report, "live", *arguments)
-        env = desktop.env | {"PYTHONPATH": str(ROOT)}
+        paths = filter(None, (str(ROOT), os.environ.get("PYTHONPATH")))
+        env = desktop.env | {"PYTHONPATH": os.pathsep.join(paths)}
         self.process = stack.enter_context(running(*command, env=env, cwd=folder))
         wait_for(lambda: self._report.exists() and self.windows(), "no window opened")
         self.id = self.look()["id"]

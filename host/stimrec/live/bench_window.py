@@ -127,6 +127,7 @@ class BenchWindow(Window):
         if is_running and not self._was_running:
             self.pages.setCurrentWidget(self.trends)
         self._was_running = is_running
+        self._show_traces(self.pages.currentWidget() is not results)
         self.name.say(logs.title)
 
     def _load(self, runner: Runner | None) -> None:

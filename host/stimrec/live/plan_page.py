@@ -122,8 +122,9 @@ class PlanPage(Card):
         if status.state == "paused" and status.can_keep:
             return f"{status.text} The unfinished step will begin anew, unless you keep or skip it."
         if status.state == "done":
-            measured = (f"{line}." for line in self._runner.measured.describe())
-            return " ".join(["Done.", *self._runner.shortfalls, *measured])
+            measured = "; ".join(self._runner.measured.describe())
+            said = ["Done.", *self._runner.shortfalls]
+            return " ".join([*said, f"Measured: {measured}."] if measured else said)
         if status.state in ("failed", "aborted"):
             return f"{status.text} To finish the plan, {self._to_finish}."
         return f"{status.text}\n{status.remark}".strip()

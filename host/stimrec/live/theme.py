@@ -41,6 +41,10 @@ QPushButton[role=go] {{ color: {INK}; background: {AMBER}; border-color: {AMBER}
 QPushButton:disabled, QLineEdit:disabled {{ color: #5a6678; background: {CARD};
     border: 1px solid {RAISED}; }}
 QLineEdit:disabled {{ color: {TEXT}; }}
+QCheckBox::indicator {{ width: 12px; height: 12px; background: {RAISED};
+    border: 1px solid {DIM}; border-radius: 3px; }}
+QCheckBox::indicator:checked {{ background: {AMBER}; border-color: {AMBER}; }}
+QTreeView::item:selected {{ color: {TEXT}; background: {LINE}; }}
 QTreeView {{ background: {BACKGROUND}; border: none; border-radius: 5px; }}
 QPushButton[role=stop] {{ color: white; background: #d7191c; border: 3px solid #ffe14d;
     border-radius: 8px; font-size: 24px; font-weight: bold; }}

@@ -104,6 +104,12 @@ class Window(QWidget):
         self.subject.close()
         super().closeEvent(event)
 
+    def _show_traces(self, shown: bool) -> None:
+        """Without them, the pages below have their room."""
+        if shown == self.traces.isHidden():
+            self.traces.setVisible(shown)
+            self._left.setStretch(0, 3 if shown else 0)
+
     def _arrange(
         self, corner: QWidget, controls: QWidget, above: Sequence[QWidget], below: QWidget
     ) -> None:
@@ -116,7 +122,7 @@ class Window(QWidget):
             part.setFixedHeight(HEADER_PX)
         signals = holder(column(*above, (self.traces, 1)))
         sensors = [(self.sensors, 2)] if self.sensors.traces else []
-        left = column((signals, 3), (self.pages, 2))
+        self._left = left = column((signals, 3), (self.pages, 2))
         middle = column((self.m_wave, 3), *sensors)
         self._plots.setLayout(row((left, 3), (middle, 1)))
         side = holder(column(corner, (controls, 1), self.force))
