@@ -19,7 +19,7 @@ from stimrec.cli import build_app
 ROOT = Path(__file__).resolve().parent.parent
 LIST = ROOT / "tests" / "public_api.txt"
 Interface = dict[str, list[str]]
-INTERNAL_FIELDS = {"era", "sd_channels"}
+INTERNAL_FIELDS = {"sd_channels", "earlier", "omitted", "carried"}
 OPENED_BY_A_FUNCTION = {"Device"}
 """Classes whose constructor is not public."""
 

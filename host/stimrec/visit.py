@@ -73,6 +73,8 @@ class Visit:
     ----------
     measured
         The calibration, MVC and levels that the next plan will take over.
+    warnings
+        What the operator should know of the visit as it was opened, a sentence each.
     """
 
     def __init__(self, folder: str | PathLike[str], sitting: Sitting | None = None) -> None:
@@ -95,7 +97,7 @@ class Visit:
             self._bench: Bench | None = None
             self.runner: Runner | None = None
             """The plan that was last made ready, unless something has been moved since."""
-            self._warnings: list[str] = []
+            self.warnings = list(_raised(self._ledger.said, self._said))
             self.measured = Measured()
             self.last_plan: LastPlan | None = None
             self._recall()
@@ -144,7 +146,7 @@ class Visit:
             lines.append(f"Measured: {'; '.join(measured)}.")
         if last and not last.is_finished:
             lines.append(f"Unfinished: {last.name}, at step {last.done + 1} of {last.count}.")
-        return [*lines, *self._warnings, *self._ledger.warnings]
+        return [*lines, *self.warnings, *self._ledger.warnings]
 
     # What is done in it
 
@@ -305,6 +307,7 @@ class Visit:
             self._journal.append("measured", self._state() | {"moved": what})
         if self._bench:
             self._bench.stop(MOVABLE[what])
+            self._bench.account.forget_plans()
             if self._bench.device.is_recording:
                 self._bench.device.note(MOVABLE[what])
         return MOVABLE[what]
@@ -493,7 +496,7 @@ class Visit:
             # The plan may have moved an electrode, so nothing from before it can be trusted.
             for what in MOVABLE:
                 self.measured.void(what)
-            self._warnings.append(f"All that was measured is void. {error}")
+            self.warnings.append(f"All that was measured is void. {error}")
         else:
             self.measured = progress.measured
             self.last_plan = LastPlan(plan["plan"], log, progress.done, plan["count"])
@@ -502,3 +505,9 @@ class Visit:
 
 def _board_words(setup: Mapping[str, Any]) -> str:
     return f"an emulated {setup['board_name']}" if setup["emulated"] else setup["board_name"]
+
+
+def _raised(before: Sitting, now: Sitting) -> Iterator[str]:
+    for name in ("ceiling_ma", "max_pulses", "max_dose_mc"):
+        if (old := getattr(before, name)) and (new := getattr(now, name)) > old:
+            yield f"`{name}` was {old:g} for this person, and is now raised to {new:g}."

@@ -1,4 +1,4 @@
-"""Answers, stops, suspensions, faults and resumes in a seeded random order, judged at the skin.
+"""Answers, stops, faults, resumes, visits, redos and skips in a seeded order, judged at the skin.
 
 Mishaps strike between any two reads or writes of the link, and so also between a check and the
 command that it guards. The judge knows nothing of the bench: it reads the dose from the words that
@@ -9,13 +9,15 @@ import contextlib
 import math
 import random
 import re
+import shutil
 import signal
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pytest
 
-from stimrec import BoardFaultError, InputError, RunError, Train, open_board
+from stimrec import BoardFaultError, InputError, RunError, Train, Visit, open_board, read
 from stimrec.bench import Bench, Sitting
 from stimrec.emulator import Emulator
 from stimrec.plans import Runner, load_plan, resume, schedule
@@ -83,16 +85,21 @@ class World:
         self.hidden = self.acting = False
         self.stops_to_drop = self.given = 0
         self.bench = self.runner = None
+        self.is_visit = seed % 3 == 2
+        self.redos_s = {}
+        """When the operator asked for each step of the present plan again."""
+        self.has_restarted = False
 
     # The judge
 
     def judge(self, t_s, drive):
         pulse = SkinPulse(t_s, drive.sample, drive.changes)
         _, phase_us, _ = pulse.phases[0]
+        asked_s = self.redos_s.get(self.runner and self.runner.status.number, 0)
         covering = [
             shown
             for shown in self.consents
-            if shown.from_s <= pulse.onset_s <= shown.until_s
+            if asked_s <= shown.from_s <= pulse.onset_s <= shown.until_s
             and shown.pulses > 0
             and pulse.current_ma <= shown.most_ma + 1e-6
             and pulse.current_ma * phase_us / 1000 <= shown.most_uc + 1e-6
@@ -156,6 +163,11 @@ class World:
         self.emulator.advance(0.01)
         self.emulator.press_emergency_stop(False)
 
+    def board_restart(self):
+        self.lose(STOP_S)
+        self.has_restarted = True
+        self.emulator.reset()
+
     def turn(self):
         self.bench.turn_current(self.rng.choice([1, 1, 50, -1]))
 
@@ -172,6 +184,8 @@ class World:
         if self.bench and not self.acting and self.rng.random() < chance:
             mishaps = [self.stop_key, self.stop_key_on_a_bad_link, self.hide, self.ctrl_z]
             mishaps += [self.sigstop, self.system_sleep, self.emergency_stop, self.turn, self.turn]
+            if self.is_visit and self.rng.random() < 0.04:
+                mishaps = [self.board_restart]
             self.do(self.rng.choice(mishaps))
 
     def do(self, action):
@@ -197,23 +211,45 @@ class World:
             self.agree(self.status.proposal)
             self.runner.confirm(self.status)
 
+    def redo(self):
+        if self.runner and self.status:
+            number = self.rng.choice([self.status.redo_number, self.rng.randint(1, 6)])
+            if self.decides(lambda: self.runner.redo(number, self.status), "redos"):
+                self.redos_s[number or self.runner.status.redo_number] = self.emulator.now_s
+
+    def skip(self):
+        if self.runner and self.status:
+            self.decides(lambda: self.runner.skip(None, self.status), "skips")
+
+    def keep(self):
+        if self.runner and self.status:
+            self.decides(lambda: self.runner.keep(self.status), "keeps")
+
+    def decides(self, decide, counted):
+        before = self.runner.schedule.entries
+        with contextlib.suppress(InputError):
+            decide()
+        self.counts[counted] += (has_changed := self.runner.schedule.entries != before)
+        return has_changed
+
     def operate(self):
         if self.runner and self.emulator.now_s > self.end_s:
             self.lose(LOST_S)
             self.runner.abort()
         elif not self.acting and self.rng.random() < 0.2:
-            self.do(self.rng.choice([self.look, self.enter]))
+            actions = [self.look, self.enter, self.keep, self.redo, self.skip]
+            self.do(*self.rng.choices(actions, weights=[20, 20, 6, 2, 1]))
 
     # Sittings
 
     @contextlib.contextmanager
-    def sitting(self, sitting):
+    def sitting(self, seat):
         link = self.emulator.connect()
         read, write = link.read, link.write
         starting = (Configure.TYPE, Arm.TYPE, Start.TYPE)
         link.read = lambda timeout_s: (self.strike(self.unrest), read(timeout_s))[1]
         link.write = lambda f: (self.strike(self.unrest * (5 if f[2] in starting else 1)), write(f))
-        with open_board(link) as device, Bench(device, sitting) as bench:
+        with open_board(link) as device, seat(device) as bench:
             poll = device._client.poll
             device._client.poll = lambda timeout_s: (poll(timeout_s), self.operate())
             bench.absence = lambda: "The window was hidden." * self.hidden
@@ -227,37 +263,95 @@ class World:
     def run(self):
         self.end_s = 16 if self.has_muscle else 10
         sitting = Sitting(ceiling_ma=CEILING_MA, max_pulses=self.max_pulses)
-        if self.has_muscle or self.rng.random() < 0.6:
+        if self.is_visit:
+            self.go_through_a_visit(sitting)
+        elif self.has_muscle or self.rng.random() < 0.6:
             self.follow_a_plan(sitting)
         else:
             self.work_by_hand(sitting)
 
-    def follow_a_plan(self, sitting):
-        steps = self.rng.choices(STEPS + STEPS_FOR_A_MUSCLE * 3 * self.has_muscle, k=12)
+    def plan(self, count):
+        steps = self.rng.choices(STEPS + STEPS_FOR_A_MUSCLE * 3 * self.has_muscle, k=count)
         plan = {"format": 1, "ready_s": 0.5, "fs_hz": 2000, "ceiling_ma": CEILING_MA, "seed": 0}
-        todo = schedule(load_plan(plan | {"steps": steps}), self.emulator.board)
+        return load_plan(plan | {"steps": steps})
+
+    def begin(self, runner):
+        bench = self.bench
+        bench.clear_fault()
+        self.hidden, self.runner = False, None
+        self.show(proposal := runner.propose())
+        self.strike(0.1)
+        self.agree(proposal)
+        bench.confirm(proposal)
+        self.runner, self.status = runner, None
+
+    def follow_a_plan(self, sitting):
+        todo, logs = schedule(self.plan(12), self.emulator.board), []
         while self.emulator.now_s < self.end_s:
             log = self.folder / f"{self.counts['logs']}.stimrec"
             self.counts["logs"] += 1
-            with contextlib.suppress(RunError), self.sitting(sitting) as bench:
+            with (
+                contextlib.suppress(RunError),
+                self.sitting(partial(Bench, sitting=sitting)) as bench,
+            ):
                 runner = Runner(bench.device, todo, attended=self.rng.random() < 0.8 or asks(todo))
                 bench.device.emulator = None  # so that rests are whole, and prompts wait
-                bench.clear_fault()
-                self.hidden = False
-                self.show(proposal := runner.propose())
-                self.strike(0.1)
-                self.agree(proposal)
-                bench.confirm(proposal)
-                self.runner = runner
+                self.begin(runner)
                 with bench.record(log, fs_hz=2000):
                     if runner.run():
                         return
             with contextlib.suppress(InputError):  # It may have ended before the plan began.
-                todo, sitting = resume(log, self.emulator.board), Sitting()
+                resume(log, self.emulator.board)
+                logs.append(log)
+                # Any of them, so that some are resumed twice.
+                todo, sitting = resume(self.rng.choice(logs), self.emulator.board), Sitting()
                 self.counts["resumes"] += 1
 
+    def go_through_a_visit(self, sitting):
+        folder = self.folder / "visit"
+        self.counts["visits"] += 1
+        while self.emulator.now_s < self.end_s:
+            with (
+                Visit(folder, Sitting() if folder.exists() else sitting) as visit,
+                contextlib.suppress(RunError),
+                self.sitting(visit.bench) as bench,
+            ):
+                while self.emulator.now_s < self.end_s:
+                    bench.device.emulator = self.emulator
+                    runner = self.next_in(visit)
+                    bench.device.emulator = None
+                    self.begin(runner)
+                    visit.run(runner)
+                    self.runner = None
+        self.emulator.advance(1)
+        if folder.exists():
+            self.judge_visit(folder)
+
+    def next_in(self, visit):
+        if visit.last_plan and not visit.last_plan.is_finished and self.rng.random() < 0.8:
+            self.counts["resumes"] += 1
+            runner = visit.resume(attended=True)
+            if runner.status.can_keep and self.rng.random() < 0.5:
+                runner.keep()
+            return runner
+        self.redos_s = {}
+        self.counts["plans in visits"] += 1
+        return visit.prepare(self.plan(3), attended=True)
+
+    def judge_visit(self, folder):
+        """The dose is that at the skin, and of each trial one try counts at most."""
+        with Visit(folder) as visit:
+            counted = visit.sitting.given.pulses
+        assert counted >= self.given if self.has_restarted else counted == self.given
+        counting = Counter(
+            (each["visit_part"], each["plan_step"], each.get("stimulator_mm"))
+            for each in (step.settings for step in read(folder).steps if step.mode)
+            if not each.get("superseded") and (each.get("kept") or not each.get("interrupted"))
+        )
+        assert set(counting.values()) <= {1}
+
     def work_by_hand(self, sitting):
-        with self.sitting(sitting) as bench, bench.record(None, fs_hz=2000):
+        with self.sitting(partial(Bench, sitting=sitting)) as bench, bench.record(None, fs_hz=2000):
             device, proposal = bench.device, None
             device.emulator = None
 
@@ -302,7 +396,7 @@ def asks(todo):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(10), pytest.param(range(10, 310), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(15), pytest.param(range(15, 315), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_no_pulse_without_consent_to_its_dose_or_after_the_operator_is_lost(tmp_path, seeds):
     counts = Counter()
@@ -317,8 +411,9 @@ def test_no_pulse_without_consent_to_its_dose_or_after_the_operator_is_lost(tmp_
             raise
         finally:
             signal.signal(signal.SIGTSTP, earlier)
-        for log in tmp_path.iterdir():
-            log.unlink()
+        shutil.rmtree(tmp_path)
+        tmp_path.mkdir()
     print(f"{len(seeds)} sittings: {dict(counts)}")
     assert counts["pulses"] > 20 * len(seeds)
     assert counts["resumes"] > len(seeds) / 5
+    assert all(counts[name] for name in ("visits", "redos", "skips", "keeps"))

@@ -175,16 +175,18 @@ def dose_in(recording: Recording, board_status: Status | None = None) -> tuple[D
     if (train := recording.metadata.get("open_train")) is None:
         return dose, True
     pulse = Pulse(0, train["current_ma"], train["phase_us"])
-    if (
-        board_status
-        and board_status.train == train["train"]
-        and board_status.state != State.RUNNING
-    ):
+    if board_status and _has_outlasted(board_status, recording, train["train"]):
         unlogged = board_status.pulses - len(recording.pulses) - unreported
         if 0 <= unlogged <= train["pulses_left"]:
             return dose + DoseGiven.of(pulse, unlogged), True
     most = min(train["pulses_left"], math.ceil(_UNLOGGED_S * train["rate_hz"]))
     return dose + DoseGiven.of(pulse, most), most == 0
+
+
+def _has_outlasted(status: Status, recording: Recording, train: int) -> bool:
+    """Whether the board is still in the stream of this log, and has ended its last train."""
+    is_same_stream = status.train == train and status.index >= recording.samples
+    return is_same_stream and status.state != State.RUNNING
 
 
 def _is_id(subject: object) -> bool:

@@ -120,6 +120,7 @@ def _open_visit(
     from stimrec.visit import Visit
 
     with Visit(folder, sitting) as visit:
+        arguments.print_warnings(visit.warnings)
         for what in moved:
             driving.say(visit.moved(what, for_good=not dry_run))
         yield visit

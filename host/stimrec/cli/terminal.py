@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from stimrec.plans import Runner, Status
 
 _LOST = "The terminal was closed, or this program was put in the background."
+_WARNINGS_S = 0.2
 
 
 def get_consent(
@@ -200,7 +201,26 @@ class Terminal:
                 self._monitor = Monitor(self._bench, status, legend, screen, tell_failure)
                 self._monitor.offers_keys = self.has_keys
                 stack.enter_context(self._monitor)
+            else:
+                stack.enter_context(self._telling_warnings())
             yield
+
+    @contextlib.contextmanager
+    def _telling_warnings(self) -> Iterator[None]:
+        """With no display, what goes wrong with a stream is still said when it does."""
+        device, done = self._bench.device, threading.Event()
+
+        def watch(told: int) -> None:
+            while not done.wait(_WARNINGS_S):
+                for warning in device.warnings[told:]:
+                    say(f"warning at {device.time_s:.0f} s: {printable(as_flags(warning))}")
+                    told += 1
+
+        threading.Thread(target=watch, args=(len(device.warnings),), daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
 
     def _listening(
         self, actions: Mapping[str, Callable[[], None]]

@@ -2,8 +2,9 @@
 
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ class Menu:
         while True:
             tell(f"\nVisit {printable(str(self._visit.folder))}")
             for line in self._visit.describe():
-                tell(f"  {printable(line)}")
+                tell(f"  {printable(as_flags(line))}")
             word, _, rest = _read(PROMPT).partition(" ")
             if word.lower() in ("quit", "exit", "q"):
                 return False
@@ -93,22 +94,24 @@ class Menu:
                 self._ready.exert_emulated(0)
 
     def _run(self, name: str, measure_anew: bool = False) -> None:
-        plan, person_ma = load_plan(name.strip("'\"")), self._visit.sitting.ceiling_ma
-        ceiling_ma = None
-        if plan.ceiling_ma and person_ma and plan.ceiling_ma < person_ma:
-            question = (
-                f"This plan's own ceiling is {plan.ceiling_ma:g} mA. "
-                f"Let it go up to this person's {person_ma:g} mA?"
-            )
-            ceiling_ma = person_ma if is_agreed(question) else None
-        self._follow(
-            self._visit.prepare(
-                plan, ceiling_ma=ceiling_ma, measure_anew=measure_anew, attended=self._attended
-            )
-        )
+        plan = load_plan(name.strip("'\""))
+        options = {"ceiling_ma": self._higher_ceiling(plan.ceiling_ma), "attended": self._attended}
+        self._follow(self._visit.prepare(plan, measure_anew=measure_anew, **options))
 
-    def _resume(self, _nothing: str, **options: Any) -> None:
-        runner = self._visit.resume(attended=self._attended, **options)
+    def _higher_ceiling(self, plan_ma: float | None) -> float | None:
+        """The person's, if it is above the plan's and the operator wants the plan to go so far."""
+        person_ma = self._visit.sitting.ceiling_ma
+        if not (plan_ma and person_ma and plan_ma < person_ma):
+            return None
+        question = f"This plan's ceiling is {plan_ma:g} mA. Raise it to the person's {person_ma:g}?"
+        return person_ma if is_agreed(question) else None
+
+    def _resume(self, _nothing: str, redo: Sequence[int] = ()) -> None:
+        resume = partial(self._visit.resume, redo=redo, attended=self._attended)
+        runner = resume()
+        left = runner.schedule
+        if left.trains and (ceiling_ma := self._higher_ceiling(left.ceiling_ma)):
+            runner = resume(ceiling_ma=ceiling_ma)
         if (status := runner.status).can_keep:
             said = f"{printable(status.name)} was interrupted."
             if is_agreed(f"{said} Keep it as far as it came, in place of beginning it anew?"):

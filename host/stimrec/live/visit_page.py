@@ -8,6 +8,7 @@ from typing import Self
 
 from PySide6.QtWidgets import QCheckBox, QFileDialog, QLineEdit
 
+from stimrec._util.wording import as_flags
 from stimrec.bench import Bench
 from stimrec.errors import InputError
 from stimrec.live.consent_panel import Consent
@@ -92,7 +93,7 @@ class VisitPage(Card):
     def refresh(self) -> None:
         self.setEnabled(self._worker.idle)
         if self.isVisible() and self._worker.idle:
-            self.text.say("\n".join(self._visit.describe()))
+            self.text.say(as_flags("\n".join(self._visit.describe())))
             self.subject.setVisible(self._visit.sitting.subject is None)
             last = self._visit.last_plan
             self.resume.setVisible(last is not None and not last.is_finished)

@@ -43,7 +43,7 @@ def peak_force(recording: Recording, start_s: float, resting: float | None) -> f
     force = _force(recording, start_s)
     means = _means(force, recording.fs_hz, PEAK_SLICES)
     if resting is None or not len(means) or np.isnan(force).mean() > MOST_LOST:
-        raise ControlError("Samples were lost during the MVC trial. Check the USB cable.")
+        raise ControlError("Samples were lost during the MVC trial. Check the connection.")
     _refuse_clipped(recording, force, "during the MVC trial")
     rise = float(means.max()) - resting
     if rise <= _least_rise(recording):
@@ -72,7 +72,7 @@ def steady_force(recording: Recording, start_s: float) -> float:
     """The mean from `start_s` on. Raises `ControlError` if it is no measurement."""
     force = _force(recording, start_s)
     if np.isnan(force).mean() > MOST_LOST:
-        raise ControlError("Samples were lost while the force was measured. Check the USB cable.")
+        raise ControlError("Samples were lost while the force was measured. Check the connection.")
     _refuse_clipped(recording, force, "while it was measured")
     return float(np.nanmean(force))
 

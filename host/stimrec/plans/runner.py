@@ -101,6 +101,7 @@ class Runner:
         """
         if (bench := self._bench) is None:
             raise InputError("The device is on no bench. Make a Bench(device) first.")
+        self._adopt(bench)
         left = self.schedule
         self._panel.proposal = bench.ask(left.trains, describe_plan(left), left.warnings)
         return self._panel.proposal
