@@ -20,6 +20,11 @@ ROOT = Path(__file__).resolve().parent.parent
 LIST = ROOT / "tests" / "public_api.txt"
 Interface = dict[str, list[str]]
 INTERNAL_FIELDS = {"sd_channels", "earlier", "omitted", "carried"}
+INTERNAL_MEMBERS = {
+    *("Visit.fs_hz", "Visit.recording", "Visit.schedule", "Visit.setup"),
+    "Bench.warnings",
+}
+"""The manual uses their names as words for something else."""
 OPENED_BY_A_FUNCTION = {"Device"}
 """Classes whose constructor is not public."""
 
@@ -57,6 +62,8 @@ def _entries(name: str, value: Any, described: set[str]) -> Iterator[tuple[str, 
         yield name, list(getattr(value, "model_fields", parameters))
     ours = [base for base in value.__mro__ if base.__module__.startswith("stimrec")]
     for member in sorted({member for base in ours for member in vars(base)} & described):
+        if f"{value.__name__}.{member}" in INTERNAL_MEMBERS:
+            continue
         if not member.startswith("_") and callable(method := getattr(value, member)):
             yield (
                 f"{name}.{member}",

@@ -3,8 +3,10 @@
 python -m tools.screenshot_live
 """
 
+import contextlib
 import os
 import tempfile
+import time
 from pathlib import Path
 
 from PIL import Image
@@ -22,6 +24,14 @@ steps = [
     { kind = "train", name = "30 Hz, high", rate_hz = 30, current_ma = 55, seconds = 20 },
     { kind = "rest", seconds = 180 },
     { kind = "mvc" },
+]
+"""
+VISIT_PLAN = """
+format = 1
+steps = [
+    { kind = "mvc", rest_s = 180 },
+    { kind = "search", rest_s = 180 },
+    { kind = "train", level = "high", rate_hz = [20, 30, 40], seconds = 10, rest_s = 180 },
 ]
 """
 
@@ -61,6 +71,27 @@ def main() -> None:
         rig.click(window.placing.contract)
         rig.run(2)
         save(rig, window.placing, "placement.png")
+        discard(window)
+        rig.device.close()
+        draw_visit(Path(name))
+
+
+def draw_visit(folder: Path) -> None:
+    (plan := folder / "rates.toml").write_text(VISIT_PLAN, encoding="utf-8")
+    with contextlib.chdir(folder):
+        rig = Rig(Path("S07-day1"), "pico-array8", visit=True, subject="S07", ceiling_ma=70)
+        window = rig.window
+        window.resize(*SIZES["live.png"])
+        rig.load(plan)
+        rig.start_plan()
+        rig.run_until(lambda: rig.worker.idle, most_s=120)
+        assert window.results_page
+        assert window.visit_page
+        while "Report:" not in window.results_page.text.toPlainText():
+            rig.run(0.1)
+            time.sleep(0.1)
+        window.controls.setCurrentWidget(window.visit_page)
+        save(rig, window, "live-visit.png")
         discard(window)
         rig.device.close()
 

@@ -441,6 +441,8 @@ class Visit:
     def _seated(self) -> Bench:
         if self._bench is None:
             raise InputError("The visit has no board yet. Call its bench(device) first.")
+        if self._bench.device.gate.owner is not self._bench:
+            raise InputError("The board has been put on another bench, which is not the visit's.")
         return self._bench
 
     @contextlib.contextmanager

@@ -329,3 +329,13 @@ def test_a_log_that_ends_in_a_train_takes_the_boards_count_or_else_the_most(
         (logged + unlogged, given.pulses / 1000)
     )
     assert ("dose_unknown" in kinds(proposal)) == (unlogged == 20)
+
+
+def test_a_copy_of_a_resumed_log_and_a_resume_made_ready_earlier_count_what_followed(log, tmp_path):
+    begin(log, max_pulses=60)
+    early = resume(log, "pico-bar4")
+    assert go_on(log, tmp_path / "b") == 40
+    assert go_on(shutil.copy(log, tmp_path / "copy.stimrec"), tmp_path / "c") == 0
+    with open_board(patterned("pico-bar4")) as device, Bench(device) as bench:
+        Runner(device, early)
+        assert bench.sitting.given.pulses == 60

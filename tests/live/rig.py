@@ -10,10 +10,10 @@ import threading
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtTest import QTest
 
-from stimrec import open_board, read
+from stimrec import Visit, open_board, read
 from stimrec.bench import Bench, Sitting
 from stimrec.emulator import Emulator
-from stimrec.live import BenchWindow, StreamFeed, Worker, application
+from stimrec.live import BenchWindow, StreamFeed, VisitLogs, Worker, application
 from stimrec.plans import Runner, load_plan, schedule
 
 FRAME_S = 0.1
@@ -21,8 +21,13 @@ PATIENCE_S = 60
 
 
 class Rig:
-    def __init__(self, log, board="pico-bar4", plan=None, prompts=False, yes=False, **said):
-        """With `prompts`, the plan takes the subject for a real one: it waits and rests."""
+    def __init__(
+        self, log, board="pico-bar4", plan=None, prompts=False, yes=False, visit=False, **said
+    ):
+        """With `prompts`, the plan takes the subject for a real one: it waits and rests.
+
+        With `visit`, `log` is a visit's folder.
+        """
         self.app = application()
         self.log = log
         self.emulator = Emulator(board)
@@ -32,13 +37,17 @@ class Rig:
         self.device = device = open_board(self.emulator)
         if prompts:
             device.emulator = None
-        self.bench = Bench(device, Sitting(**{"ceiling_ma": 100} | said))
+        sitting = Sitting(**{"ceiling_ma": 100} | said)
+        self.visit = Visit(log, sitting) if visit else None
+        self.bench = self.visit.bench(device) if visit else Bench(device, sitting)
+        logs = VisitLogs(self.visit, self.bench, 2000).__enter__() if visit else None
         todo = plan and schedule(load_plan(plan), device.board, ceiling_ma=said.get("ceiling_ma"))
         self.runner = todo and Runner(device, todo, attended=True)
-        device.record(log, fs_hz=todo and todo.fs_hz)
+        if not visit:
+            device.record(log, fs_hz=todo and todo.fs_hz)
         self.worker = Worker(self.bench)
         feed = StreamFeed(self.worker, log.name, self.runner, clock=lambda: self.now_s)
-        self.window = BenchWindow(feed, confirmed=yes)
+        self.window = BenchWindow(feed, confirmed=yes, logs=logs)
         self.consent = self.window.consent
         self._turn, self._tester = threading.Condition(), threading.current_thread()
         self._until_s, self._parked = 0.0, False
@@ -123,6 +132,16 @@ class Rig:
         self.click(self.window.plan_page.begin)
         self.agree()
         self.run(FRAME_S)
+
+    def load(self, plan):
+        """Choose a plan on the visit's page."""
+        page, before = self.window.visit_page, self.window.plan_page
+        self.window.controls.setCurrentWidget(page)
+        page.add_file(str(plan))
+        self.settle()
+        self.click(page.load)
+        self.run_until(lambda: self.window.plan_page is not before)
+        self.runner = self.visit.runner
 
     def finish(self):
         """Close the window and the log, and read that."""

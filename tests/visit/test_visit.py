@@ -258,6 +258,20 @@ def test_a_visit_is_one_persons_on_one_board(first_plan):
             Visit("V")
 
 
+def test_a_second_bench_cannot_take_the_visits_pulses_out_of_its_count():
+    with opened() as visit:
+        stimrec.Bench(visit.device)
+        with pytest.raises(InputError, match="another bench"):
+            run(visit, TRAIN)
+
+
+def test_a_ceiling_that_is_raised_is_told_of(cli, first_plan):
+    shutil.copytree(first_plan, "V")
+    done = cli("record", "--visit", "V", "--port", "emu", "--ceiling-ma", 80)
+    assert "--ceiling-ma was 70 for this person, and is now raised to 80" in done.err
+    assert "ceiling 80 mA" in cli("record", "--visit", "V").out
+
+
 def test_of_two_programs_that_begin_one_visit_the_second_is_refused():
     with opened() as second:
         with opened() as first:

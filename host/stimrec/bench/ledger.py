@@ -5,6 +5,7 @@ it closes. A log that got no `dose` record was cut off, and its dose is then rea
 """
 
 import functools
+import itertools
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Self
@@ -42,14 +43,16 @@ class Ledger:
         A new one is not written until something is added to it.
         """
         started = _started(recording)
-        named = logged_sitting(recording).get("ledger")
-        # The second name is for when the first holds the ledger of an earlier log of this name.
-        beside = [log.name + SUFFIX, f"{log.name}.{''.join(filter(str.isdigit, started))}{SUFFIX}"]
-        journals = [Journal(log.parent / name) for name in (*beside, named) if name]
-        for journal in journals:
+        paths = sorted(log.parent.glob(f"*{SUFFIX}"))  # The log may have been copied or renamed.
+        paths = [path for path in paths if started.encode() in path.read_bytes()]
+        if named := logged_sitting(recording).get("ledger"):
+            paths.insert(0, log.parent / str(named))
+        for journal in map(Journal, paths):
             if any(each.get("started") == started for each in journal.records_of("log")):
                 return cls(journal)
-        journal = journals[1] if journals[0].records_of("log") else journals[0]
+        # An earlier log of the same name may have left its ledger there.
+        names = (f"{log.name}.{n}{SUFFIX}" if n else log.name + SUFFIX for n in itertools.count())
+        journal = Journal(next(path for path in map(log.with_name, names) if not path.exists()))
         journal.append_later("dose", asdict(sitting_before(recording).given))
         journal.append_later("log", {"log": log.name, "started": started})
         return cls(journal)
@@ -76,6 +79,7 @@ class Ledger:
 
     def settle(self, board_status: Status | None) -> None:
         """Enter the dose of a log that was cut off. The board may still have had the count."""
+        self.journal.catch_up()
         if self._cut_log():
             self.journal.append_later("dose", asdict(self._recover(board_status)))
 

@@ -84,7 +84,8 @@ class VisitPage(Card):
         super().__init__(
             (scrolling(self.text), 1),
             self.subject,
-            row((self.plans, 1), self.browse, self.load, self.resume),
+            self.resume,
+            row((self.plans, 1), self.browse, self.load),
             self.anew,
             self.raise_ceiling,
             row(Label("Moved:", "dim"), *((button, 1) for button in self.moved)),
@@ -106,10 +107,10 @@ class VisitPage(Card):
 
     def _browse(self) -> None:
         dialog = QFileDialog(self, "Choose a plan", filter="Plans (*.toml)")
-        dialog.fileSelected.connect(self._add_file)
+        dialog.fileSelected.connect(self.add_file)
         dialog.open()
 
-    def _add_file(self, file: str) -> None:
+    def add_file(self, file: str) -> None:
         self.plans.insertItem(0, Path(file).name, file)
         self.plans.setCurrentIndex(0)
 

@@ -21,15 +21,18 @@ Record = dict[str, Any]
 
 
 class Journal:
-    """The file is read once, if it is there, and made by the first `append`."""
+    """The file is read if it is there, and otherwise made by the first `append`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._load()
+
+    def _load(self) -> None:
         self._records: list[Record] = []
         self._unwritten: list[Record] = []
         self._ends_in_a_cut = False
         self._bytes = 0
-        if os.path.lexists(path):
+        if os.path.lexists(self.path):
             self._read()
         if not self._records:
             self.append_later("journal", {"format": FORMAT})
@@ -65,6 +68,11 @@ class Journal:
 
     def has_changed_on_disk(self) -> bool:
         return self.path.exists() and self.path.stat().st_size != self._bytes
+
+    def catch_up(self) -> None:
+        """If another has written to the file, read it anew, and drop what was not yet written."""
+        if self.has_changed_on_disk():
+            self._load()
 
     def name_of(self, file: Path) -> str:
         """How a record names a file, so that both can be moved together."""
