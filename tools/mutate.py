@@ -64,7 +64,7 @@ TARGETS = {
         ],
         ["tests/firmware"],
     ),
-    "bench": Target(["host/stimrec/bench/*.py"], ["tests/bench"]),
+    "bench": Target(["host/stimrec/bench/*.py"], ["tests/bench", "tests/visit/test_visit.py"]),
     "plans": Target(["host/stimrec/plans/limits.py"], ["tests/plans"]),
 }
 

@@ -1,5 +1,7 @@
 """Every way in which the window must end the pulses, counted where they reach the skin."""
 
+from types import SimpleNamespace
+
 import pytest
 
 pytest.importorskip("stimrec.live.window", exc_type=ImportError)
@@ -150,6 +152,26 @@ def test_a_window_that_fails_to_draw_is_a_lost_operator_and_says_why(rig, capsys
     assert "failed to draw (ZeroDivisionError" in rig.window.alert.text.text()
     assert capsys.readouterr().err.count("Traceback") == 1
     assert any("failed to draw" in note.text for note in rig.finish().notes)
+
+
+def test_after_a_late_frame_the_plots_take_turns_until_the_computer_is_free(rig, monkeypatch):
+    window, drawn, clock = rig.window, [], SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr("stimrec.live.window.time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    for name in ("traces", "trends", "m_wave", "sensors"):
+        getattr(window, name).refresh = lambda *_, name=name: drawn.append(name)
+
+    def frame(late_s=0.0):
+        drawn.clear()
+        clock.now_s += window.timer.interval() / 1000 + late_s
+        window.timer.timeout.emit()
+        return tuple(drawn)
+
+    whole = ("traces", "trends", "m_wave", "sensors")
+    assert (frame(), frame(0.05), window.timer.interval()) == (whole, whole, 25)
+    assert {frame(0.1), frame(), frame()} == {("traces", name) for name in whole[1:]}
+    assert window.timer.interval() == 80
+    assert [frame() for _ in range(70)].index(whole) == 60  # 5 s after the late one
+    assert window.timer.interval() == 25
 
 
 def test_a_live_analysis_that_fails_costs_only_its_numbers(rig, monkeypatch):

@@ -1,8 +1,11 @@
 """What both windows have, and the one that plays a saved session."""
 
 import gc
+import math
 import signal
+import time
 from collections.abc import Sequence
+from functools import partial
 
 from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
@@ -24,6 +27,10 @@ from stimrec.live.widgets import Card, Label, choice, column, holder, row
 from stimrec.plans import clock_text
 
 FRAME_MS = 25
+BUSY_FRAME_MS = 80
+LATE_S = 0.08
+"""A frame that is later than this shows that the computer is busy."""
+BUSY_FOR_S = 5.0
 LONGEST_TIMER_MS = 2**31 - 1
 SMALLEST = QSize(1240, 640)
 """What a screen of 1280 × 720 has left beside a title bar and a task bar."""
@@ -64,7 +71,9 @@ class Window(QWidget):
         if len(feed.arrays) > 1:
             self.pages.setCornerWidget(self.array_choice)
         self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
-        self.timer.timeout.connect(self.tick)
+        self.timer.timeout.connect(self._tick_in_time)
+        self._ticked_s, self._busy_until_s = math.inf, -math.inf
+        self._is_busy, self._turn = False, 0
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setMinimumSize(SMALLEST)
         self.resize(SMALLEST)
@@ -93,16 +102,30 @@ class Window(QWidget):
         self.clock.say(clock_text(feed.now_s))
         troubles = feed.troubles()
         self.health.say(", ".join(troubles) or "No sample lost", "bad" if troubles else "good")
-        self.traces.refresh()
-        (self.placing if self.pages.currentWidget() is self.placing else self.trends).refresh(index)
-        self.m_wave.refresh(index)
-        self.sensors.refresh()
         self.force.refresh()
+        self.traces.refresh()
+        page = self.placing if self.pages.currentWidget() is self.placing else self.trends
+        plots = [
+            *(partial(each.refresh, index) for each in (page, self.m_wave)),
+            self.sensors.refresh,
+        ]
+        self._turn = (self._turn + 1) % len(plots)
+        for refresh in [plots[self._turn]] if self._is_busy else plots:
+            refresh()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.timer.stop()
         self.subject.close()
         super().closeEvent(event)
+
+    def _tick_in_time(self) -> None:
+        """STOP must wait for a frame to end, so a busy computer gets fewer and lighter ones."""
+        now_s = time.monotonic()
+        if now_s - self._ticked_s > self.timer.interval() / 1000 + LATE_S:
+            self._busy_until_s = now_s + BUSY_FOR_S
+        self._ticked_s, self._is_busy = now_s, now_s < self._busy_until_s
+        self.timer.setInterval(BUSY_FRAME_MS if self._is_busy else FRAME_MS)
+        self.tick()
 
     def _show_traces(self, shown: bool) -> None:
         """Without them, the pages below have their room."""
