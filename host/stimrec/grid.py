@@ -23,6 +23,8 @@ _SIZE = re.compile(r"([1-9]\d{0,2}) ?[x×] ?([1-9]\d{0,2})", re.IGNORECASE)
 _SPACING = re.compile(r"(ied_mm|across_mm)[\s=:,;]+(\d+(?:[.,]\d+)?)[\s,;]*", re.IGNORECASE)
 _NO_ELECTRODE = ("", "-", "0", "nan", "n/a")
 _LARGEST_FILE_BYTES = 1 << 20
+_MOST_EMPTY_PLACES = 1024
+"""An empty place costs the analysis as much as an electrode, so their number is limited."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,12 @@ class Grid:
             raise InputError("A grid needs columns of one length, with electrodes in them.")
         if len(set(self.channels)) < len(self.channels) or min(self.channels) < 0:
             raise InputError("Each electrode of a grid needs a channel of its own.")
+        (rows, columns), electrodes = self.shape, len(self.channels)
+        if rows * columns - electrodes > max(electrodes, _MOST_EMPTY_PLACES):
+            raise InputError(
+                f"The grid has {rows} rows and {columns} columns for only {electrodes} "
+                "electrodes. Remove its empty rows and columns."
+            )
         if not all(mm is None or 0 < mm < math.inf for mm in (self.ied_mm, self.across_mm)):
             raise InputError("The spacing of a grid must be a positive number of millimetres.")
 
