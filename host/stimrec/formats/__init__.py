@@ -47,7 +47,7 @@ from stimrec.formats.lsl_timing import uncounted_loss as uncounted_loss
 from stimrec.formats.lsl_timing import uneven_steps as uneven_steps
 from stimrec.formats.missing import channel_gaps as channel_gaps
 from stimrec.formats.missing import missing_spans as missing_spans
-from stimrec.formats.request import Request, refusing_damage
+from stimrec.formats.request import Request, refusing_unreadable
 from stimrec.formats.sample_sources import chunks as chunks
 from stimrec.grid import Grid, GridSpec
 from stimrec.recording import Montage, Recording
@@ -107,6 +107,6 @@ def read(
     if not isinstance(grid, str | PathLike | Grid | None):
         raise InputError(f"`grid` must be a text such as '13x5', not {grid!r}.")
     request = Request(Path(path), fs_hz and float(fs_hz), units, variable, emg)
-    with refusing_damage(request.path):
+    with refusing_unreadable(request.path):
         recording = finish(request, read_as_stored(request))
         return with_geometry(recording, emg, grid, ied_mm, montage)

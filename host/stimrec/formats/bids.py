@@ -14,7 +14,7 @@ import numpy as np
 from stimrec.formats import labels
 from stimrec.formats.annotations import Annotation
 from stimrec.formats.mixed import Signal
-from stimrec.formats.request import Request, refusing_damage
+from stimrec.formats.request import Request, damage, refusing_damage
 from stimrec.grid import Grid
 from stimrec.recording import Montage
 
@@ -46,7 +46,7 @@ def with_sidecars(
         request.warn(f"Its channels.tsv marks {labels.listing(bad)} as bad; see `emg`.")
     if described:
         return signals, {}
-    annotations += _events(_table(request, "events"), annotations)
+    annotations += _events(request, annotations)
     by_name = {row.get("name"): row for row in rows}
     if all(signal.channel.name in by_name for signal in signals):
         rows = [by_name[signal.channel.name] for signal in signals]
@@ -54,8 +54,7 @@ def with_sidecars(
         signals = [_typed(signal, row) for signal, row in zip(signals, rows, strict=True)]
     settings: dict[str, Any] = {}
     for path in reversed(_sidecars(request, "emg.json")):
-        with refusing_damage(path):
-            settings |= json.loads(_text(request, path))
+        settings |= _settings(request, path)
     emg = [row for row in rows if row.get("type", "").upper() == "EMG"]
     montage = _montage(emg)
     grids = tuple(_grids(request, rows))
@@ -84,10 +83,18 @@ def _text(request: Request, path: Path) -> str:
     return path.read_text(encoding="utf-8-sig", errors="replace")
 
 
+def _settings(request: Request, path: Path) -> dict[str, Any]:
+    with refusing_damage(path, "json"):
+        settings = json.loads(_text(request, path))
+    if not isinstance(settings, dict):
+        raise damage(path, "it holds no JSON object")
+    return settings
+
+
 def _table(request: Request, suffix: str) -> list[Row]:
     """The rows of the nearest table, without the cells that say `n/a`."""
     for path in _sidecars(request, f"{suffix}.tsv")[:1]:
-        with refusing_damage(path):
+        with refusing_damage(path, "csv"):
             rows = csv.DictReader(_text(request, path).split("\n"), delimiter="\t")
             return [
                 {k: v for k, v in row.items() if k and v not in (None, "", "n/a")} for row in rows
@@ -107,16 +114,18 @@ def _typed(signal: Signal, row: Row) -> Signal:
     return replace(signal, channel=replace(channel, array=array))
 
 
-def _events(rows: Sequence[Row], annotations: Sequence[Annotation]) -> list[Annotation]:
+def _events(request: Request, annotations: Sequence[Annotation]) -> list[Annotation]:
     """Those that the data file does not hold already."""
     held = {(round(each.onset_s, _SAME_MOMENT_DIGITS), each.text) for each in annotations}
     events = [
         Annotation(
-            float(row["onset"]),
-            float(row["duration"]) if "duration" in row else None,
+            request.number(row["onset"], "onset in events.tsv"),
+            request.number(row["duration"], "duration in events.tsv")
+            if "duration" in row
+            else None,
             row.get("trial_type") or row.get("value") or "event",
         )
-        for row in rows
+        for row in _table(request, "events")
         if "onset" in row
     ]
     return [e for e in events if (round(e.onset_s, _SAME_MOMENT_DIGITS), e.text) not in held]
@@ -191,6 +200,5 @@ def _on_lattice(channels: Sequence[int], points: np.ndarray, unit_mm: float | No
 
 def _unit_mm(request: Request, space: str | None) -> float | None:
     for path in _sidecars(request, "coordsystem.json", f"space-{space}")[:1]:
-        with refusing_damage(path):
-            return _MILLIMETRES.get(json.loads(_text(request, path)).get("EMGCoordinateUnits"))
+        return _MILLIMETRES.get(str(_settings(request, path).get("EMGCoordinateUnits")))
     return None

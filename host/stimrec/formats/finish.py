@@ -12,7 +12,7 @@ import numpy as np
 from stimrec._util.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.formats.labels import channel_of, is_physical, known_unit, listing, may_be_emg
-from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_damage, same_rate
+from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_unreadable, same_rate
 from stimrec.recording import MICROVOLTS, Floats, Montage, Pulse, Recording, SampleSource
 
 LOWEST_EMG_RATE_HZ = 1000.0
@@ -159,7 +159,7 @@ class _FinishedSource:
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         gains = self.gains[list(channels), None]
-        with refusing_damage(self.path), np.errstate(over="ignore", invalid="ignore"):
+        with refusing_unreadable(self.path), np.errstate(over="ignore", invalid="ignore"):
             block = self.inner.read(start, stop, channels)
             if (gains != 1).any():
                 block *= gains

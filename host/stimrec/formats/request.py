@@ -1,16 +1,24 @@
-"""What a reader is given, the limits that it keeps to, and the ways in which it refuses."""
+"""What a reader is given, the limits that it keeps to, and the ways in which it refuses.
+
+A file is called damaged only on evidence. Either a check of ours has failed, and the reader raises
+`Request.damage`, or another program's parser has failed on it, within `refusing_damage`. Any other
+exception is a bug in stimrec, and is left to surface as one. So a reader takes the numbers of a
+header through `Request.number`, `Request.integer` and `Request.header_bytes`, which check them.
+"""
 
 import importlib
 import logging
 import math
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from types import ModuleType
+from typing import BinaryIO
 
 from stimrec._util.channel_list import ChannelList
-from stimrec.errors import InputError, StimrecError
+from stimrec.errors import InputError
 from stimrec.formats.labels import listing
 
 MAX_CHANNELS = 4096
@@ -72,7 +80,34 @@ class Request:
         return InputError(f"{self.path}: {reason}")
 
     def damage(self, reason: str) -> InputError:
-        return self.refusal(f"the file is damaged: {reason}. Copy or export it again.")
+        return damage(self.path, reason)
+
+    def number(self, stated: str | float | None, what: str) -> float:
+        """The finite number that the file must state as its `what`."""
+        if stated is None or stated == "":
+            raise self.damage(f"it does not state its {what}")
+        try:
+            number = float(stated)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.damage(f"it gives {str(stated)[:40]!r} as its {what}")
+        return number
+
+    def integer(self, stated: str | float | None, what: str, most: int = MAX_VALUES) -> int:
+        """The whole number, from 0 to `most`, that the file must state as its `what`."""
+        number = self.number(stated, what)
+        if not (number.is_integer() and 0 <= number <= most):
+            raise self.damage(
+                f"its {what} is {number:.12g}, and must be a whole number from 0 to {most}"
+            )
+        return int(number)
+
+    def header_bytes(self, file: BinaryIO, size: int) -> bytes:
+        """The next `size` bytes, without which the file cannot be understood."""
+        if len(raw := file.read(size)) < size:
+            raise self.damage("it ends within its header")
+        return raw
 
     def rate(self, stated_hz: float | None, why: str = "it states no sampling rate") -> float:
         """The file's own rate, or else `fs_hz`. As an override, that is applied after reading."""
@@ -150,6 +185,10 @@ class Request:
             ) from None
 
 
+def damage(path: Path, reason: str) -> InputError:
+    return InputError(f"{path}: the file is damaged: {reason}. Copy or export it again.")
+
+
 def rate_of_interval(interval_s: float) -> float:
     """The rate in Hz, without the rounding error of a stored interval. 0 if there is none."""
     return round(1 / interval_s, 6) if interval_s else 0.0
@@ -179,18 +218,46 @@ def library_log(name: str) -> Iterator[list[str]]:
 
 
 @contextmanager
-def refusing_damage(path: Path) -> Iterator[None]:
-    """Libraries meet a damaged file with any exception at all; the user gets one kind."""
+def refusing_unreadable(path: Path) -> Iterator[None]:
+    """Refuse a file that the system cannot open, read or hold in memory."""
     try:
         yield
-    except StimrecError:
-        raise
     except MemoryError as error:
         raise InputError(f"{path} needs more memory than there is. Export a part.") from error
+    except OSError as error:
+        if not error.strerror:
+            raise
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+@contextmanager
+def refusing_damage(path: Path, *parsers: str) -> Iterator[None]:
+    """Refuse a file on which one of the packages named in `parsers` fails.
+
+    A parser meets a damaged file with any exception at all, so the type says nothing. What counts
+    is where it arose: an exception of our own code in the same block passes through unchanged.
+    """
+    try:
+        with refusing_unreadable(path):
+            yield
+    except InputError:
+        raise
     except Exception as error:
-        if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+        if _packages_behind(error).isdisjoint(parsers):
+            raise
         detail = f"{type(error).__name__}: {str(error)[:200]}"
         raise InputError(
             f"{path}: the file is damaged or cut short ({detail}). Copy or export it again."
         ) from error
+
+
+def _packages_behind(error: Exception) -> set[str]:
+    """The packages that ran after the last of our own code, and the one that defines the error.
+
+    A compiled parser leaves no frames in the traceback, and is known only by its error's class.
+    """
+    modules: list[str] = []
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        name = frame.f_globals.get("__name__", "")
+        modules = [] if name.startswith("stimrec.") else [*modules, name]
+    return {name.partition(".")[0].lstrip("_") for name in (*modules, type(error).__module__)}

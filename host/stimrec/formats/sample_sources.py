@@ -1,5 +1,6 @@
 """`SampleSource`s over tables in memory or on disk. None keeps a file open between reads."""
 
+import math
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from stimrec.formats.request import damage
 from stimrec.recording import Floats, SampleSource
 
 CHUNK_VALUES = 1 << 20
 """How many values a pass over a whole recording holds at a time."""
 SPOOL_BYTES = 64 << 20
 """Parsed text beyond this size goes to a temporary file."""
+_SHRUNK = "it was cut short after it was opened"
 
 
 class Matrix(Protocol):
@@ -36,6 +39,8 @@ class MappedFile:
     shape: tuple[int, ...]
 
     def mapped(self) -> NDArray[Any]:
+        if self.path.stat().st_size < self.offset + math.prod(self.shape) * self.dtype.itemsize:
+            raise damage(self.path, _SHRUNK)
         return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))
 
     def __getitem__(self, key: Any) -> NDArray[Any]:
@@ -90,8 +95,10 @@ class BlockSource:
                 block = np.searchsorted(edges, at, side="right") - 1
                 end = min(stop, int(edges[block + 1]), at + step)
                 file.seek(self._offsets[block] + (at - edges[block]) * frame_bytes)
-                frames = np.frombuffer(file.read((end - at) * frame_bytes), self._dtype)
-                frames = frames.reshape(end - at, self._width)
+                size = (end - at) * frame_bytes
+                if len(raw := file.read(size)) < size:
+                    raise damage(self._path, _SHRUNK)
+                frames = np.frombuffer(raw, self._dtype).reshape(end - at, self._width)
                 values[:, at - start : end - start] = frames[:, list(channels)].T
                 at = end
         return values

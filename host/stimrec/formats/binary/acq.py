@@ -9,7 +9,7 @@ from stimrec.formats import labels
 from stimrec.formats.columns import block_steps
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
-from stimrec.formats.request import Request, library_log
+from stimrec.formats.request import Request, library_log, refusing_damage
 from stimrec.formats.sample_sources import ScaledSource
 from stimrec.recording import ArraySource, Note, Recording
 
@@ -19,13 +19,18 @@ _APPEND = "apnd"
 
 def read(request: Request) -> Recording:
     bioread = request.library("bioread", "Biopac ACQ")
-    with library_log("bioread"), request.path.open("rb") as file:
+    with (
+        refusing_damage(request.path, "bioread"),
+        library_log("bioread"),
+        request.path.open("rb") as file,
+    ):
         reader = bioread.reader.Reader.read_headers(file)
         if (datafile := reader.datafile) is None:
             raise request.damage("bioread cannot read its header")
-        request.check_size(
-            len(datafile.channels), min(c.point_count for c in datafile.channels) + 1
-        )
+        counts = [channel.point_count for channel in datafile.channels]
+        request.check_size(len(counts), min(counts, default=0) + 1)
+        if any(c.frequency_divider < 1 or c.sample_size < 1 for c in datafile.channels):
+            raise request.damage("a channel has no rate or no size of sample")
         request.check_loadable(sum(channel.data_length for channel in datafile.channels))
         if not reader.is_compressed:
             _fit_counts(request, reader)

@@ -74,7 +74,7 @@ class _Frames:
     @classmethod
     def of(cls, request: Request, file_bytes: int) -> Self:
         with request.path.open("rb") as file:
-            header = file.read(20)
+            header = request.header_bytes(file, 20)
             file.seek((header[0] - 1) * _BLOCK_BYTES + 3)
             processor = file.read(1)
             file.seek(file_bytes - _BLOCK_BYTES + 1)

@@ -12,7 +12,7 @@ from stimrec.formats import labels, plux
 from stimrec.formats.matlab import read_variables
 from stimrec.formats.matlab.variables import MAX_DEPTH, OBJECT, Variables
 from stimrec.formats.mixed import Signal
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.formats.sample_sources import Matrix, MatrixSource
 from stimrec.recording import Recording
 
@@ -35,7 +35,7 @@ class _Dataset:
     def __getitem__(self, key: Any) -> Any:
         import h5py
 
-        with h5py.File(self.path, "r") as file:
+        with refusing_damage(self.path, "h5py"), h5py.File(self.path, "r") as file:
             dataset: Any = file[self.name]
             if dataset.ndim > 1:
                 return dataset[key]
@@ -44,7 +44,7 @@ class _Dataset:
 
 def read(request: Request) -> Recording:
     h5py = request.library("h5py", "HDF5 (MAT 7.3 and OpenSignals)")
-    with h5py.File(request.path, "r") as file:
+    with refusing_damage(request.path, "h5py"), h5py.File(request.path, "r") as file:
         reader = _Reader(request, h5py, file)
         groups = [node for _, node in reader.children(file) if isinstance(node, h5py.Group)]
         if devices := [g for g in groups if "raw" in g and "sampling rate" in g.attrs]:
@@ -60,30 +60,46 @@ class _Reader:
         self._file = file
         self._visited = 0
         is_mat = bool(file.userblock_size)
-        self.variables = Variables("mat" if is_mat else "hdf5", reversed_axes=is_mat)
+        self.variables = Variables(request, "mat" if is_mat else "hdf5", reversed_axes=is_mat)
 
     def children(self, group: Any) -> Iterator[tuple[str, Any]]:
         """Links are not followed, since they may lead into other files."""
         for name in group:
             if isinstance(group.get(name, getlink=True), self._h5py.HardLink):
-                yield name, group[name]
+                yield _plain(name), group[name]
 
-    def plux_device(self, group: Any) -> tuple[dict[str, Any], Any, list[Signal]]:
-        header = {key: _plain(value) for key, value in group.attrs.items()}
+    def plux_device(self, group: Any) -> tuple[plux.Device, Any, list[Signal]]:
+        stated = {key: _plain(value) for key, value in group.attrs.items()}
+        stated["resolution"] = np.ravel(stated.get("resolution", ())).tolist()
+        header = plux.described(self._request, stated)
         parts = dict(self.children(group))
-        raw = dict(self.children(parts["raw"]))
+        raw = self._columns(parts.get("raw"))
+        if "nSeq" not in raw or not 0 < len(raw) - 1 <= len(header.resolution):
+            raise self._request.damage(
+                "a device lacks its counter, its channels or their resolution"
+            )
         counter = self._column("", raw.pop("nSeq")).values()
         names = sorted(raw, key=lambda name: (len(name), name))
         analogue = []
-        for name, bits in zip(names, np.ravel(header["resolution"])[-len(names) :], strict=True):
-            label, sensor = (_plain(raw[name].attrs.get(key, "")) for key in ("label", "sensor"))
+        for name, bits in zip(names, header.resolution[-len(names) :], strict=True):
+            label, sensor = (
+                str(_plain(raw[name].attrs.get(key, ""))) for key in ("label", "sensor")
+            )
             column = self._column(label or name, raw[name])
-            analogue.append(plux.analogue(self._request, header, column, sensor, int(bits)))
-        digital = self.children(parts["digital"]) if "digital" in parts else ()
+            analogue.append(plux.analogue(self._request, header, column, sensor, bits))
+        digital = self._columns(parts.get("digital")).items()
         signals = plux.in_counting_order(analogue, [self._column(*each) for each in digital])
         if any(len(signal.source) != len(counter) for signal in signals):
             raise self._request.damage("its channels differ in length")
         return header, counter, signals
+
+    def _columns(self, group: Any) -> dict[str, Any]:
+        """The data sets of numbers in a group, by name. There are none if it is no group."""
+        return {
+            name: node
+            for name, node in (self.children(group) if isinstance(group, self._h5py.Group) else ())
+            if isinstance(node, self._h5py.Dataset) and node.dtype.kind in "biuf"
+        }
 
     def collect(self, name: str, node: Any, depth: int) -> None:
         self._visited += 1
@@ -121,7 +137,7 @@ class _Reader:
 
     def _attributes(self, scope: str, node: Any) -> None:
         for key in node.attrs:
-            if not key.startswith(("MATLAB_", "H5PATH")):
+            if not _plain(key).startswith(("MATLAB_", "H5PATH")):
                 name, value = f"{scope}.{key}".lstrip("."), _plain(node.attrs[key])
                 if isinstance(value, str):
                     self.variables.texts[name] = [value]

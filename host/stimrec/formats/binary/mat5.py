@@ -13,7 +13,7 @@ from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
 from stimrec.formats.matlab import read_variables
 from stimrec.formats.matlab.variables import MAX_DEPTH, OBJECT, Variables
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.recording import Recording
 
 _HEADER_BYTES = 128
@@ -25,12 +25,20 @@ _PIECE_BYTES = 1 << 20
 
 
 def read(request: Request) -> Recording:
-    with request.path.open("rb") as file:
+    with request.path.open("rb") as file, refusing_damage(request.path, "zlib"):
         whole_bytes = _Checker(request, file).check()
-        file.seek(0)
-        with warnings.catch_warnings(action="ignore"):
-            contents = loadmat(file if request.complete else io.BytesIO(file.read(whole_bytes)))
-    variables = Variables()
+    return read_checked(request, whole_bytes)
+
+
+def read_checked(request: Request, whole_bytes: int) -> Recording:
+    """Load a file whose first `whole_bytes` hold whole variables of sound sizes."""
+    with (
+        request.path.open("rb") as file,
+        refusing_damage(request.path, "scipy"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        contents = loadmat(file if request.complete else io.BytesIO(file.read(whole_bytes)))
+    variables = Variables(request)
     for name, value in contents.items():
         if not name.startswith("__"):
             _collect(variables, name, value)
@@ -116,10 +124,11 @@ class _Checker:
 
     def _check_parts(self, parts: list[tuple[int, int, bytes]]) -> None:
         self._require(all(kind == _MATRIX or kind in _DATA_TYPES for kind, _, _ in parts))
-        self._require(len(parts) >= 3 and parts[0][1] == 8)
+        self._require(len(parts) >= 3 and parts[0][1] == len(parts[0][2]) == 8)
         (flags,) = struct.unpack_from(f"{self._order}I", parts[0][2])
         if (array_class := flags & 0xFF) in (_FUNCTION, _OPAQUE):
             return
+        self._require(parts[1][1] <= len(parts[1][2]))
         count = math.prod(struct.unpack_from(f"{self._order}{parts[1][1] // 4}I", parts[1][2]))
         if array_class in (_CELL, _STRUCT, _OBJECT):
             self._require(count <= len(parts))

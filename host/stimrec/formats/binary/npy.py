@@ -8,14 +8,14 @@ from numpy.lib import format as npy
 from stimrec.formats import labels
 from stimrec.formats.columns import from_columns
 from stimrec.formats.mixed import Signal
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.formats.sample_sources import MappedFile, MatrixSource
 from stimrec.formats.sweeps import from_sweeps, sweep_axes
 from stimrec.recording import Recording
 
 
 def read(request: Request) -> Recording:
-    with request.path.open("rb") as file:
+    with request.path.open("rb") as file, refusing_damage(request.path, "numpy"):
         first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(file)

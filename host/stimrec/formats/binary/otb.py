@@ -14,10 +14,11 @@ from xml.etree.ElementTree import Element, fromstring
 
 from stimrec.formats import labels
 from stimrec.formats.mixed import Signal, combine
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.formats.sample_sources import BlockSource, ScaledSource
 from stimrec.recording import Channel, Note, Recording
 
+_MOST_BITS = 64
 _TRACKS = "Tracks_000.xml"
 _LARGEST_XML_BYTES = 64 << 20
 _UNSCALED = ("AdapterControl", "AdapterQuaternions")
@@ -48,10 +49,13 @@ class _Archive:
         file = member and member.size < _LARGEST_XML_BYTES and self._tar.extractfile(member)
         if not file:
             raise self._request.damage("the description of its signals is missing")
-        return fromstring(file.read())
+        with refusing_damage(self._request.path, "xml"):
+            return fromstring(file.read())
 
     def counts(self, name: str, width: int, sample_bytes: int) -> BlockSource:
         self._request.check_size(width)
+        if sample_bytes not in (1, 2, 4, 8):
+            raise self._request.damage(f"it gives its samples a size of {sample_bytes} bytes")
         member, frame_bytes = self.members[name], width * sample_bytes
         if member.size % frame_bytes:
             raise self._request.damage(f"its signals do not divide into {width} channels")
@@ -62,7 +66,7 @@ class _Archive:
 
 
 def read(request: Request) -> Recording:
-    with tarfile.open(request.path, "r:") as tar:
+    with refusing_damage(request.path, "tarfile"), tarfile.open(request.path, "r:") as tar:
         archive = _Archive(request, tar)
         names = sorted(name for name in archive.members if name.endswith(".sig"))
         if not names:
@@ -72,7 +76,7 @@ def read(request: Request) -> Recording:
         else:
             numbered = [f"signal {number}" for number in range(1, len(names) + 1)]
             signals = _otb_plus(request, archive, names[request.choose(numbered, "signal", 0)])
-        notes = tuple(sorted(set(_markers(archive)), key=lambda note: note.t_s))
+        notes = tuple(sorted(set(_markers(request, archive)), key=lambda note: note.t_s))
     if any(name.endswith(".sip") for name in archive.members):
         request.warn("Its processed tracks, such as a target force, are left out.")
     return combine(request, signals, notes=notes, format="otbiolab")
@@ -80,14 +84,16 @@ def read(request: Request) -> Recording:
 
 def _otb_plus(request: Request, archive: _Archive, name: str) -> list[Signal]:
     device = archive.xml(f"{name.removesuffix('.sig')}.xml")
-    width, bits = int(device.attrib["DeviceTotalChannels"]), int(device.attrib["ad_bits"])
+    width = request.integer(device.get("DeviceTotalChannels"), "number of channels")
+    bits = request.integer(device.get("ad_bits"), "bit depth", _MOST_BITS)
     counts = archive.counts(name, width, 2 if bits == 16 else 4)
     channels, gains = [Channel("", "counts", "other")] * width, [1.0] * width
     for adapter in device.iter("Adapter"):
         kind = adapter.get("ID", "").partition(";")[0]
-        gain = _mv_a_count(device.get("Name", "").partition(";")[0].upper(), kind, adapter, bits)
+        gain = _mv_a_count(request, device, kind, adapter, bits)
         for number, each in enumerate(electrodes := adapter.findall("Channel"), 1):
-            row = int(adapter.attrib["ChannelStartIndex"]) + int(each.attrib["Index"])
+            first = request.integer(adapter.get("ChannelStartIndex"), "first channel", width - 1)
+            row = first + request.integer(each.get("Index"), "channel index", width - 1 - first)
             parts = [each.get(key, "").strip() for key in ("Muscle", "ID")]
             title = " - ".join(p for p in parts if p.casefold() not in ("", "not defined"))
             is_emg = not kind.startswith((*_UNSCALED, *_NOT_EMG))
@@ -98,21 +104,22 @@ def _otb_plus(request: Request, archive: _Archive, name: str) -> list[Signal]:
                     "The scale of this amplifier is not known for sure, so its EMG stays in "
                     "counts. For µV, export it from OTBiolab+ as MAT."
                 )
-    source, fs_hz = (
-        ScaledSource(counts, gains),
-        request.rate(float(device.attrib["SampleFrequency"])),
-    )
+    source = ScaledSource(counts, gains)
+    fs_hz = request.rate(request.number(device.get("SampleFrequency"), "sampling rate"))
     return [Signal(channel, source, row, fs_hz) for row, channel in enumerate(channels)]
 
 
-def _mv_a_count(device: str, kind: str, adapter: Element, bits: int) -> float | None:
+def _mv_a_count(
+    request: Request, device: Element, kind: str, adapter: Element, bits: int
+) -> float | None:
     """`None` where the scale is not known for sure."""
     if kind in _UNSCALED or kind.startswith(_NOT_EMG):
         return _MV_A_COUNT.get(kind)
-    gain = float(adapter.get("Gain", 1))
-    if device.startswith("SESSANTA") and gain not in _SESSANTAQUATTRO_GAINS.get(bits, ()):
+    model = device.get("Name", "").partition(";")[0].upper()
+    gain = request.number(adapter.get("Gain", 1), "gain")
+    if model.startswith("SESSANTA") and gain not in _SESSANTAQUATTRO_GAINS.get(bits, ()):
         return None
-    return _MV_A_COUNT.get(kind) or _MV_A_COUNT.get(device)
+    return _MV_A_COUNT.get(kind) or _MV_A_COUNT.get(model)
 
 
 def _otb4(request: Request, archive: _Archive, names: list[str]) -> Iterator[Signal]:
@@ -124,17 +131,27 @@ def _otb4(request: Request, archive: _Archive, names: list[str]) -> Iterator[Sig
         if name not in names:
             request.warn(f"{len(tracks)} track(s) without raw samples are left out.")
             continue
-        sizes = [int(track.findtext("NumberOfChannels", "")) for track in tracks]
+        sizes = [
+            request.integer(t.findtext("NumberOfChannels"), "number of channels") for t in tracks
+        ]
+        request.check_size(sum(sizes))
         is_wide = tracks[0].findtext("Device", "").startswith("Novecento")
-        width = int(tracks[0].findtext("ChannelsInBlock") or sum(sizes)) if is_wide else sum(sizes)
-        sample_bytes = int(tracks[0].findtext("SampleSize") or (4 if is_wide else 2))
-        counts = archive.counts(name, width, sample_bytes)
+        in_block = tracks[0].findtext("ChannelsInBlock") if is_wide else None
+        width = request.integer(in_block or sum(sizes), "number of channels")
+        sample_size = tracks[0].findtext("SampleSize") or (4 if is_wide else 2)
+        counts = archive.counts(name, width, request.integer(sample_size, "sample size"))
         for index, (track, size) in enumerate(zip(tracks, sizes, strict=True)):
-            first = int(track.findtext("AcquisitionChannel") or sum(sizes[:index]))
-            first = first if first + size <= width else sum(sizes[:index])
-            range_v, bits, gain, fs_hz = (
-                float(track.findtext(key, ""))
-                for key in ("ADC_Range", "ADC_Nbits", "Gain", "SamplingFrequency")
+            following = sum(sizes[:index])
+            stated = request.number(
+                track.findtext("AcquisitionChannel") or following, "first channel"
+            )
+            first = int(stated) if 0 <= stated <= width - size else following
+            if first + size > width:
+                raise request.damage(f"its tracks do not fit into its {width} channels")
+            bits = request.integer(track.findtext("ADC_Nbits"), "bit depth", _MOST_BITS)
+            range_v, gain, fs_hz = (
+                request.number(track.findtext(key), key)
+                for key in ("ADC_Range", "Gain", "SamplingFrequency")
             )
             titles = [track.findtext(key, "").strip() for key in ("SubTitle", "Description/Name")]
             title = " - ".join(dict.fromkeys(filter(None, titles)))
@@ -142,7 +159,7 @@ def _otb4(request: Request, archive: _Archive, names: list[str]) -> Iterator[Sig
             scale = 1000 * range_v / 2**bits / gain if bits and gain and not is_control else None
             source = ScaledSource(counts, [scale or 1.0] * width)
             for number in range(1, size + 1):
-                channel = _channel(title, number, size, scale, int(bits), not is_control)
+                channel = _channel(title, number, size, scale, bits, not is_control)
                 yield Signal(channel, source, first + number - 1, request.rate(fs_hz))
 
 
@@ -157,10 +174,10 @@ def _channel(
     return replace(channel, kind="other") if channel.kind == "emg" and not is_emg else channel
 
 
-def _markers(archive: _Archive) -> Iterator[Note]:
+def _markers(request: Request, archive: _Archive) -> Iterator[Note]:
     for name in archive.members:
         if name.casefold().startswith("marker") and name.endswith(".xml"):
             for marker in archive.xml(name).iter("Marker"):
                 if at_ms := marker.findtext("Milliseconds"):
                     text = marker.findtext("Description", "").strip() or "marker"
-                    yield Note(float(at_ms) / 1000, text, "marker")
+                    yield Note(request.number(at_ms, "time of a marker") / 1000, text, "marker")

@@ -23,9 +23,13 @@ _BLOCK_HEADER_BYTES, _FLOAT_BYTES = 86, 4
 
 def read(request: Request) -> Recording:
     with request.path.open("rb") as file:
-        rate, halves, declared, *moment, each = _HEADER.unpack(file.read(_HEADER.size))
+        rate, halves, declared, *moment, each = _HEADER.unpack(
+            request.header_bytes(file, _HEADER.size)
+        )
         request.check_size(count := halves // 2, each)
-        described = list(_DESCRIPTIONS.iter_unpack(file.read(count * _DESCRIPTIONS.size)))
+        described = list(
+            _DESCRIPTIONS.iter_unpack(request.header_bytes(file, count * _DESCRIPTIONS.size))
+        )
         first, file_bytes = file.tell() + _BLOCK_HEADER_BYTES, request.path.stat().st_size
     if not all(name.startswith(_LOWER_HALF) for name, _ in described):
         raise request.refusal("it has 16-bit channels. Export it from its program as EDF.")

@@ -83,13 +83,13 @@ def read(request: Request) -> Recording:
 
 def _channels(request: Request, file: BinaryIO) -> tuple[float, list[_Channel]]:
     """The length of a tick in seconds, and the channels that hold something."""
-    version, units, conversion, count, unit_s = _FILE.unpack(file.read(_FILE.size))
+    version, units, conversion, count, unit_s = _FILE.unpack(request.header_bytes(file, _FILE.size))
     tick_s = units * (unit_s if version >= 6 else 1e-6)
     if not (1 <= version <= 9 and 0 < tick_s < 1):
         raise request.damage("its header gives no version or clock that Spike2 writes")
     request.check_size(count)
     channels = []
-    for header in _CHANNEL.iter_unpack(file.read(count * _CHANNEL.size)):
+    for header in _CHANNEL.iter_unpack(request.header_bytes(file, count * _CHANNEL.size)):
         first, blocks, extra, interval, title, kind, scale, offset, unit, divide = header
         title, interval = title.decode("latin-1"), interval if version >= 6 else divide * conversion
         if not (kind and blocks):
@@ -183,5 +183,7 @@ def _markers(request: Request, file: BinaryIO, channel: _Channel, tick_s: float)
         return ced.markers(channel.title, times_s)
     extras = [extra.tobytes() for extra in items["extra"]]
     texts = [extra.decode("latin-1") for extra in extras if channel.kind == _TEXTMARK]
-    values = [struct.unpack_from("<f", e)[0] for e in extras if channel.kind == _REALMARK and e]
+    values = [
+        struct.unpack_from("<f", e)[0] for e in extras if channel.kind == _REALMARK and len(e) >= 4
+    ]
     return ced.markers(channel.title, times_s, items["codes"].tolist(), texts, values, channel.unit)

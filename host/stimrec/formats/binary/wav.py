@@ -17,6 +17,8 @@ _WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}
 _UNSTATED_SIZES = (0, 0xFFFFFFFF)
 """What a recorder leaves in the header until it closes the file."""
 _MAX_CHUNKS = 1000
+_FORMAT_BYTES = 40
+"""The longest format chunk. A shorter one is filled up with zeros."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,8 @@ def _chunks(request: Request) -> tuple[bytes, int, int]:
                 return header, file.tell(), long_size or size
             following = file.tell() + size + size % 2
             if name == b"fmt ":
-                header = file.read(min(size, 40))
+                header = file.read(min(size, _FORMAT_BYTES)).ljust(_FORMAT_BYTES, b"\0")
             elif name == b"ds64":  # RF64 keeps its sizes here
-                _, long_size = struct.unpack("<QQ", file.read(16))
+                _, long_size = struct.unpack("<QQ", request.header_bytes(file, 16))
             file.seek(following)
     raise request.damage("it has no format chunk followed by samples")

@@ -27,7 +27,7 @@ from stimrec.formats.lsl_timing import (
 )
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine
-from stimrec.formats.request import Request, library_log
+from stimrec.formats.request import Request, library_log, refusing_damage
 from stimrec.formats.sample_sources import MatrixSource, ScaledSource
 from stimrec.formats.timeaxis import Placement, UnevenError, after_losses, fit_times
 from stimrec.recording import Channel, Floats, Note, Recording, SampleSource
@@ -57,7 +57,7 @@ class _Stream:
 
 def read(request: Request) -> Recording:
     pyxdf = request.library("pyxdf", "XDF")
-    with library_log("pyxdf.pyxdf") as errors:
+    with library_log("pyxdf.pyxdf") as errors, refusing_damage(request.path, "pyxdf"):
         loaded, _ = pyxdf.load_xdf(sound_chunks(request), dejitter_timestamps=False)
     if errors:
         request.lost("A damaged stretch of the file is left out.")

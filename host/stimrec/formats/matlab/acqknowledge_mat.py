@@ -12,7 +12,7 @@ def read(request: Request, variables: Variables) -> Recording:
     at = request.structure(variables.structures("data", "isi", "isi_units"))
     source = variables.source(f"{at}data")
     unit_s = labels.SECONDS.get(labels.known_unit(variables.text(f"{at}isi_units")) or "")
-    fs_hz = request.rate(unit_s and rate_of_interval(variables.scalars[f"{at}isi"] * unit_s))
+    fs_hz = request.rate(unit_s and rate_of_interval(variables.number(f"{at}isi") * unit_s))
     names, units = (
         [*variables.texts.get(at + key, ()), *[""] * source.width] for key in ("labels", "units")
     )

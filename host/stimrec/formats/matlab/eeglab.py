@@ -1,5 +1,6 @@
 """EEGLAB's SET files. The samples, in µV, are in the file or in an FDT file beside it."""
 
+import math
 from dataclasses import replace
 
 from stimrec.formats import labels
@@ -8,26 +9,26 @@ from stimrec.formats.matlab.variables import Variables
 from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
 from stimrec.formats.request import Request
-from stimrec.formats.sample_sources import BlockSource
+from stimrec.formats.sample_sources import BlockSource, MatrixSource
 from stimrec.formats.sweeps import sweep_steps
-from stimrec.recording import ArraySource, Channel, Note, Recording, SampleSource
+from stimrec.recording import Channel, Note, Recording, SampleSource
 
 _FLOAT_BYTES = 4
 
 
 def read(request: Request, variables: Variables) -> Recording:
     at = request.structure(variables.structures("data", "srate", "nbchan", "pnts"))
-    count, points = (int(variables.scalars[at + key]) for key in ("nbchan", "pnts"))
-    trials = int(variables.scalars.get(f"{at}trials", 1))
+    count, points = (variables.integer(at + key) for key in ("nbchan", "pnts"))
+    trials = request.integer(variables.scalars.get(f"{at}trials", 1), "trials")
     request.check_size(count, points * trials)
     source = _source(request, variables, f"{at}data", count, points * trials)
-    fs_hz = request.rate(variables.scalars[f"{at}srate"])
+    fs_hz = request.rate(variables.scalars.get(f"{at}srate"))
     places = [*variables.each(f"{at}chanlocs"), *[f"{at}absent."] * count][:count]
     signals = [Signal(_channel(variables, p), source, row, fs_hz) for row, p in enumerate(places)]
     events = sorted(
         (variables.scalars[f"{event}latency"] - 1, _type(variables, f"{event}type"))
         for event in variables.each(f"{at}event")
-        if variables.scalars.get(f"{event}latency", -1) >= 0
+        if 0 <= variables.scalars.get(f"{event}latency", -1) < math.inf
     )
     # A boundary lies between two samples, where a stretch was cut out.
     cuts = {int(sample + 0.5) for sample, text in events if text == "boundary"}
@@ -54,9 +55,12 @@ def _source(
         held = path.stat().st_size // (_FLOAT_BYTES * count)
         return BlockSource(path, "<f4", count, [0], [request.check_count(samples, held)])
     if name in variables.cubes:
-        source = ArraySource(variables.numbers(name).transpose(0, 2, 1).reshape(count, -1))
+        cube = variables.numbers(name)
+        source = MatrixSource(cube.transpose(0, 2, 1).reshape(len(cube), -1), time_axis=1)
     else:
         source = variables.source(name, count)
+    if source.width < count:
+        raise request.damage(f"it declares {count} channels and holds {source.width}")
     request.check_count(samples, len(source))
     return source
 

@@ -24,9 +24,13 @@ def read(request: Request, variables: Variables) -> Recording:
     at = request.structure(variables.structures("data", "datastart", "dataend", "samplerate"))
     data = variables.source(f"{at}data")
     firsts = variables.numbers(f"{at}datastart").astype(np.int64)
+    if firsts.ndim != 2 or not firsts.size:
+        raise request.damage("datastart is not a table of channels and blocks")
 
     def table(key: str, default: float) -> np.ndarray:
         values = variables.numbers(at + key).astype(np.float64)
+        if values.size not in (0, firsts.size):
+            raise request.damage(f"{key} does not have a value for each channel and block")
         return values.reshape(firsts.shape) if values.size else np.full(firsts.shape, default)
 
     counts = np.where(firsts > 0, table("dataend", 0).astype(np.int64) - firsts + 1, 0)
@@ -35,7 +39,10 @@ def read(request: Request, variables: Variables) -> Recording:
     rates_hz = np.where(counts > 0, table("samplerate", 0), 0)
     unit_names = ["", *variables.texts.get(f"{at}unittext", ())]
     units = np.array([labels.known_unit(unit) or unit for unit in unit_names])
-    units = units[np.maximum(table("unittextmap", 0), 0).astype(int)]
+    unit_lines = np.maximum(table("unittextmap", 0), 0)
+    if not (unit_lines < len(units)).all():
+        raise request.damage("unittextmap points outside unittext")
+    units = units[unit_lines.astype(int)]
     # Where a channel was off, it is like its own first block.
     own_first = np.arange(len(counts)), np.argmax(counts > 0, axis=1)
     rates_hz = np.where(counts > 0, rates_hz, rates_hz[own_first][:, None])
@@ -84,10 +91,13 @@ def _comments(variables: Variables, at: str, starts_s: dict[int, float]) -> tupl
         variables.numbers(f"{at}tickrate").ravel(),
         variables.texts.get(f"{at}comtext"),
     )
-    comments = variables.numbers(f"{at}com").astype(np.int64).tolist()
+    comments = variables.numbers(f"{at}com").astype(np.int64)
+    has_ticks = len(ticks_hz) > max(starts_s) and (ticks_hz[list(starts_s)] > 0).all()
+    if texts and comments.size and not (has_ticks and comments.shape[1:] == (5,)):
+        raise variables.request.damage("com and tickrate do not give the times of its comments")
     notes = [
         Note(starts_s[block - 1] + tick / float(ticks_hz[block - 1]), texts[line - 1], "marker")
-        for _, block, tick, _, line in comments
+        for _, block, tick, _, line in (comments.tolist() if texts else ())
         if texts and block - 1 in starts_s and 0 < line <= len(texts)
     ]
     return tuple(sorted(notes, key=lambda note: note.t_s))

@@ -54,15 +54,15 @@ def _signal(request: Request, variables: Variables, at: str) -> Signal:
     stored = source.matrix[:1, :1].dtype
     channel = labels.channel_of(title, variables.text(f"{at}units"))
     if stored == np.int16 and f"{at}scale" in variables:
-        gain, offset = variables.scalars[f"{at}scale"], variables.scalars.get(f"{at}offset", 0.0)
+        gain, offset = variables.number(f"{at}scale"), variables.scalars.get(f"{at}offset", 0.0)
         channel = replace(channel, clip=labels.int16_rails(gain, offset))
         source = ScaledSource(source, [gain], offset)
     elif stored == np.int16:
         channel = replace(channel, unit="counts")
     elif stored.kind != "f" and f"{at}units" not in variables:  # events, counted in bins
         channel = Channel(title, "", "trigger")
-    fs_hz = request.rate(rate_of_interval(variables.scalars[f"{at}interval"]))
-    start_s = variables.scalars.get(f"{at}start", 0.0)
+    fs_hz = request.rate(rate_of_interval(variables.number(f"{at}interval")))
+    start_s = request.number(variables.scalars.get(f"{at}start", 0.0), f"{at}start")
     if len(times_s := variables.numbers(f"{at}times").ravel()) == len(source):
         lost = np.rint(np.diff(times_s) * fs_hz).astype(np.int64) - 1
         after, start_s = np.flatnonzero(lost > 0), float(times_s[0])
@@ -82,7 +82,8 @@ def _markers(request: Request, variables: Variables, at: str) -> list[Note]:
     def rows(key: str) -> np.ndarray:
         """A row for each time, or none."""
         table = variables.numbers(at + key)
-        return table if len(table) == len(times_s) else table.T[: len(times_s)]
+        table = table if len(table) == len(times_s) else table.T[: len(times_s)]
+        return table if table.ndim == 2 and len(table) == len(times_s) else np.empty((0, 0))
 
     texts = variables.texts.get(f"{at}text", [])
     return ced.markers(

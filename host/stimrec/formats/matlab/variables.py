@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import Matrix, MatrixSource
 
 MAX_DEPTH = 32
@@ -19,6 +20,7 @@ OBJECT = "a MATLAB table or object"
 class Variables:
     """A field of a structure is `trial.emg`, and one of an array of structures `trial(2).emg`."""
 
+    request: Request
     format: str = "mat"
     reversed_axes: bool = False
     """MAT 7.3 stores every array with its axes in the opposite order to MATLAB's."""
@@ -67,12 +69,21 @@ class Variables:
             return np.empty((0, 0))
         return array[...].T if self.reversed_axes else array[...]
 
+    def number(self, name: str) -> float:
+        """The one finite number that a maker's layout has under this name."""
+        return self.request.number(self.scalars.get(name), name)
+
+    def integer(self, name: str) -> int:
+        """The count that a maker's layout has under this name."""
+        return self.request.integer(self.scalars.get(name), name)
+
     def text(self, name: str) -> str:
         return "".join(self.texts.get(name, ()))
 
     def source(self, name: str, channels: int | None = None) -> MatrixSource:
         """A matrix's channels. Time runs along its longer side, unless that has `channels`."""
-        matrix = self.matrices[name]
+        if (matrix := self.matrices.get(name)) is None:
+            raise self.request.damage(f"{name} is not a matrix of samples")
         rows, columns = matrix.shape
         along_rows = rows < columns if channels is None else columns != channels
         return MatrixSource(matrix, time_axis=int(along_rows))

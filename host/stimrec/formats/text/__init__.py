@@ -8,7 +8,7 @@ import importlib
 import re
 
 from stimrec.formats.catalog import TEXT
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import Recording
 
@@ -16,4 +16,6 @@ from stimrec.recording import Recording
 def read_text(request: Request, file: TextFile) -> Recording:
     head = "\n".join(line[:500] for line in file.head[:200])
     makers = (name for name, start in TEXT.items() if re.search(f'(?im)^ *"?{start}', head))
-    return importlib.import_module(f"{__name__}.{next(makers, 'plain')}").read(request, file)
+    reader = importlib.import_module(f"{__name__}.{next(makers, 'plain')}")
+    with refusing_damage(request.path, "csv"):
+        return reader.read(request, file)

@@ -25,11 +25,12 @@ _LABEL = re.compile(r"\bCH ?\d", re.IGNORECASE)
 
 def read(request: Request, file: TextFile) -> Recording:
     lines = [bare(line) for line in file.head]
-    top, interval = next((n, m) for n, line in enumerate(lines) if (m := _INTERVAL.match(line)))
+    intervals = ((n, m) for n, line in enumerate(lines) if (m := _INTERVAL.match(line)))
+    top, interval = next(intervals, (0, None))
     stated = (re.fullmatch(r"(\d+) channels?", line, re.IGNORECASE) for line in lines[top:])
     top, match = next(((n, m) for n, m in enumerate(stated, top) if m), (0, None))
-    if match is None:
-        raise request.damage("its header gives no number of channels")
+    if interval is None or match is None:
+        raise request.damage("its header gives no interval or no number of channels")
     request.check_size(count := int(match[1]))
     described, first = lines[top + 1 :][: 2 * count], top + 1 + 2 * count
     labelled = (n for n, line in enumerate(lines) if n >= first and _LABEL.search(line))
@@ -51,7 +52,9 @@ def read(request: Request, file: TextFile) -> Recording:
     if len(table.values) < declared < math.inf:
         request.cut_short(int(declared), len(table.values))
     unit_s = labels.SECONDS[labels.known_unit(interval[2]) or "s"]
-    fs_hz = request.rate(rate_of_interval(float(interval[1].replace(",", ".")) * unit_s))
+    fs_hz = request.rate(
+        rate_of_interval(request.number(interval[1].replace(",", "."), "interval") * unit_s)
+    )
     source = MatrixSource(table.values)
     signals = [
         at_own_rate(Signal(labels.channel_of(name, unit), source, row, fs_hz))

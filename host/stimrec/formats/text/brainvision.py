@@ -35,13 +35,16 @@ def read(request: Request, file: TextFile) -> Recording:
         raise request.refusal("its samples are text or spectra. Export binary BrainVision, or EDF.")
     if request.path.suffix.lower() == ".ahdr":
         raise request.refusal("it is from a V-Amp, with a hidden channel. Export it as EDF.")
-    request.check_size(count := int(common["numberofchannels"]))
+    request.check_size(
+        count := request.integer(common.get("numberofchannels"), "number of channels")
+    )
     order = ">" if coding.get("usebigendianorder", "").upper() == "YES" else "<"
     counts = _counts(request, common, np.dtype(order + dtype), count)
-    fs_hz = request.rate(rate_of_interval(float(common.get("samplinginterval", 0)) * 1e-6))
+    interval_us = request.number(common.get("samplinginterval", 0), "sampling interval")
+    fs_hz = request.rate(rate_of_interval(interval_us * 1e-6))
     # Each is a name, a reference, the size of a count, and its unit.
     infos = [_fields(header.get("channel infos", {}).get(f"ch{n + 1}", "")) for n in range(count)]
-    gains = [float(info[2] or 1) for info in infos]
+    gains = [request.number(info[2] or 1, "resolution") for info in infos]
     source, signals = ScaledSource(counts, gains), []
     for row, (info, gain) in enumerate(zip(infos, gains, strict=True)):
         clip = labels.int16_rails(gain) if dtype == "i2" else None
@@ -89,9 +92,11 @@ def _fields(value: str) -> list[str]:
 
 
 def _counts(request: Request, common: dict[str, str], dtype: np.dtype, count: int) -> SampleSource:
+    if not common.get("datafile"):
+        raise request.damage("it names no file of samples")
     path = request.beside(common["datafile"])
     samples, spare = divmod(path.stat().st_size, count * dtype.itemsize)
-    declared = int(common.get("datapoints") or 0)
+    declared = request.integer(common.get("datapoints") or 0, "number of samples")
     request.check_size(count, samples)
     if common.get("dataorientation", "").upper() == "VECTORIZED":
         if spare or declared not in (0, samples):

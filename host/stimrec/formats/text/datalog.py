@@ -23,6 +23,8 @@ _CHANNEL = re.compile(
 
 def read(request: Request, file: TextFile) -> Recording:
     found = {n: match for n, line in enumerate(file.head) if (match := _CHANNEL.search(line[:500]))}
+    if not found:
+        raise request.damage("its header describes no channel")
     declared, first = list(found.values()), max(found) + 1
     dialect = find_dialect(request, file.head, [line for line in file.head[first:] if line][:60])
     table = read_table(request, file.lines(), Layout(dialect, first, len(declared)))

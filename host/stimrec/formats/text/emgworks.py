@@ -25,14 +25,14 @@ def read(request: Request, file: TextFile) -> Recording:
     table = read_table(request, file.lines(), find_layout(request, file.head))
     columns = table.columns()
     places = [place for place, each in enumerate(columns) if each.channel.unit != "s"]
-    if len(places) != len(declared):
+    if not declared or len(places) != len(declared):
         raise request.damage(f"it declares {len(declared)} channels and holds {len(places)}")
     own_times = len(columns) == 2 * len(places)
     for place, match in zip(places, declared, strict=True):
         column = columns[place]
         columns[place] = replace(column, channel=labels.channel_of(match["name"], match["unit"]))
         if own_times:
-            fs_hz = float(match["rate"].replace(",", "."))
+            fs_hz = request.number(match["rate"].replace(",", "."), "sampling rate")
             columns[place - 1] = replace(columns[place - 1], fs_hz=fs_hz)
     points = max(int(match["points"]) for match in declared)
     found = int(np.isfinite(table.values).any(axis=1).sum())

@@ -23,7 +23,9 @@ _MARKER_COLUMNS = ("activity", "marker", "markers", "marker names")
 def read(request: Request, file: TextFile) -> Recording:
     top = next(n for n, line in enumerate(file.head) if re.search("(?i)begin.?time", line))
     dialect = Dialect(max(",;\t", key=file.head[top].count), None)
-    below = next(n for n, line in enumerate(file.head) if n > top and bare(line))
+    below = next((n for n, line in enumerate(file.head) if n > top and bare(line)), None)
+    if below is None:
+        raise request.damage("it ends within its header")
     keys, values = dialect.split(file.head[top]), dialect.split(file.head[below])
     stated = {labels.words(key): value for key, value in zip(keys, values, strict=False)}
     layout = find_layout(request, [""] * (below + 1) + file.head[below + 1 :])
@@ -31,7 +33,7 @@ def read(request: Request, file: TextFile) -> Recording:
     layout = replace(layout, text_columns=layout.text_columns | texts)
     table = read_table(request, file.lines(), layout)
     if (count := dialect.number(stated.get("count", "")) or 0) > len(table.values):
-        request.cut_short(int(count), len(table.values))
+        request.cut_short(request.integer(count, "number of samples"), len(table.values))
     if len(columns := table.columns()) < 2:
         raise request.refusal("it holds times but no signal.")
     frequency = stated.get("frequency", "")

@@ -27,6 +27,8 @@ def read(request: Request, file: TextFile) -> Recording:
     if (top := next(titles, None)) is None:
         raise request.refusal("it has no Devices section. Export the trial with its devices.")
     header = list(islice(file.lines(), top, top + _HEADER_LINES + 50))
+    if len(header) < _HEADER_LINES:
+        raise request.damage("it ends within its header")
     sample = list(takewhile(lambda line: not _TITLE.match(line), header[_HEADER_LINES:]))
     dialect = find_dialect(request, header, [line for line in sample if line])
     rate, devices, names, units = map(dialect.split, header[1:_HEADER_LINES])
