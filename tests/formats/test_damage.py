@@ -1,11 +1,15 @@
-"""A damaged part of a file costs only that part."""
+"""A damaged part of a file costs only that part, and a bug of ours is never called damage."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from stimrec.errors import InputError
 from stimrec.export import export
-from stimrec.formats import read
+from stimrec.formats import labels, read
+from stimrec.formats.matlab.variables import Variables
+from stimrec.formats.request import Request
+from stimrec.formats.sample_sources import ScaledSource
 from stimrec.recording import Gap, Recording
 from tests.formats import samples
 from tests.formats.samples import FS, NAMES, SIGNALS
@@ -121,3 +125,70 @@ def test_an_xdf_stream_with_a_broken_header_blocks_no_other(path):
     recording = read(samples.write_xdf_chunks(path, broken + emg_chunks()))
     assert_array_equal(recording.read(), SIGNALS)
     assert "header is damaged" in recording.warnings[0]
+
+
+def plant_bug(monkeypatch, owner, name, kind):
+    def fail(*_, **__):
+        raise kind("a bug")
+
+    monkeypatch.setattr(owner, name, fail)
+
+
+@pytest.mark.parametrize("kind", [AttributeError, ValueError])
+@pytest.mark.parametrize(
+    ("write", "owner", "name"),
+    [
+        (samples.write_edf, labels, "channel_of"),
+        (samples.write_csv, labels, "channel_of"),
+        (samples.write_mat, Variables, "add_numbers"),
+        # These run while a parser has the file open.
+        (samples.write_mat73, Variables, "add_numbers"),
+        (samples.write_otb4, labels, "channel_of"),
+        (samples.write_acq, Request, "check_count"),
+        (samples.write_wfdb, Request, "check_count"),
+        (samples.write_xlsx, Request, "choose"),
+        (samples.write_xdf, Request, "check_loadable"),
+    ],
+)
+def test_a_bug_in_a_reader_surfaces_as_itself(path, monkeypatch, write, owner, name, kind):
+    opened = write(path)
+    plant_bug(monkeypatch, owner, name, kind)
+    with pytest.raises(kind, match=r"^a bug$"):
+        read(opened)
+
+
+def test_a_bug_in_reading_samples_later_surfaces_as_itself(path, monkeypatch):
+    recording = read(samples.write_otb4(path))
+    plant_bug(monkeypatch, ScaledSource, "read", IndexError)
+    with pytest.raises(IndexError):
+        recording.read()
+
+
+@pytest.mark.parametrize(
+    ("write", "old", "new", "said"),
+    [
+        (samples.write_brainvision, b"Channels=3", b"Channels=x", "'x' as its number of channels"),
+        (samples.write_brainvision, b"DataFile", b"Data", "names no file of samples"),
+        (samples.write_otb_plus, b"ad_bits", b"no_bits", "does not state its bit depth"),
+        (samples.write_otb_plus, b'Index="2"', b'Index="9"', "channel index is 9"),
+        (samples.write_otb4, b"</Gain>", b"</Gai >", "ParseError"),
+        (samples.write_opensignals, b"sampling rate", b"rate", "no usable sampling rate"),
+        (samples.write_opensignals, b'"column":', b'"column"', "JSONDecodeError"),
+        (samples.write_npy, b"'shape'", b"'shope'", "ValueError"),
+        (samples.write_mat73, b"TREE", b"TRxx", "damaged or cut short"),
+        (samples.write_xlsx, b"PK\5\6", b"PKxx", "BadZipFile"),
+    ],
+)
+def test_damage_is_refused_by_a_check_of_ours_or_by_the_parser(path, write, old, new, said):
+    opened = write(path)
+    opened.write_bytes(opened.read_bytes().replace(old, new))
+    with pytest.raises(InputError, match=said):
+        read(opened, fs_hz=FS)
+
+
+@pytest.mark.parametrize("write", [samples.write_otb4, samples.write_npy])
+def test_samples_that_vanish_after_opening_are_refused_when_read(path, write):
+    recording = read(write(path), fs_hz=FS)
+    path.write_bytes(b"0")
+    with pytest.raises(InputError, match="cut short after it was opened"):
+        recording.read()

@@ -195,3 +195,67 @@ def test_the_handle_of_a_table_is_no_signal(save):
             read(add_table(save(fs=float(FS), **variables), name))
     recording = read(add_table(save(fs=float(FS), emg=SIGNALS.T), "notes"))
     assert (len(recording.channels), "notes" in recording.warnings[0]) == (3, True)
+
+
+@pytest.mark.parametrize(("channels", "stated_frames"), [(2, 1), (2, 2), (2, 8), (1, 2)])
+def test_the_frames_that_signal_holds_count_and_not_those_it_declares(
+    save, channels, stated_frames
+):
+    wave = {"values": SWEEPS[:channels].transpose(2, 0, 1).squeeze(), "interval": 1 / FS}
+    wave |= {"points": 100.0, "frames": float(stated_frames), "chans": float(channels)}
+    wave |= {"chaninfo": [{"title": name, "units": "uV"} for name in NAMES[:channels]]}
+    recording = read(save(trial_wave_data=wave))
+    assert_allclose(recording.read(), SIGNALS[:channels])
+    assert (len(recording.steps), "holds 4" in recording.warnings[0]) == (4, True)
+
+
+def test_megawin_gives_its_rate_its_sources_and_their_sides(tmp_path):
+    beside = {"sources": ["Soleus"] * 2, "sideinfo": ["R", "L"], "units": ["uV"] * 2}
+    path = samples.write_mat(
+        tmp_path / "a.mat", datablock1={"data": SIGNALS[:2].T}, sampfreq=float(FS), **beside
+    )
+    # MegaWin counts the padding as a part of each name.
+    path.write_bytes(path.read_bytes().replace(b"\7\0\0\0sources", b"\x08\0\0\0sources"))
+    assert described(read(path)) == (FS, [("Soleus R", "uV"), ("Soleus L", "uV")])
+
+
+def write_version_4(path, order, **variables):
+    with path.open("wb") as file:
+        for name, value in variables.items():
+            is_text = isinstance(value, str | list)
+            if is_text:
+                value = [list(text.ljust(8).encode()) for text in np.atleast_1d(value).tolist()]
+            matrix = np.atleast_2d(value).astype(f"{order}f8")
+            code = {"<": 0, ">": 1000}[order] + (1 if is_text else 0)
+            file.write(struct.pack(f"{order}5i", code, *matrix.shape, 0, len(name) + 1))
+            file.write(name.encode() + b"\0" + matrix.tobytes("F"))
+    return path
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_labchart_in_version_4(tmp_path, order):
+    recording = read(write_version_4(tmp_path / "a", order, **labchart(SIGNALS / 1e6)))
+    assert described(recording) == IN_MICROVOLTS
+    assert_allclose(recording.read(), SIGNALS)
+    assert [(note.t_s, note.text) for note in recording.notes] == [(0.125, "stim")]
+
+
+def test_a_cut_file_of_version_4_keeps_its_whole_variables(tmp_path):
+    path = write_version_4(tmp_path / "a", "<", fs=FS, left=SIGNALS[0], right=SIGNALS[1])
+    raw = path.read_bytes()
+    path.write_bytes(raw[:-100])
+    assert (described(read(path)), read(path).complete) == ((FS, [("left", "")]), False)
+    path.write_bytes(raw[:1000])
+    with pytest.raises(InputError, match="main variable declares more bytes"):
+        read(path)
+
+
+def test_bioreads_export_reads_as_the_acq_file_does(tmp_path):
+    original = samples.write_acq(tmp_path / "a.acq")
+    writer = pytest.importorskip("bioread.writers.matlabwriter").MatlabWriter
+    writer.write_file(pytest.importorskip("bioread").read(str(original)), tmp_path / "a.mat")
+    recording = read(tmp_path / "a.mat")
+    assert described(recording) == IN_MICROVOLTS
+    assert_allclose(recording.read(), COUNTS)
+    assert recording.notes == read(original).notes != ()
+    assert described(read(tmp_path / "a.mat", variable="Triceps"))[1] == [("Triceps", "uV")]

@@ -76,3 +76,38 @@ def test_opensignals_leaves_an_unknown_device_in_counts(tmp_path):
     recording = read(write_opensignals(tmp_path / "a.txt", device="new"))
     assert (recording.channels[0].unit, recording.read()[0, 1]) == ("counts", 1)
     assert "`units`" in recording.warnings[0]
+
+
+def sd_card_rows(count, written):
+    """Two runs of 300 and 20 rows, which the board's times part. The first has lost two rows."""
+    rows = []
+    for run in ([n for n in range(302) if n not in (100, 101)], range(20)):
+        rows += [written([n % 256], [-n] * count, [] if n % 10 else [1, 2, 3]) for n in run]
+        rows += ["%STOP AT", "00002500", "%START AT", "00003100"]
+    return rows
+
+
+@pytest.mark.parametrize("count", [8, 16])
+@pytest.mark.parametrize("keeps_comments", [True, False])
+def test_an_openbci_sd_card_that_the_gui_converted(tmp_path, count, keeps_comments):
+    rows = sd_card_rows(count, lambda *parts: ",".join(str(v) for part in parts for v in part))
+    rows = [row for row in rows if keeps_comments or not row.startswith("%")]
+    header = ["%OBCI SD Convert - 2019-09-25_10-00-00", "%", "%Sample Rate = 250.0 Hz"]
+    recording = read(write_lines(tmp_path / "a.csv", header + rows))
+    assert [channel.unit for channel in recording.channels] == ["uV"] * count + [""] * 3
+    assert (recording.fs_hz, recording.samples, recording.complete) == (250, 322, True)
+    assert recording.read()[count - 1, [99, 102, 301, 303]].tolist() == [-99, -102, -301, -1]
+    assert [step.start_s * 250 for step in recording.steps] == [0, 302]
+    assert np.isnan(recording.read(100, 102)[:count]).all()
+
+
+def test_an_openbci_sd_card_as_the_board_wrote_it(tmp_path):
+    def written(*parts):
+        sized = zip(parts, (2, 6, 4), strict=True)
+        return ",".join(f"{v % 16**digits:0{digits}X}" for part, digits in sized for v in part)
+
+    path = write_lines(tmp_path / "OBCI_01.TXT", sd_card_rows(8, written))
+    path.write_bytes(path.read_bytes() + bytes(2 << 20))  # the rest of the space that it took
+    recording = read(path, fs_hz=1000)
+    assert recording.read()[7, 301] == pytest.approx(-301 * 0.02235, rel=1e-3)
+    assert (recording.samples, "gain" in recording.warnings[0]) == (322, True)

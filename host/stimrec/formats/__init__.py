@@ -49,6 +49,7 @@ from stimrec.formats.missing import channel_gaps as channel_gaps
 from stimrec.formats.missing import missing_spans as missing_spans
 from stimrec.formats.request import Request, refusing_unreadable
 from stimrec.formats.sample_sources import chunks as chunks
+from stimrec.formats.sweeps import split_axes
 from stimrec.grid import Grid, GridSpec
 from stimrec.recording import Montage, Recording
 
@@ -82,7 +83,9 @@ def read(
         What the EMG channels are: `"monopolar"`, or single (`"sd"`) or double (`"dd"`)
         differentials.
     variable
-        Which of a file's several variables, streams, blocks or sheets to read.
+        Which of a file's several variables, streams, blocks or sheets to read. For an array of
+        three dimensions it may give the order of the sides, alone or after the array's name:
+        `"samples,sweeps,channels"` or `"emg:samples,sweeps,channels"`.
     emg
         Channels, by name or counted from 1, that are EMG whatever their names suggest. In a file
         with mixed rates they set the rate. No channel is dropped or renumbered.
@@ -106,7 +109,8 @@ def read(
         raise InputError(f"`path` must be the name of one file, not a {type(path).__name__}.")
     if not isinstance(grid, str | PathLike | Grid | None):
         raise InputError(f"`grid` must be a text such as '13x5', not {grid!r}.")
-    request = Request(Path(path), fs_hz and float(fs_hz), units, variable, emg)
+    variable, axes = split_axes(variable)
+    request = Request(Path(path), fs_hz and float(fs_hz), units, variable, emg, axes)
     with refusing_unreadable(request.path):
         recording = finish(request, read_as_stored(request))
         return with_geometry(recording, emg, grid, ied_mm, montage)

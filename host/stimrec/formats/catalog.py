@@ -16,6 +16,9 @@ BINARY = {
     "xlsx": rb"PK\x03\x04.*xl/",
     "hdf5": rb"(.{512})?\x89HDF\r\n\x1a\n",
     "mat5": rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)",
+    # MAT 4 has no signature, but begins with a variable: type, sides, a flag and a short name.
+    "mat4": rb"([\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0"
+    rb"|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0[\2-\x40])[A-Za-z]\w*\0",
     "acq": rb"\0\0([\x1e-\xc8]\0\0\0.[^\0].\0|\0\0\0[\x1e-\xc8]\0.[^\0])",
     # C3D's first byte is the number of its parameter block, whose fourth byte names a processor.
     "c3d": b"|".join(rb"\x%02xP.{%d}[TUV]" % (n, 512 * n - 511) for n in range(2, 32)),
@@ -25,6 +28,8 @@ BINARY = {
 TEXT = {
     "opensignals": r"# OpenSignals Text File Format",
     "openbci": r"%OpenBCI",
+    "openbci_sd": r"%OBCI |(?=.*[A-F])[\dA-F]{2}(,[\dA-F]{6}){8}(,[\dA-F]{4,6})*,?$",
+    "brainsight": r"#.*(Created by: Brainsight|\tEMG Data \d)",
     "labchart_text": r"Interval=",
     "emgworks": r"Label: .*Sampling frequency:",
     "discover": r"Application:.*Trigno Discover",
@@ -41,6 +46,7 @@ MATLAB = {
     ("Data", "Description", "SamplingFrequency"): "otbiolab_mat",
     ("data", "datastart", "dataend", "samplerate"): "labchart_mat",
     ("data", "isi", "isi_units"): "acqknowledge_mat",
+    ("data", "samples_per_second", "frequency_divider"): "bioread_mat",
     ("data", "srate", "nbchan", "pnts"): "eeglab",
     ("values", "interval", "frames", "points"): "signal_mat",
     ("values", "interval", "title"): "spike2_mat",

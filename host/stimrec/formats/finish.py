@@ -48,6 +48,8 @@ def finish(request: Request, recording: Recording) -> Recording:
         _doubt_units(request, recording)
     if request.variable is not None and not request.has_parts:
         request.warn("`variable` was ignored: this file has none. `emg` picks channels.")
+    if request.axes and not request.has_axes:
+        request.warn("The order in `variable` was ignored: no plain array of three sides was read.")
     if recording.fs_hz < LOWEST_EMG_RATE_HZ:
         request.warn(
             f"{recording.fs_hz:g} Hz is too slow for surface EMG, whose spectrum reaches 500 Hz."

@@ -42,10 +42,14 @@ class Request:
     units: str | None = None
     variable: str | None = None
     emg: ChannelList | None = None
+    axes: tuple[int, int, int] | None = None
+    """The axes of channels, of sweeps and of time in an array, where the caller has named them."""
     warnings: list[str] = field(default_factory=list)
     complete: bool = True
     has_parts: bool = False
     """Whether the format has parts for `variable` to choose from."""
+    has_axes: bool = False
+    """Whether what was read is an array to which `axes` applies."""
 
     def warn(self, sentence: str) -> None:
         if sentence not in self.warnings:

@@ -1,5 +1,6 @@
 """Sweeps of one length. They are laid end to end, each with one step and, if known, one pulse."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ SHORTEST_SWEEP = 16
 """In samples."""
 LEVEL = r"(stimulus|stim|intensit(y|ies)|currents?|levels?)( (intensity|level|amplitude))?"
 """The words of a label for the intensities of stimuli."""
+_AXES = ("channels", "sweeps", "samples")
 
 
 def from_sweeps(
@@ -35,8 +37,27 @@ def from_sweeps(
     Without `stimulus_sample`, the analysis has to find the pulses.
     """
     _, count, samples = values.shape
+    request.check_size(len(channels), count * samples)
+    unknown = [str(n) for n, each in enumerate(settings, 1) if each.get("level", 0) is None]
+    if unknown:
+        request.warn(
+            f"No intensity is given for sweep(s) {labels.listing(unknown)}. A recruitment curve "
+            "needs one for every sweep."
+        )
     steps = sweep_steps(count, samples, fs_hz, settings)
-    pulses = [
+    pulses = sweep_pulses(steps, samples, stimulus_sample, fs_hz)
+    source = ArraySource(values.reshape(len(channels), -1))
+    signals = [Signal(channel, source, row, fs_hz) for row, channel in enumerate(channels)]
+    return with_gaps(
+        request, combine(request, signals, pulses=pulses, steps=steps, format=format_name)
+    )
+
+
+def sweep_pulses(
+    steps: Sequence[Step], samples: int, stimulus_sample: float | None, fs_hz: float
+) -> tuple[Pulse, ...]:
+    """A pulse in each sweep of so many `samples`, or none if its place is not known."""
+    return tuple(
         Pulse(
             (index * samples + stimulus_sample) / fs_hz,
             step.settings["level"] if step.settings["level_unit"] == "mA" else None,
@@ -44,11 +65,6 @@ def from_sweeps(
         )
         for index, step in enumerate(steps)
         if stimulus_sample is not None
-    ]
-    source = ArraySource(values.reshape(len(channels), -1))
-    signals = [Signal(channel, source, row, fs_hz) for row, channel in enumerate(channels)]
-    return with_gaps(
-        request, combine(request, signals, pulses=tuple(pulses), steps=steps, format=format_name)
     )
 
 
@@ -76,7 +92,7 @@ def sweep_clock(
 ) -> tuple[float, float]:
     """The rate in Hz, and the sample of a sweep at which `times` is 0."""
     try:
-        axis = fit_times(times)
+        axis = fit_times(times) if np.isfinite(times).all() else None
     except UnevenError:
         axis = None
     if axis is None or len(axis.placement.starts) > 1:
@@ -92,6 +108,16 @@ def sweep_clock(
     return fs_hz, round(-axis.first / axis.step, 6)
 
 
+def split_axes(variable: str | None) -> tuple[str | None, tuple[int, int, int] | None]:
+    """The name in `emg:samples,sweeps,channels`, and its axes of channels, sweeps and time."""
+    name, _, order = str(variable).rpartition(":")
+    sides = re.split(r"[\s,]+", order.strip().casefold())
+    if sorted(sides) != sorted(_AXES):
+        return variable, None
+    channels, sweeps, time = map(sides.index, _AXES)
+    return name or None, (channels, sweeps, time)
+
+
 def sweep_axes(
     request: Request,
     name: str,
@@ -101,9 +127,13 @@ def sweep_axes(
 ) -> tuple[int, int, int]:
     """The axes of channels, of sweeps and of time in an array of three dimensions.
 
-    Time is the longest. A list of labels or of intensities tells the other two apart. Without
-    one, the shorter is the channels if it also stands where MATLAB, EEGLAB or MNE put them.
+    The caller may name them. Otherwise time is the longest, and a list of labels or of intensities
+    tells the other two apart. Without one, the shorter is the channels if it also stands where
+    MATLAB, EEGLAB or MNE put them.
     """
+    request.has_axes = True
+    if request.axes:
+        return request.axes
     time = int(np.argmax(shape))
     a, b = (axis for axis in range(3) if axis != time)
     orders = [(a, b), (b, a)]
@@ -111,13 +141,23 @@ def sweep_axes(
     if len(fitting) != 1:
         fitting = [(c, s) for c, s in orders if shape[c] <= shape[s] and 1 in (c, time, shape[c])]
     if len(fitting) != 1 or shape[time] < SHORTEST_SWEEP:
+        readings = [
+            f"`variable={_order(c, s, time)!r}` for {shape[c]} channel(s)"
+            for c, s in sorted(orders, key=lambda order: shape[order[0]])
+        ]
         raise request.refusal(
             f"{name} has the shape {tuple(shape)}, which does not show what is channels and what "
-            "is sweeps. Save it in a MAT file beside `labels`, with a name for each channel."
+            f"is sweeps. Give the order of its sides: {' or '.join(readings)}. In a MAT file, "
+            "`labels` with a name for each channel also tells."
         )
     channels, sweeps = fitting[0]
     request.warn(
         f"Read {name} as {shape[sweeps]} sweeps of {shape[time]} samples, on {shape[channels]} "
-        "channel(s)."
+        f"channel(s). For the reverse, give `variable={_order(sweeps, channels, time)!r}`."
     )
     return channels, sweeps, time
+
+
+def _order(*axes: int) -> str:
+    """What `variable` says for these axes of channels, sweeps and time."""
+    return ",".join(side for _, side in sorted(zip(axes, _AXES, strict=True)))

@@ -5,16 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stimrec.formats import labels
-from stimrec.formats.columns import block_steps
-from stimrec.formats.missing import with_gaps
-from stimrec.formats.mixed import Signal, combine, prefer_named_emg
+from stimrec.formats import biopac, labels
+from stimrec.formats.mixed import Signal
 from stimrec.formats.request import Request, library_log, refusing_damage
 from stimrec.formats.sample_sources import ScaledSource
-from stimrec.recording import ArraySource, Note, Recording
-
-_APPEND = "apnd"
-"""The marker at which a segment begins."""
+from stimrec.recording import ArraySource, Recording
 
 
 def read(request: Request) -> Recording:
@@ -36,22 +31,11 @@ def read(request: Request) -> Recording:
             _fit_counts(request, reader)
         bioread.data_reader.DataReader(file, datafile, reader.data_start_offset).read_data()
     signals = [_signal(request, channel) for channel in datafile.channels]
-    marks, base_hz = datafile.event_markers or [], request.rate(datafile.samples_per_second)
-    end = max(channel.point_count * channel.frequency_divider for channel in datafile.channels)
-    appends = {m.sample_index for m in marks if m.type_code == _APPEND and 0 < m.sample_index < end}
-    notes = [
-        Note(mark.sample_index / base_hz, mark.text or mark.type, "marker")
-        for mark in sorted(marks, key=lambda mark: mark.sample_index)
-        if mark.type_code != _APPEND
+    markers = [
+        biopac.Marker(mark.sample_index, mark.type_code, mark.text or mark.type)
+        for mark in datafile.event_markers or ()
     ]
-    recording = combine(
-        request,
-        prefer_named_emg(request, signals),
-        notes=tuple(notes),
-        steps=block_steps(request, [0, *sorted(appends), end], base_hz),
-        format="biopac",
-    )
-    return with_gaps(request, recording)
+    return biopac.recording(request, signals, markers, request.rate(datafile.samples_per_second))
 
 
 def _fit_counts(request: Request, reader: Any) -> None:

@@ -1,4 +1,4 @@
-"""MATLAB files up to version 7, through scipy. Version 7.3 is HDF5: see `hdf5`."""
+"""MATLAB files of versions 5 to 7, through scipy. Version 7.3 is HDF5: see `hdf5`."""
 
 import io
 import math
@@ -41,8 +41,15 @@ def read_checked(request: Request, whole_bytes: int) -> Recording:
     variables = Variables(request)
     for name, value in contents.items():
         if not name.startswith("__"):
-            _collect(variables, name, value)
+            _collect(variables, name.rstrip("\0"), value)  # MegaWin pads its names
     return read_variables(request, variables)
+
+
+def lose_last_variable(request: Request, start: int, size: int) -> None:
+    """Give up a variable of `size` bytes at `start`, which runs past the end of the file."""
+    if size > 2 * start:  # what is left would pass for the recording
+        raise request.damage("its main variable declares more bytes than it has")
+    request.lost("The file was cut short, and its last variables are lost.")
 
 
 def _collect(variables: Variables, name: str, value: Any) -> None:
@@ -60,7 +67,7 @@ def _collect(variables: Variables, name: str, value: Any) -> None:
             for key in value.dtype.names:
                 _collect(variables, f"{prefix}.{key}", item[key])
     elif value.dtype.kind == "U":
-        variables.texts[name] = [str(text).strip() for text in value.flat]
+        variables.texts[name] = [str(text).strip("\0").strip() for text in value.flat]
     elif value.dtype.kind == "O":
         if all(isinstance(item, np.ndarray) and item.dtype.kind == "U" for item in value.flat):
             variables.texts[name] = ["".join(item.flat).strip() for item in value.flat]
@@ -91,9 +98,7 @@ class _Checker:
             self._inflater = None
             kind, size = self._unpack("II") if start + 8 <= file_bytes else (0, 8)
             if (end := start + 8 + size) > file_bytes:
-                if size > 2 * start:  # what is left would pass for the recording
-                    raise self._request.damage("its main variable declares more bytes than it has")
-                self._request.lost("The file was cut short, and its last variables are lost.")
+                lose_last_variable(self._request, start, size)
                 return start
             if kind == _COMPRESSED:
                 self._inflater, self._compressed_left = zlib.decompressobj(), size

@@ -25,7 +25,9 @@ def read(request: Request) -> Recording:
     declared, held = math.prod(shape) * dtype.itemsize, request.path.stat().st_size - offset
     if declared < held or min(shape, default=0) < 0:
         raise request.damage(f"its header declares {declared} bytes, but it holds {held}")
-    sides = [side for side in (shape[::-1] if fortran_order else shape) if side != 1]
+    sides = list(shape[::-1] if fortran_order else shape)
+    if not (request.axes and len(sides) == 3):
+        sides = [side for side in sides if side != 1]
     fields = dtype.fields or {"": (dtype, 0)}
     numeric = all(field[0].kind in "biuf" for field in fields.values())
     if not numeric or not declared or not 0 < len(sides) <= (1 if dtype.names else 3):

@@ -24,11 +24,16 @@ from stimrec.recording import Recording
 MINOR_SHARE = 0.01
 """Arrays shorter than this share of the longest are settings or event lists, not signals."""
 
-_RATE = r"(emg)?(fs|sf|sr|fsamp(le)?|srate|sfreq|rate|sampl(e|ing)(rate|freq(uency)?))(emg)?(hz)?"
+_RATE = (
+    r"(emg)?(fs|sf|sr|fsamp(le|ling)?|srate|sfreq|rate|samplespersec(ond)?"
+    r"|samp(le?|ling)?(rate|freq(uency)?))(emg)?(hz)?"
+)
 _TIME = r"(t|time|times|timestamps?|timevector)(s|ms|sec)?"
-_NAMES = r"(ch|chan|channel)?labels?|(ch|chan|channel)names?|channels|titles"
+_NAMES = r"(ch|chan|channel)?labels?|(ch|chan|channel)names?|channels|titles|sources"
 _VAGUE_NAMES = r"names?|description"
 """With one entry, these may as well be the subject's."""
+_SIDES = r"sideinfo"
+"""MegaWin names the same muscle of both sides alike, and lists the sides apart."""
 _UNITS = r"(emg)?units?"
 _SCALE = r"(scale|scaling|gain)(factor)?|resolution"
 
@@ -39,7 +44,10 @@ def read(request: Request, variables: Variables) -> Recording:
     times = [name for name in _named(variables.matrices, _TIME) if 1 in shapes[name]]
     chosen = _choose(request, variables, {n: s for n, s in shapes.items() if n not in times})
     main = chosen[0]
-    times = [name for name in _nearest(times, main) if max(shapes[name]) == max(shapes[main])]
+    length = max(shapes[main])
+    if request.axes and main in variables.cubes:
+        length = variables.shape(main)[request.axes[2]]
+    times = [name for name in _nearest(times, main) if max(shapes[name]) == length]
     rates = {variables.scalars[name] for name in _nearest(_named(variables.scalars, _RATE), main)}
     stated_hz = rates.pop() if len(rates) == 1 else None
     if scales := _nearest(_named([*variables.scalars, *variables.matrices], _SCALE), main):
@@ -164,6 +172,8 @@ def _labels(variables: Variables, name: str, width: int, is_main: bool) -> list[
     own_name, own_unit = _own_label(name)
     pattern = _NAMES if width == 1 else f"{_NAMES}|{_VAGUE_NAMES}"
     names = stated(pattern, (width,)) or [own_name if width == 1 else ""] * width
+    if sides := stated(_SIDES, (width,)):
+        names = [f"{each} {side}" for each, side in zip(names, sides, strict=True)]
     units = (stated(_UNITS, (1, width)) or [own_unit]) * width
     split = map(labels.split_label, names)
     return [(label, unit or units[place]) for place, (label, unit) in enumerate(split)]

@@ -15,6 +15,7 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
 from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import JoinedSource, ScaledSource, SpreadSource, sliced
+from stimrec.formats.scope import with_scope_sweeps
 from stimrec.recording import MICROVOLTS, Note, Recording
 
 _MATLAB_DAY_OF_1970 = 719529
@@ -82,7 +83,7 @@ def read(request: Request, variables: Variables) -> Recording:
         started=_started(variables.numbers(f"{at}blocktimes").ravel()[blocks[0] :]),
         format="labchart",
     )
-    return with_gaps(request, recording)
+    return with_gaps(request, with_scope_sweeps(request, recording))
 
 
 def _comments(variables: Variables, at: str, starts_s: dict[int, float]) -> tuple[Note, ...]:

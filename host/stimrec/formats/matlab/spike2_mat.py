@@ -21,12 +21,8 @@ def read(request: Request, variables: Variables) -> Recording:
         for at in sorted(variables.structures("values", "interval"), key=_channel_number)
         if f"{at}values" in variables.matrices and f"{at}codes" not in variables
     ]
-    if request.variable is not None:  # by the name of its variable or of its channel
-        names = [at.removesuffix(".") for at in waves]
-        titles = {variables.text(f"{at}title"): name for at, name in zip(waves, names, strict=True)}
-        wanted = (each.strip() for each in request.variable.split(","))
-        wanted = (each.removesuffix(".values") for each in wanted)
-        waves = [waves[request.find(titles.get(each, each), names, "waveform")] for each in wanted]
+    if request.variable is not None:
+        waves = variables.chosen(waves, "title", "values")
     if not waves:
         raise request.refusal("it holds no waveform. Export the EMG channels too.")
     signals = [_signal(request, variables, at) for at in waves]

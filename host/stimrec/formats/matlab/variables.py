@@ -1,6 +1,6 @@
 """The contents of a MATLAB or HDF5 file, by name, whichever version stored them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count, takewhile
 from typing import Any
@@ -54,6 +54,17 @@ class Variables:
         prefixes = (n.removesuffix(fields[0]) for n in names if n.rpartition(".")[2] == fields[0])
         return [prefix for prefix in prefixes if all(prefix + each in self for each in fields)]
 
+    def chosen(self, prefixes: Sequence[str], title: str, samples: str) -> list[str]:
+        """The channels that `variable` lists, among those that are each a structure.
+
+        One is named by its structure, by its field `samples`, or by the text in its field `title`.
+        """
+        names = [at.removesuffix(".") for at in prefixes]
+        titles = {self.text(at + title): name for at, name in zip(prefixes, names, strict=True)}
+        listed = (self.request.variable or "").split(",")
+        wanted = (each.strip().removesuffix(f".{samples}") for each in listed)
+        return [prefixes[self.request.find(titles.get(w, w), names, "waveform")] for w in wanted]
+
     def each(self, name: str) -> Iterator[str]:
         """The prefix of each element of an array of structures, or of one structure."""
         numbered = (f"{name}({number})" for number in count(1))
@@ -68,6 +79,10 @@ class Variables:
         if array is None:
             return np.empty((0, 0))
         return array[...].T if self.reversed_axes else array[...]
+
+    def shape(self, cube: str) -> tuple[int, ...]:
+        """That of an array of three dimensions, as MATLAB shows it."""
+        return self.cubes[cube].shape[:: -1 if self.reversed_axes else 1]
 
     def number(self, name: str) -> float:
         """The one finite number that a maker's layout has under this name."""

@@ -59,11 +59,12 @@ def _batches(request: Request, encoding: str) -> Iterator[list[str]]:
         rest = ""
         while text := file.read(_READ_CHARS):
             *lines, rest = split_lines(rest + text)
-            if len(rest) > MAX_LINE_CHARS:
+            if len(rest.rstrip(_PADDING)) > MAX_LINE_CHARS:
                 raise request.refusal(
                     f"a line is over the limit of {MAX_LINE_CHARS} characters. "
                     "Save one sample a row, with one column a channel."
                 )
+            rest = rest[:MAX_LINE_CHARS]  # an SD card's file may end in any amount of padding
             yield _with_quoted_breaks_joined(lines) if '"' in text else lines
         yield [last] if (last := rest.rstrip(_PADDING)) else []
 

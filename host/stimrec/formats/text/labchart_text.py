@@ -12,6 +12,7 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
 from stimrec.formats.request import Request, rate_of_interval
 from stimrec.formats.sample_sources import JoinedSource, MatrixSource, ScaledSource
+from stimrec.formats.scope import with_scope_sweeps
 from stimrec.formats.text.cells import Dialect, trimmed
 from stimrec.formats.text.layout import Layout, find_layout
 from stimrec.formats.text.rows import Table, read_table
@@ -68,7 +69,7 @@ def read(request: Request, file: TextFile) -> Recording:
         started=blocks[0].started,
         format="labchart",
     )
-    return with_gaps(request, recording)
+    return with_gaps(request, with_scope_sweeps(request, recording))
 
 
 def _blocks(request: Request, file: TextFile) -> Iterator[_Block]:

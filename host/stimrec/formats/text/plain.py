@@ -15,12 +15,14 @@ from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import MatrixSource
 from stimrec.formats.text.layout import find_layout
 from stimrec.formats.text.rows import Table, read_table
+from stimrec.formats.text.sweep_cells import read_sweep_cells
 from stimrec.formats.text.sweep_table import read_sweeps
 from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import MICROVOLTS, Recording
 
 _USUAL_CHANNELS = 64
-"""A table wider than this, and ten times as wide as it is long, lies on its side."""
+"""A table wider than this, and wider than it is long, lies on its side."""
+_PREAMBLE_LINES = 20
 _BETWEEN = r"""[\s:=,;|"]*"""
 _RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate)"
@@ -31,6 +33,9 @@ _UNIT = re.compile(rf"\bunits?\b{_BETWEEN}([^\s,;|\"]+){_BETWEEN}$", re.IGNORECA
 
 
 def read(request: Request, file: TextFile) -> Recording:
+    above = [line[:500] for line in file.head[:_PREAMBLE_LINES]]
+    if sweeps := read_sweep_cells(request, file, _stated_unit(above) or "", stated_rate(above)):
+        return sweeps
     layout = find_layout(request, file.head)
     table = read_table(request, file.lines(), layout)
     if exported := _exported(request, table):
@@ -38,7 +43,7 @@ def read(request: Request, file: TextFile) -> Recording:
     if sweeps := read_sweeps(request, table):
         return sweeps
     rows, width = table.values.shape
-    if rows < 2 or width > max(10 * rows, _USUAL_CHANNELS):
+    if rows < 2 or width > max(rows, _USUAL_CHANNELS):
         raise request.refusal(
             f"it has {width} column(s) but only {rows} row(s). "
             "Save one sample a row, with one column a channel."
