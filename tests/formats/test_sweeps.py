@@ -141,10 +141,13 @@ def test_an_order_that_fits_no_array_is_not_ignored_in_silence(path):
     assert "order in `variable` was ignored" in recording.warnings[0]
 
 
-def scope_text(path, current_ma):
+def scope_text(path, current_ma, trigger=0):
     header = ["Interval=\t0.5 ms", "ChannelTitle=\tEMG\tCurrent", "Range=\t5.0 mV\t100.0 mA"]
     blocks = [
-        [*header, *(f"{n / FS}\t{emg[n] / 1e3:.5f}\t{current[n]:.4f}" for n in range(100))]
+        [
+            *header,
+            *(f"{(n - trigger) / FS}\t{emg[n] / 1e3:.5f}\t{current[n]:.4f}" for n in range(100)),
+        ]
         for emg, current in zip(SWEEPS[0], current_ma, strict=True)
     ]
     return write_lines(path, [line for block in blocks for line in block])
@@ -175,6 +178,12 @@ def test_labchart_scope_blocks_are_sweeps_at_their_currents(path, write, span):
     ]
     pulses = [(0.01, 5), (0.06, 10), (0.11, 15), (0.16, 20)] if span.start else []
     assert [(pulse.t_s, pulse.current_ma) for pulse in recording.pulses] == pulses
+
+
+def test_a_scope_block_that_begins_before_time_0_has_its_stimulus_there(path):
+    recording = read(scope_text(path, np.repeat(LEVELS, 100).reshape(4, 100), trigger=20))
+    assert [pulse.t_s for pulse in recording.pulses] == [0.01, 0.06, 0.11, 0.16]
+    assert currents(recording) == LEVELS
 
 
 @pytest.mark.parametrize("steady_ma", [0, 10])

@@ -23,8 +23,14 @@ _LEAST_CHANGE = 0.05
 _LONGEST_PULSE_S = 3e-3
 
 
-def with_scope_sweeps(request: Request, recording: Recording) -> Recording:
-    """The recording with its blocks as sweeps, if they are short and differ in current."""
+def with_scope_sweeps(
+    request: Request, recording: Recording, trigger_s: float | None = None
+) -> Recording:
+    """The recording with its blocks as sweeps, if they are short and differ in current.
+
+    The stimulus is where the channel shows its pulse, or else `trigger_s` into each block. Without
+    either, the analysis has to find the pulses.
+    """
     blocks, fs_hz = recording.steps, recording.fs_hz
     rows = [row for row, channel in enumerate(recording.channels) if _is_current(channel)]
     lengths = {round((block.stop_s - block.start_s) * fs_hz) for block in blocks}
@@ -43,7 +49,11 @@ def with_scope_sweeps(request: Request, recording: Recording) -> Recording:
     request.warn(f"The blocks are read as sweeps, each at the intensity that {channel.name} shows.")
     if len(pulse) == 1:
         request.warn(f"The pulses in {channel.name} last one sample, so they may read too low.")
-    is_single = len(pulse) and np.ptp(pulse) <= _LONGEST_PULSE_S * fs_hz
+    stimulus_sample = None
+    if len(pulse) and np.ptp(pulse) <= _LONGEST_PULSE_S * fs_hz:
+        stimulus_sample = int(pulse[0])
+    elif not len(pulse) and trigger_s and trigger_s * fs_hz < samples:
+        stimulus_sample = round(trigger_s * fs_hz, 6)
     levels = np.array([float(f"{v:.3g}") for v in levels * _MILLIAMPS.get(channel.unit, 1)])
     settings = level_settings(levels, "mA" if channel.unit in _MILLIAMPS else channel.unit)
     steps = sweep_steps(len(blocks), samples, fs_hz, settings)
@@ -53,7 +63,7 @@ def with_scope_sweeps(request: Request, recording: Recording) -> Recording:
         recording,
         channels=tuple(channels),
         steps=steps,
-        pulses=sweep_pulses(steps, samples, int(pulse[0]) if is_single else None, fs_hz),
+        pulses=sweep_pulses(steps, samples, stimulus_sample, fs_hz),
     )
 
 

@@ -16,6 +16,8 @@ MAX_JITTER_STEPS = 0.6
 """Times that stray further from an even grid, peak to peak, are no sampling clock."""
 MAX_GAP_SAMPLES = 1_000_000
 """A jump that is longer than this, and than the whole file, begins a new block."""
+_MOST_COUNTER_BITS = 53
+"""A float holds no larger whole number exactly."""
 
 
 class UnevenError(Exception):
@@ -75,7 +77,7 @@ def from_counter(counter: Floats) -> Placement:
 
     A counter that does not mostly step by one is of another kind, and shows no loss.
     """
-    bits = int(np.nan_to_num(counter).max()).bit_length()
+    bits = min(int(np.nan_to_num(counter).max()).bit_length(), _MOST_COUNTER_BITS)
     steps = np.diff(counter)
     lost = np.nan_to_num(steps % (1 << bits) - 1).astype(np.int64)
     # Where it wraps, it must have reached the top: some boards count to 200.

@@ -71,14 +71,15 @@ def read(request: Request, variables: Variables) -> Recording:
         joined = JoinedSource(parts)
         source = SpreadSource(joined, joined.edges, np.rint(edges_s[:-1] * fs_hz))
         signals.append(Signal(labels.channel_of(titles[row], unit), source, 0, fs_hz))
+    request.check_size(len(signals))
     if empty := [titles[row] for row in np.flatnonzero(~filled)]:
         request.warn(f"Left out, as they hold no samples: {labels.listing(empty)}.")
     signals = prefer_named_emg(request, signals)
-    fs_hz = rates_hz[:, blocks[0]].max()
+    fs_hz = max(signal.fs_hz for signal in signals)
     recording = combine(
         request,
         signals,
-        steps=block_steps(request, np.rint(edges_s * fs_hz).tolist(), float(fs_hz)),
+        steps=block_steps(request, np.rint(edges_s * fs_hz).tolist(), fs_hz),
         notes=_comments(variables, at, dict(zip(blocks, edges_s.tolist(), strict=False))),
         started=_started(variables.numbers(f"{at}blocktimes").ravel()[blocks[0] :]),
         format="labchart",

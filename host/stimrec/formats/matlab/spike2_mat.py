@@ -60,6 +60,8 @@ def _signal(request: Request, variables: Variables, at: str) -> Signal:
     fs_hz = request.rate(rate_of_interval(variables.number(f"{at}interval")))
     start_s = request.number(variables.scalars.get(f"{at}start", 0.0), f"{at}start")
     if len(times_s := variables.numbers(f"{at}times").ravel()) == len(source):
+        span_s = request.number(float(np.ptp(times_s)), f"span of {at}times")
+        request.check_size(1, 1 + span_s * fs_hz)
         lost = np.rint(np.diff(times_s) * fs_hz).astype(np.int64) - 1
         after, start_s = np.flatnonzero(lost > 0), float(times_s[0])
         source = after_losses(len(source), after, lost[after]).spread(source)

@@ -69,7 +69,15 @@ def read(request: Request, file: TextFile) -> Recording:
         started=blocks[0].started,
         format="labchart",
     )
-    return with_gaps(request, with_scope_sweeps(request, recording))
+    return with_gaps(request, with_scope_sweeps(request, recording, _trigger_s(blocks)))
+
+
+def _trigger_s(blocks: Sequence[_Block]) -> float | None:
+    """How far into each block its times pass 0, if all begin at the same time before it."""
+    if any(block.table.layout.width == len(block.channels) for block in blocks):
+        return None
+    firsts_s = {float(block.table.values[0, 0]) for block in blocks}
+    return -min(firsts_s) if len(firsts_s) == 1 and min(firsts_s) < 0 else None
 
 
 def _blocks(request: Request, file: TextFile) -> Iterator[_Block]:
