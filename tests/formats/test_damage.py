@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from stimrec.errors import InputError
 from stimrec.export import export
 from stimrec.formats import labels, read
+from stimrec.formats.binary import c3d
 from stimrec.formats.matlab.variables import Variables
 from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import ScaledSource
@@ -155,6 +156,13 @@ def test_a_bug_in_a_reader_surfaces_as_itself(path, monkeypatch, write, owner, n
     plant_bug(monkeypatch, owner, name, kind)
     with pytest.raises(kind, match=r"^a bug$"):
         read(opened)
+
+
+def test_a_bug_in_the_process_that_reads_c3d_surfaces_with_its_traceback(path, monkeypatch):
+    worker = samples.write_lines(path.with_name("worker.py"), ["None.upper()"])
+    monkeypatch.setattr(c3d, "_WORKER", worker)
+    with pytest.raises(RuntimeError, match=r"(?s)Traceback.*AttributeError"):
+        read(samples.write_c3d(path))
 
 
 def test_a_bug_in_reading_samples_later_surfaces_as_itself(path, monkeypatch):

@@ -27,6 +27,9 @@ _BIG_ENDIAN_PROCESSOR, _DEC_PROCESSOR = b"\x56", b"\x55"
 _MEMORY_PER_FILE_BYTE = 16
 """ezc3d holds each two-byte sample as several objects."""
 _PATIENCE_S, _SLOWEST_BYTES_S = 30, 200_000
+_WORKER = Path(__file__).with_name("c3d_worker.py")
+_BUG_STATUS = 1
+"""Python's status after an uncaught exception. A damaged file ends the worker with another."""
 
 
 def read(request: Request) -> Recording:
@@ -37,7 +40,8 @@ def read(request: Request) -> Recording:
     loaded = _load(request, file_bytes)
     values, fs_hz = loaded["values"], request.rate(float(loaded["fs_hz"]))
     request.check_size(*values.shape)
-    each = frames.analogue_values // len(values)
+    if not (each := frames.analogue_values // len(values)):
+        raise request.damage(f"its frames have no room for {len(values)} channels")
     declared = frames.declared if frames.declared_in_full else int(loaded["frames"])
     if declared < frames.declared:  # no parameter gives the length of a long trial
         declared = frames.before_padding
@@ -94,13 +98,12 @@ class _Frames:
 
 
 def _load(request: Request, file_bytes: int) -> dict[str, np.ndarray]:
-    worker = Path(__file__).with_name("c3d_worker.py")
     memory_bytes = file_bytes * _MEMORY_PER_FILE_BYTE * 4
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder) / "loaded.npz"
         try:
             subprocess.run(
-                [sys.executable, "-P", worker, request.path.resolve(), result, str(memory_bytes)],
+                [sys.executable, "-P", _WORKER, request.path.resolve(), result, str(memory_bytes)],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 timeout=_PATIENCE_S + file_bytes / _SLOWEST_BYTES_S,
@@ -108,6 +111,8 @@ def _load(request: Request, file_bytes: int) -> dict[str, np.ndarray]:
             )
         except subprocess.SubprocessError as error:
             said = (getattr(error, "stderr", None) or b"").decode(errors="replace").splitlines()
+            if getattr(error, "returncode", None) == _BUG_STATUS:
+                raise RuntimeError("\n".join([f"{_WORKER.name} failed:", *said])) from error
             reason = f" ({said[-1][:200]})" if said else ""
             raise request.damage(f"ezc3d could not read it{reason}") from error
         with np.load(result) as loaded:
