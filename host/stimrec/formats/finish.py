@@ -12,7 +12,7 @@ import numpy as np
 from stimrec._util.channel_list import parse_channels
 from stimrec.errors import InputError
 from stimrec.formats.labels import channel_of, is_physical, known_unit, listing, may_be_emg
-from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_damage, same_rate
+from stimrec.formats.request import MAX_RATE_HZ, Request, refusing_unreadable, same_rate
 from stimrec.recording import MICROVOLTS, Floats, Montage, Pulse, Recording, SampleSource
 
 LOWEST_EMG_RATE_HZ = 1000.0
@@ -48,6 +48,8 @@ def finish(request: Request, recording: Recording) -> Recording:
         _doubt_units(request, recording)
     if request.variable is not None and not request.has_parts:
         request.warn("`variable` was ignored: this file has none. `emg` picks channels.")
+    if request.axes and not request.has_axes:
+        request.warn("The order in `variable` was ignored: no plain array of three sides was read.")
     if recording.fs_hz < LOWEST_EMG_RATE_HZ:
         request.warn(
             f"{recording.fs_hz:g} Hz is too slow for surface EMG, whose spectrum reaches 500 Hz."
@@ -159,7 +161,7 @@ class _FinishedSource:
 
     def read(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         gains = self.gains[list(channels), None]
-        with refusing_damage(self.path), np.errstate(over="ignore", invalid="ignore"):
+        with refusing_unreadable(self.path), np.errstate(over="ignore", invalid="ignore"):
             block = self.inner.read(start, stop, channels)
             if (gains != 1).any():
                 block *= gains

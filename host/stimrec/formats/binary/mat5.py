@@ -1,4 +1,4 @@
-"""MATLAB files up to version 7, through scipy. Version 7.3 is HDF5: see `hdf5`."""
+"""MATLAB files of versions 5 to 7, through scipy. Version 7.3 is HDF5: see `hdf5`."""
 
 import io
 import math
@@ -13,7 +13,7 @@ from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
 from stimrec.formats.matlab import read_variables
 from stimrec.formats.matlab.variables import MAX_DEPTH, OBJECT, Variables
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.recording import Recording
 
 _HEADER_BYTES = 128
@@ -25,16 +25,31 @@ _PIECE_BYTES = 1 << 20
 
 
 def read(request: Request) -> Recording:
-    with request.path.open("rb") as file:
+    with request.path.open("rb") as file, refusing_damage(request.path, "zlib"):
         whole_bytes = _Checker(request, file).check()
-        file.seek(0)
-        with warnings.catch_warnings(action="ignore"):
-            contents = loadmat(file if request.complete else io.BytesIO(file.read(whole_bytes)))
-    variables = Variables()
+    return read_checked(request, whole_bytes)
+
+
+def read_checked(request: Request, whole_bytes: int) -> Recording:
+    """Load a file whose first `whole_bytes` hold whole variables of sound sizes."""
+    with (
+        request.path.open("rb") as file,
+        refusing_damage(request.path, "scipy"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        contents = loadmat(file if request.complete else io.BytesIO(file.read(whole_bytes)))
+    variables = Variables(request)
     for name, value in contents.items():
         if not name.startswith("__"):
-            _collect(variables, name, value)
+            _collect(variables, name.rstrip("\0"), value)  # MegaWin pads its names
     return read_variables(request, variables)
+
+
+def lose_last_variable(request: Request, start: int, size: int) -> None:
+    """Give up a variable of `size` bytes at `start`, which runs past the end of the file."""
+    if size > 2 * start:  # what is left would pass for the recording
+        raise request.damage("its main variable declares more bytes than it has")
+    request.lost("The file was cut short, and its last variables are lost.")
 
 
 def _collect(variables: Variables, name: str, value: Any) -> None:
@@ -52,7 +67,7 @@ def _collect(variables: Variables, name: str, value: Any) -> None:
             for key in value.dtype.names:
                 _collect(variables, f"{prefix}.{key}", item[key])
     elif value.dtype.kind == "U":
-        variables.texts[name] = [str(text).strip() for text in value.flat]
+        variables.texts[name] = [str(text).strip("\0").strip() for text in value.flat]
     elif value.dtype.kind == "O":
         if all(isinstance(item, np.ndarray) and item.dtype.kind == "U" for item in value.flat):
             variables.texts[name] = ["".join(item.flat).strip() for item in value.flat]
@@ -83,9 +98,7 @@ class _Checker:
             self._inflater = None
             kind, size = self._unpack("II") if start + 8 <= file_bytes else (0, 8)
             if (end := start + 8 + size) > file_bytes:
-                if size > 2 * start:  # what is left would pass for the recording
-                    raise self._request.damage("its main variable declares more bytes than it has")
-                self._request.lost("The file was cut short, and its last variables are lost.")
+                lose_last_variable(self._request, start, size)
                 return start
             if kind == _COMPRESSED:
                 self._inflater, self._compressed_left = zlib.decompressobj(), size
@@ -116,10 +129,11 @@ class _Checker:
 
     def _check_parts(self, parts: list[tuple[int, int, bytes]]) -> None:
         self._require(all(kind == _MATRIX or kind in _DATA_TYPES for kind, _, _ in parts))
-        self._require(len(parts) >= 3 and parts[0][1] == 8)
+        self._require(len(parts) >= 3 and parts[0][1] == len(parts[0][2]) == 8)
         (flags,) = struct.unpack_from(f"{self._order}I", parts[0][2])
         if (array_class := flags & 0xFF) in (_FUNCTION, _OPAQUE):
             return
+        self._require(parts[1][1] <= len(parts[1][2]))
         count = math.prod(struct.unpack_from(f"{self._order}{parts[1][1] // 4}I", parts[1][2]))
         if array_class in (_CELL, _STRUCT, _OBJECT):
             self._require(count <= len(parts))

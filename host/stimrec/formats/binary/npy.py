@@ -8,14 +8,14 @@ from numpy.lib import format as npy
 from stimrec.formats import labels
 from stimrec.formats.columns import from_columns
 from stimrec.formats.mixed import Signal
-from stimrec.formats.request import Request
+from stimrec.formats.request import Request, refusing_damage
 from stimrec.formats.sample_sources import MappedFile, MatrixSource
 from stimrec.formats.sweeps import from_sweeps, sweep_axes
 from stimrec.recording import Recording
 
 
 def read(request: Request) -> Recording:
-    with request.path.open("rb") as file:
+    with request.path.open("rb") as file, refusing_damage(request.path, "numpy"):
         first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(file)
@@ -25,7 +25,9 @@ def read(request: Request) -> Recording:
     declared, held = math.prod(shape) * dtype.itemsize, request.path.stat().st_size - offset
     if declared < held or min(shape, default=0) < 0:
         raise request.damage(f"its header declares {declared} bytes, but it holds {held}")
-    sides = [side for side in (shape[::-1] if fortran_order else shape) if side != 1]
+    sides = list(shape[::-1] if fortran_order else shape)
+    if not (request.axes and len(sides) == 3):
+        sides = [side for side in sides if side != 1]
     fields = dtype.fields or {"": (dtype, 0)}
     numeric = all(field[0].kind in "biuf" for field in fields.values())
     if not numeric or not declared or not 0 < len(sides) <= (1 if dtype.names else 3):

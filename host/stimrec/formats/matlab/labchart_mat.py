@@ -15,6 +15,7 @@ from stimrec.formats.missing import with_gaps
 from stimrec.formats.mixed import Signal, combine, prefer_named_emg
 from stimrec.formats.request import Request
 from stimrec.formats.sample_sources import JoinedSource, ScaledSource, SpreadSource, sliced
+from stimrec.formats.scope import with_scope_sweeps
 from stimrec.recording import MICROVOLTS, Note, Recording
 
 _MATLAB_DAY_OF_1970 = 719529
@@ -24,9 +25,13 @@ def read(request: Request, variables: Variables) -> Recording:
     at = request.structure(variables.structures("data", "datastart", "dataend", "samplerate"))
     data = variables.source(f"{at}data")
     firsts = variables.numbers(f"{at}datastart").astype(np.int64)
+    if firsts.ndim != 2 or not firsts.size:
+        raise request.damage("datastart is not a table of channels and blocks")
 
     def table(key: str, default: float) -> np.ndarray:
         values = variables.numbers(at + key).astype(np.float64)
+        if values.size not in (0, firsts.size):
+            raise request.damage(f"{key} does not have a value for each channel and block")
         return values.reshape(firsts.shape) if values.size else np.full(firsts.shape, default)
 
     counts = np.where(firsts > 0, table("dataend", 0).astype(np.int64) - firsts + 1, 0)
@@ -35,7 +40,10 @@ def read(request: Request, variables: Variables) -> Recording:
     rates_hz = np.where(counts > 0, table("samplerate", 0), 0)
     unit_names = ["", *variables.texts.get(f"{at}unittext", ())]
     units = np.array([labels.known_unit(unit) or unit for unit in unit_names])
-    units = units[np.maximum(table("unittextmap", 0), 0).astype(int)]
+    unit_lines = np.maximum(table("unittextmap", 0), 0)
+    if not (unit_lines < len(units)).all():
+        raise request.damage("unittextmap points outside unittext")
+    units = units[unit_lines.astype(int)]
     # Where a channel was off, it is like its own first block.
     own_first = np.arange(len(counts)), np.argmax(counts > 0, axis=1)
     rates_hz = np.where(counts > 0, rates_hz, rates_hz[own_first][:, None])
@@ -63,19 +71,20 @@ def read(request: Request, variables: Variables) -> Recording:
         joined = JoinedSource(parts)
         source = SpreadSource(joined, joined.edges, np.rint(edges_s[:-1] * fs_hz))
         signals.append(Signal(labels.channel_of(titles[row], unit), source, 0, fs_hz))
+    request.check_size(len(signals))
     if empty := [titles[row] for row in np.flatnonzero(~filled)]:
         request.warn(f"Left out, as they hold no samples: {labels.listing(empty)}.")
     signals = prefer_named_emg(request, signals)
-    fs_hz = rates_hz[:, blocks[0]].max()
+    fs_hz = max(signal.fs_hz for signal in signals)
     recording = combine(
         request,
         signals,
-        steps=block_steps(request, np.rint(edges_s * fs_hz).tolist(), float(fs_hz)),
+        steps=block_steps(request, np.rint(edges_s * fs_hz).tolist(), fs_hz),
         notes=_comments(variables, at, dict(zip(blocks, edges_s.tolist(), strict=False))),
         started=_started(variables.numbers(f"{at}blocktimes").ravel()[blocks[0] :]),
         format="labchart",
     )
-    return with_gaps(request, recording)
+    return with_gaps(request, with_scope_sweeps(request, recording))
 
 
 def _comments(variables: Variables, at: str, starts_s: dict[int, float]) -> tuple[Note, ...]:
@@ -84,10 +93,13 @@ def _comments(variables: Variables, at: str, starts_s: dict[int, float]) -> tupl
         variables.numbers(f"{at}tickrate").ravel(),
         variables.texts.get(f"{at}comtext"),
     )
-    comments = variables.numbers(f"{at}com").astype(np.int64).tolist()
+    comments = variables.numbers(f"{at}com").astype(np.int64)
+    has_ticks = len(ticks_hz) > max(starts_s) and (ticks_hz[list(starts_s)] > 0).all()
+    if texts and comments.size and not (has_ticks and comments.shape[1:] == (5,)):
+        raise variables.request.damage("com and tickrate do not give the times of its comments")
     notes = [
         Note(starts_s[block - 1] + tick / float(ticks_hz[block - 1]), texts[line - 1], "marker")
-        for _, block, tick, _, line in comments
+        for _, block, tick, _, line in (comments.tolist() if texts else ())
         if texts and block - 1 in starts_s and 0 < line <= len(texts)
     ]
     return tuple(sorted(notes, key=lambda note: note.t_s))

@@ -21,12 +21,8 @@ def read(request: Request, variables: Variables) -> Recording:
         for at in sorted(variables.structures("values", "interval"), key=_channel_number)
         if f"{at}values" in variables.matrices and f"{at}codes" not in variables
     ]
-    if request.variable is not None:  # by the name of its variable or of its channel
-        names = [at.removesuffix(".") for at in waves]
-        titles = {variables.text(f"{at}title"): name for at, name in zip(waves, names, strict=True)}
-        wanted = (each.strip() for each in request.variable.split(","))
-        wanted = (each.removesuffix(".values") for each in wanted)
-        waves = [waves[request.find(titles.get(each, each), names, "waveform")] for each in wanted]
+    if request.variable is not None:
+        waves = variables.chosen(waves, "title", "values")
     if not waves:
         raise request.refusal("it holds no waveform. Export the EMG channels too.")
     signals = [_signal(request, variables, at) for at in waves]
@@ -54,16 +50,18 @@ def _signal(request: Request, variables: Variables, at: str) -> Signal:
     stored = source.matrix[:1, :1].dtype
     channel = labels.channel_of(title, variables.text(f"{at}units"))
     if stored == np.int16 and f"{at}scale" in variables:
-        gain, offset = variables.scalars[f"{at}scale"], variables.scalars.get(f"{at}offset", 0.0)
+        gain, offset = variables.number(f"{at}scale"), variables.scalars.get(f"{at}offset", 0.0)
         channel = replace(channel, clip=labels.int16_rails(gain, offset))
         source = ScaledSource(source, [gain], offset)
     elif stored == np.int16:
         channel = replace(channel, unit="counts")
     elif stored.kind != "f" and f"{at}units" not in variables:  # events, counted in bins
         channel = Channel(title, "", "trigger")
-    fs_hz = request.rate(rate_of_interval(variables.scalars[f"{at}interval"]))
-    start_s = variables.scalars.get(f"{at}start", 0.0)
+    fs_hz = request.rate(rate_of_interval(variables.number(f"{at}interval")))
+    start_s = request.number(variables.scalars.get(f"{at}start", 0.0), f"{at}start")
     if len(times_s := variables.numbers(f"{at}times").ravel()) == len(source):
+        span_s = request.number(float(np.ptp(times_s)), f"span of {at}times")
+        request.check_size(1, 1 + span_s * fs_hz)
         lost = np.rint(np.diff(times_s) * fs_hz).astype(np.int64) - 1
         after, start_s = np.flatnonzero(lost > 0), float(times_s[0])
         source = after_losses(len(source), after, lost[after]).spread(source)
@@ -82,7 +80,8 @@ def _markers(request: Request, variables: Variables, at: str) -> list[Note]:
     def rows(key: str) -> np.ndarray:
         """A row for each time, or none."""
         table = variables.numbers(at + key)
-        return table if len(table) == len(times_s) else table.T[: len(times_s)]
+        table = table if len(table) == len(times_s) else table.T[: len(times_s)]
+        return table if table.ndim == 2 and len(table) == len(times_s) else np.empty((0, 0))
 
     texts = variables.texts.get(f"{at}text", [])
     return ced.markers(
