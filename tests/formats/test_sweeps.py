@@ -112,10 +112,10 @@ def test_any_table_may_have_a_sweep_in_each_cell(path, between, within, cell):
     assert [step.settings["level"] for step in recording.steps] == LEVELS
 
 
-def test_a_table_with_a_sweep_in_each_row_is_not_read_as_channels(path):
+def test_a_table_with_a_sweep_in_each_row_is_doubted(path):
     write_lines(path, [listed(row, ",") for row in np.tile(SWEEPS[0], (10, 3))])
-    with pytest.raises(InputError, match=r"300 column.* 40 row"):
-        read(path, fs_hz=FS)
+    warnings = read(path, fs_hz=FS).warnings
+    assert any("may lie on its side: it has 300 column(s) but only 40" in w for w in warnings)
 
 
 @pytest.mark.parametrize(

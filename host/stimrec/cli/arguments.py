@@ -96,7 +96,8 @@ Variable = Annotated[
     typer.Option(
         "--variable",
         metavar="NAME",
-        help="The variable, stream or block to read, in a file that holds several.",
+        help="The variable, stream or block to read, in a file that holds several; or the order "
+        "of an array's sides, as in samples,sweeps,channels.",
         rich_help_panel=_PANEL,
     ),
 ]

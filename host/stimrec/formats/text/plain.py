@@ -21,7 +21,7 @@ from stimrec.formats.text.textfile import TextFile
 from stimrec.recording import MICROVOLTS, Recording
 
 _USUAL_CHANNELS = 64
-"""A table wider than this, and wider than it is long, lies on its side."""
+"""A wider table lies on its side if it is ten times as wide as long, and may if wider than long."""
 _PREAMBLE_LINES = 20
 _BETWEEN = r"""[\s:=,;|"]*"""
 _RATE = re.compile(
@@ -43,11 +43,14 @@ def read(request: Request, file: TextFile) -> Recording:
     if sweeps := read_sweeps(request, table):
         return sweeps
     rows, width = table.values.shape
-    if rows < 2 or width > max(rows, _USUAL_CHANNELS):
-        raise request.refusal(
-            f"it has {width} column(s) but only {rows} row(s). "
-            "Save one sample a row, with one column a channel."
-        )
+    shape = (
+        f"has {width} column(s) but only {rows} row(s). "
+        "Save one sample a row, with one column a channel."
+    )
+    if rows < 2 or width > max(10 * rows, _USUAL_CHANNELS):
+        raise request.refusal(f"it {shape}")
+    if width > max(rows, _USUAL_CHANNELS):
+        request.warn(f"The table may lie on its side: it {shape}")
     if texts := [layout.label(place)[0] or str(place + 1) for place in sorted(table.text_columns)]:
         request.warn(f"Columns of text are markers, and not counted as channels: {listing(texts)}.")
     return from_columns(
