@@ -56,6 +56,21 @@ def test_a_maximal_effort_falls_short_by_what_the_file_says():
     assert subject.truth_between(1, 1.5).activation_pct == pytest.approx(80, abs=1)
 
 
+@pytest.mark.parametrize("times_s", [[0], [0, 0.01]])
+def test_an_effort_dips_after_its_superimposed_twitch(times_s):
+    forces = []
+    for silence in ({}, {"silence": 0}):
+        subject = started(muscle=changed(twitch=silence, units={"count": 20}))
+        subject.set_effort(1)
+        play(subject, 0.8)
+        forces.append(force_after(subject, *times_s))
+    lost = 1 - forces[0] / forces[1]
+    assert np.abs(lost[: round(0.07 * FS_HZ)]).max() < 0.001
+    assert 1 / 6 < lost.max() < 1 / 3
+    assert 0.13 < lost.argmax() / FS_HZ < 0.2
+    assert lost[-1] < 0.02
+
+
 def m_and_h_uv(subject, current_ma, rest_s=10):
     subject.rest(rest_s)
     wave = play(subject, 0.1, 10, current_ma)[1]

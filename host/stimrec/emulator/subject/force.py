@@ -25,6 +25,8 @@ SATURATION_MS = 80.0
 """How long a stimulus weakens the next ones. It makes a 100 Hz doublet 1.65 twitches."""
 SUMMATION_MS = 40.0
 """Potentiation and low-frequency fatigue spare a stimulus that follows another within this."""
+SILENCE_MS = (70.0, 130.0)
+"""For this span after a stimulus the will pulls less, so the force dips once its twitch is over."""
 SYNERGIST_TIMES_MS = np.arange(2.5, TICK_MS, 5)
 POTENTIATING_DISCHARGES = 60
 POTENTIATION_S = 90.0
@@ -57,6 +59,8 @@ class Mechanics:
         self._potentiation, self._low_frequency_fatigue, self._saturation = np.zeros((3, count))
         self._now_ms = 0.0
         self._stimulated_ms = np.full(count, -np.inf)
+        self._silenced_ms, self._silenced_share = -math.inf, 0.0
+        """The last stimulus that silenced the will, and the share of its pull that is lost."""
 
     def pass_time(self, ms: float) -> None:
         self._now_ms += ms
@@ -80,13 +84,20 @@ class Mechanics:
         areas = (1 - joint.share_of_mvc) * joint.mvc_n * step_ms * shares
         others = SYNERGIST_TIMES_MS, areas / 2, areas / 2
         own = self._impulses(unit, at_ms, fused_ms, fatigue)
-        return Impulses(*map(np.concatenate, zip(own, others, strict=True)))
+        at_ms, slow, fast = map(np.concatenate, zip(own, others, strict=True))
+        since_ms = self._now_ms + at_ms - self._silenced_ms
+        silent = (SILENCE_MS[0] <= since_ms) & (since_ms < SILENCE_MS[1])
+        kept = np.where(silent, 1 - self._silenced_share, 1)
+        return Impulses(at_ms, kept * slow, kept * fast)
 
     def evoked(
         self, unit: Indices, tick_ms: float, at_ms: Floats, fatigue: Floats, activation: float
     ) -> Impulses:
         """The answer to a pulse `tick_ms` into the tick. It adds only what the will has left."""
         muscle, now_ms = self._muscle, self._now_ms + tick_ms
+        if now_ms - self._stimulated_ms.max() > SILENCE_MS[1]:  # A doublet or a train dips once.
+            excited = self._tetanic_n[unit].sum() / self._tetanic_n.sum()
+            self._silenced_ms, self._silenced_share = now_ms, muscle.twitch.silence * excited
         interval_ms = np.minimum(now_ms - self._stimulated_ms[unit], 1000)
         saturation = (1 + self._saturation[unit]) * np.exp(-interval_ms / SATURATION_MS)
         self._stimulated_ms[unit], self._saturation[unit] = now_ms, saturation

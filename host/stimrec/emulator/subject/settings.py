@@ -196,6 +196,9 @@ class Twitch(Strict):
     """The gain after a few seconds of maximal effort."""
     low_frequency_fatigue: float = Field(default=0.8, ge=0, le=0.9)
     """The loss at exhaustion. It outlasts the rest of fatigue, and spares fast trains."""
+    silence: float = Field(default=0.7, ge=0, le=1)
+    """The share of the voluntary pull that is lost for a moment after a supramaximal stimulus. The
+    force then dips by about a third of this share."""
 
 
 class Reflex(Strict):
