@@ -56,6 +56,43 @@ def test_a_trial_gives_its_closed_forms_whatever_the_sensors_sign_and_offset(gai
     assert not before.flags + during.flags + after.flags
 
 
+def dip(at_s, depth, after_s=0.17):
+    return -depth * np.exp(-(((T_S - at_s - after_s) / 0.04) ** 2))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("depth", "after_s"), [(70, 0.14), (100, 0.17), (320, 0.25)])
+@pytest.mark.parametrize("kept_s", [(8, 20), (12, 20), (12, 22.5)])
+def test_a_dip_after_the_superimposed_twitch_does_not_turn_the_force_over(
+    sign, depth, after_s, kept_s
+):
+    """The file may start, or start and end, in the middle of an effort."""
+    force = effort(10, 15, 400) + twitch(13, 7, 0.04) + dip(13, depth, after_s) + twitch(17, 28)
+    force = recorded(sign * (force + effort(21, 25, 400)) + 150).read()[1]
+    kept = force[round(kept_s[0] * FS_HZ) : round(kept_s[1] * FS_HZ)]
+    recording = Recording.from_array(kept, FS_HZ, [Channel("force", "N", "force")])
+    during, after = measure_twitches(recording, np.subtract((13, 17), kept_s[0]))
+    assert (during.sign, during.superimposed, after.superimposed) == (sign, True, False)
+    assert (during.peak, after.peak) == pytest.approx((7, 28), abs=0.3)
+    assert during.activation_pct == pytest.approx(75, abs=1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_without_a_resting_twitch_the_effort_shows_the_direction(sign):
+    force = effort(2, 38, 400) + dip(13, 100, 0.13)
+    (during,) = measure_twitches(recorded(sign * force, (13,)))
+    assert (during.sign, during.flags) == (sign, ("no_resting_twitch",))
+    assert during.force_before == pytest.approx(400, abs=1)
+
+
+@pytest.mark.parametrize("sway", [15, -15])
+def test_a_sway_that_has_levelled_off_does_not_hide_the_twitch(sway):
+    force, pulses_s = trial()
+    force += sway * np.sin(np.pi / 2 * np.clip((T_S - 12.88) / 0.12, 0, 1)) * (T_S < 14.8)
+    during = measure_twitches(recorded(force, pulses_s))[1]
+    assert (during.activation_pct, during.flags) == (pytest.approx(80, abs=1), ())
+
+
 def test_a_stimulus_artifact_in_the_force_is_no_twitch():
     force, pulses_s = trial()
     force[np.add.outer(np.multiply(pulses_s, FS_HZ), [0, 1])] += 400

@@ -56,14 +56,18 @@ EFFORT_S = 0.5
 POTENTIATED_S = 15.0
 """Resting twitches are given 2 to 10 s after an effort, before their potentiation fades."""
 UNSTEADY_SHARE = 0.15
-"""Of the resting twitch. A force that drifted by more in the last 0.1 s could move the twitch's
-peak, and the activation, by over 7 %."""
+"""The largest drift that is accepted in `DRIFT_S`, as a share of the resting twitch. A faster one
+could move the twitch's peak, and the activation, by over 7 %."""
+DRIFT_S = 0.1
+ONSET_S, ONSET_SHARE = 0.06, 0.25
+"""This soon after its first pulse, a resting twitch has reached at least this share of its size.
+The dip that follows a stimulus during an effort has not begun by then."""
 DOUBLET_RATIO_HZ = (10, 100)
 
 
 @dataclass(frozen=True)
 class _Sweep:
-    """The force around one stimulus, calibrated and turned so that a twitch rises."""
+    """The force around one stimulus. For measuring, it is calibrated and turned so that it rises."""
 
     pulses: Sequence[Pulse]
     t_s: Floats
@@ -75,8 +79,37 @@ class _Sweep:
         return self._mean(-LEVEL_S, 0)
 
     @property
+    def noise(self) -> float:
+        """The standard deviation of the force before the stimulus, about a straight line."""
+        t_s, before = self.t_s[: self.rising.start], self.force[: self.rising.start]
+        return float(np.std(before - np.polyval(np.polyfit(t_s, before, 1), t_s)))
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.isfinite(self.force[: self.rising.stop]).all())
+
+    @property
     def drift(self) -> float:
-        return abs(self.level - self._mean(-BEFORE_S, LEVEL_S - BEFORE_S))
+        """How far the force moves in `DRIFT_S`, at a pace that it has kept up until the stimulus.
+
+        A real effort sways. A sway that has levelled off by the stimulus does not hide the twitch.
+        """
+        return min(
+            abs(self.level - self._mean(-ago_s - LEVEL_S, -ago_s)) * DRIFT_S / ago_s
+            for ago_s in (LEVEL_S, DRIFT_S)
+        )
+
+    @property
+    def resting_pull(self) -> float:
+        """The signed size of a response that is shaped like a resting twitch, and otherwise 0.
+
+        Such a response stands out of a quiet force, and moves in its own direction from the start.
+        """
+        added = self.force[self.rising] - self.level
+        furthest = float(added[np.abs(added).argmax()])
+        onset = self._mean(ONSET_S - LEVEL_S / 2, ONSET_S + LEVEL_S / 2) - self.level
+        stands_out = abs(furthest) > LEAST_NOISES * self.force[: self.rising.start].std()
+        return furthest if stands_out and onset / furthest > ONSET_SHARE else 0.0
 
     @property
     def rising(self) -> slice:
@@ -194,16 +227,17 @@ def _twitches_within(
     span_s: tuple[float, float],
 ) -> list[Twitch]:
     sweeps = [_cut(recording, pulses) for pulses in stimuli]
-    pulls = [np.mean(each.force[each.rising] - each.level) for each in sweeps]
-    # The signed square lets resting twitches outweigh the wavering of an effort.
-    sign = -1 if np.nansum(pulls * np.abs(pulls)) < 0 else 1
     t_s, slices = force_slices(recording, *span_s)
+    sign = _direction(sweeps, slices)
     rest = lowest_level(sign * slices)
     above = sign * slices - rest
     noise = np.median(np.nan_to_num(np.abs(np.diff(above, prepend=0))))
     least = max(EFFORT_SHARE * np.fmax.reduce(above), 2 * LEAST_NOISES * float(noise))
     width = min(round(EFFORT_S / SLICE_S), len(above))
     efforts_s = t_s[width - 1 :][sliding_window_view(above, width).min(axis=1) > least]
+    # The moment before one stimulus is too brief to show the noise well.
+    noises = [raw.noise for raw in sweeps if raw.is_whole and sign * raw.level - rest <= least]
+    usual_noise = float(np.median(noises)) if noises else 0.0
     twitches = []
     for index, raw in enumerate(sweeps):
         first = raw.pulses[0]
@@ -221,16 +255,31 @@ def _twitches_within(
             superimposed=bool(superimposed),
             after_effort=bool(recent.any() and not superimposed),
         )
-        if not np.isfinite(sweep.force[: sweep.rising.stop]).all():
+        if not sweep.is_whole:
             twitches.append(replace(twitch, flags=("force_lost",)))
         elif superimposed:
             twitches.append(replace(twitch, force_before=sweep.level))
         else:
-            twitches.append(_at_rest(replace(twitch, force_before=sweep.level), sweep))
+            twitches.append(_at_rest(replace(twitch, force_before=sweep.level), sweep, gain * usual_noise))
     return [
         _compared(twitch, sweep, twitches, efforts_s)
         for twitch, sweep in zip(twitches, sweeps, strict=True)
     ]
+
+
+def _direction(sweeps: Sequence[_Sweep], slices: Floats) -> int:
+    """1 if the reading rises as the muscle pulls, and −1 if it falls.
+
+    Resting twitches show it. Without one, the effort does: it is the furthest that the force moves
+    from where the recording starts and ends. A stimulus during an effort does not show it, because
+    the force then dips by more than the twitch has added.
+    """
+    pull = sum(sweep.resting_pull for sweep in sweeps)
+    known = slices[np.isfinite(slices)]
+    if not pull and known.size:
+        moved = known - (known[0] + known[-1]) / 2
+        pull = moved.max() + moved.min()
+    return -1 if pull < 0 else 1
 
 
 def _cut(recording: Recording, pulses: Sequence[Pulse]) -> _Sweep:
@@ -254,14 +303,11 @@ def _doublet_hz(pulses: Sequence[Pulse]) -> float | None:
     return round(1 / (pulses[1].t_s - pulses[0].t_s), 1) if len(pulses) == 2 else None
 
 
-def _at_rest(twitch: Twitch, sweep: _Sweep) -> Twitch:
+def _at_rest(twitch: Twitch, sweep: _Sweep, usual_noise: float) -> Twitch:
     """Peak, time to peak and half relaxation."""
     t_s, added, rising = sweep.t_s, sweep.force - sweep.level, sweep.rising
     top = rising.start + int(added[rising].argmax())
-    before = added[: rising.start]
-    noise = np.std(
-        before - np.polyval(np.polyfit(t_s[: rising.start], before, 1), t_s[: rising.start])
-    )
+    noise = max(sweep.noise, usual_noise)
     if sweep.drift > max(UNSTEADY_SHARE * added[top], LEAST_NOISES * noise):
         return replace(twitch, flags=("force_unsteady",))
     if added[top] <= LEAST_NOISES * noise or top == rising.stop - 1:
