@@ -1,4 +1,4 @@
-"""The errors of twitch interpolation and of the motor point, on subjects of the population.
+"""The errors of twitch interpolation, the H-reflex and the motor point, on unseen subjects.
 
 Each runs a plan through firmware, wire and log. The analysis sees the log alone.
 """
@@ -63,6 +63,22 @@ def twitch_errors(
     return np.c_[true_pct, found_pct - true_pct], np.array(shapes)
 
 
+def reflex_error(number: int) -> float:
+    """How far Hmax/Mmax moves, in points, when a reflex comes after 20 to 35 ms instead of 50.
+
+    So late a reflex is clear of the M-wave. The error is NaN if either sweep gives no ratio.
+    """
+    sweep = {"kind": "sweep", "stimulator": "nerve", "from_ma": 2, "to_ma": 40, "points": 26}
+    steps = [sweep | {"phase_us": 500, "pulses": 1, "interval_s": 0.3}]
+    ratios = []
+    for latency_ms in (np.random.default_rng([number, 4]).uniform(20, 35), 50):
+        _, analysis = analysed(number, steps, reflex={"latency_ms": latency_ms, "recovery_s": 0.05})
+        reflex = analysis.contractions[0].reflex
+        ratios.append(reflex.h_max_to_m_max if reflex else None)
+    early, late = np.array(ratios, float)
+    return 100 * (early - late)
+
+
 def motor_point_error_mm(number: int) -> float:
     """With the built-in plan, whose mark lies up to 20 mm off. NaN if it gives no position."""
     true_mm = np.random.default_rng([number, 3]).uniform(-20, 20)
@@ -93,6 +109,8 @@ def main() -> None:
         print(f"  in maximal efforts: {summary(errors[:: len(EFFORTS_PCT)], 5, 'points')}")
         for what, column in zip(("peak", "time to peak", "half relaxation"), shapes.T, strict=True):
             print(f"  {what}: {summary(column, 5, '%')}", flush=True)
+    errors = np.array([reflex_error(number) for number in numbers])
+    print(f"Hmax/Mmax of an early reflex: {summary(errors, 5, 'points')}", flush=True)
     errors = np.array([motor_point_error_mm(number) for number in numbers])
     print(f"Motor point: {summary(errors, 5, 'mm')}")
 

@@ -93,6 +93,8 @@ def stimulation(c: Contraction) -> dict[str, str]:
             found["Largest M-wave"] = f"{number(curve.max_peak_to_peak)} {unit}"
         if curve.window_ms:
             found["M-wave window"] = _span(np.array(curve.window_ms), 1, " ms")
+        if curve.reflex_window_ms:
+            found["Reflex window"] = _span(np.array(curve.reflex_window_ms), 1, " ms")
         if (units := curve.motor_units) and units.count is not None:
             found["Motor units"] = (
                 f"about {units.count:.0f}, from {wording.count(units.increments, 'increment')} "

@@ -93,8 +93,9 @@ def methods(contractions: Sequence[Contraction]) -> Iterator[str]:
         )
     if any(c.reflex for c in contractions):
         yield (
-            "Hmax was the largest mean peak-to-peak H-reflex at one intensity, and Mmax the "
-            "plateau of the M-wave."
+            "The H-reflex was the wave after the M-wave that rose and then fell with the "
+            "intensity. Hmax was its largest mean peak-to-peak amplitude at one intensity, and "
+            "Mmax the plateau of the M-wave."
         )
     if any(c.motor_point for c in contractions):
         yield (

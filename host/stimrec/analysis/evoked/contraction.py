@@ -40,11 +40,11 @@ def analyze_evoked(recording: Recording, array: ElectrodeArray, step: Step) -> C
             mode="evoked", start_s=step.start_s, stop_s=step.stop_s, flags=("no_pulses",)
         )
     runs = split_runs(pulses)
-    epochs, shapes = _measure(
-        recording, array, pulses, epoch_spans(runs, array.options.epoch_s, step.stop_s)
-    )
     levels, unit = intensities(recording, pulses)
     recruitment = recruitment_curve(recording, array, runs, levels, unit)
+    spans = epoch_spans(runs, array.options.epoch_s, step.stop_s)
+    reflex_ms = recruitment.reflex_window_ms if recruitment else None
+    epochs, shapes = _measure(recording, array, pulses, spans, reflex_ms)
     steady, times = Counter(levels).most_common(1)[0]
     varies = 2 * times <= len(pulses) or len(runs) == len(pulses) > times
     source = pulses[0].source if isinstance(pulses[0], FoundPulse) else "file"
@@ -77,10 +77,11 @@ def _measure(
     array: ElectrodeArray,
     pulses: Sequence[Pulse],
     spans: Sequence[tuple[float, float]],
+    reflex_ms: tuple[float, float] | None,
 ) -> tuple[list[Epoch], Shapes | None]:
     drawn = set(np.linspace(0, len(spans) - 1, min(len(spans), MAX_SHAPES)).round().astype(int))
     epochs, shown = [], []
-    for number, one in enumerate(measure_spans(recording, array, spans)):
+    for number, one in enumerate(measure_spans(recording, array, spans, reflex_ms)):
         span = spans[number]
         count = bisect_left(pulses, one.epoch.t_s - EDGE_S / 2, key=lambda pulse: pulse.t_s)
         counted = replace(one.epoch, pulse_count=count)

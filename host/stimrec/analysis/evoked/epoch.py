@@ -8,13 +8,14 @@ import numpy as np
 
 from stimrec.analysis.arrays import find_arrays
 from stimrec.analysis.electrode_array import ElectrodeArray
-from stimrec.analysis.evoked.features import describe, has_transient, m_wave_window
+from stimrec.analysis.evoked.features import describe, has_transient
 from stimrec.analysis.evoked.responses import Responses, TailModels, gather
 from stimrec.analysis.evoked.results import MWave
 from stimrec.analysis.evoked.strategies import Averaged, measure_averages
 from stimrec.analysis.evoked.sweeps import UnusableError
 from stimrec.analysis.evoked.trains import EDGE_S, LONGEST_RESPONSE_S, between
 from stimrec.analysis.evoked.triggers import FoundPulse
+from stimrec.analysis.evoked.windows import Span, Windows, choose_windows
 from stimrec.analysis.keywords import OptionKeywords, takes_options
 from stimrec.analysis.measure import Measured
 from stimrec.analysis.options import Options
@@ -88,9 +89,15 @@ def measure_epoch(
 
 
 def measure_spans(
-    recording: Recording, array: ElectrodeArray, spans: Sequence[tuple[float, float]]
+    recording: Recording,
+    array: ElectrodeArray,
+    spans: Sequence[tuple[float, float]],
+    reflex_ms: Span | None = None,
 ) -> Iterator[Evoked]:
-    """`measure_epoch` for each of some spans in order, a batch at a time."""
+    """`measure_epoch` for each of some spans in order, a batch at a time.
+
+    `reflex_ms` is the window of a reflex that a recruitment curve has shown.
+    """
     size = max(int(2 * CHUNK_SAMPLES / (len(array.rows) * array.fs_hz * array.options.epoch_s)), 1)
     models = TailModels()
     fitted_s = last_s = -np.inf
@@ -104,7 +111,7 @@ def measure_spans(
             if not follows or start_s > fitted_s + TAIL_MODEL_S - EDGE_S:
                 models, fitted_s = TailModels(models.terms if follows else ()), start_s
             last_s = stop_s + EDGE_S
-            batch.append(describe_responses(recording, array, pulses, models))
+            batch.append(describe_responses(recording, array, pulses, models, reflex_ms))
         yield from measure_described(recording, array, batch, times_s[first : first + size])
 
 
@@ -126,16 +133,21 @@ def describe_responses(
     array: ElectrodeArray,
     pulses: Sequence[Pulse],
     models: TailModels | None = None,
+    reflex_ms: Span | None = None,
 ) -> Described:
     try:
         responses = gather(recording, array, pulses, models)
-        window_ms = m_wave_window(responses, array)
+        windows = choose_windows([responses], array, reflex_ms)
     except UnusableError as error:
         return Described(pulses, MWave(flags=error.args))
-    m_wave = describe(responses, window_ms)
+    return describe_within(pulses, responses, windows)
+
+
+def describe_within(pulses: Sequence[Pulse], responses: Responses, windows: Windows) -> Described:
+    m_wave = describe(responses, windows.m_wave_ms, windows.late_ms)
     if isinstance(pulses[0], FoundPulse) and pulses[0].source == "waves":
         m_wave = replace(m_wave, latency_ms=None, flags=(*m_wave.flags, "pulses_from_waves"))
-    return Described(pulses, m_wave, responses, window_ms)
+    return Described(pulses, m_wave, responses, windows.m_wave_ms)
 
 
 def _prepared(

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
-from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.responses import MAX_BLANKED_SHARE, Responses
 from stimrec.analysis.evoked.results import MWave
-from stimrec.analysis.evoked.sweeps import MIN_WAVE_S, MIN_WAVE_SAMPLES, UnusableError
 from stimrec.recording import Floats
 
 EDGE_SHARE = 0.08
@@ -23,14 +20,6 @@ PRESENT_NOISES = 12.0
 """A wave's peak-to-peak over the noise's RMS: twice the range of plain noise."""
 FINE_HZ = 16_000
 """Waves are interpolated to this rate, at which a peak at 300 Hz is missed by under 0.2 %."""
-LATE_MS = 30.0
-"""A reflex of the leg peaks after this, and no M-wave does."""
-LULL_MS = 22.0
-"""The lull before such a reflex is sought from here on, where the M-wave's main phases are over."""
-MIN_LATE_RATIO = 2.5
-"""Of a late response's amplitude to that lull. The lobes of one wave differ by less."""
-MIN_LATE_SHARE = 0.1
-"""Of the M-wave's amplitude. Less may be the end of the fibres."""
 TRANSIENT_SHARE = 0.05
 """By so much of their size, a train's first responses must leave the trend of the later ones. It is
 the change that would move the first epoch's amplitude by 1 %."""
@@ -59,30 +48,6 @@ def refine(waves: Floats, t_ms: Floats) -> tuple[Floats, Floats]:
     return fine, t_ms[0] + np.arange(kept) * step_ms / factor
 
 
-def m_wave_window(responses: Responses, array: ElectrodeArray) -> tuple[float, float]:
-    """The span in ms that holds the M-wave: after the artifact, and before any reflex."""
-    t_ms, sweeps = responses.t_ms, responses.sweeps
-    start_ms, stop_ms = float(t_ms[sweeps.blanked_span.stop]), float(t_ms[-1])
-    if chosen := array.options.m_wave_ms:
-        start_ms, stop_ms = max(start_ms, chosen[0]), min(stop_ms, chosen[1])
-        if (stop_ms - start_ms) * array.fs_hz / 1000 < MIN_WAVE_SAMPLES - 2:
-            raise UnusableError("no_room_for_wave")
-        return start_ms, stop_ms
-    if sweeps.interval_s is not None or stop_ms <= LATE_MS:
-        return start_ms, stop_ms
-    power = np.mean(responses.average[sweeps.good_channels] ** 2, axis=0)
-    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(MIN_WAVE_S * array.fs_hz) | 1)))
-    earliest, late = np.searchsorted(t_ms, (LULL_MS, LATE_MS))
-    peak = late + envelope[late:].argmax()
-    lull = earliest + envelope[earliest : peak + 1].argmin()
-    least = max(
-        MIN_LATE_RATIO * envelope[lull],
-        MIN_LATE_SHARE * envelope[:lull].max(),
-        EDGE_NOISES * np.median(envelope[late:]) * (stop_ms > 2.5 * LATE_MS),
-    )
-    return start_ms, float(t_ms[lull]) if envelope[peak] > least else stop_ms
-
-
 def extent_of(waves: Floats, t_ms: Floats, noise: Floats) -> Extent:
     """The extent of (channels, samples) waves on a fine grid."""
     edge = np.maximum(EDGE_SHARE * np.ptp(waves, axis=1), EDGE_NOISES * noise)
@@ -99,14 +64,23 @@ def stands_out(peak_to_peak: Floats, noise: Floats) -> NDArray[np.bool_]:
     return peak_to_peak > np.maximum(PRESENT_NOISES * noise, 1e-6)
 
 
-def describe(responses: Responses, window_ms: tuple[float, float]) -> MWave:
-    """The features of the average response within a window."""
+def samples_within(t_ms: Floats, span_ms: tuple[float, float] | None) -> slice:
+    """The samples of a span, with both of its ends. Without a span there are none."""
+    if span_ms is None:
+        return slice(0, 0)
+    return slice(*np.searchsorted(t_ms, (span_ms[0] - 1e-6, span_ms[1] + 1e-6)))
+
+
+def describe(
+    responses: Responses, m_wave_ms: tuple[float, float], late_ms: tuple[float, float] | None
+) -> MWave:
+    """The features of the average response within the given windows."""
     sweeps, count = responses.sweeps, len(responses.sweeps.pulses)
     good = sweeps.good_channels
     noise = responses.noise[good] / np.sqrt(count)
     whole, t_ms = refine(responses.average[good], responses.t_ms)
-    first, last = np.searchsorted(t_ms, (window_ms[0] - 1e-6, window_ms[1] + 1e-6))
-    waves, later, t_ms = whole[:, first:last], whole[:, last:], t_ms[first:last]
+    inside = samples_within(t_ms, m_wave_ms)
+    waves, later, t_ms = whole[:, inside], whole[:, samples_within(t_ms, late_ms)], t_ms[inside]
     size = np.ptp(waves, axis=1)
     present = stands_out(size, noise)
     timing, flags = {}, ("no_m_wave",)

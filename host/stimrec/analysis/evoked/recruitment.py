@@ -10,12 +10,13 @@ from scipy.optimize import isotonic_regression
 
 from stimrec.analysis.electrode_array import ElectrodeArray
 from stimrec.analysis.evoked.counting import Graded, count_motor_units
-from stimrec.analysis.evoked.epoch import Described, describe_responses, measure_described
-from stimrec.analysis.evoked.features import extent_of, refine, stands_out
+from stimrec.analysis.evoked.epoch import describe_responses, describe_within, measure_described
+from stimrec.analysis.evoked.features import refine, samples_within
 from stimrec.analysis.evoked.responses import Responses
 from stimrec.analysis.evoked.results import Recruitment, RecruitmentPoint
-from stimrec.analysis.evoked.sweeps import fault_flags
+from stimrec.analysis.evoked.sweeps import UnusableError, fault_flags
 from stimrec.analysis.evoked.trains import LONGEST_RESPONSE_S
+from stimrec.analysis.evoked.windows import Windows, choose_windows
 from stimrec.analysis.results import Epoch
 from stimrec.recording import Floats, Pulse, Recording
 
@@ -35,8 +36,8 @@ where it reaches 95 %."""
 @dataclass(frozen=True)
 class _Level:
     current: float
+    pulses: Sequence[Pulse]
     responses: Responses
-    described: Described
 
 
 def intensities(recording: Recording, pulses: Sequence[Pulse]) -> tuple[list[float | None], str]:
@@ -63,21 +64,26 @@ def recruitment_curve(
     levels, flags = _gather_levels(recording, array, by_current)
     if len(levels) < MIN_LEVELS:
         return Recruitment(unit=unit, flags=flags)
-    good = levels[0].responses.sweeps.good_channels
-    window_ms, late_ms = _windows(levels, array, good)
-    if window_ms is None:
-        return Recruitment(unit=unit, flags=(*flags, "no_m_wave"))
-    epochs = measure_described(recording, array, [v.described for v in levels], [0] * len(levels))
+    try:
+        windows = choose_windows([level.responses for level in levels], array)
+        reflex_ms = windows.late_ms if windows.is_reflex else None
+        described = [
+            describe_within(v.pulses, v.responses, choose_windows([v.responses], array, reflex_ms))
+            for v in levels
+        ]
+    except UnusableError as error:
+        return Recruitment(unit=unit, flags=(*flags, *error.args))
+    epochs = measure_described(recording, array, described, [0] * len(levels))
     measured = [
-        _measure(level, evoked.epoch, good, window_ms, late_ms)
-        for level, evoked in zip(levels, epochs, strict=True)
+        _measure(level, evoked.epoch, windows) for level, evoked in zip(levels, epochs, strict=True)
     ]
     points = tuple(point for point, _ in measured)
     marks, limits = _landmarks(points, measured[0][1])
     return Recruitment(
         unit=unit,
         points=points,
-        window_ms=window_ms,
+        window_ms=windows.m_wave_ms,
+        reflex_window_ms=reflex_ms,
         motor_units=count_motor_units(
             [graded for _, graded in measured], "no_plateau" not in limits
         ),
@@ -123,7 +129,7 @@ def _gather_levels(
         if described.responses is None:
             flags += [*described.m_wave.flags, "levels_lost"]
         else:
-            levels.append(_Level(current, described.responses, described))
+            levels.append(_Level(current, described.pulses, described.responses))
     faults = [tuple(map(bool, level.responses.sweeps.faults)) for level in levels]
     usual = max(faults, key=faults.count, default=())
     for level, own in zip(levels, faults, strict=True):
@@ -132,49 +138,18 @@ def _gather_levels(
     return kept, tuple(dict.fromkeys(flags))
 
 
-def _windows(
-    levels: Sequence[_Level], array: ElectrodeArray, good: np.ndarray
-) -> tuple[tuple[float, float] | None, float | None]:
-    """One M-wave window for all levels, from the largest wave; and where any reflex begins."""
-    spans = [level.described.window_ms for level in levels]
-    sizes = [level.described.m_wave.peak_to_peak or 0 for level in levels]
-    lulls = [
-        s[1] for s, level in zip(spans, levels, strict=True) if s[1] < level.responses.t_ms[-1]
-    ]
-    late_ms = float(np.median(lulls)) if 4 * len(lulls) >= len(levels) else None
-    top = int(np.argmax(sizes))
-    largest, (start_ms, stop_ms) = levels[top].responses, spans[top]
-    stop_ms = min(stop_ms, late_ms or np.inf)
-    waves, t_ms = refine(largest.average[good], largest.t_ms)
-    inside = (t_ms >= start_ms) & (t_ms <= stop_ms)
-    noise = largest.noise[good] / np.sqrt(len(largest.sweeps.pulses))
-    present = stands_out(np.ptp(waves[:, inside], axis=1), noise)
-    if not max(sizes) or not present.any():
-        return None, None
-    if array.options.m_wave_ms:
-        return (start_ms, stop_ms), late_ms
-    extent = extent_of(waves[present][:, inside], t_ms[inside], noise[present])
-    guard_ms = float(np.median(extent.offset_ms - extent.onset_ms)) / 12  # Weaker waves differ.
-    start_ms = max(start_ms, float(extent.onset_ms.min()) - guard_ms)
-    return (start_ms, min(stop_ms, float(extent.offset_ms.max()) + guard_ms)), late_ms
-
-
-def _measure(
-    level: _Level,
-    epoch: Epoch,
-    good: np.ndarray,
-    window_ms: tuple[float, float],
-    late_ms: float | None,
-) -> tuple[RecruitmentPoint, Graded]:
-    responses = level.responses
+def _measure(level: _Level, epoch: Epoch, windows: Windows) -> tuple[RecruitmentPoint, Graded]:
+    responses, window_ms = level.responses, windows.m_wave_ms
+    good = responses.sweeps.good_channels
     each, t_ms = refine(responses.levelled()[:, good].astype(float), responses.t_ms)
     step_ms = t_ms[1] - t_ms[0]
     first = int(np.searchsorted(t_ms, window_ms[0]))
-    count = round((window_ms[1] - window_ms[0]) / step_ms)
+    # Every level needs the same count, even if the window ends midway between two samples.
+    count = int((window_ms[1] - window_ms[0]) / step_ms + 0.501)
     waves = each.take(np.arange(first, first + count), axis=-1, mode="clip")
     sizes = np.median(np.ptp(waves, axis=-1), axis=1)
     areas = np.median(np.abs(waves).sum(axis=-1), axis=1) * step_ms
-    late = each[..., t_ms > (late_ms or np.inf)]
+    late = each[..., samples_within(t_ms, windows.late_ms)]
     point = RecruitmentPoint(
         current=level.current,
         peak_to_peak=float(sizes.mean()),

@@ -120,6 +120,8 @@ class Recruitment(Brief):
     flags: tuple[str, ...] = ()
     order: RecruitmentOrder | None = None
     """`None` where no point has a CV."""
+    reflex_window_ms: tuple[float, float] | None = None
+    """The span of a later wave that shrinks as the current rises, as an H-reflex does."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

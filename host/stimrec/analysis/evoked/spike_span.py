@@ -16,13 +16,55 @@ SHORTEST_LATENCY_S = 0.0005
 """The delay of the neuromuscular junction: what begins sooner is no M-wave."""
 LONGEST_PULSE_S = 0.001
 """Both phases of a usual stimulus fit in this time, and so does any lull between its edges."""
+TOWERING_SHARE = 0.25
+"""What reaches this share of the whole sweep's peak before any M-wave can begin is a spike."""
+CREST_SHARE = 0.8
+"""Above this share of its peak a spike is still on its crest, which clipping may have made flat."""
 
 
 def spike_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:
     """The spike's first sample and the one after its last, counted from the pulse at `zero`.
 
-    `sweeps` is (channels, pulses, samples). `None` means that nothing sharp stands out. Sharpness
-    is the size of the fourth difference, which is blind to the artifact's tail.
+    `sweeps` is (channels, pulses, samples), with NaN before a sweep that starts at its pulse. A
+    spike is known by its sharp corners, or by coming too soon for an M-wave. `None` means that
+    there is no spike.
+    """
+    spans = [span for find in (_sharp_span, _prompt_span) if (span := find(sweeps, zero, fs_hz))]
+    if not spans:
+        return None
+    return min(start for start, _ in spans), max(stop for _, stop in spans)
+
+
+def _prompt_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:
+    """The span of a spike that is large right after the pulse, however round or clipped it is.
+
+    It lasts for as long as the signal stays on its crest or on one of its steep edges.
+    """
+    soon, last = int(SHORTEST_LATENCY_S * fs_hz) + 1, round(ARTIFACT_S * fs_hz)
+    after = sweeps[..., zero:]
+    before = sweeps[..., max(zero - soon, 0), None]
+    before = np.where(np.isnan(before), after[..., -1:], before)
+    size, slope = _size(after - before), _size(np.diff(after, prepend=before))
+    later = slope[last : -last // 2]  # The next spike may come early.
+    peak = int(size[:soon].argmax())
+    if not later.size or size[peak] < TOWERING_SHARE * size.max():
+        return None
+    if slope[:soon].max() <= MIN_SHARPNESS_RATIO * later.max():
+        return None
+    # The step into the first sample is no recorded edge if the sweep starts there.
+    brief = round(LONGEST_PULSE_S * fs_hz) + 1
+    edge = slope[1 : brief + 1].max()
+    steep = slope > max(BODY_SHARE * edge, MIN_SHARPNESS_RATIO * later.max())
+    crest = (size > CREST_SHARE * size[peak]) & (np.arange(len(size)) < peak + brief)
+    going = (steep | crest)[peak:last]
+    end = peak + int(np.append(going, False).argmin())
+    return 0, int(np.flatnonzero(steep[:end]).max(initial=peak)) + 1
+
+
+def _sharp_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:
+    """The span of whatever is far sharper than the rest of the sweep.
+
+    Sharpness is the size of the fourth difference, which is blind to the artifact's tail.
     """
     early, last = round(ARTIFACT_S / 2 * fs_hz), zero + round(ARTIFACT_S * fs_hz)
     sharp = _size(_differences(sweeps, 4))  # [n] sees the samples n to n + 4.

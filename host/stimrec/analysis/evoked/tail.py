@@ -82,8 +82,10 @@ def fit_tail(
         search = _Search(grid.plain_whitener, grid.plain_shapes, wave[judges][:, grid.index])
         rough = search.extended([], swing=False)[0]
     first = grid.model(grid.covariance[None], rough)
-    scale = _envelope(wave - first.tails(wave[:, None])[:, 0], fs_hz)[:, grid.index]
+    rest = wave - first.tails(wave[:, None])[:, 0]
+    scale = _envelope(rest, fs_hz)[:, grid.index]
     covariance = scale[:, :, None] * grid.covariance * scale[:, None]
+    covariance += _excess_noise(rest)[:, None, None] * np.eye(len(grid.index))
     if known:
         return grid.model(covariance, rough)
     whitener = _whitener(covariance[judges])
@@ -186,6 +188,16 @@ def _envelope(wave: Floats, fs_hz: float) -> Floats:
     bend = np.abs(gaussian_filter1d(wave, spread / 2, order=2, mode="nearest"))
     near = gaussian_filter1d(maximum_filter1d(bend, round(spread) * 2 + 1), spread, mode="nearest")
     return np.hypot(near / (near.max(axis=1, keepdims=True) + 1e-30), SLOW_SHARE)
+
+
+def _excess_noise(wave: Floats) -> Floats:
+    """(channels,): the share of white noise beyond `NOISE_SHARE`, as in a weak single response.
+
+    Taken for a wave, such noise would hide how well a tail fits.
+    """
+    # The fourth difference of white noise has a median size of 5.6 standard deviations.
+    noise = np.median(np.abs(np.diff(wave, 4)), axis=1) / 5.6
+    return np.maximum((2 * noise / (np.ptp(wave, axis=1) + 1e-30)) ** 2 - NOISE_SHARE, 0)
 
 
 class _Search:

@@ -44,7 +44,7 @@ class Reflex:
     """
 
     h_max: float | None = None
-    """The largest mean at one current, if the reflex is smaller on both sides of it."""
+    """The largest mean at one current, if the sweep shows the reflex's rise and its fall."""
     h_max_current: float | None = None
     m_max: float | None = None
     """The M-wave's plateau."""

@@ -260,7 +260,9 @@ def _twitches_within(
         elif superimposed:
             twitches.append(replace(twitch, force_before=sweep.level))
         else:
-            twitches.append(_at_rest(replace(twitch, force_before=sweep.level), sweep, gain * usual_noise))
+            twitches.append(
+                _at_rest(replace(twitch, force_before=sweep.level), sweep, gain * usual_noise)
+            )
     return [
         _compared(twitch, sweep, twitches, efforts_s)
         for twitch, sweep in zip(twitches, sweeps, strict=True)

@@ -11,8 +11,10 @@ FLAGS = {
     "no_resting_twitch": "No resting twitch of the same kind and current follows within 15 s of "
     "the effort, so there is no voluntary activation.",
     "relaxation_cut": "The next stimulus or the file's end comes before a twitch has half relaxed.",
-    "no_reflex_peak": "The H-reflex is largest at the weakest or the strongest stimulus, so its "
-    "maximum is unknown. Widen the sweep.",
+    "no_reflex_peak": "The sweep does not show how the late response rises and falls with the "
+    "current, so there is no Hmax. Widen the sweep, or use finer steps.",
+    "reflex_on_m_wave": "The end of the M-wave reaches into the H-reflex's window and is too large "
+    "beside it, so there is no Hmax. Stimulate further from the spinal cord, to part the two.",
     "reflex_depressed": "The stimuli are under 4 s apart, which depresses the H-reflex.",
     "no_response_at_sites": "No site gave a response. Raise the current.",
     "motor_point_at_edge": "The response is largest at an outermost site, or beside one that could "

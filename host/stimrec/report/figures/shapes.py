@@ -32,8 +32,12 @@ def m_waves(c: Contraction) -> Picture | None:
     _over_time(canvas, shapes.m_wave_ms, lines, c, 1.1)
     if c.recruitment and c.recruitment.window_ms:
         canvas.ax.axvspan(*c.recruitment.window_ms, color=MUTED, alpha=0.08, lw=0)
+    caption = ""
+    if c.recruitment and c.recruitment.reflex_window_ms:
+        canvas.ax.axvspan(*c.recruitment.reflex_window_ms, color=SERIES[1], alpha=0.1, lw=0)
+        caption = "The first band is the M-wave's window, and the second is the reflex's."
     name = f", {wording.sd_name(c, row, 30)}" if c.sd_channels else ""
-    return canvas.picture(f"M-waves{name}")
+    return canvas.picture(f"M-waves{name}", caption)
 
 
 def usual_row(c: Contraction) -> int:

@@ -1,0 +1,239 @@
+"""Where the M-wave and any later response lie. This module chooses, and `features` measures.
+
+In a sweep of currents, a reflex is known by its behaviour, whenever it comes. It is a separate wave
+after the M-wave that grows with the current and then shrinks, because the impulses that the
+stimulus sends up the motor axons collide with it. One response alone cannot show that, so there a
+later wave is set apart only if it comes too late for an M-wave.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from stimrec.analysis.electrode_array import ElectrodeArray
+from stimrec.analysis.evoked.features import (
+    EDGE_NOISES,
+    extent_of,
+    refine,
+    samples_within,
+    stands_out,
+)
+from stimrec.analysis.evoked.responses import Responses
+from stimrec.analysis.evoked.sweeps import MIN_WAVE_S, MIN_WAVE_SAMPLES, UnusableError
+from stimrec.recording import Floats
+
+Span = tuple[float, float]
+
+MIN_REFLEX_FALL = 1.5
+"""At its best current, a reflex is at least so many times its size at the strongest current."""
+MIN_REFLEX_SHARE = 0.02
+"""The smallest reflex that is looked for, as a share of the M-wave at the strongest current."""
+REFLEX_NOISES = 6.0
+"""A reflex exceeds the lower quartile of all the sweeps' envelopes so many times. Noise does that
+at one moment in 30 000."""
+MAX_M_WAVE_SHARE = 0.9
+"""A reflex is largest before the M-wave has this share of its final size. A late wave that comes
+and goes on the plateau is an F-wave."""
+MIN_LIKENESS = 0.7
+"""A reflex correlates at least so well with the response at a neighbouring current. A burst of
+voluntary activity in one sweep does not."""
+MAX_BURST_SHARE = 1 / 3
+"""No such burst reaches this share of the M-wave, so a larger wave need not show twice."""
+REFLEX_SWINGS = 3
+"""A reflex reaches at most so many swings to each side of its middle. A swing is the time between
+the M-wave's peak and its trough, and the reflex has much the same shape."""
+REFLEX_GAP_SWINGS, REFLEX_GAP_MS = 0.75, 2.0
+"""A reflex's middle follows the M-wave's last extreme by more than both of these. A closer wave is
+no separate one, and has had no time to pass the spinal cord, even in a mouse."""
+LATE_MS = 30.0
+"""No M-wave peaks after this time."""
+LULL_MS = 22.0
+"""The lull before so late a wave is sought from here on, where an M-wave's main phases are over."""
+MIN_LATE_RATIO = 2.5
+"""A late wave is at least so many times as large as that lull. A wave's own lobes differ less."""
+MIN_LATE_SHARE = 0.1
+"""A late wave has at least this share of the M-wave's amplitude. Less may be the fibres' ends."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Spans in ms since the pulse."""
+
+    m_wave_ms: Span
+    late_ms: Span | None = None
+    """The span of whatever response follows the M-wave."""
+    is_reflex: bool = False
+    """Whether that response was seen to shrink as the current rose."""
+
+
+def choose_windows(
+    levels: Sequence[Responses], array: ElectrodeArray, reflex_ms: Span | None = None
+) -> Windows:
+    """The windows for the responses to one current, or to several in rising order.
+
+    Several currents share one window that fits their largest M-wave closely. `reflex_ms` is the
+    reflex's window if that is already known. Raises `UnusableError` if no M-wave would fit.
+    """
+    if len(levels) == 1:
+        return _own_windows(levels[0], array, reflex_ms)
+    chosen_ms = array.options.m_wave_ms
+    reflex_ms = reflex_ms or _reflex_ms(levels, array.fs_hz, chosen_ms[1] if chosen_ms else 0)
+    each = [(level, _own_windows(level, array, reflex_ms)) for level in levels]
+    largest, windows = max(each, key=lambda pair: _size(pair[0], pair[1].m_wave_ms))
+    fitted_ms = _fitted_ms(largest, windows.m_wave_ms)
+    return windows if chosen_ms else replace(windows, m_wave_ms=fitted_ms)
+
+
+def _own_windows(responses: Responses, array: ElectrodeArray, reflex_ms: Span | None) -> Windows:
+    """The M-wave's window begins after the artifact, and ends where any later response begins."""
+    t_ms = responses.t_ms
+    start_ms, end_ms = float(t_ms[responses.sweeps.blanked_span.stop]), float(t_ms[-1])
+    if chosen_ms := array.options.m_wave_ms:
+        start_ms, stop_ms = max(start_ms, chosen_ms[0]), min(end_ms, chosen_ms[1])
+        if (stop_ms - start_ms) * array.fs_hz / 1000 < MIN_WAVE_SAMPLES - 2:
+            raise UnusableError("no_room_for_wave")
+    elif reflex_ms:
+        stop_ms = min(end_ms, reflex_ms[0])
+        if stop_ms <= start_ms:
+            raise UnusableError("no_room_for_wave")
+    else:
+        stop_ms = _lull_ms(responses, array.fs_hz) or end_ms
+    if reflex_ms:
+        return Windows((start_ms, stop_ms), reflex_ms, is_reflex=True)
+    return Windows((start_ms, stop_ms), (stop_ms, end_ms) if stop_ms < end_ms else None)
+
+
+def _reflex_ms(levels: Sequence[Responses], fs_hz: float, earliest_ms: float) -> Span | None:
+    """The span of the largest wave that follows the M-wave and shrinks at the strongest current.
+
+    The response to that current stands for the M-wave. Each level's share of it is taken away, so
+    that a reflex shows even where it rides on the M-wave's end.
+    """
+    if any(level.sweeps.interval_s is not None for level in levels):  # A train suppresses reflexes.
+        return None
+    t_ms, waves = _on_one_axis(levels)
+    m_first, m_last = _extremes(waves[-1])
+    swing = max(m_last - m_first, 2)
+    # The second derivative ignores baselines, and what is left of an artifact's tail.
+    bends = gaussian_filter1d(waves, swing / 4, order=2, mode="nearest")
+    m_waves = bends[..., m_first : m_last + 1].reshape(len(levels), -1)
+    m_shares = m_waves @ m_waves[-1] / (m_waves[-1] @ m_waves[-1] + 1e-30)
+    sizes, beyond_m = _envelopes(bends), _envelopes(bends - m_shares[:, None, None] * bends[-1])
+    least = max(REFLEX_NOISES * np.quantile(sizes, 0.25), MIN_REFLEX_SHARE * sizes[-1].max())
+    gap_ms = max(REFLEX_GAP_SWINGS * 1000 * swing / fs_hz, REFLEX_GAP_MS)
+    possible = (
+        _crests(beyond_m)
+        & (beyond_m > least)
+        & (t_ms > max(t_ms[m_last] + gap_ms, earliest_ms))
+        & (sizes > MIN_REFLEX_FALL * sizes[-1])
+        & (m_shares < MAX_M_WAVE_SHARE)[:, None]
+    )
+    for best, middle in np.argwhere(possible)[np.argsort(-beyond_m[possible])].tolist():
+        near = waves[..., max(middle - swing, m_last) : middle + swing + 1]
+        if beyond_m[best, middle] > MAX_BURST_SHARE * sizes[-1].max() or _recurs(near, best):
+            lull = _opening(waves[best], waves[-1], middle, swing)
+            last = min(middle + REFLEX_SWINGS * swing, len(t_ms) - 1)
+            return max(float(t_ms[lull]), earliest_ms), float(t_ms[last])
+    return None
+
+
+def _opening(best: Floats, strongest: Floats, middle: int, swing: int) -> int:
+    """The quietest sample between the M-wave's last extreme and the reflex's first.
+
+    The reflex is in `best` around `middle`, and begins in the same direction as the M-wave.
+    """
+    channel = int(np.ptp(strongest, axis=1).argmax())
+    m_first, m_last = _extremes(strongest)
+    direction = np.sign(strongest[channel, m_first] - strongest[channel, m_last])
+    rising = max(middle - swing, m_last)
+    peak = rising + int((direction * best[channel, rising : middle + 1]).argmax())
+    power = uniform_filter1d(np.sum(best**2 + strongest**2, axis=0), swing // 2 | 1)
+    first = max(middle - REFLEX_SWINGS * swing, m_last)
+    return first + int(power[first : max(peak - swing // 4, first) + 1].argmin())
+
+
+def _extremes(waves: Floats) -> tuple[int, int]:
+    """The samples of the earlier and the later of peak and trough, on the largest channel."""
+    wave = waves[np.ptp(waves, axis=1).argmax()]
+    first, last = sorted((int(wave.argmin()), int(wave.argmax())))
+    return first, last
+
+
+def _on_one_axis(levels: Sequence[Responses]) -> tuple[Floats, Floats]:
+    """The times after the strongest stimulus's artifact, and the averages at those times.
+
+    The averages are (levels, sound channels, times).
+    """
+    strongest = levels[-1]
+    t_ms, good = (
+        strongest.t_ms[strongest.sweeps.blanked_span.stop :],
+        strongest.sweeps.good_channels,
+    )
+    waves = [[np.interp(t_ms, level.t_ms, row) for row in level.average[good]] for level in levels]
+    return t_ms, np.array(waves)
+
+
+def _envelopes(waves: Floats) -> Floats:
+    """(levels, times): half of the Hilbert envelope, as an RMS over the channels."""
+    samples = waves.shape[-1]
+    analytic = np.asarray(fft.ifft(fft.rfft(waves, 2 * samples), 2 * samples))[..., :samples]
+    return np.sqrt(np.mean(np.abs(analytic) ** 2, axis=1))
+
+
+def _crests(sizes: Floats) -> np.ndarray:
+    """Where the last axis has a local maximum. Its first sample may be one, and its last may not."""
+    rises = np.diff(sizes, prepend=0, append=np.inf) > 0
+    return rises[..., :-1] & ~rises[..., 1:]
+
+
+def _recurs(waves: Floats, level: int) -> bool:
+    """Whether one of (levels, channels, times) has the shape of a neighbouring level's wave."""
+    centred = (waves - waves.mean(axis=-1, keepdims=True)).reshape(len(waves), -1)
+    shapes = centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-30)
+    neighbours = [other for other in (level - 1, level + 1) if other >= 0]
+    return bool((shapes[neighbours] @ shapes[level]).max() > MIN_LIKENESS)
+
+
+def _lull_ms(responses: Responses, fs_hz: float) -> float | None:
+    """The quietest time before a separate wave that is too late for an M-wave, if there is one."""
+    t_ms, sweeps = responses.t_ms, responses.sweeps
+    if sweeps.interval_s is not None or t_ms[-1] <= LATE_MS:
+        return None
+    power = np.mean(responses.average[sweeps.good_channels] ** 2, axis=0)
+    envelope = np.sqrt(np.abs(uniform_filter1d(power, round(MIN_WAVE_S * fs_hz) | 1)))
+    earliest, late = np.searchsorted(t_ms, (LULL_MS, LATE_MS))
+    peak = late + envelope[late:].argmax()
+    lull = earliest + envelope[earliest : peak + 1].argmin()
+    least = max(MIN_LATE_RATIO * envelope[lull], MIN_LATE_SHARE * envelope[:lull].max())
+    if t_ms[-1] > 2.5 * LATE_MS:  # Most of so long a sweep is background.
+        least = max(least, EDGE_NOISES * np.median(envelope[late:]))
+    return float(t_ms[lull]) if envelope[peak] > least else None
+
+
+def _within(responses: Responses, span_ms: Span) -> tuple[Floats, Floats]:
+    """The sound channels of the average within a span, on a fine grid, and the times of that."""
+    waves, t_ms = refine(responses.average[responses.sweeps.good_channels], responses.t_ms)
+    inside = samples_within(t_ms, span_ms)
+    return waves[:, inside], t_ms[inside]
+
+
+def _size(responses: Responses, span_ms: Span) -> float:
+    return float(np.median(np.ptp(_within(responses, span_ms)[0], axis=1)))
+
+
+def _fitted_ms(largest: Responses, span_ms: Span) -> Span:
+    """The part of a span that the largest M-wave fills."""
+    waves, t_ms = _within(largest, span_ms)
+    noise = largest.noise[largest.sweeps.good_channels] / np.sqrt(len(largest.sweeps.pulses))
+    present = stands_out(np.ptp(waves, axis=1), noise)
+    if not present.any():
+        raise UnusableError("no_m_wave")
+    extent = extent_of(waves[present], t_ms, noise[present])
+    guard_ms = float(np.median(extent.offset_ms - extent.onset_ms)) / 12  # Weaker waves differ.
+    return (
+        max(span_ms[0], float(extent.onset_ms.min()) - guard_ms),
+        min(span_ms[1], float(extent.offset_ms.max()) + guard_ms),
+    )
