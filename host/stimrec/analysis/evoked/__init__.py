@@ -3,8 +3,8 @@
 `pulses` finds the stimuli that a recording does not list: from its `triggers`, or by `detection` of
 `artifacts` and of waves that `repeats` follows. `trains` groups pulses into contractions and
 epochs. For each `epoch`, `sweeps` cuts the samples after its pulses, and `responses` frees them of
-the artifact's `tail` and of `hum`, and averages them. `windows` chooses where the M-wave and any reflex
-lie. Within those, `features` gives the M-wave's size and timing, and `strategies` its CV and
+the artifact's `tail` and of `hum`, and averages them. `windows` chooses where the M-wave and any
+reflex lie. Within those, `features` gives the M-wave's size and timing, and `strategies` its CV and
 spectrum. A sweep of currents also gets its `recruitment` curve and `order`, and `comparisons`
 relates whole contractions.
 

@@ -29,36 +29,37 @@ def spike_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | Non
     spike is known by its sharp corners, or by coming too soon for an M-wave. `None` means that
     there is no spike.
     """
-    spans = [span for find in (_sharp_span, _prompt_span) if (span := find(sweeps, zero, fs_hz))]
-    if not spans:
-        return None
-    return min(start for start, _ in spans), max(stop for _, stop in spans)
+    sharp = _sharp_span(sweeps, zero, fs_hz)
+    start, stop = sharp or (0, 0)
+    if end := _towering_end(sweeps, zero, fs_hz, stop):
+        return min(start, 0), max(stop, end)
+    return sharp
 
 
-def _prompt_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:
-    """The span of a spike that is large right after the pulse, however round or clipped it is.
+def _towering_end(sweeps: Floats, zero: int, fs_hz: float, sharp_stop: int) -> int | None:
+    """The end of a spike that is large right after the pulse, however round or clipped it is.
 
-    It lasts for as long as the signal stays on its crest or on one of its steep edges.
+    It lasts for as long as the signal stays on its crest or on one of its steep edges. The samples
+    before `sharp_stop` are already known to belong to it.
     """
-    soon, last = int(SHORTEST_LATENCY_S * fs_hz) + 1, round(ARTIFACT_S * fs_hz)
+    soon = max(int(SHORTEST_LATENCY_S * fs_hz) + 1, sharp_stop)
+    brief, last = round(LONGEST_PULSE_S * fs_hz) + 1, round(ARTIFACT_S * fs_hz)
     after = sweeps[..., zero:]
-    before = sweeps[..., max(zero - soon, 0), None]
+    before = sweeps[..., max(zero - brief // 2, 0), None]
     before = np.where(np.isnan(before), after[..., -1:], before)
     size, slope = _size(after - before), _size(np.diff(after, prepend=before))
     later = slope[last : -last // 2]  # The next spike may come early.
     peak = int(size[:soon].argmax())
     if not later.size or size[peak] < TOWERING_SHARE * size.max():
         return None
-    if slope[:soon].max() <= MIN_SHARPNESS_RATIO * later.max():
+    if sharp_stop <= 0 and slope[:soon].max() <= MIN_SHARPNESS_RATIO * later.max():
         return None
     # The step into the first sample is no recorded edge if the sweep starts there.
-    brief = round(LONGEST_PULSE_S * fs_hz) + 1
-    edge = slope[1 : brief + 1].max()
-    steep = slope > max(BODY_SHARE * edge, MIN_SHARPNESS_RATIO * later.max())
+    edge = slope[1 : max(brief, soon) + 1].max()
+    steep = slope > max(BODY_SHARE * edge, later.max())
     crest = (size > CREST_SHARE * size[peak]) & (np.arange(len(size)) < peak + brief)
-    going = (steep | crest)[peak:last]
-    end = peak + int(np.append(going, False).argmin())
-    return 0, int(np.flatnonzero(steep[:end]).max(initial=peak)) + 1
+    end = peak + int(np.append((steep | crest)[peak:last], False).argmin())
+    return int(np.flatnonzero(steep[:end]).max(initial=peak)) + 1
 
 
 def _sharp_span(sweeps: Floats, zero: int, fs_hz: float) -> tuple[int, int] | None:

@@ -184,7 +184,7 @@ def _envelopes(waves: Floats) -> Floats:
 
 
 def _crests(sizes: Floats) -> np.ndarray:
-    """Where the last axis has a local maximum. Its first sample may be one, and its last may not."""
+    """Where the last axis has a local maximum. Its last sample is never one."""
     rises = np.diff(sizes, prepend=0, append=np.inf) > 0
     return rises[..., :-1] & ~rises[..., 1:]
 

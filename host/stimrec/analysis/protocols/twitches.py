@@ -67,7 +67,7 @@ DOUBLET_RATIO_HZ = (10, 100)
 
 @dataclass(frozen=True)
 class _Sweep:
-    """The force around one stimulus. For measuring, it is calibrated and turned so that it rises."""
+    """The force around one stimulus. It is measured once calibrated and turned to rise."""
 
     pulses: Sequence[Pulse]
     t_s: Floats
