@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import stimrec
+from stimrec.analysis.evoked import measure_m_wave
+from stimrec.recording import Pulse, Recording
 
 CURRENTS_MA = np.arange(4.0, 41, 3)
 BEST_MA = 13
@@ -94,6 +97,17 @@ def test_m_wave_and_reflex_are_measured_apart_and_without_the_spike(curve, tmp_p
     assert all(epoch.m_wave.trusted for epoch in found.epochs)
     start_ms, stop_ms = found.recruitment.reflex_window_ms
     assert found.recruitment.window_ms[1] <= start_ms < curve.h_ms < stop_ms
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_spike_with_a_sharp_crest_is_followed_down_its_falling_edge(sign):
+    curve = Curve(sigma_ms=1)
+    corners = np.interp(curve.t_ms, (0, 0.8, 1.6), (0, 5000, 0))
+    spike = np.where(corners > 2500, corners, gaussian_filter1d(corners, 1, mode="constant"))
+    emg = np.r_[np.zeros(64), sign * (spike + 7000 * curve.wave(10))]
+    recording = Recording.from_array(emg, curve.fs_hz, units="uV", pulses=(Pulse(0.01),))
+    wave = measure_m_wave(recording, recording.pulses)
+    assert (wave.peak_to_peak, wave.latency_ms) == pytest.approx((7000, 7.5), rel=0.03)
 
 
 def test_a_chosen_m_wave_window_leaves_the_reflex_to_be_found_after_it(tmp_path):

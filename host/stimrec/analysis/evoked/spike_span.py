@@ -42,10 +42,11 @@ def _towering_end(sweeps: Floats, zero: int, fs_hz: float, sharp_stop: int) -> i
     It lasts for as long as the signal stays on its crest or on one of its steep edges. The samples
     before `sharp_stop` are already known to belong to it.
     """
-    soon = max(int(SHORTEST_LATENCY_S * fs_hz) + 1, sharp_stop)
+    delay = int(SHORTEST_LATENCY_S * fs_hz) + 1
+    soon = max(delay, sharp_stop)
     brief, last = round(LONGEST_PULSE_S * fs_hz) + 1, round(ARTIFACT_S * fs_hz)
     after = sweeps[..., zero:]
-    before = sweeps[..., max(zero - brief // 2, 0), None]
+    before = sweeps[..., max(zero - delay, 0), None]
     before = np.where(np.isnan(before), after[..., -1:], before)
     size, slope = _size(after - before), _size(np.diff(after, prepend=before))
     later = slope[last : -last // 2]  # The next spike may come early.
