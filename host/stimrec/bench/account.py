@@ -57,8 +57,7 @@ class Account:
         self._ledger: Ledger | None = None
         self._has_entry = False
         """Whether the open log is entered in the ledger."""
-        self._in_log = DoseGiven()
-        self._pulses_of_others = 0
+        self._count_anew()
         self._apply()
 
     @property
@@ -115,7 +114,7 @@ class Account:
         self._in_log += dose
 
     def open_log(self) -> None:
-        self._in_log, self._pulses_of_others = DoseGiven(), self._device.pulse_count
+        self._count_anew()
         self._open_entry()
         self._write()
 
@@ -132,6 +131,9 @@ class Account:
         self._ledger = None
         personal = {"subject": None, "ceiling_ma": None, "notes": (), "given": DoseGiven()}
         self._said, self._adopted = (replace(s, **personal) for s in (self._said, self._adopted))
+        self._count_anew()
+
+    def _count_anew(self) -> None:
         self._in_log, self._pulses_of_others = DoseGiven(), self._device.pulse_count
 
     def _apply(self) -> None:

@@ -26,6 +26,8 @@ from stimrec_protocol.codes import Fault, Refusal, State
 FROZE = "The screen stopped responding."
 _HOST_LEFT = (Fault.HEARTBEAT, Fault.LINK_DOWN, Fault.NEW_HOST)
 _UNCONFIRMED = "The operator has not confirmed this dose."
+_TENTHS_BEYOND_ANY_BOARD = 10_000
+"""In tenths of a mA. The search for a train's headroom ends here."""
 
 
 class Bench:
@@ -228,11 +230,11 @@ class Bench:
         Proposal
             Give its one train to `stimulate`: that reaches as far as every limit allows.
         """
-        if (ceiling_ma := self.sitting.ceiling_ma) is None:
+        if self.sitting.ceiling_ma is None:
             raise InputError("Set a ceiling first: the most current that this person may get.")
         self.check(train)
         if train.count > 1:
-            train = self._with_headroom(train, ceiling_ma)
+            train = self._with_headroom(train)
         return self.ask([train], self._describe(train), by_hand=True)
 
     def ask(
@@ -366,7 +368,7 @@ class Bench:
                 f"`ceiling_ma={ceiling_ma:g}`. Lower the current."
             )
 
-    def _with_headroom(self, train: Train, ceiling_ma: float) -> Train:
+    def _with_headroom(self, train: Train) -> Train:
         def is_refused(tenths_ma: int) -> bool:
             try:
                 self.check(replace(train, ceiling_ma=tenths_ma / 10))
@@ -374,7 +376,7 @@ class Bench:
                 return True
             return False
 
-        above = range(math.floor(train.current_ma * 10) + 1, round(min(ceiling_ma, 1e3) * 10) + 1)
+        above = range(math.floor(train.current_ma * 10) + 1, _TENTHS_BEYOND_ANY_BOARD)
         allowed = above[: bisect_left(above, True, key=is_refused)]
         return replace(train, ceiling_ma=allowed[-1] / 10 if allowed else None)
 

@@ -92,8 +92,8 @@ class Ledger:
         self.journal.append("dose", asdict(dose))
 
     def _cut_log(self) -> Path | None:
-        last = self.journal.records_of("log", "dose")[-1:]
-        return self.journal.path.parent / last[0]["log"] if last and last[0].get("log") else None
+        name = next(reversed(self.journal.records_of("log", "dose")), {}).get("log")
+        return self.journal.path.parent / name if name else None
 
     def _recover(self, board_status: Status | None) -> DoseGiven:
         if (log := self._cut_log()) is None:
