@@ -7,6 +7,7 @@ from stimrec.plans import schedule
 from tests.plans.bench import TRAIN, plan_of
 
 BAR4, TRIGGER = load_board("pico-bar4"), load_board("pico-array8-trigger")
+LONG = {"pre_blank_us": 2000, "phase_us": 1000, "gap_us": 100, "post_blank_us": 5000}
 
 
 def stricter(**limits):
@@ -36,8 +37,9 @@ def test_a_step_at_a_limit_is_taken(board, changes):
         (TRIGGER, {"ramp_down_s": 0.5}, "ramp_up_s, ramp_down_s: must be 0"),
         (stricter(max_current_ma=12.3), {}, r"current_ma: must be from 0 to 12\.3 mA"),
         (stricter(max_pulse_rate_hz=15), {}, "rate_hz: must be from 1 to 15 Hz"),
+        (BAR4, LONG | {"rate_hz": 100}, "rate_hz: must be from 1 to 99 Hz for these pulses"),
     ],
 )
 def test_a_step_beyond_one_is_told_where_it_lies(board, changes, words):
     with pytest.raises(InputError, match=words):
-        schedule(plan_of(TRAIN | changes), board)
+        schedule(plan_of(TRAIN | changes), board, fs_hz=2000)
