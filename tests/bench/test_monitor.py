@@ -1,6 +1,7 @@
 """The numbers that the terminal shows, and a terminal that is stuck."""
 
 import contextlib
+import gc
 import io
 import threading
 
@@ -146,3 +147,14 @@ def test_a_display_that_fails_is_a_lost_operator(monkeypatch, capsys, how):
         assert device.snapshot().pulses[-1].t_s < broken_s[0] + 1
     words = {"raises": "display failed (ZeroDivisionError", "sticks": "stopped responding"}[how]
     assert words in str(raised.value)
+
+
+def test_no_collection_walks_earlier_results_while_a_session_is_shown(bench):
+    earlier_result = [[]]
+
+    def is_walked():
+        return any(each is earlier_result for each in gc.get_objects())
+
+    with terminal.Terminal(bench) as at, at.showing("Recording.", 1):
+        assert not is_walked()
+    assert is_walked()

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Self, TextIO
 
 from stimrec._util.double_press import Presses
+from stimrec._util.garbage import quick_collections
 from stimrec._util.wording import as_flags, printable
 from stimrec.bench import TURN_STEP_MA, Bench, Proposal
 from stimrec.cli import keys
@@ -222,14 +223,13 @@ class Terminal:
         finally:
             done.set()
 
-    def _listening(
-        self, actions: Mapping[str, Callable[[], None]]
-    ) -> contextlib.AbstractContextManager[None]:
-        if self.has_keys:
-            return keys.listening(actions)
-        if self._bench.consented and not self._bench.device.emulator:
+    @contextlib.contextmanager
+    def _listening(self, actions: Mapping[str, Callable[[], None]]) -> Iterator[None]:
+        if not self.has_keys and self._bench.consented and not self._bench.device.emulator:
             say("No key works here, as there is no terminal to read. Ctrl-C or `kill` stops it.")
-        return contextlib.nullcontext()
+        listening = keys.listening(actions) if self.has_keys else contextlib.nullcontext()
+        with quick_collections(), listening:
+            yield
 
     def _quit_keys(self) -> dict[str, Callable[[], None]]:
         def quit_as_ctrl_c() -> None:

@@ -1,6 +1,5 @@
 """What both windows have, and the one that plays a saved session."""
 
-import gc
 import math
 import signal
 import time
@@ -11,6 +10,7 @@ from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QTabWidget, QWidget
 
+from stimrec._util.garbage import quick_collections
 from stimrec.emulator import Emulator
 from stimrec.live import theme
 from stimrec.live.bars import StateBanner, Transport
@@ -81,17 +81,16 @@ class Window(QWidget):
     def run(self, seconds: float | None = None) -> None:
         """Show the window until it is closed, as Ctrl-C and the end of `seconds` do too."""
         before = signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, self.close))
-        gc.freeze()  # Or a full collection would walk every library, and hold a frame up.
         try:
             self.showMaximized()
             self.activateWindow()
             self.timer.start()
             if seconds is not None:
                 QTimer.singleShot(round(min(1000 * seconds, LONGEST_TIMER_MS)), self, self.close)
-            application().exec()
+            with quick_collections():
+                application().exec()
         finally:
             self.close()
-            gc.unfreeze()
             signal.signal(signal.SIGINT, before)
 
     def tick(self) -> None:
