@@ -221,6 +221,13 @@ def test_a_yes_to_no_pulses_is_no_consent_and_clears_no_fault(fault):
     assert (bench.confirm(bench.propose([])), device.fault) == (True, fault)
 
 
+def test_a_fault_that_the_question_did_not_name_ends_it():
+    bench, device = bench_on()
+    proposal = bench.propose(TRAIN)
+    device.fault = Fault.HEARTBEAT
+    assert (bench.confirm(proposal), bench.question) == (False, None)
+
+
 def test_a_fault_ends_consent_even_if_it_is_cleared_before_anyone_looked():
     bench, device = agreed()
     device.fault = Fault.EMERGENCY_STOP

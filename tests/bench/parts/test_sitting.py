@@ -72,7 +72,7 @@ def test_what_is_no_code_is_refused_and_in_a_log_is_passed_over(subject):
 def test_a_log_gives_back_its_person_and_notes(subject):
     sitting = read_sitting(logged(subject=subject, sitting={"notes": ["a", "b"]}))
     assert (sitting.subject, sitting.notes) == (subject, ("a", "b"))
-    assert Sitting(notes=("b", "c")).completed_by(sitting).notes == ("a", "b", "c")
+    assert Sitting(subject=subject, notes=("b", "c")).completed_by(sitting).notes == ("a", "b", "c")
 
 
 @pytest.mark.parametrize(
