@@ -225,7 +225,7 @@ def test_a_fault_that_the_question_did_not_name_ends_it():
     bench, device = bench_on()
     proposal = bench.propose(TRAIN)
     device.fault = Fault.HEARTBEAT
-    assert (bench.confirm(proposal), bench.question) == (False, None)
+    assert (bench.question, bench.confirm(proposal)) == (None, False)
 
 
 def test_a_fault_ends_consent_even_if_it_is_cleared_before_anyone_looked():
