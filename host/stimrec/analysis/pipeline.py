@@ -95,7 +95,9 @@ def analyze(
     dropped = {
         pulse for s in superseded for pulse in between(recording.pulses, s.start_s, s.stop_s)
     }
-    recording = replace(recording, pulses=tuple(p for p in recording.pulses if p not in dropped))
+    if dropped:
+        kept = tuple(pulse for pulse in recording.pulses if pulse not in dropped)
+        recording = replace(recording, pulses=kept)
     flags = {
         "superseded_trials": bool(superseded),
         "incomplete_file": not recording.complete,

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stimrec._util.channel_list import parse_channels
 from stimrec.analysis.auxiliary import auxiliary_rows
+from stimrec.analysis.contractions import is_superseded
 from stimrec.analysis.options import Options
 from stimrec.analysis.results import Contraction
 from stimrec.errors import InputError
@@ -50,7 +51,7 @@ def calibration(recording: Recording, options: Options, t_s: float) -> tuple[flo
     steps = [step for step in _of_same_part(recording, t_s) if step.kind in ("tare", "calibrate")]
     for step in steps:
         if step.start_s <= t_s:
-            if step.settings.get("superseded"):  # Its redo holds from the time of the first try.
+            if is_superseded(step):  # Its redo holds from the time of the first try.
                 number = step.settings["plan_step"]
                 step = [each for each in steps if each.settings.get("plan_step") == number][-1]
             zero, gain = step.settings.get("zero", zero), step.settings.get("gain", gain)
@@ -144,7 +145,7 @@ def _logged_mvc(recording: Recording, contraction: Contraction) -> tuple[float, 
         for step in _of_same_part(recording, contraction.start_s)
         if "peak_force" in step.settings
         and step.settings.get("angle_deg") == contraction.settings.get("angle_deg")
-        and not step.settings.get("superseded")
+        and not is_superseded(step)
     ]
     if not trials:
         return 0.0, None
